@@ -1,0 +1,41 @@
+package proc
+
+import (
+	"os"
+	"path/filepath"
+	"runtime"
+	"strconv"
+	"strings"
+	"syscall"
+
+	"github.com/belay-hpc/belay/sdk/workflow"
+)
+
+// Machine is what this process may use of the machine that it runs on.
+func Machine() workflow.Resources {
+	var info syscall.Sysinfo_t
+	_ = syscall.Sysinfo(&info) // fails only for a bad pointer
+	return workflow.Resources{
+		CPUs:   runtime.NumCPU(),
+		Memory: workflow.Memory(info.Totalram) * workflow.Memory(info.Unit) / workflow.MiB * workflow.MiB,
+		GPUs:   len(GPUs()),
+	}
+}
+
+// GPUs lists the ids of the visible GPUs, exactly as a scheduler gave them.
+func GPUs() []string {
+	for _, name := range []string{"CUDA_VISIBLE_DEVICES", "ROCR_VISIBLE_DEVICES", "HIP_VISIBLE_DEVICES"} {
+		if list, set := os.LookupEnv(name); set {
+			if list == "NoDevFiles" || list == "-1" {
+				return nil
+			}
+			return strings.FieldsFunc(list, func(r rune) bool { return r == ',' })
+		}
+	}
+	devices, _ := filepath.Glob("/dev/nvidia[0-9]*") // the pattern is well formed
+	ids := make([]string, len(devices))
+	for i := range ids {
+		ids[i] = strconv.Itoa(i)
+	}
+	return ids
+}

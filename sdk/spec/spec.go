@@ -1,0 +1,139 @@
+// Package spec reads workflow files and expands them into graphs of jobs.
+//
+// Read gathers a file and those it refers to into a Bundle, which can be sent
+// to a daemon. Bundle.Parse gives the Workflow as written, and Workflow.Expand
+// the Graph that runs.
+package spec
+
+import (
+	"encoding/json"
+
+	"github.com/belay-hpc/belay/sdk/workflow"
+)
+
+// Workflow is a workflow file as written.
+type Workflow struct {
+	Name        string `json:"name"`
+	Description string `json:"description,omitempty"`
+	Project     string `json:"project,omitempty"`
+	User        string `json:"user,omitempty"`
+	workflow.Settings
+
+	Metadata        json.RawMessage            `json:"metadata,omitempty"`
+	SlurmDefaults   map[string]json.RawMessage `json:"slurm_defaults,omitempty"`
+	ResourceMonitor *workflow.ResourceMonitor  `json:"resource_monitor,omitempty"`
+	ExecutionConfig *workflow.ExecutionConfig  `json:"execution_config,omitempty"`
+	AccessGroups    []string                   `json:"access_groups,omitempty"`
+	Parameters      Parameters                 `json:"parameters,omitempty"`
+
+	Jobs                 []Job            `json:"jobs"`
+	Files                []File           `json:"files,omitempty"`
+	UserData             []UserData       `json:"user_data,omitempty"`
+	ResourceRequirements []Requirements   `json:"resource_requirements,omitempty"`
+	FailureHandlers      []FailureHandler `json:"failure_handlers,omitempty"`
+	SlurmSchedulers      []SlurmScheduler `json:"slurm_schedulers,omitempty"`
+	Actions              []Action         `json:"actions,omitempty"`
+}
+
+// Sweep turns one entry into many.
+type Sweep struct {
+	Parameters    Parameters `json:"parameters,omitempty"`
+	ParameterMode string     `json:"parameter_mode,omitempty"`
+	UseParameters []string   `json:"use_parameters,omitempty"`
+}
+
+// Job is an entry of a workflow's jobs.
+type Job struct {
+	Name    string  `json:"name"`
+	Command Command `json:"command,omitzero"`
+	// Workflow is the file of a child workflow, run in place of a command.
+	Workflow string `json:"workflow,omitempty"`
+	workflow.JobOptions
+	Sweep
+
+	ResourceRequirements string   `json:"resource_requirements,omitempty"`
+	FailureHandler       string   `json:"failure_handler,omitempty"`
+	Scheduler            string   `json:"scheduler,omitempty"`
+	Executor             string   `json:"executor,omitempty"`
+	Runner               string   `json:"runner,omitempty"`
+	Image                string   `json:"image,omitempty"`
+	Tags                 []string `json:"tags,omitempty"`
+	Labels               []string `json:"labels,omitempty"`
+	Priority             int      `json:"priority,omitempty"`
+	CancelOnFailure      *bool    `json:"cancel_on_blocking_job_failure,omitempty"`
+
+	DependsOn             []string `json:"depends_on,omitempty"`
+	DependsOnRegexes      []string `json:"depends_on_regexes,omitempty"`
+	InputFiles            []string `json:"input_files,omitempty"`
+	InputFileRegexes      []string `json:"input_file_regexes,omitempty"`
+	OutputFiles           []string `json:"output_files,omitempty"`
+	OutputFileRegexes     []string `json:"output_file_regexes,omitempty"`
+	InputUserData         []string `json:"input_user_data,omitempty"`
+	InputUserDataRegexes  []string `json:"input_user_data_regexes,omitempty"`
+	OutputUserData        []string `json:"output_user_data,omitempty"`
+	OutputUserDataRegexes []string `json:"output_user_data_regexes,omitempty"`
+}
+
+// File is a path that jobs read or write under a name.
+type File struct {
+	Name       string   `json:"name"`
+	Path       string   `json:"path"`
+	Mtime      *float64 `json:"st_mtime,omitempty"`
+	Identifier string   `json:"identifier,omitempty"`
+	Sweep
+}
+
+// UserData is a JSON value that jobs read or write under a name.
+type UserData struct {
+	Name        string          `json:"name"`
+	Data        json.RawMessage `json:"data,omitempty"`
+	IsEphemeral bool            `json:"is_ephemeral,omitempty"`
+	Sweep
+}
+
+// Requirements is a named amount of resources.
+type Requirements struct {
+	Name    string            `json:"name"`
+	CPUs    int               `json:"num_cpus"`
+	Memory  workflow.Memory   `json:"memory"`
+	GPUs    int               `json:"num_gpus,omitempty"`
+	Nodes   int               `json:"num_nodes,omitempty"`
+	Runtime workflow.Duration `json:"runtime,omitempty"`
+}
+
+// FailureHandler is a named list of rules for retrying.
+type FailureHandler struct {
+	Name  string          `json:"name"`
+	Rules []workflow.Rule `json:"rules"`
+}
+
+// SlurmScheduler is a named shape of Slurm allocation.
+type SlurmScheduler struct {
+	Name                 string `json:"name,omitempty"`
+	Account              string `json:"account"`
+	Nodes                int    `json:"nodes,omitempty"`
+	Walltime             string `json:"walltime,omitempty"`
+	Partition            string `json:"partition,omitempty"`
+	QOS                  string `json:"qos,omitempty"`
+	Gres                 string `json:"gres,omitempty"`
+	Mem                  string `json:"mem,omitempty"`
+	Tmp                  string `json:"tmp,omitempty"`
+	Extra                string `json:"extra,omitempty"`
+	NtasksPerNode        int    `json:"ntasks_per_node,omitempty"`
+	SerializeAllocations bool   `json:"serialize_allocations,omitempty"`
+}
+
+// Action is something to do when a trigger fires.
+type Action struct {
+	TriggerType           string   `json:"trigger_type"`
+	ActionType            string   `json:"action_type"`
+	Jobs                  []string `json:"jobs,omitempty"`
+	JobNameRegexes        []string `json:"job_name_regexes,omitempty"`
+	Commands              []string `json:"commands,omitempty"`
+	Scheduler             string   `json:"scheduler,omitempty"`
+	SchedulerType         string   `json:"scheduler_type,omitempty"`
+	NumAllocations        int      `json:"num_allocations,omitempty"`
+	StartOneWorkerPerNode bool     `json:"start_one_worker_per_node,omitempty"`
+	MaxParallelJobs       int      `json:"max_parallel_jobs,omitempty"`
+	Persistent            bool     `json:"persistent,omitempty"`
+}

@@ -1,0 +1,116 @@
+package wire
+
+import "github.com/belay-hpc/belay/sdk/workflow"
+
+// Variables that tell a worker started by an executor who it is and where its daemon is.
+const (
+	// EnvAllocation holds the allocation's tag, which is no secret. Jobs inherit it.
+	EnvAllocation = "BELAY_ALLOCATION"
+	// EnvWorkerToken holds the allocation's secret. Jobs never see it.
+	EnvWorkerToken = "BELAY_WORKER_TOKEN"
+	// EnvWorkerURLs holds the daemon's addresses, separated by spaces.
+	EnvWorkerURLs = "BELAY_WORKER_URLS"
+	// EnvWorkerCert holds the SHA-256 of the daemon's certificate, in hex.
+	EnvWorkerCert = "BELAY_WORKER_CERT"
+	// These three give the worker's capacity on one node. Unset ones are the machine's.
+	EnvWorkerCPUs   = "BELAY_WORKER_CPUS"
+	EnvWorkerMemory = "BELAY_WORKER_MEMORY"
+	EnvWorkerGPUs   = "BELAY_WORKER_GPUS"
+)
+
+// SyncRequest is a worker's one call: its report, its request for work and its heartbeat.
+// It states all that the worker holds, so repeating or losing one is harmless.
+type SyncRequest struct {
+	WorkerKey string `json:"worker_key" minLength:"16" maxLength:"64" doc:"Random, and new each time a worker starts."`
+	Seq       int64  `json:"seq" minimum:"1" doc:"Rises with each call. Only the reply to the latest one counts."`
+	Hello     *Hello `json:"hello,omitempty" doc:"Sent until a reply has come."`
+
+	Running []int64  `json:"running,omitempty" doc:"Keys of the attempts whose processes run."`
+	Ended   []Report `json:"ended,omitempty" doc:"Sent until a reply has come."`
+
+	RunningChores []int64       `json:"running_chores,omitempty"`
+	EndedChores   []ChoreReport `json:"ended_chores,omitempty"`
+
+	Free     workflow.Resources `json:"free"`
+	MaxJobs  int                `json:"max_jobs" minimum:"0" doc:"How many more jobs the worker will take."`
+	TimeLeft workflow.Duration  `json:"time_left,omitempty" doc:"How long a job started now could run; unset is for ever."`
+	Known    []int64            `json:"known,omitempty" doc:"Revisions of the contexts that the worker holds."`
+	Wait     bool               `json:"wait,omitempty" doc:"Hold the call until there is something to say, or the next heartbeat is due."`
+	Stopping []int64            `json:"stopping,omitempty" doc:"Keys of running attempts that the worker is already killing."`
+	Leaving  bool               `json:"leaving,omitempty" doc:"The worker's last call: all its processes have ended."`
+}
+
+// Hello introduces a worker.
+type Hello struct {
+	Hostname   string             `json:"hostname"`
+	PID        int                `json:"pid"`
+	Capacity   workflow.Resources `json:"capacity" doc:"Of one node."`
+	Nodes      int                `json:"num_nodes" minimum:"1"`
+	Tags       []string           `json:"tags,omitempty"`
+	WorkflowID int64              `json:"workflow_id,omitempty" doc:"Take jobs of this workflow only."`
+}
+
+// Report says how an attempt ended.
+type Report struct {
+	Key      int64          `json:"key"`
+	Cause    workflow.Cause `json:"cause" enum:"ok,exit,missing_output,oom,timeout,walltime,preempted,node_fail,worker_lost,canceled"`
+	ExitCode int            `json:"exit_code,omitempty"`
+	Detail   string         `json:"detail,omitempty"`
+	// Suspect marks an end that the scheduler may have caused, and may yet explain.
+	Suspect    bool    `json:"suspect,omitempty"`
+	Seconds    float64 `json:"seconds"`
+	StderrTail string  `json:"stderr_tail,omitempty"`
+	Usage
+}
+
+// SyncReply is what a worker should do next.
+type SyncReply struct {
+	WorkerID  int64             `json:"worker_id"`
+	Heartbeat workflow.Duration `json:"heartbeat" doc:"The longest that the daemon holds a call."`
+	Contexts  []Context         `json:"contexts,omitempty"`
+	Start     []Assignment      `json:"start,omitempty"`
+	Chores    []Chore           `json:"chores,omitempty"`
+	Kill      []int64           `json:"kill,omitempty" doc:"Keys of attempts that are no longer the worker's."`
+	Exit      bool              `json:"exit,omitempty" doc:"No more work will come."`
+}
+
+// Context is what all jobs of a workflow share.
+type Context struct {
+	WorkflowID  int64                    `json:"workflow_id"`
+	Revision    int64                    `json:"revision"`
+	Dir         string                   `json:"dir"`
+	OutputDir   string                   `json:"output_dir"`
+	Environment []string                 `json:"environment,omitempty" doc:"The submitter's; not sent to containers."`
+	Settings    workflow.Settings        `json:"settings"`
+	Execution   workflow.ExecutionConfig `json:"execution"`
+	Monitor     workflow.ResourceMonitor `json:"monitor"`
+}
+
+// Assignment is an attempt to start.
+type Assignment struct {
+	Key int64 `json:"key"`
+	workflow.AttemptRef
+	Name    string         `json:"name"`
+	Command string         `json:"command"`
+	Argv    []string       `json:"argv,omitempty" doc:"If set, run with no shell."`
+	Needs   workflow.Needs `json:"needs"`
+	Outputs []string       `json:"outputs,omitempty" doc:"Paths that must exist afterwards."`
+	workflow.JobOptions
+}
+
+// Chore is work for a worker that is not a job, such as a recovery script. It takes no resources.
+type Chore struct {
+	ID         int64             `json:"id"`
+	WorkflowID int64             `json:"workflow_id"`
+	Commands   []string          `json:"commands" doc:"Run in order until one fails."`
+	Dir        string            `json:"dir"`
+	Env        map[string]string `json:"env,omitempty"`
+	LogPath    string            `json:"log_path"`
+	Timeout    workflow.Duration `json:"timeout,omitempty"`
+}
+
+// ChoreReport says how a chore ended.
+type ChoreReport struct {
+	ID      int64  `json:"id"`
+	Failure string `json:"failure,omitempty" doc:"Empty if every command succeeded."`
+}

@@ -1,0 +1,105 @@
+// Package wire holds the bodies of belay's HTTP API. The daemon derives its
+// OpenAPI document from these types, and the generated client uses them as they are.
+package wire
+
+import (
+	"time"
+
+	"github.com/belay-hpc/belay/sdk/spec"
+	"github.com/belay-hpc/belay/sdk/workflow"
+)
+
+// BasePath is where the API is served.
+const BasePath = "/torc-service/v1"
+
+// ScopeHeader confines a request to one workflow, whatever else its credentials allow.
+const ScopeHeader = "X-Belay-Workflow"
+
+// Timestamp writes epoch milliseconds as RFC 3339, or "" for a time that has not come.
+func Timestamp(ms int64) string {
+	if ms == 0 {
+		return ""
+	}
+	return time.UnixMilli(ms).UTC().Format("2006-01-02T15:04:05.000Z")
+}
+
+// Workflow is a stored workflow. It never shows the submitter's environment.
+type Workflow struct {
+	ID          int64  `json:"id,omitempty"`
+	Name        string `json:"name"`
+	User        string `json:"user"`
+	Description string `json:"description,omitempty"`
+	Project     string `json:"project,omitempty"`
+	Timestamp   string `json:"timestamp,omitempty"`
+	workflow.Settings
+	workflow.Documents
+
+	RunID               int    `json:"run_id" required:"false"`
+	IsCanceled          bool   `json:"is_canceled" required:"false"`
+	IsArchived          bool   `json:"is_archived" required:"false"`
+	SubmissionDirectory string `json:"submission_directory,omitempty"`
+	OutputDirectory     string `json:"output_directory,omitempty"`
+	State               State  `json:"status,omitempty"`
+}
+
+// State sums up a workflow in a word.
+type State string
+
+// The states of a workflow.
+const (
+	StateCreated State = "created"
+	StateRunning State = "running"
+	// StateTriage means that nothing can go on until pending_failed jobs are resolved.
+	StateTriage    State = "needs_triage"
+	StateCompleted State = "completed"
+	StateFailed    State = "failed"
+	StateCanceled  State = "canceled"
+)
+
+// WorkflowStatus is a workflow's progress.
+type WorkflowStatus struct {
+	WorkflowID   int64          `json:"workflow_id"`
+	WorkflowName string         `json:"workflow_name"`
+	WorkflowUser string         `json:"workflow_user"`
+	RunID        int            `json:"run_id"`
+	State        State          `json:"status"`
+	IsComplete   bool           `json:"is_complete"`
+	IsCanceled   bool           `json:"is_canceled"`
+	IsArchived   bool           `json:"is_archived"`
+	TotalJobs    int            `json:"total_jobs"`
+	JobsByStatus map[string]int `json:"jobs_by_status"`
+
+	WalltimeSeconds       float64 `json:"walltime_seconds,omitempty"`
+	ActiveComputeNodes    int     `json:"active_compute_nodes"`
+	PendingScheduledNodes int     `json:"pending_scheduled_nodes"`
+	ActiveScheduledNodes  int     `json:"active_scheduled_nodes"`
+	// Notices say why ready jobs are waiting, such as a scheduler's refusal.
+	Notices []string `json:"notices,omitempty"`
+}
+
+// Jobs counts the workflow's jobs that have any of the statuses.
+func (s *WorkflowStatus) Jobs(statuses ...workflow.Status) int {
+	n := 0
+	for _, status := range statuses {
+		n += s.JobsByStatus[status.String()]
+	}
+	return n
+}
+
+// Start says where and how a workflow's jobs run.
+type Start struct {
+	workflow.Launch
+	Environment []string `json:"environment,omitempty" doc:"NAME=value pairs that jobs inherit. Stored, and never shown."`
+}
+
+// Submission creates a workflow from a file.
+type Submission struct {
+	Bundle spec.Bundle `json:"bundle"`
+	Start  *Start      `json:"start,omitempty" doc:"If set, the workflow starts at once."`
+}
+
+// Submitted names a workflow that was created or started.
+type Submitted struct {
+	WorkflowID int64    `json:"workflow_id"`
+	Warnings   []string `json:"warnings,omitempty"`
+}
