@@ -1,0 +1,67 @@
+// Package config loads belay's settings and knows where its state is kept.
+package config
+
+import (
+	"encoding/json"
+	"errors"
+	"maps"
+	"time"
+)
+
+// Config is every setting.
+type Config struct {
+	DefaultExecutor string              `json:"default_executor" doc:"The executor of workflows that name none."`
+	Executors       map[string]Executor `json:"executors" doc:"Executors by name. Each has a plugin, and that plugin's own options."`
+	Daemon          Daemon              `json:"daemon"`
+	Recovery        Recovery            `json:"recovery"`
+	Worker          Worker              `json:"worker"`
+}
+
+// Daemon is the settings of the daemon process.
+type Daemon struct {
+	IdleExitSecs Seconds `json:"idle_exit_secs" doc:"A daemon that started by itself exits after this long with nothing to do; 0 is never."`
+	LogLevel     string  `json:"log_level" doc:"debug, info, warn or error."`
+}
+
+// Worker is the settings of workers that are started by hand.
+type Worker struct {
+	Tags []string `json:"tags" doc:"The tags of a worker started by hand."`
+}
+
+// Seconds is a length of time, which may have a fraction.
+type Seconds float64
+
+// Duration converts to the standard library's type.
+func (s Seconds) Duration() time.Duration { return time.Duration(float64(s) * float64(time.Second)) }
+
+// Executor is one entry of executors. Its options are for its plugin to check.
+type Executor map[string]any
+
+// Plugin names the plugin of the entry with the name.
+func (e Executor) Plugin(name string) string {
+	if plugin, ok := e["plugin"].(string); ok {
+		return plugin
+	}
+	return name
+}
+
+// Options is the entry as its plugin gets it.
+func (e Executor) Options() (json.RawMessage, error) {
+	options := maps.Clone(e)
+	delete(options, "plugin")
+	return json.Marshal(options)
+}
+
+// Default is the configuration of a machine that has none.
+func Default() Config {
+	return Config{
+		DefaultExecutor: "local",
+		Executors:       map[string]Executor{"local": {"plugin": "local"}},
+		Daemon:          Daemon{IdleExitSecs: 1800, LogLevel: "info"},
+		Recovery:        defaultRecovery(),
+	}
+}
+
+func (c Config) validate() error {
+	return errors.Join(c.Recovery.validate())
+}

@@ -1,0 +1,116 @@
+package store
+
+import (
+	"github.com/uptrace/bun"
+
+	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
+)
+
+// Attempt is a row of attempts: one try of a job. It is open until EndedAt is set.
+type Attempt struct {
+	ID int64 `bun:",pk,autoincrement"`
+	workflow.AttemptRef
+	ClassID, WorkerID              int64
+	StartedAt, EndedAt, AwaitUntil int64
+	Status                         workflow.Status
+	Outcome
+	Verdict workflow.Verdict
+	Reason  string
+
+	JobName string `bun:",scanonly"`
+}
+
+// Outcome is how an attempt ended.
+type Outcome struct {
+	Cause      workflow.Cause
+	ReturnCode int
+	Detail     string
+	Seconds    float64
+	wire.Usage
+	StderrTail string
+}
+
+const openAttempts = `SELECT a.id, a.workflow_id, job_id, run_id, a.attempt_id, a.class_id, worker_id, started_at, await_until, name
+	FROM attempts a INDEXED BY attempts_open CROSS JOIN jobs ON jobs.id = job_id WHERE ended_at = 0 AND `
+
+func openAttemptFields(a *Attempt) []any {
+	return []any{&a.ID, &a.WorkflowID, &a.JobID, &a.RunID, &a.AttemptID, &a.ClassID, &a.WorkerID, &a.StartedAt, &a.AwaitUntil, &a.JobName}
+}
+
+// OpenAttemptsOfWorker returns the worker's open attempts, without their outcomes.
+func (r Reader) OpenAttemptsOfWorker(workerID int64) ([]Attempt, error) {
+	return collect(r, openAttemptFields, openAttempts+`worker_id = ?`, workerID)
+}
+
+// OpenAttemptsOfWorkflow returns the workflow's open attempts, without their outcomes.
+func (r Reader) OpenAttemptsOfWorkflow(workflowID int64) ([]Attempt, error) {
+	return collect(r, openAttemptFields, openAttempts+`a.workflow_id = ?`, workflowID)
+}
+
+// AwaitingAttempts returns the open attempts whose reports wait for a cause, without their outcomes.
+func (r Reader) AwaitingAttempts() ([]Attempt, error) {
+	return collect(r, openAttemptFields, openAttempts+`await_until > 0`)
+}
+
+// Attempt returns the attempt with the id.
+func (r Reader) Attempt(id int64) (*Attempt, error) { return get[Attempt](r, "attempt", id) }
+
+// AttemptsOfJob returns all of a job's attempts, oldest first.
+func (r Reader) AttemptsOfJob(jobID int64) ([]Attempt, error) {
+	var attempts []Attempt
+	err := r.orm.NewSelect().Model(&attempts).Where("job_id = ?", jobID).Order("run_id", "attempt_id").Scan(r.ctx)
+	return attempts, err
+}
+
+// OpenAttempts adds an attempt for each job, and returns the attempts' ids by job.
+func (tx *Tx) OpenAttempts(jobIDs []int64, runID int, workerID int64) (map[int64]int64, error) {
+	rows, err := collect(tx.Reader, func(row *[2]int64) []any { return []any{&row[0], &row[1]} },
+		`INSERT INTO attempts (workflow_id, job_id, run_id, attempt_id, class_id, worker_id, started_at)
+		 SELECT workflow_id, jobs.id, ?, attempt_id, class_id, ?, ? FROM json_each(?) job CROSS JOIN jobs ON jobs.id = job.value
+		 RETURNING job_id, id`, runID, workerID, tx.Now, idList(jobIDs))
+	ids := make(map[int64]int64, len(rows))
+	for _, row := range rows {
+		ids[row[0]] = row[1]
+	}
+	return ids, err
+}
+
+// SaveAttempt writes an attempt's outcome and verdict, and reports whether it was still open.
+func (tx *Tx) SaveAttempt(a *Attempt) (bool, error) {
+	n, err := tx.execCount(`UPDATE attempts SET ended_at = ?, await_until = ?, status = ?, cause = ?, return_code = ?, detail = ?, seconds = ?,
+		peak_memory_bytes = ?, avg_memory_bytes = ?, peak_cpu_percent = ?, avg_cpu_percent = ?, stderr_tail = ?, verdict = ?, reason = ?
+		WHERE id = ? AND ended_at = 0`,
+		a.EndedAt, a.AwaitUntil, int64(a.Status), string(a.Cause), a.ReturnCode, a.Detail, a.Seconds,
+		a.PeakMemoryBytes, a.AvgMemoryBytes, a.PeakCPUPercent, a.AvgCPUPercent, a.StderrTail, string(a.Verdict), a.Reason, a.ID)
+	return n == 1, err
+}
+
+// DeleteAttempt forgets an attempt whose process was never started.
+func (tx *Tx) DeleteAttempt(id int64) error { return tx.exec(`DELETE FROM attempts WHERE id = ?`, id) }
+
+// ResultFilter picks attempts that have ended. Unset fields pick all.
+type ResultFilter struct {
+	WorkflowID, JobID int64
+	Statuses          []workflow.Status
+	// AllRuns picks every attempt, and not only each job's last.
+	AllRuns bool
+}
+
+// Results lists attempts that have ended.
+func (r Reader) Results(filter ResultFilter, window Window) ([]Attempt, int, error) {
+	return page[Attempt](r, window, func(q *bun.SelectQuery) *bun.SelectQuery {
+		q = q.ColumnExpr("attempt.*, (SELECT name FROM jobs WHERE id = attempt.job_id) AS job_name").
+			Where("workflow_id = ? AND ended_at > 0", filter.WorkflowID)
+		if filter.JobID != 0 {
+			q = q.Where("job_id = ?", filter.JobID)
+		}
+		if len(filter.Statuses) > 0 {
+			q = q.Where("status IN (?)", bun.List(filter.Statuses))
+		}
+		if !filter.AllRuns {
+			q = q.Where("NOT EXISTS (SELECT 1 FROM attempts later WHERE later.job_id = attempt.job_id AND later.id > attempt.id AND later.ended_at > 0)")
+		}
+		return q
+	})
+}

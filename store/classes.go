@@ -1,0 +1,71 @@
+package store
+
+import (
+	"encoding/json"
+
+	"github.com/belay-hpc/belay/sdk/workflow"
+)
+
+// ClassID returns the id of the workflow's class with these needs, which it adds if it is new.
+func (tx *Tx) ClassID(workflowID int64, needs workflow.Needs) (int64, error) {
+	text, err := json.Marshal(needs)
+	if err != nil {
+		return 0, err
+	}
+	return first(tx.Reader, scalar[int64],
+		`INSERT INTO classes (workflow_id, needs) VALUES (?, ?) ON CONFLICT DO UPDATE SET needs = needs RETURNING id`, workflowID, string(text))
+}
+
+// Needs returns those of a class.
+func (r Reader) Needs(classID int64) (workflow.Needs, error) {
+	needs, err := first(r, func(n *workflow.Needs) []any { return []any{fromJSON(n)} }, `SELECT needs FROM classes WHERE id = ?`, classID)
+	return needs, orNotFound(err, "class %d", classID)
+}
+
+// Class is a set of jobs with equal needs and the same status.
+type Class struct {
+	ID    int64
+	Needs workflow.Needs
+	Jobs  int
+}
+
+// Classes returns the classes that have jobs in the status.
+func (r Reader) Classes(workflowID int64, status workflow.Status) ([]Class, error) {
+	return collect(r, func(c *Class) []any { return []any{&c.ID, fromJSON(&c.Needs), &c.Jobs} },
+		`SELECT class_id, needs, n FROM job_counts counts JOIN classes ON classes.id = class_id
+		 WHERE counts.workflow_id = ? AND status = ? AND n > 0`, workflowID, status)
+}
+
+// Counts is how many of a workflow's jobs have each status.
+type Counts [workflow.PendingFailed + 1]int
+
+// Sum adds up the jobs whose status is picked.
+func (c Counts) Sum(pick func(workflow.Status) bool) int {
+	total := 0
+	for status, n := range c {
+		if pick(workflow.Status(status)) {
+			total += n
+		}
+	}
+	return total
+}
+
+// Total is the number of jobs.
+func (c Counts) Total() int { return c.Sum(func(workflow.Status) bool { return true }) }
+
+// Unfinished is the number of jobs that may yet run.
+func (c Counts) Unfinished() int { return c.Total() - c.Sum(workflow.Status.Finished) }
+
+// Moving is the number of jobs that will go on with nobody's help.
+func (c Counts) Moving() int { return c[workflow.Ready] + c[workflow.Pending] + c[workflow.Running] }
+
+// Counts returns the workflow's jobs by status.
+func (r Reader) Counts(workflowID int64) (Counts, error) {
+	rows, err := collect(r, func(row *[2]int) []any { return []any{&row[0], &row[1]} },
+		`SELECT status, sum(n) FROM job_counts WHERE workflow_id = ? GROUP BY status`, workflowID)
+	var counts Counts
+	for _, row := range rows {
+		counts[row[0]] = row[1]
+	}
+	return counts, err
+}

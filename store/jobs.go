@@ -1,0 +1,109 @@
+package store
+
+import (
+	"github.com/uptrace/bun"
+
+	"github.com/belay-hpc/belay/sdk/workflow"
+)
+
+// Job is a row of jobs.
+type Job struct {
+	ID                  int64 `bun:",pk,autoincrement"`
+	WorkflowID, ClassID int64
+	Status              workflow.Status
+	AttemptID, Priority int
+	Gate
+	CancelOnFailure bool
+	// ChangedAt is when the job took its status.
+	ChangedAt                                int64
+	ResourceRequirementsID, FailureHandlerID int64
+	Name, Sweep, Command                     string
+	Options                                  JobOptions
+}
+
+// JobOptions are the fields of a job that no query selects by.
+type JobOptions struct {
+	workflow.JobOptions
+	Argv []string `json:"argv,omitempty"`
+}
+
+// Job returns the job with the id.
+func (r Reader) Job(id int64) (*Job, error) { return get[Job](r, "job", id) }
+
+// JobFilter picks jobs. Unset fields pick all.
+type JobFilter struct {
+	WorkflowID int64
+	Statuses   []workflow.Status
+	// Name is matched whole.
+	Name string
+}
+
+// Jobs lists a workflow's jobs.
+func (r Reader) Jobs(filter JobFilter, window Window) ([]Job, int, error) {
+	return page[Job](r, window, func(q *bun.SelectQuery) *bun.SelectQuery {
+		q = q.Where("workflow_id = ?", filter.WorkflowID)
+		if len(filter.Statuses) > 0 {
+			q = q.Where("status IN (?)", bun.List(filter.Statuses))
+		}
+		if filter.Name != "" {
+			q = q.Where("name = ?", filter.Name)
+		}
+		return q
+	})
+}
+
+// JobIDs lists the workflow's jobs that have the status.
+func (r Reader) JobIDs(workflowID int64, status workflow.Status) ([]int64, error) {
+	return collect(r, scalar[int64], `SELECT id FROM jobs WHERE workflow_id = ? AND status = ?`, workflowID, status)
+}
+
+// Runnable is a job with what a worker needs to start it.
+type Runnable struct {
+	ID                  int64
+	AttemptID, Priority int
+	Name, Command       string
+	Options             JobOptions
+	Outputs             []string
+}
+
+const runnableColumns = `id, attempt_id, priority, name, command, options,
+	(SELECT json_group_array(path) FROM job_files JOIN files ON files.id = target_id WHERE job_id = jobs.id AND is_output = 1)`
+
+func runnableFields(j *Runnable) []any {
+	return []any{&j.ID, &j.AttemptID, &j.Priority, &j.Name, &j.Command, fromJSON(&j.Options), fromJSON(&j.Outputs)}
+}
+
+// ReadyJobs returns the first ready jobs of a class, by priority and then by age.
+func (r Reader) ReadyJobs(classID int64, limit int) ([]Runnable, error) {
+	return collect(r, runnableFields,
+		`SELECT `+runnableColumns+` FROM jobs WHERE class_id = ? AND status = 2 ORDER BY priority DESC, id LIMIT ?`, classID, limit)
+}
+
+// Runnable returns one job as ReadyJobs does.
+func (r Reader) Runnable(jobID int64) (Runnable, error) {
+	job, err := first(r, runnableFields, `SELECT `+runnableColumns+` FROM jobs WHERE id = ?`, jobID)
+	return job, orNotFound(err, "job %d", jobID)
+}
+
+// SetStatus moves those of the jobs that have one status to another, and returns how many did.
+// It is the engine's to call, which also tells their dependents.
+func (tx *Tx) SetStatus(ids []int64, from, to workflow.Status) (int, error) {
+	return tx.execCount(`UPDATE jobs SET status = ?, changed_at = ? WHERE id IN (SELECT value FROM json_each(?)) AND +status = ?`,
+		to, tx.Now, idList(ids), from)
+}
+
+// CancelUnfinished cancels every job of the workflow that may yet run.
+func (tx *Tx) CancelUnfinished(workflowID int64) error {
+	return tx.exec(`UPDATE jobs SET status = 7, changed_at = ? WHERE workflow_id = ? AND status NOT BETWEEN 5 AND 9`, tx.Now, workflowID)
+}
+
+// AdvanceAttempts gives the next attempt number to those of the jobs that have used their present one.
+func (tx *Tx) AdvanceAttempts(ids []int64, runID int) error {
+	return tx.exec(`UPDATE jobs SET attempt_id = attempt_id + 1 WHERE id IN (SELECT value FROM json_each(?))
+		AND EXISTS (SELECT 1 FROM attempts WHERE job_id = jobs.id AND run_id = ? AND attempt_id = jobs.attempt_id)`, idList(ids), runID)
+}
+
+// SetClass moves jobs to another class.
+func (tx *Tx) SetClass(ids []int64, classID int64) error {
+	return tx.exec(`UPDATE jobs SET class_id = ? WHERE id IN (SELECT value FROM json_each(?))`, classID, idList(ids))
+}

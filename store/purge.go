@@ -1,0 +1,51 @@
+package store
+
+import (
+	"context"
+	"fmt"
+	"slices"
+)
+
+const purgeBatch = 2000
+
+// UnpublishedWorkflows lists those that are half written or half deleted.
+func (r Reader) UnpublishedWorkflows() ([]int64, error) {
+	return collect(r, scalar[int64], `SELECT id FROM workflows WHERE NOT published`)
+}
+
+// Purge deletes an unpublished workflow and its rows in every table that has a
+// workflow_id, a batch at a time so that it stalls nobody.
+func (db *DB) Purge(ctx context.Context, workflowID int64) error {
+	large := []string{"events", "attempts", "jobs", "files", "user_data"}
+	for _, table := range large {
+		query := fmt.Sprintf(`DELETE FROM %[1]s WHERE id IN (SELECT id FROM %[1]s WHERE workflow_id = ? LIMIT ?)`, table)
+		for deleted := purgeBatch; deleted == purgeBatch; {
+			err := db.Write(ctx, func(tx *Tx) (err error) {
+				deleted, err = tx.execCount(query, workflowID, purgeBatch)
+				return err
+			})
+			if err != nil {
+				return err
+			}
+		}
+	}
+	// What still runs keeps its row until it is seen to end.
+	spared := map[string]string{"allocations": " AND ended_at > 0", "workers": " AND (NOT is_active OR key IS NULL)"}
+	return db.Write(ctx, func(tx *Tx) error {
+		tables, err := collect(tx.Reader, scalar[string],
+			`SELECT t.name FROM sqlite_schema t, pragma_table_info(t.name) c WHERE t.type = 'table' AND c.name = 'workflow_id'`)
+		if err != nil {
+			return err
+		}
+		for _, table := range tables {
+			if slices.Contains(large, table) {
+				continue
+			}
+			if err := tx.exec("DELETE FROM "+table+" WHERE workflow_id = ?"+spared[table], workflowID); err != nil {
+				return err
+			}
+		}
+		tx.workflows.Delete(workflowID)
+		return tx.exec(`DELETE FROM workflows WHERE id = ?`, workflowID)
+	})
+}

@@ -1,0 +1,91 @@
+package store
+
+import (
+	"math/rand/v2"
+	"path/filepath"
+
+	"github.com/uptrace/bun"
+
+	"github.com/belay-hpc/belay/sdk/workflow"
+)
+
+// Workflow is a row of workflows.
+type Workflow struct {
+	ID                               int64 `bun:",pk,autoincrement"`
+	Revision                         int64
+	Published                        bool
+	Name, User, Description, Project string
+	RunID                            int
+	IsCanceled, IsArchived           bool
+	Settings                         workflow.Settings
+	Documents                        workflow.Documents
+	Launch                           workflow.Launch
+	// Environment is the submitter's. It may hold secrets, and goes to workers only.
+	Environment                   []string `json:"-"`
+	CreatedAt, StartedAt, EndedAt int64
+}
+
+// Active reports whether the workflow was started and has not ended.
+func (w *Workflow) Active() bool { return w.StartedAt > 0 && w.EndedAt == 0 }
+
+// OutputDir is the absolute path of the folder for logs.
+func (w *Workflow) OutputDir() string {
+	if filepath.IsAbs(w.Launch.OutputDir) {
+		return w.Launch.OutputDir
+	}
+	return filepath.Join(w.Launch.Dir, w.Launch.OutputDir)
+}
+
+// InsertWorkflow adds a workflow and sets its id.
+func (tx *Tx) InsertWorkflow(w *Workflow) error {
+	w.Revision, w.CreatedAt = rand.Int64N(1<<53), tx.Now
+	return Insert(tx, w)
+}
+
+// Workflow returns a published workflow. Its maps and slices are shared: replace them, never change them.
+func (r Reader) Workflow(id int64) (*Workflow, error) {
+	revision, err := first(r, scalar[int64], `SELECT revision FROM workflows WHERE id = ? AND published`, id)
+	if err != nil {
+		return nil, orNotFound(err, "workflow %d", id)
+	}
+	return r.workflowAt(id, revision)
+}
+
+func (r Reader) workflowAt(id, revision int64) (*Workflow, error) {
+	if cached, ok := r.workflows.Load(id); ok && cached.(*Workflow).Revision == revision {
+		return new(*cached.(*Workflow)), nil
+	}
+	w, err := get[Workflow](r, "workflow", id)
+	if err != nil {
+		return nil, err
+	}
+	if w.Active() {
+		r.workflows.Store(id, new(*w))
+	} else {
+		r.workflows.Delete(id)
+	}
+	return w, nil
+}
+
+// ActiveWorkflows returns those that were started and have not ended.
+func (r Reader) ActiveWorkflows() ([]*Workflow, error) {
+	rows, err := collect(r, func(row *[2]int64) []any { return []any{&row[0], &row[1]} },
+		`SELECT id, revision FROM workflows WHERE started_at > 0 AND ended_at = 0 AND published`)
+	if err != nil {
+		return nil, err
+	}
+	active := make([]*Workflow, len(rows))
+	for i, row := range rows {
+		if active[i], err = r.workflowAt(row[0], row[1]); err != nil {
+			return nil, err
+		}
+	}
+	return active, nil
+}
+
+// Workflows lists the published workflows.
+func (r Reader) Workflows(window Window) ([]Workflow, int, error) {
+	return page[Workflow](r, window, func(q *bun.SelectQuery) *bun.SelectQuery {
+		return q.ExcludeColumn("environment").Where("published")
+	})
+}
