@@ -1,0 +1,71 @@
+package api
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"net/http"
+	"strings"
+
+	"github.com/danielgtaylor/huma/v2"
+
+	"github.com/belay-hpc/belay/daemon/auth"
+	"github.com/belay-hpc/belay/daemon/engine"
+	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/store"
+)
+
+// errorResponse is a failure in Torc's envelope.
+type errorResponse struct {
+	Detail wire.ErrorDetail `json:"error"`
+	status int
+}
+
+func (e *errorResponse) Error() string  { return e.Detail.Message }
+func (e *errorResponse) GetStatus() int { return e.status }
+
+func (e *errorResponse) write(w http.ResponseWriter) {
+	w.Header().Set("Content-Type", "application/json")
+	w.WriteHeader(e.status)
+	_ = json.NewEncoder(w).Encode(e) // the caller may have gone
+}
+
+func failure(status int, message string) *errorResponse {
+	return &errorResponse{status: status, Detail: wire.ErrorDetail{Kind: strings.ReplaceAll(http.StatusText(status), " ", ""), Message: message}}
+}
+
+// huma has no other way to put its own errors in the envelope.
+func init() {
+	huma.NewError = func(status int, message string, details ...error) huma.StatusError {
+		if status == http.StatusUnprocessableEntity { // Torc keeps 422 for a wrong state
+			status = http.StatusBadRequest
+		}
+		for _, detail := range details {
+			message += "; " + detail.Error()
+		}
+		return failure(status, message)
+	}
+}
+
+// explain gives an error its status code.
+func (s *Server) explain(err error) *errorResponse {
+	if response, ok := errors.AsType[*errorResponse](err); ok {
+		return response
+	}
+	var refused *engine.RefusedError
+	switch {
+	case errors.As(err, &refused):
+		return failure(http.StatusUnprocessableEntity, err.Error())
+	case store.IsNotFound(err):
+		return failure(http.StatusNotFound, err.Error())
+	case errors.Is(err, auth.ErrAnonymous):
+		return failure(http.StatusUnauthorized, err.Error())
+	case errors.Is(err, engine.ErrSuperseded):
+		return failure(http.StatusConflict, err.Error())
+	case errors.Is(err, context.Canceled), errors.Is(err, store.ErrClosed):
+		return failure(http.StatusServiceUnavailable, "the daemon is stopping")
+	default:
+		s.Log.Error("request failed", "error", err)
+		return failure(http.StatusInternalServerError, err.Error())
+	}
+}

@@ -1,0 +1,67 @@
+package api
+
+import (
+	"context"
+	"net/http"
+
+	"github.com/belay-hpc/belay/daemon/auth"
+	"github.com/belay-hpc/belay/daemon/engine"
+	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/store"
+)
+
+type syncInput struct {
+	Body wire.SyncRequest
+	// Scope is set on the requests of jobs, which may not pose as workers.
+	Scope string `header:"X-Belay-Workflow" hidden:"true"`
+}
+
+type listAllocationsInput struct {
+	WorkflowQuery
+	Paging
+}
+
+func (s *Server) workerOperations() {
+	register(s, operation[syncInput]{
+		id: "sync", method: http.MethodPost, path: "/workers/sync", allow: workerOnly, maxBody: 64 << 20,
+		summary: "Report a worker's jobs and get new ones",
+	}, func(ctx context.Context, in *syncInput) (*wire.SyncReply, error) {
+		caller := auth.From(ctx)
+		return s.Engine.Sync(ctx, engine.Caller{User: caller.User, AllocationID: caller.AllocationID}, &in.Body)
+	})
+	register(s, operation[Paging]{
+		id: "list_workers", method: http.MethodGet, path: "/workers", allow: ownerOnly[Paging], summary: "List workers",
+	}, func(ctx context.Context, in *Paging) (*wire.Page[wire.Worker], error) {
+		rows, total, err := s.DB.Read(ctx).Workers(in.window())
+		return pageOf(*in, rows, total, viewWorker), err
+	})
+	register(s, operation[listAllocationsInput]{
+		id: "list_allocations", method: http.MethodGet, path: "/allocations", allow: member[listAllocationsInput], summary: "List a workflow's allocations",
+	}, func(ctx context.Context, in *listAllocationsInput) (*wire.Page[wire.Allocation], error) {
+		rows, total, err := s.DB.Read(ctx).Allocations(in.WorkflowID, in.window())
+		return pageOf(in.Paging, rows, total, viewAllocation), err
+	})
+}
+
+func workerOnly(_ context.Context, _ *Server, in *syncInput) error {
+	if in.Scope != "" {
+		return errForbidden
+	}
+	return nil
+}
+
+func viewWorker(w *store.Worker) wire.Worker {
+	return wire.Worker{
+		ID: w.ID, WorkflowID: w.WorkflowID, AllocationID: w.AllocationID, User: w.User, Hostname: w.Hostname, PID: w.PID,
+		IsActive: w.IsActive, Capacity: w.Capacity(), Nodes: w.Nodes, Tags: append([]string{}, w.Tags...),
+		StartTime: wire.Timestamp(w.StartedAt), EndTime: wire.Timestamp(w.EndedAt),
+	}
+}
+
+func viewAllocation(a *store.Allocation) wire.Allocation {
+	return wire.Allocation{
+		ID: a.ID, WorkflowID: a.WorkflowID, Executor: a.Executor, Tag: a.Tag, Handle: a.Handle, State: string(a.State), Cause: a.Cause,
+		Reason: a.Reason, Partition: a.Shape.Partition, Resources: a.Shape.Resources, Nodes: a.Shape.Nodes, Walltime: a.Shape.Walltime,
+		SubmitTime: wire.Timestamp(a.CreatedAt), StartTime: wire.Timestamp(a.StartedAt), EndTime: wire.Timestamp(a.EndedAt),
+	}
+}

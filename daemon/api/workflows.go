@@ -1,0 +1,161 @@
+package api
+
+import (
+	"cmp"
+	"context"
+	"net/http"
+	"time"
+
+	"github.com/belay-hpc/belay/daemon/auth"
+	"github.com/belay-hpc/belay/daemon/engine"
+	"github.com/belay-hpc/belay/daemon/events"
+	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
+	"github.com/belay-hpc/belay/store"
+)
+
+type submitInput struct{ Body wire.Submission }
+
+type startInput struct {
+	WorkflowPath
+	Body wire.Start
+}
+
+type waitInput struct {
+	WorkflowPath
+	TimeoutMS int  `query:"timeout_ms" minimum:"0" maximum:"60000" default:"30000"`
+	Triage    bool `query:"through_triage" doc:"Keep waiting while only pending_failed jobs hold the workflow up."`
+}
+
+func (s *Server) workflowOperations() {
+	register(s, operation[submitInput]{
+		id: "submit_workflow", method: http.MethodPost, path: "/workflows/submit", allow: ownerOnly[submitInput], maxBody: 512 << 20,
+		summary: "Create a workflow from a file, and start it",
+	}, s.submitWorkflow)
+	register(s, operation[startInput]{
+		id: "start_workflow", method: http.MethodPost, path: "/workflows/{id}/start", allow: ownerOnly[startInput],
+		summary: "Start a stored workflow",
+	}, func(ctx context.Context, in *startInput) (*wire.Submitted, error) {
+		return &wire.Submitted{WorkflowID: in.ID}, s.Engine.Start(ctx, in.ID, in.Body)
+	})
+	register(s, operation[Paging]{
+		id: "list_workflows", method: http.MethodGet, path: "/workflows", allow: ownerOnly[Paging], summary: "List workflows",
+	}, s.listWorkflows)
+	register(s, operation[WorkflowPath]{
+		id: "get_workflow", method: http.MethodGet, path: "/workflows/{id}", allow: member[WorkflowPath], summary: "Get a workflow",
+	}, s.getWorkflow)
+	register(s, operation[WorkflowPath]{
+		id: "delete_workflow", method: http.MethodDelete, path: "/workflows/{id}", allow: member[WorkflowPath], summary: "Cancel and delete a workflow",
+	}, func(ctx context.Context, in *WorkflowPath) (*wire.Workflow, error) {
+		deleted, err := s.getWorkflow(ctx, in)
+		if err != nil {
+			return nil, err
+		}
+		return deleted, s.Engine.Delete(ctx, in.ID)
+	})
+	register(s, operation[WorkflowPath]{
+		id: "cancel_workflow", method: http.MethodPut, path: "/workflows/{id}/cancel", allow: member[WorkflowPath], summary: "Cancel a workflow",
+	}, func(ctx context.Context, in *WorkflowPath) (*wire.WorkflowStatus, error) {
+		if err := s.Engine.Cancel(ctx, in.ID, "canceled by "+auth.From(ctx).User); err != nil {
+			return nil, err
+		}
+		return s.workflowStatus(ctx, in)
+	})
+	register(s, operation[WorkflowPath]{
+		id: "get_workflow_status", method: http.MethodGet, path: "/workflows/{id}/status", allow: member[WorkflowPath], summary: "Get a workflow's progress",
+	}, s.workflowStatus)
+	register(s, operation[waitInput]{
+		id: "wait_for_workflow", method: http.MethodGet, path: "/workflows/{id}/wait", allow: member[waitInput],
+		summary: "Get a workflow's progress once it has ended or needs triage, or after a timeout",
+	}, s.waitForWorkflow)
+}
+
+func (s *Server) submitWorkflow(ctx context.Context, in *submitInput) (*wire.Submitted, error) {
+	graph, err := in.Body.Bundle.Expand()
+	if err != nil {
+		return nil, &engine.RefusedError{Reason: err}
+	}
+	id, err := s.Engine.Submit(ctx, graph, auth.From(ctx).User, in.Body.Start)
+	return &wire.Submitted{WorkflowID: id, Warnings: graph.Warnings}, err
+}
+
+func viewWorkflow(read store.Reader, w *store.Workflow) (*wire.Workflow, error) {
+	counts, err := read.Counts(w.ID)
+	return &wire.Workflow{
+		ID: w.ID, Name: w.Name, User: w.User, Description: w.Description, Project: w.Project, Timestamp: wire.Timestamp(w.CreatedAt),
+		Settings: w.Settings, Documents: w.Documents, RunID: w.RunID, IsCanceled: w.IsCanceled, IsArchived: w.IsArchived,
+		SubmissionDirectory: w.Launch.Dir, OutputDirectory: w.OutputDir(), State: engine.State(w, counts),
+	}, err
+}
+
+func (s *Server) getWorkflow(ctx context.Context, in *WorkflowPath) (*wire.Workflow, error) {
+	read := s.DB.Read(ctx)
+	w, err := read.Workflow(in.ID)
+	if err != nil {
+		return nil, err
+	}
+	return viewWorkflow(read, w)
+}
+
+func (s *Server) listWorkflows(ctx context.Context, in *Paging) (*wire.Page[wire.Workflow], error) {
+	read := s.DB.Read(ctx)
+	rows, total, err := read.Workflows(in.window())
+	page := pageOf(*in, rows, total, func(w *store.Workflow) wire.Workflow {
+		view, viewErr := viewWorkflow(read, w)
+		err = cmp.Or(err, viewErr)
+		return *view
+	})
+	return page, err
+}
+
+func (s *Server) workflowStatus(ctx context.Context, in *WorkflowPath) (*wire.WorkflowStatus, error) {
+	read := s.DB.Read(ctx)
+	counts, err := read.Counts(in.ID)
+	if err != nil {
+		return nil, err
+	}
+	w, err := read.Workflow(in.ID)
+	if err != nil {
+		return nil, err
+	}
+	if w.IsCanceled { // it may have been canceled between the two reads
+		if counts, err = read.Counts(in.ID); err != nil {
+			return nil, err
+		}
+	}
+	status := &wire.WorkflowStatus{
+		WorkflowID: w.ID, WorkflowName: w.Name, WorkflowUser: w.User, RunID: w.RunID, State: engine.State(w, counts),
+		IsComplete: w.IsCanceled || counts.Unfinished() == 0, IsCanceled: w.IsCanceled, IsArchived: w.IsArchived,
+		TotalJobs: counts.Total(), JobsByStatus: map[string]int{},
+	}
+	for _, each := range workflow.Statuses() {
+		status.JobsByStatus[each.String()] = counts[each]
+	}
+	if w.StartedAt > 0 {
+		status.WalltimeSeconds = float64(cmp.Or(w.EndedAt, s.Clock().UnixMilli())-w.StartedAt) / 1000
+	}
+	if status.ActiveComputeNodes, err = read.CountActiveWorkers(w); err != nil {
+		return nil, err
+	}
+	status.PendingScheduledNodes, status.ActiveScheduledNodes, err = read.CountAllocations(w.ID)
+	return status, err
+}
+
+func (s *Server) waitForWorkflow(ctx context.Context, in *waitInput) (*wire.WorkflowStatus, error) {
+	quiet, unsubscribe := s.Hub.Subscribe(events.Quiet(in.ID))
+	defer unsubscribe()
+	timeout := time.After(time.Duration(in.TimeoutMS) * time.Millisecond)
+	for {
+		status, err := s.workflowStatus(ctx, &in.WorkflowPath)
+		if err != nil || status.IsComplete || (status.State == wire.StateTriage && !in.Triage) {
+			return status, err
+		}
+		select {
+		case <-quiet:
+		case <-timeout:
+			return s.workflowStatus(ctx, &in.WorkflowPath)
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		}
+	}
+}

@@ -1,0 +1,114 @@
+// Package auth finds out who is calling. What they may do is checked where operations are registered.
+package auth
+
+import (
+	"context"
+	"crypto/subtle"
+	"errors"
+	"fmt"
+	"net/http"
+	"os"
+	"os/user"
+	"strconv"
+	"strings"
+
+	"github.com/belay-hpc/belay/sdk/loopback"
+	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/store"
+)
+
+// Door is a way into the daemon.
+type Door int
+
+// The doors.
+const (
+	// DoorSocket is the Unix socket that only the owner can reach.
+	DoorSocket Door = iota
+	// DoorLoopback is HTTP on 127.0.0.1, where the kernel says who is calling.
+	DoorLoopback
+	// DoorWorkers admits nobody without an allocation's token.
+	DoorWorkers
+)
+
+// Principal is who is calling.
+type Principal struct {
+	User string
+	// IsOwner is true for the account that the daemon runs as, but not for its workers or jobs.
+	IsOwner bool
+	// AllocationID is set for a worker that an executor started, and for its jobs.
+	AllocationID int64
+	// WorkflowID, if set, is the only workflow that the caller may touch.
+	WorkflowID int64
+}
+
+// ErrAnonymous is the refusal of a caller who has proved nothing.
+var ErrAnonymous = errors.New("credentials are missing or wrong")
+
+// Gate checks callers.
+type Gate struct {
+	DB    *store.DB
+	Owner string
+}
+
+// OwnerName names the account that this process runs as.
+func OwnerName() string {
+	if account, err := user.Current(); err == nil {
+		return account.Username
+	}
+	return "uid" + strconv.Itoa(os.Getuid())
+}
+
+// Identify says who made a request at a door.
+func (g *Gate) Identify(door Door, r *http.Request) (Principal, error) {
+	principal, err := g.prove(door, r)
+	if scope := r.Header.Get(wire.ScopeHeader); err == nil && scope != "" {
+		id, err := strconv.ParseInt(scope, 10, 64)
+		if err != nil || id < 1 || (principal.WorkflowID != 0 && principal.WorkflowID != id) {
+			return Principal{}, fmt.Errorf("%w: %s names a workflow that is not the caller's", ErrAnonymous, wire.ScopeHeader)
+		}
+		principal.WorkflowID, principal.IsOwner = id, false
+	}
+	return principal, err
+}
+
+func (g *Gate) prove(door Door, r *http.Request) (Principal, error) {
+	if token, ok := strings.CutPrefix(r.Header.Get("Authorization"), "Bearer "); ok {
+		return g.allocation(r.Context(), token)
+	}
+	switch door {
+	case DoorSocket:
+	case DoorLoopback:
+		if err := loopback.Check(r); err != nil {
+			return Principal{}, fmt.Errorf("%w: %w", ErrAnonymous, err)
+		}
+	default:
+		return Principal{}, ErrAnonymous
+	}
+	return Principal{User: g.Owner, IsOwner: true}, nil
+}
+
+// allocation checks a token, which is an allocation's tag and secret. It is void once the allocation has ended.
+func (g *Gate) allocation(ctx context.Context, token string) (Principal, error) {
+	tag, secret, _ := strings.Cut(token, ".")
+	a, err := g.DB.Read(ctx).CredentialsOf(tag)
+	if err != nil && !store.IsNotFound(err) {
+		return Principal{}, err
+	}
+	if err != nil || a.EndedAt > 0 || subtle.ConstantTimeCompare([]byte(secret), []byte(a.Secret)) != 1 {
+		return Principal{}, ErrAnonymous
+	}
+	return Principal{User: g.Owner, AllocationID: a.ID, WorkflowID: a.WorkflowID}, nil
+}
+
+type principalKey struct{}
+
+// With attaches the caller to a request's context.
+func With(ctx context.Context, p Principal) context.Context {
+	return context.WithValue(ctx, principalKey{}, p)
+}
+
+// From returns the caller. The zero Principal may do nothing.
+func From(ctx context.Context) Principal {
+	p, _ := ctx.Value(principalKey{}).(Principal)
+	return p
+}

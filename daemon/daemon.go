@@ -1,0 +1,148 @@
+// Package daemon wires belay's parts together and runs them.
+package daemon
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"net/http"
+	"os"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/robfig/cron/v3"
+
+	"github.com/belay-hpc/belay/config"
+	"github.com/belay-hpc/belay/daemon/api"
+	"github.com/belay-hpc/belay/daemon/auth"
+	"github.com/belay-hpc/belay/daemon/engine"
+	"github.com/belay-hpc/belay/daemon/events"
+	"github.com/belay-hpc/belay/daemon/provision"
+	"github.com/belay-hpc/belay/plugins"
+	"github.com/belay-hpc/belay/sdk"
+	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/store"
+	"github.com/belay-hpc/belay/sweeper"
+)
+
+// Options are what a daemon is started with.
+type Options struct {
+	Home   config.Home
+	Config config.Config
+	// Binary is the path of belay, which also serves as worker and as the plugins named in BuiltIn.
+	Binary  string
+	BuiltIn []string
+	// ExitWhenIdle is for a daemon that a command started by itself.
+	ExitWhenIdle bool
+	Clock        func() time.Time
+	Log          *slog.Logger
+}
+
+type daemon struct {
+	Options
+	settings  atomic.Pointer[config.Config]
+	startedAt time.Time
+	stop      context.CancelFunc
+
+	db          *store.DB
+	hub         events.Hub
+	host        *plugins.Host
+	engine      *engine.Engine
+	provisioner *provision.Provisioner
+	sweeper     *sweeper.Sweeper
+	api         *api.Server
+	doors       *doors
+}
+
+// Run serves until ctx ends or the daemon is stopped. Workers and their jobs run on without it.
+func Run(ctx context.Context, options Options) (err error) {
+	if err := options.Home.Prepare(); err != nil {
+		return err
+	}
+	lock, err := acquireLock(ctx, options.Home)
+	if err != nil {
+		return err
+	}
+	defer lock.Close()
+	d := &daemon{Options: options, startedAt: options.Clock()}
+	d.settings.Store(&options.Config)
+	if d.db, err = store.Open(ctx, d.Home.Database(), d.Clock); err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, d.db.Close()) }()
+	ctx, d.stop = context.WithCancel(ctx)
+	defer d.stop()
+	d.wire(ctx)
+	defer d.host.Close()
+	return d.serve(ctx)
+}
+
+func (d *daemon) wire(ctx context.Context) {
+	settings := d.settings.Load
+	d.host = &plugins.Host{Binary: d.Binary, BuiltIn: d.BuiltIn, Home: d.Home, Config: settings, Log: d.Log}
+	catalog := provision.NewCatalog(d.host)
+	d.engine = engine.New(engine.Options{DB: d.db, Hub: &d.hub, Executors: catalog, Config: settings, Clock: d.Clock, Log: d.Log})
+	d.provisioner = &provision.Provisioner{
+		DB: d.db, Engine: d.engine, Hub: &d.hub, Catalog: catalog, Binary: d.Binary, Clock: d.Clock, Log: d.Log,
+		OpenDoor: func(reach sdk.Reach) (provision.Door, error) { return d.doors.forWorkers(reach) },
+	}
+	d.sweeper = &sweeper.Sweeper{DB: d.db, Engine: d.engine, Allocations: d.provisioner, Config: settings, Clock: d.Clock, Log: d.Log}
+	d.api = &api.Server{
+		DB: d.db, Engine: d.engine, Hub: &d.hub, Gate: &auth.Gate{DB: d.db, Owner: auth.OwnerName()}, Daemon: d, Clock: d.Clock, Log: d.Log,
+	}
+	mux := http.NewServeMux()
+	d.api.Register(mux)
+	d.doors = newDoors(ctx, d.Home, d.Log, func(door auth.Door) http.Handler { return d.api.Guard(door, mux) })
+}
+
+func (d *daemon) serve(ctx context.Context) error {
+	// These are listed before any door opens, when none can be a submit in progress.
+	unpublished, err := d.db.Read(ctx).UnpublishedWorkflows()
+	if err != nil {
+		return err
+	}
+	defer d.doors.close()
+	if err := d.doors.open(); err != nil {
+		return err
+	}
+	d.Log.Info("serving", "home", d.Home, "url", d.doors.loopbackURL, "pid", os.Getpid(), "version", sdk.Version())
+
+	var tasks sync.WaitGroup
+	defer tasks.Wait()
+	tasks.Go(func() { d.engine.Run(ctx) })
+	tasks.Go(func() { d.provisioner.Run(ctx) })
+	tasks.Go(func() { d.purge(ctx, unpublished) })
+	if d.ExitWhenIdle {
+		tasks.Go(func() { d.stopWhenIdle(ctx) })
+	}
+	schedule := cron.New()
+	d.sweeper.Schedule(ctx, schedule)
+	schedule.Start()
+
+	<-ctx.Done()
+	d.Log.Info("stopping")
+	<-schedule.Stop().Done()
+	return nil
+}
+
+// purge removes workflows that a crash left half written or half deleted.
+func (d *daemon) purge(ctx context.Context, workflowIDs []int64) {
+	for _, id := range workflowIDs {
+		if err := d.db.Purge(ctx, id); err != nil && ctx.Err() == nil {
+			d.Log.Error("cannot remove an unpublished workflow", "workflow", id, "error", err)
+		}
+	}
+}
+
+// Describe implements api.Lifecycle.
+func (d *daemon) Describe() wire.Daemon {
+	hostname, _ := os.Hostname() // only for show
+	return wire.Daemon{
+		PID: os.Getpid(), Hostname: hostname, URL: d.doors.loopbackURL, Home: string(d.Home),
+		Version: sdk.Version(), StartTime: wire.Timestamp(d.startedAt.UnixMilli()),
+	}
+}
+
+// Stop implements api.Lifecycle.
+func (d *daemon) Stop() { d.stop() }

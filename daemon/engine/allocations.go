@@ -1,0 +1,69 @@
+package engine
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+
+	"github.com/belay-hpc/belay/daemon/events"
+	"github.com/belay-hpc/belay/sdk"
+	"github.com/belay-hpc/belay/sdk/workflow"
+	"github.com/belay-hpc/belay/store"
+)
+
+// Observe takes an executor's word on an allocation. If it has ended, so have its workers and their jobs.
+func (e *Engine) Observe(ctx context.Context, allocationID int64, status sdk.Status) error {
+	return e.write(ctx, func(c *change) error {
+		a, err := c.tx.Allocation(allocationID)
+		if err != nil || a.EndedAt > 0 || status.State == sdk.Unknown {
+			return err
+		}
+		a.Handle, a.Reason = cmp.Or(a.Handle, status.Handle), status.Reason
+		switch status.State {
+		case sdk.Running:
+			return c.markRunning(a)
+		case sdk.Ended, sdk.Gone:
+			return c.endAllocation(a, status)
+		case sdk.Suspended:
+			a.State = store.AllocationSuspended
+		default:
+			if a.StartedAt == 0 { // else its worker's call overtook this answer
+				a.State = store.AllocationPending
+			}
+		}
+		return store.Update(c.tx, a)
+	})
+}
+
+func (c *change) markRunning(a *store.Allocation) error {
+	a.State, a.StartedAt, c.topics[events.Demand] = store.AllocationRunning, cmp.Or(a.StartedAt, c.tx.Now), true
+	return store.Update(c.tx, a)
+}
+
+func (c *change) endAllocation(a *store.Allocation, status sdk.Status) error {
+	a.State, a.Cause, a.EndedAt, c.topics[events.Demand] = store.AllocationEnded, status.Cause, c.tx.Now, true
+	if err := store.Update(c.tx, a); err != nil {
+		return err
+	}
+	cause := workflow.CauseWorkerLost
+	switch status.Cause {
+	case workflow.CauseOOM, workflow.CauseWalltime, workflow.CausePreempted, workflow.CauseNodeFail:
+		cause = status.Cause
+	default: // a canceled allocation is a loss to its jobs, which nobody canceled
+	}
+	detail := fmt.Sprintf("%s allocation %d ended: %s", a.Executor, a.ID, cmp.Or(status.Reason, "the scheduler gave no reason"))
+	workers, err := c.tx.WorkersOfAllocation(a.ID)
+	if err != nil {
+		return err
+	}
+	for _, worker := range workers {
+		worker.EndedAt = cmp.Or(worker.EndedAt, c.tx.Now)
+		if err := c.deactivate(&worker); err != nil {
+			return err
+		}
+		if err := c.lose(worker.ID, cause, detail); err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,209 @@
+package engine
+
+import (
+	"cmp"
+	"fmt"
+	"math/rand/v2"
+	"strconv"
+	"time"
+
+	"github.com/belay-hpc/belay/daemon/recovery"
+	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
+	"github.com/belay-hpc/belay/store"
+)
+
+// start opens an attempt for each job and returns the attempts' keys by job. The jobs have the status from.
+func (c *change) start(w *store.Workflow, jobs []store.Runnable, from workflow.Status, workerID int64) (map[int64]int64, error) {
+	ids := make([]int64, len(jobs))
+	for i, job := range jobs {
+		ids[i] = job.ID
+		data := jobEventData{JobID: job.ID, JobName: job.Name, ComputeNodeID: workerID, RunID: w.RunID}
+		if err := c.recordJob(w.ID, "job_started", wire.SeverityInfo, data); err != nil {
+			return nil, err
+		}
+	}
+	if err := c.move(w.ID, ids, from, workflow.Running); err != nil {
+		return nil, err
+	}
+	return c.tx.OpenAttempts(ids, w.RunID, workerID)
+}
+
+// end closes attempts whose Outcome is filled in, and carries out the verdict on each.
+// Every attempt ends here. One that has ended before is passed over.
+func (c *change) end(attempts []store.Attempt) error {
+	moves := map[int64]*steps{}
+	for i := range attempts {
+		a := &attempts[i]
+		to, wasOpen, err := c.close(a)
+		if err != nil {
+			return err
+		}
+		if wasOpen {
+			moves[a.WorkflowID] = cmp.Or(moves[a.WorkflowID], new(steps))
+			moves[a.WorkflowID].add(workflow.Running, to, a.JobID)
+		}
+	}
+	for workflowID, queue := range moves {
+		if err := c.take(workflowID, *queue); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// close stores one attempt's verdict and returns the status that its job must take.
+func (c *change) close(a *store.Attempt) (to workflow.Status, wasOpen bool, err error) {
+	w, err := c.workflow(a.WorkflowID)
+	if err != nil {
+		return 0, false, err
+	}
+	if a.Seconds == 0 {
+		a.Seconds = float64(c.tx.Now-a.StartedAt) / 1000
+	}
+	decision, err := c.decide(w, a)
+	if err != nil {
+		return 0, false, err
+	}
+	a.EndedAt, a.AwaitUntil, a.Status, a.Verdict, a.Reason = c.tx.Now, 0, a.Cause.Status(), decision.Verdict, decision.Reason
+	if wasOpen, err = c.tx.SaveAttempt(a); err != nil || !wasOpen {
+		return 0, false, err
+	}
+	// The slot that it frees may be another worker's to fill.
+	c.hasWork = c.hasWork || w.Launch.MaxParallelJobs > 0
+	if err := c.recordEnd(a); err != nil {
+		return 0, false, err
+	}
+	if !decision.Verdict.Retries() {
+		return decision.Status, true, nil
+	}
+	to, err = c.reserveRetry(w, a, decision)
+	return to, true, err
+}
+
+func (c *change) decide(w *store.Workflow, a *store.Attempt) (recovery.Decision, error) {
+	if a.Cause == workflow.CauseOK || a.Cause == workflow.CauseCanceled { // most attempts need no lookups
+		return recovery.Decision{Verdict: workflow.VerdictFinal, Status: a.Cause.Status()}, nil
+	}
+	job, err := c.tx.Job(a.JobID)
+	if err != nil {
+		return recovery.Decision{}, err
+	}
+	facts := recovery.Case{
+		Cause: a.Cause, ReturnCode: a.ReturnCode, StderrTail: a.StderrTail, UsePendingFailed: w.Settings.UsePendingFailed,
+		Ran: time.Duration(a.Seconds * float64(time.Second)), PeakMemory: workflow.Memory(a.PeakMemoryBytes),
+	}
+	if facts.Needs, err = c.tx.Needs(job.ClassID); err != nil {
+		return recovery.Decision{}, err
+	}
+	if facts.Rules, err = c.tx.Rules(job.FailureHandlerID); err != nil {
+		return recovery.Decision{}, err
+	}
+	history, err := c.tx.AttemptsOfJob(job.ID)
+	if err != nil {
+		return recovery.Decision{}, err
+	}
+	for _, earlier := range history {
+		if earlier.Verdict == workflow.VerdictFinal {
+			facts.Earlier = nil // someone ran it again, with a fresh budget
+		} else {
+			facts.Earlier = append(facts.Earlier, earlier.Verdict)
+		}
+	}
+	facts.Policy = c.policy(w, job, facts.Needs)
+	return recovery.Decide(facts), nil
+}
+
+// policy is the recovery policy in force for a job.
+func (e *Engine) policy(w *store.Workflow, job *store.Job, needs workflow.Needs) workflow.Recovery {
+	policy := job.Options.Recovery.Over(w.Launch.Recovery.Over(w.Settings.Recovery.Over(e.Config().Recovery.Recovery)))
+	memory, runtime := e.Executors.Ceiling(w.Launch, needs)
+	policy.MaxMemory = min(cmp.Or(policy.MaxMemory, memory), cmp.Or(memory, policy.MaxMemory))
+	policy.MaxRuntime = min(cmp.Or(policy.MaxRuntime, runtime), cmp.Or(runtime, policy.MaxRuntime))
+	return policy
+}
+
+func (c *change) recordEnd(a *store.Attempt) error {
+	severity := wire.SeverityWarning
+	switch {
+	case a.Status == workflow.Completed:
+		severity = wire.SeverityInfo
+	case a.Status == workflow.Failed && !a.Verdict.Retries():
+		severity = wire.SeverityError
+	}
+	data := jobEventData{JobID: a.JobID, JobName: a.JobName, Status: a.Status.String(), ReturnCode: &a.ReturnCode}
+	if err := c.recordJob(a.WorkflowID, "job_"+a.Status.String(), severity, data); err != nil {
+		return err
+	}
+	if a.Cause == workflow.CauseOK || a.Cause == workflow.CauseCanceled {
+		return nil
+	}
+	message := fmt.Sprintf("%s: attempt %d ended with %s", a.JobName, a.AttemptID, wire.DescribeEnd(a.Cause, a.ReturnCode, a.Detail))
+	if a.Reason != "" {
+		message += "; " + a.Reason
+	}
+	return c.note(a.WorkflowID, a.JobID, "verdict_"+string(a.Verdict), severity, "%s", message)
+}
+
+// reserveRetry prepares the job's next attempt, and returns ready, or pending if that must wait.
+func (c *change) reserveRetry(w *store.Workflow, a *store.Attempt, decision recovery.Decision) (workflow.Status, error) {
+	job := []int64{a.JobID}
+	if err := c.tx.AdvanceAttempts(job, a.RunID); err != nil {
+		return 0, err
+	}
+	classID, err := c.tx.ClassID(w.ID, decision.Needs)
+	if err != nil {
+		return 0, err
+	}
+	if err := c.tx.SetClass(job, classID); err != nil {
+		return 0, err
+	}
+	if decision.Script == "" && decision.Backoff == 0 {
+		return workflow.Ready, nil
+	}
+	hold := store.Hold{JobID: a.JobID, WorkflowID: w.ID, NotBefore: c.tx.Now + (decision.Backoff + rand.N(decision.Backoff/4+1)).Milliseconds()}
+	if decision.Script != "" {
+		if hold.ChoreID, err = c.addChore(c.recoveryScript(w, a, decision.Script)); err != nil {
+			return 0, err
+		}
+	}
+	c.hasTimer = true
+	return workflow.Pending, store.Insert(c.tx, &hold)
+}
+
+func (c *change) recoveryScript(w *store.Workflow, a *store.Attempt, script string) store.Chore {
+	env := a.Variables(a.JobName)
+	env["TORC_RETURN_CODE"] = strconv.Itoa(a.ReturnCode)
+	return store.Chore{
+		WorkflowID: w.ID, WorkerID: a.WorkerID, JobID: a.JobID, Title: "the recovery script of " + a.JobName,
+		Body: wire.Chore{
+			Commands: []string{script}, Dir: w.Launch.Dir, Env: env, LogPath: a.LogPath(w.OutputDir(), workflow.LogRecovery),
+			Timeout: workflow.Duration(c.Config().Recovery.ScriptTimeoutSecs.Duration()),
+		},
+	}
+}
+
+// endWith ends open attempts with a cause that is not their worker's word. An
+// attempt whose report was waiting for a cause keeps the rest of that report.
+func (c *change) endWith(attempts []store.Attempt, cause workflow.Cause, detail string) error {
+	for i := range attempts {
+		a := &attempts[i]
+		if err := c.restoreReport(a); err != nil {
+			return err
+		}
+		a.Cause, a.ReturnCode, a.Detail = cause, cause.ReturnCode(0), detail
+		c.workers = append(c.workers, a.WorkerID)
+	}
+	return c.end(attempts)
+}
+
+func (c *change) restoreReport(a *store.Attempt) error {
+	if a.AwaitUntil == 0 {
+		return nil
+	}
+	stored, err := c.tx.Attempt(a.ID)
+	if err == nil {
+		a.Outcome = stored.Outcome
+	}
+	return err
+}

@@ -1,0 +1,173 @@
+package engine
+
+import (
+	"cmp"
+	"errors"
+	"math"
+	"slices"
+
+	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
+	"github.com/belay-hpc/belay/store"
+)
+
+// offer is the ready classes of one workflow that fit a worker.
+type offer struct {
+	workflow *store.Workflow
+	classes  []store.Class
+	running  int
+	// slots is how many more of the workflow's jobs may run.
+	slots int
+}
+
+// served returns the active workflows whose jobs the worker may take, and whether it has a reason to stay.
+func (e *Engine) served(read store.Reader, s *session) (workflows []*store.Workflow, stays bool, err error) {
+	if s.worker.WorkflowID != 0 {
+		w, err := read.Workflow(s.worker.WorkflowID)
+		switch {
+		case store.IsNotFound(err):
+			return nil, false, nil
+		case err != nil:
+			return nil, false, err
+		case w.Active():
+			return []*store.Workflow{w}, true, nil
+		}
+		return nil, w.EndedAt == 0 || w.Settings.IgnoreWorkflowCompletion, nil
+	}
+	workflows, err = read.ActiveWorkflows()
+	if s.worker.AllocationID == 0 {
+		return slices.DeleteFunc(workflows, func(w *store.Workflow) bool { return w.User != s.worker.User }), true, err
+	}
+	return workflows, len(workflows) > 0, err
+}
+
+// offers returns what the worker could take. The workflow with the fewest running jobs is first, so that none starves.
+func (e *Engine) offers(read store.Reader, s *session, request *wire.SyncRequest, workflows []*store.Workflow) ([]offer, error) {
+	if request.MaxJobs == 0 {
+		return nil, nil
+	}
+	var offers []offer
+	for _, w := range workflows {
+		classes, err := read.Classes(w.ID, workflow.Ready)
+		if err != nil {
+			return nil, err
+		}
+		o := offer{workflow: w, slots: math.MaxInt}
+		o.classes = slices.DeleteFunc(classes, func(class store.Class) bool { return !e.suits(s, request, w, class.Needs) })
+		if len(o.classes) > 0 && (len(workflows) > 1 || w.Launch.MaxParallelJobs > 0) {
+			counts, err := read.Counts(w.ID)
+			if err != nil {
+				return nil, err
+			}
+			o.running = counts[workflow.Running]
+			o.slots = cmp.Or(w.Launch.MaxParallelJobs, math.MaxInt) - o.running
+		}
+		if len(o.classes) > 0 && o.slots > 0 {
+			offers = append(offers, o)
+		}
+	}
+	slices.SortStableFunc(offers, func(a, b offer) int { return a.running - b.running })
+	return offers, nil
+}
+
+// suits reports whether the worker could start a job with the needs now.
+func (e *Engine) suits(s *session, request *wire.SyncRequest, w *store.Workflow, needs workflow.Needs) bool {
+	switch {
+	case request.Free.Holds(s.footprint(needs)) == 0 || needs.Nodes > s.worker.Nodes:
+		return false
+	case needs.RuntimeDeclared && request.TimeLeft > 0 && needs.Runtime > request.TimeLeft:
+		return false
+	case len(needs.MissingTags(s.worker.Tags)) > 0 || needs.Image != s.allocation.Shape.Image:
+		return false
+	default:
+		return s.worker.AllocationID == 0 || e.Executors.Route(w.Launch, needs.Placement) == s.allocation.Executor
+	}
+}
+
+func (s *session) footprint(needs workflow.Needs) workflow.Resources {
+	return needs.Footprint(s.worker.Capacity())
+}
+
+type candidate struct {
+	store.Runnable
+	needs workflow.Needs
+}
+
+// claim packs ready jobs into what the worker has free: by priority, then GPUs, then age.
+func (c *change) claim(s *session, request *wire.SyncRequest, offers []offer, reply *wire.SyncReply) error {
+	free, wanted := request.Free, request.MaxJobs
+	for _, o := range offers {
+		var candidates []candidate
+		for _, class := range o.classes {
+			jobs, err := c.tx.ReadyJobs(class.ID, min(free.Holds(s.footprint(class.Needs)), wanted, o.slots))
+			if err != nil {
+				return err
+			}
+			for _, job := range jobs {
+				candidates = append(candidates, candidate{job, class.Needs})
+			}
+		}
+		slices.SortFunc(candidates, func(a, b candidate) int {
+			return cmp.Or(b.Priority-a.Priority, b.needs.GPUs-a.needs.GPUs, cmp.Compare(a.ID, b.ID))
+		})
+		var chosen []candidate
+		for _, job := range candidates {
+			if size := s.footprint(job.needs); len(chosen) < min(wanted, o.slots) && free.Holds(size) > 0 {
+				chosen, free = append(chosen, job), free.Minus(size)
+			}
+		}
+		if err := c.assign(o.workflow, chosen, s.worker.ID, request, reply); err != nil {
+			return err
+		}
+		wanted -= len(chosen)
+	}
+	return nil
+}
+
+func (c *change) assign(w *store.Workflow, chosen []candidate, workerID int64, request *wire.SyncRequest, reply *wire.SyncReply) error {
+	if len(chosen) == 0 {
+		return nil
+	}
+	jobs := make([]store.Runnable, len(chosen))
+	for i, job := range chosen {
+		jobs[i] = job.Runnable
+	}
+	keys, err := c.start(w, jobs, workflow.Ready, workerID)
+	if err != nil {
+		return err
+	}
+	for _, job := range chosen {
+		ref := workflow.AttemptRef{WorkflowID: w.ID, JobID: job.ID, RunID: w.RunID, AttemptID: job.AttemptID}
+		reply.Start = append(reply.Start, assignment(keys[job.ID], ref, job.Runnable, job.needs))
+	}
+	return addContext(w, request, reply)
+}
+
+func assignment(key int64, ref workflow.AttemptRef, job store.Runnable, needs workflow.Needs) wire.Assignment {
+	return wire.Assignment{
+		Key: key, AttemptRef: ref, Name: job.Name, Command: job.Command, Argv: job.Options.Argv,
+		Needs: needs, Outputs: job.Outputs, JobOptions: job.Options.JobOptions,
+	}
+}
+
+func addContextOf(read store.Reader, workflowID int64, request *wire.SyncRequest, reply *wire.SyncReply) error {
+	w, err := read.Workflow(workflowID)
+	if err != nil {
+		return err
+	}
+	return addContext(w, request, reply)
+}
+
+// addContext sends what a workflow's jobs share, unless the worker has it.
+func addContext(w *store.Workflow, request *wire.SyncRequest, reply *wire.SyncReply) error {
+	if slices.Contains(request.Known, w.Revision) || slices.ContainsFunc(reply.Contexts, func(c wire.Context) bool { return c.WorkflowID == w.ID }) {
+		return nil
+	}
+	execution, executionErr := workflow.DecodeDocument[workflow.ExecutionConfig](w.Documents.ExecutionConfig)
+	monitor, monitorErr := workflow.DecodeDocument[workflow.ResourceMonitor](w.Documents.ResourceMonitor)
+	reply.Contexts = append(reply.Contexts, wire.Context{
+		WorkflowID: w.ID, Revision: w.Revision, Dir: w.Launch.Dir, OutputDir: w.OutputDir(), Environment: w.Environment,
+		Settings: w.Settings, Execution: execution, Monitor: monitor,
+	})
+	return errors.Join(executionErr, monitorErr)
+}

@@ -1,0 +1,64 @@
+// Package engine is the state machine: the only code that changes a job's status.
+//
+// Every change is a function over one transaction (change.go). Statuses move
+// through change.move, which also tells dependents (graph.go), and attempts
+// end through change.end, whoever reports them (attempt.go).
+package engine
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"time"
+
+	"github.com/belay-hpc/belay/config"
+	"github.com/belay-hpc/belay/daemon/events"
+	"github.com/belay-hpc/belay/sdk/workflow"
+	"github.com/belay-hpc/belay/store"
+)
+
+// Executors is what the engine needs to know of those that start workers.
+type Executors interface {
+	// Admit refuses needs that the workflow's executors can never meet. It may call them.
+	Admit(ctx context.Context, launch workflow.Launch, needs workflow.Needs) error
+	// Route names the executor that serves a job. It must not wait.
+	Route(launch workflow.Launch, placement workflow.Placement) string
+	// Ceiling is the most memory and runtime on offer for the needs; 0 is no limit. It must not wait.
+	Ceiling(launch workflow.Launch, needs workflow.Needs) (workflow.Memory, workflow.Duration)
+}
+
+// Options are what an Engine is made from.
+type Options struct {
+	DB        *store.DB
+	Hub       *events.Hub
+	Executors Executors
+	// Config gives the settings now in force.
+	Config func() *config.Config
+	Clock  func() time.Time
+	Log    *slog.Logger
+}
+
+// Engine applies changes to workflows.
+type Engine struct {
+	Options
+	sessions *sessions
+	// rearm tells Run that something has a new deadline.
+	rearm chan struct{}
+}
+
+// New makes an engine. Its Run must be called for timed changes to happen.
+func New(options Options) *Engine {
+	return &Engine{Options: options, sessions: newSessions(options.Clock), rearm: make(chan struct{}, 1)}
+}
+
+// RefusedError says that a request is wrong, or wrong for the state of what it names.
+type RefusedError struct{ Reason error }
+
+func (e *RefusedError) Error() string { return e.Reason.Error() }
+
+func (e *RefusedError) Unwrap() error { return e.Reason }
+
+// Refuse makes a *RefusedError.
+func Refuse(format string, args ...any) error {
+	return &RefusedError{fmt.Errorf(format, args...)}
+}

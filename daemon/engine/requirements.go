@@ -1,0 +1,33 @@
+package engine
+
+import (
+	"errors"
+
+	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
+)
+
+// PlaceholderRequirements is the record of a workflow's jobs that name none.
+func PlaceholderRequirements(workflowID int64) *wire.ResourceRequirements {
+	needs := workflow.PlaceholderNeeds()
+	return &wire.ResourceRequirements{
+		WorkflowID: workflowID, Name: wire.DefaultRequirements, CPUs: needs.CPUs, Nodes: needs.Nodes,
+		Memory: needs.Memory.String(), Runtime: needs.Runtime.String(),
+	}
+}
+
+// NeedsOf gives the needs of a job with the requirements and placement.
+func NeedsOf(r *wire.ResourceRequirements, placement workflow.Placement) (workflow.Needs, error) {
+	memory, memoryErr := workflow.ParseMemory(r.Memory)
+	runtime, runtimeErr := workflow.ParseDuration(r.Runtime)
+	if err := errors.Join(memoryErr, runtimeErr); err != nil {
+		return workflow.Needs{}, Refuse("resource requirements %q: %w", r.Name, err)
+	}
+	declared := r.Name != wire.DefaultRequirements
+	return workflow.Needs{
+		Resources: workflow.Resources{CPUs: max(r.CPUs, 1), Memory: memory, GPUs: r.GPUs}, Nodes: max(r.Nodes, 1), Runtime: runtime,
+		// No process fits the placeholder, so a record that repeats it declares nothing.
+		MemoryDeclared: declared && memory > workflow.PlaceholderNeeds().Memory, RuntimeDeclared: declared,
+		Placement: placement,
+	}, nil
+}

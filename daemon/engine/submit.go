@@ -1,0 +1,247 @@
+package engine
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"time"
+
+	"github.com/belay-hpc/belay/sdk/spec"
+	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
+	"github.com/belay-hpc/belay/store"
+)
+
+// submitChunk is how many rows one write of a submit holds, so that others get their turn.
+const submitChunk = 2000
+
+// submission is a graph on its way into the store.
+type submission struct {
+	*Engine
+	*spec.Graph
+	row *store.Workflow
+
+	requirements map[string]*wire.ResourceRequirements
+	handlers     map[string]int64
+	schedulers   map[string]int64
+	// The first id of each kind. The rest follow in the graph's order.
+	firstJob, firstBarrier, firstFile, firstData int64
+}
+
+// Submit stores a graph as a workflow of the user's, and starts it unless start is nil.
+// Nobody sees the workflow until its last write, and a failure leaves nothing of it.
+func (e *Engine) Submit(ctx context.Context, graph *spec.Graph, user string, start *wire.Start) (int64, error) {
+	file := graph.Workflow
+	s := &submission{Engine: e, Graph: graph, row: &store.Workflow{
+		Name: file.Name, User: user, Description: file.Description, Project: file.Project, Settings: file.Settings,
+		Documents: workflow.Documents{
+			Metadata: file.Metadata, SlurmDefaults: document(file.SlurmDefaults),
+			ResourceMonitor: document(file.ResourceMonitor), ExecutionConfig: document(file.ExecutionConfig),
+		},
+	}}
+	if start != nil {
+		if err := e.choose(s.row, *start); err != nil {
+			return 0, err
+		}
+		s.row.RunID = 1
+	}
+	if err := e.DB.Write(ctx, s.writeHead); err != nil {
+		return 0, err
+	}
+	if err := s.writeRest(ctx, start != nil); err != nil {
+		return 0, errors.Join(err, e.DB.Purge(context.WithoutCancel(ctx), s.row.ID))
+	}
+	return s.row.ID, nil
+}
+
+// document encodes a part of a workflow file, which was decoded from JSON and so cannot fail to.
+func document[T any](part T) json.RawMessage {
+	if data, err := json.Marshal(part); err == nil && string(data) != "null" {
+		return data
+	}
+	return nil
+}
+
+// writeHead stores the workflow and its small tables, and reserves ids for the large ones.
+func (s *submission) writeHead(tx *store.Tx) error {
+	if err := tx.InsertWorkflow(s.row); err != nil {
+		return err
+	}
+	s.requirements = map[string]*wire.ResourceRequirements{"": PlaceholderRequirements(s.row.ID)}
+	s.handlers, s.schedulers = map[string]int64{}, map[string]int64{}
+	errs := []error{store.Insert(tx, s.requirements[""])}
+	for _, r := range s.Workflow.ResourceRequirements {
+		s.requirements[r.Name] = &wire.ResourceRequirements{
+			WorkflowID: s.row.ID, Name: r.Name, CPUs: r.CPUs, GPUs: r.GPUs, Nodes: max(r.Nodes, 1),
+			Memory: r.Memory.String(), Runtime: cmp.Or(r.Runtime, workflow.Duration(time.Hour)).String(),
+		}
+		errs = append(errs, store.Insert(tx, s.requirements[r.Name]))
+	}
+	for _, h := range s.Workflow.FailureHandlers {
+		row := wire.FailureHandler{WorkflowID: s.row.ID, Name: h.Name, Rules: cmp.Or(string(document(h.Rules)), "[]")}
+		errs = append(errs, store.Insert(tx, &row))
+		s.handlers[h.Name] = row.ID
+	}
+	for _, c := range s.Workflow.SlurmSchedulers {
+		row := wire.SlurmScheduler{
+			WorkflowID: s.row.ID, Name: c.Name, Account: c.Account, Nodes: max(c.Nodes, 1), Walltime: cmp.Or(c.Walltime, "01:00:00"),
+			Partition: c.Partition, QOS: c.QOS, Gres: c.Gres, Mem: c.Mem, Tmp: c.Tmp, Extra: c.Extra,
+			NtasksPerNode: c.NtasksPerNode, SerializeAllocations: c.SerializeAllocations,
+		}
+		if errs = append(errs, store.Insert(tx, &row)); c.Name != "" {
+			s.schedulers[c.Name] = row.ID
+		}
+	}
+	var reserved [4]error
+	s.firstJob, reserved[0] = store.ReserveIDs[store.Job](tx, len(s.Nodes))
+	s.firstBarrier, reserved[1] = store.ReserveIDs[store.Barrier](tx, len(s.Barriers))
+	s.firstFile, reserved[2] = store.ReserveIDs[wire.File](tx, len(s.Files))
+	s.firstData, reserved[3] = store.ReserveIDs[wire.UserData](tx, len(s.UserData))
+	return errors.Join(append(errs, reserved[:]...)...)
+}
+
+func (s *submission) writeRest(ctx context.Context, start bool) error {
+	classes, err := s.classify(ctx, start)
+	if err != nil {
+		return err
+	}
+	edges, blockers := s.edges()
+	err = insertChunks(ctx, s.DB, len(s.Nodes), func(i int) *store.Job { return s.job(i, classes[i], blockers[i], start) })
+	if err != nil {
+		return err
+	}
+	if err := insertChunks(ctx, s.DB, len(edges), func(i int) *store.Edge { return &edges[i] }); err != nil {
+		return err
+	}
+	err = insertChunks(ctx, s.DB, len(s.Barriers), func(i int) *store.Barrier {
+		return &store.Barrier{ID: s.firstBarrier + int64(i), WorkflowID: s.row.ID, Gate: store.Gate{Blockers: len(s.Barriers[i].Members)}}
+	})
+	if err != nil {
+		return err
+	}
+	if err := s.writeData(ctx); err != nil {
+		return err
+	}
+	return s.write(ctx, func(c *change) error {
+		s.row.Published, c.workflows[s.row.ID] = true, s.row
+		if start {
+			return c.begin(s.row)
+		}
+		return store.Update(c.tx, s.row, "published")
+	})
+}
+
+// classify returns each node's class. If the workflow is to start, it refuses a class that can never run.
+func (s *submission) classify(ctx context.Context, start bool) ([]int64, error) {
+	classes, known := make([]int64, len(s.Nodes)), map[string]int64{}
+	for i, node := range s.Nodes {
+		if i > 0 && node.Job == s.Nodes[i-1].Job {
+			classes[i] = classes[i-1]
+			continue
+		}
+		needs, err := s.needs(node)
+		if err != nil {
+			return nil, err
+		}
+		key := string(document(needs))
+		if classes[i] = known[key]; classes[i] != 0 {
+			continue
+		}
+		if start {
+			if err := s.Executors.Admit(ctx, s.row.Launch, needs); err != nil {
+				return nil, Refuse("job %q can never run: %w", node.Name, err)
+			}
+		}
+		err = s.DB.Write(ctx, func(tx *store.Tx) (err error) {
+			classes[i], err = tx.ClassID(s.row.ID, needs)
+			return err
+		})
+		if known[key] = classes[i]; err != nil {
+			return nil, err
+		}
+	}
+	return classes, nil
+}
+
+func (s *submission) needs(node spec.Node) (workflow.Needs, error) {
+	requirements, defined := s.requirements[node.Job.ResourceRequirements]
+	if !defined {
+		return workflow.Needs{}, Refuse("job %q names the resource requirements %q, which are not defined", node.Name, node.Job.ResourceRequirements)
+	}
+	placement := node.Job.Placement()
+	placement.SchedulerID = s.schedulers[node.Job.Scheduler]
+	return NeedsOf(requirements, placement)
+}
+
+// edges returns the rows of the graph's edges and barriers, and how many of them lead to each node.
+func (s *submission) edges() (edges []store.Edge, blockers []int) {
+	blockers = make([]int, len(s.Nodes))
+	for _, edge := range s.Edges {
+		edges = append(edges, store.Edge{BlockerID: s.firstJob + int64(edge.Blocker), DependentID: s.firstJob + int64(edge.Dependent)})
+		blockers[edge.Dependent]++
+	}
+	for i, barrier := range s.Barriers {
+		node := -(s.firstBarrier + int64(i))
+		for _, member := range barrier.Members {
+			edges = append(edges, store.Edge{BlockerID: s.firstJob + int64(member), DependentID: node})
+		}
+		for _, waiter := range barrier.Waiters {
+			edges = append(edges, store.Edge{BlockerID: node, DependentID: s.firstJob + int64(waiter)})
+			blockers[waiter]++
+		}
+	}
+	return edges, blockers
+}
+
+func (s *submission) job(i int, classID int64, blockers int, start bool) *store.Job {
+	node := s.Nodes[i]
+	job := &store.Job{
+		ID: s.firstJob + int64(i), WorkflowID: s.row.ID, ClassID: classID, AttemptID: 1, Priority: node.Job.Priority,
+		Gate: store.Gate{Blockers: blockers}, CancelOnFailure: workflow.Or(node.Job.CancelOnFailure, true), ChangedAt: s.row.CreatedAt,
+		ResourceRequirementsID: s.requirements[node.Job.ResourceRequirements].ID, FailureHandlerID: s.handlers[node.Job.FailureHandler],
+		Name: node.Name, Sweep: node.Sweep, Command: node.Command.String(),
+		Options: store.JobOptions{JobOptions: node.Job.JobOptions, Argv: node.Command.Argv},
+	}
+	if start {
+		job.Status = gated(job.Gate, job.CancelOnFailure)
+	}
+	return job
+}
+
+// writeData stores the files and user data, and which jobs read and write them.
+func (s *submission) writeData(ctx context.Context) error {
+	var fileLinks, dataLinks []store.Link
+	for _, l := range s.Links {
+		links, first := &fileLinks, s.firstFile
+		if l.UserData {
+			links, first = &dataLinks, s.firstData
+		}
+		*links = append(*links, store.Link{JobID: s.firstJob + int64(l.Node), IsOutput: l.Output, TargetID: first + int64(l.Target)})
+	}
+	return errors.Join(
+		insertChunks(ctx, s.DB, len(s.Files), func(i int) *wire.File {
+			f := s.Files[i]
+			return &wire.File{ID: s.firstFile + int64(i), WorkflowID: s.row.ID, Name: f.Name, Path: f.Path, Mtime: f.Mtime, Identifier: f.Identifier}
+		}),
+		insertChunks(ctx, s.DB, len(s.UserData), func(i int) *wire.UserData {
+			d := s.UserData[i]
+			return &wire.UserData{ID: s.firstData + int64(i), WorkflowID: s.row.ID, Name: d.Name, Data: d.Data, IsEphemeral: d.IsEphemeral}
+		}),
+		insertChunks(ctx, s.DB, len(fileLinks), func(i int) *store.FileLink { return &store.FileLink{Link: fileLinks[i]} }),
+		insertChunks(ctx, s.DB, len(dataLinks), func(i int) *store.DataLink { return &store.DataLink{Link: dataLinks[i]} }),
+	)
+}
+
+func insertChunks[T any](ctx context.Context, db *store.DB, n int, row func(int) *T) error {
+	for from := 0; from < n; from += submitChunk {
+		rows := make([]*T, min(submitChunk, n-from))
+		for i := range rows {
+			rows[i] = row(from + i)
+		}
+		if err := db.Write(ctx, func(tx *store.Tx) error { return store.Insert(tx, rows...) }); err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,254 @@
+package engine
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
+	"github.com/belay-hpc/belay/store"
+)
+
+// Caller is who a sync comes from, as its credentials show.
+type Caller struct {
+	User string
+	// AllocationID is 0 for a worker that was started by hand.
+	AllocationID int64
+}
+
+// ErrSuperseded is the answer to a sync that was overtaken. The worker's next call settles it.
+var ErrSuperseded = errors.New("a later call has taken this one's place")
+
+// Sync takes a worker's reports and tells it what to do next. If the worker
+// asks to wait, it returns when there is something to say or a heartbeat is due.
+func (e *Engine) Sync(ctx context.Context, caller Caller, request *wire.SyncRequest) (*wire.SyncReply, error) {
+	s, err := e.session(ctx, caller, request)
+	if err != nil {
+		return nil, err
+	}
+	heartbeat := e.Config().Recovery.Heartbeat()
+	empty := wire.SyncReply{WorkerID: s.worker.ID, Heartbeat: workflow.Duration(heartbeat)}
+	if s.worker.EndedAt > 0 {
+		empty.Kill, empty.Exit = request.Running, true
+		return &empty, nil
+	}
+	signal := e.sessions.hear(s, request.Seq)
+	passOn := true
+	// A receipt for reports is not held back.
+	wait := request.Wait && !hasReports(request)
+	if wait && request.MaxJobs > 0 {
+		// It queues before it looks, so that no offer falls in between.
+		leave := e.sessions.queue(s.appetite(request), signal)
+		defer func() { leave(passOn) }()
+	}
+	due := time.NewTimer(heartbeat)
+	defer due.Stop()
+	for {
+		reply := empty
+		isLatest, err := e.pass(ctx, s, request, &reply)
+		if err != nil || !isLatest || !wait || hasNews(&reply) {
+			s.withholdEnvironment(&reply)
+			return &reply, err
+		}
+		select {
+		case <-signal:
+		case <-due.C:
+			passOn = false
+			return &empty, nil
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		}
+	}
+}
+
+func hasReports(request *wire.SyncRequest) bool {
+	return len(request.Ended)+len(request.EndedChores) > 0 || request.Leaving
+}
+
+func hasNews(reply *wire.SyncReply) bool {
+	return len(reply.Start)+len(reply.Chores)+len(reply.Kill) > 0 || reply.Exit
+}
+
+// withholdEnvironment keeps the submitter's environment out of containers.
+func (s *session) withholdEnvironment(reply *wire.SyncReply) {
+	if s.allocation.Shape.Image != "" {
+		for i := range reply.Contexts {
+			reply.Contexts[i].Environment = nil
+		}
+	}
+}
+
+// appetite is equal for calls that can take the same jobs.
+func (s *session) appetite(request *wire.SyncRequest) string {
+	return fmt.Sprint(s.worker.WorkflowID, s.worker.User, s.worker.Tags, s.worker.Nodes, s.allocation.Executor, s.allocation.Shape.Image,
+		request.Free, len(request.Running) == 0, request.TimeLeft.Std().Truncate(time.Minute))
+}
+
+// pass answers a call once. It writes only if there is something to report or to claim.
+func (e *Engine) pass(ctx context.Context, s *session, request *wire.SyncRequest, reply *wire.SyncReply) (isLatest bool, err error) {
+	s.turn.Lock()
+	defer s.turn.Unlock()
+	if !e.sessions.isLatest(s, request.Seq) {
+		if hasReports(request) { // an empty reply would pass for their receipt
+			return false, ErrSuperseded
+		}
+		return false, nil
+	}
+	if !hasReports(request) {
+		read := e.DB.Read(ctx)
+		open, err := read.OpenAttemptsOfWorker(s.worker.ID)
+		if err != nil {
+			return false, err
+		}
+		dry := *reply
+		if offers, err := e.brief(read, s, request, open, &dry); err != nil || len(offers) == 0 {
+			*reply = dry
+			return true, err
+		}
+	}
+	err = e.write(ctx, func(c *change) error { return c.sync(s, request, reply) })
+	return true, err
+}
+
+func (c *change) sync(s *session, request *wire.SyncRequest, reply *wire.SyncReply) error {
+	// The worker may have been given up while the call waited for the writer.
+	if c.sessions.find(s.worker.Key) != s {
+		return ErrSuperseded
+	}
+	open, err := c.acceptReports(&s.worker, request.Ended, request.Leaving)
+	if err != nil {
+		return err
+	}
+	if err := c.acceptChoreReports(s.worker.ID, request.EndedChores); err != nil {
+		return err
+	}
+	if request.Leaving {
+		reply.Exit = true
+		return c.dismiss(s, open)
+	}
+	offers, err := c.brief(c.tx.Reader, s, request, open, reply)
+	if err != nil {
+		return err
+	}
+	return c.claim(s, request, offers, reply)
+}
+
+// suspectWait is how long a report waits for a cause while its worker shows no sign of ending.
+const suspectWait = 2 * time.Second
+
+// acceptReports ends the attempts that are still the worker's, and returns those that it has yet to report.
+func (c *change) acceptReports(worker *store.Worker, reports []wire.Report, leaving bool) ([]store.Attempt, error) {
+	open, err := c.tx.OpenAttemptsOfWorker(worker.ID)
+	if err != nil {
+		return nil, err
+	}
+	byKey := make(map[int64]*wire.Report, len(reports))
+	for i := range reports {
+		byKey[reports[i].Key] = &reports[i]
+	}
+	var ended, rest []store.Attempt
+	for _, a := range open {
+		report := byKey[a.ID]
+		if report == nil || a.AwaitUntil > 0 {
+			rest = append(rest, a)
+			continue
+		}
+		a.Outcome = store.Outcome{
+			Cause: report.Cause, ReturnCode: report.Cause.ReturnCode(report.ExitCode), Detail: report.Detail,
+			Seconds: report.Seconds, Usage: report.Usage, StderrTail: report.StderrTail,
+		}
+		if !report.Suspect || worker.AllocationID == 0 {
+			ended = append(ended, a)
+			continue
+		}
+		wait := c.Config().Recovery.CauseWaitSecs.Duration()
+		if !leaving && report.Cause == workflow.CauseExit {
+			wait = min(wait, suspectWait)
+		}
+		a.Status, a.AwaitUntil, c.hasTimer = workflow.Running, c.tx.Now+wait.Milliseconds(), true
+		if _, err := c.tx.SaveAttempt(&a); err != nil {
+			return nil, err
+		}
+	}
+	return rest, c.end(ended)
+}
+
+func (c *change) acceptChoreReports(workerID int64, reports []wire.ChoreReport) error {
+	if len(reports) == 0 {
+		return nil
+	}
+	chores, err := c.tx.ChoresOfWorker(workerID)
+	if err != nil {
+		return err
+	}
+	for _, chore := range chores {
+		if i := slices.IndexFunc(reports, func(r wire.ChoreReport) bool { return r.ID == chore.ID }); i >= 0 {
+			if err := c.endChore(chore, reports[i].Failure); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// brief fills in all of a reply but new attempts, and returns what those could be taken from.
+func (e *Engine) brief(read store.Reader, s *session, request *wire.SyncRequest, open []store.Attempt, reply *wire.SyncReply) ([]offer, error) {
+	running := make(map[int64]bool, len(request.Running))
+	for _, key := range request.Running {
+		running[key] = true
+	}
+	for _, a := range open {
+		if running[a.ID] {
+			delete(running, a.ID)
+		} else if a.AwaitUntil == 0 {
+			if err := resend(read, a, request, reply); err != nil {
+				return nil, err
+			}
+		}
+	}
+	for _, key := range request.Running {
+		if running[key] && !slices.Contains(request.Stopping, key) {
+			reply.Kill = append(reply.Kill, key)
+		}
+	}
+	chores, err := read.ChoresOfWorker(s.worker.ID)
+	if err != nil {
+		return nil, err
+	}
+	for _, chore := range chores {
+		if slices.Contains(request.RunningChores, chore.ID) {
+			continue
+		}
+		chore.Body.ID, chore.Body.WorkflowID = chore.ID, chore.WorkflowID
+		reply.Chores = append(reply.Chores, chore.Body)
+		if err := addContextOf(read, chore.WorkflowID, request, reply); err != nil {
+			return nil, err
+		}
+	}
+	workflows, stays, err := e.served(read, s)
+	if err != nil {
+		return nil, err
+	}
+	reply.Exit = !stays && len(request.Running)+len(open)+len(chores) == 0
+	if len(reply.Start) > 0 { // what is free is known again with the next call
+		return nil, nil
+	}
+	return e.offers(read, s, request, workflows)
+}
+
+// resend repeats an assignment whose reply the worker never got.
+func resend(read store.Reader, a store.Attempt, request *wire.SyncRequest, reply *wire.SyncReply) error {
+	job, err := read.Runnable(a.JobID)
+	if err != nil {
+		return err
+	}
+	needs, err := read.Needs(a.ClassID)
+	if err != nil {
+		return err
+	}
+	reply.Start = append(reply.Start, assignment(a.ID, a.AttemptRef, job, needs))
+	return addContextOf(read, a.WorkflowID, request, reply)
+}

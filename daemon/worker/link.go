@@ -1,0 +1,128 @@
+package worker
+
+import (
+	"context"
+	"fmt"
+	"math/rand/v2"
+	"net/http"
+	"time"
+
+	"github.com/belay-hpc/belay/sdk/client"
+	"github.com/belay-hpc/belay/sdk/wire"
+)
+
+const (
+	// callMargin is how much longer than a heartbeat a call may take.
+	callMargin = 30 * time.Second
+	// fullPause puts off the long poll of a worker with no room, which a short job's report would only overtake.
+	fullPause              = 50 * time.Millisecond
+	minBackoff, maxBackoff = 20 * time.Millisecond, 2 * time.Second
+	// farewellLimit is how long a leaving worker tries to reach the daemon.
+	farewellLimit = 3 * time.Second
+)
+
+// link is the state of the worker's calls. One counts at a time: a long poll
+// is overtaken when there is news, and the daemon sends again what it held.
+type link struct {
+	seq       int64
+	id        int64
+	heartbeat time.Duration
+	// current is the call that counts, or nil between calls.
+	current  *wire.SyncRequest
+	answers  chan answer
+	nextCall *time.Timer
+	backoff  time.Duration
+	heardAt  time.Time
+}
+
+type answer struct {
+	seq   int64
+	reply *wire.SyncReply
+	err   error
+}
+
+func newLink() link {
+	l := link{answers: make(chan answer), nextCall: time.NewTimer(time.Hour), heardAt: time.Now()}
+	l.nextCall.Stop()
+	return l
+}
+
+func (w *worker) send(ctx context.Context) {
+	w.nextCall.Stop()
+	w.seq++
+	request := w.request()
+	request.Seq = w.seq
+	if w.id == 0 {
+		request.Hello = &w.Hello
+	}
+	// After a failure, a prompt reply shows that the link is back.
+	request.Wait = w.id != 0 && w.backoff == 0 && len(request.Ended)+len(request.EndedChores) == 0 && !request.Leaving
+	w.current = &request
+	deadline := w.heartbeat + callMargin
+	if request.Leaving {
+		deadline = farewellLimit
+	}
+	w.tasks.Go(func() {
+		call, cancel := context.WithTimeout(ctx, deadline)
+		defer cancel()
+		reply, err := w.Client.Sync(call, request)
+		deliver(ctx, w.answers, answer{request.Seq, reply, err})
+	})
+}
+
+// sendNews calls at once, unless a call that will soon be answered is on its way.
+func (w *worker) sendNews(ctx context.Context) {
+	if w.current == nil || w.current.Wait || (w.leaving && w.isIdle() && !w.current.Leaving) {
+		w.send(ctx)
+	}
+}
+
+// receive handles the answer to a call, and reports whether the worker is done.
+func (w *worker) receive(ctx context.Context, a answer) (done bool, err error) {
+	if a.seq != w.seq {
+		return false, nil
+	}
+	request := w.current
+	w.current = nil
+	if a.err != nil {
+		return w.retry(a.err)
+	}
+	if w.id == 0 || w.backoff > 0 {
+		w.Log.Info("connected", "worker", a.reply.WorkerID, "capacity", w.Hello.Capacity.Describe())
+	}
+	w.id, w.heartbeat, w.backoff, w.heardAt = a.reply.WorkerID, a.reply.Heartbeat.Std(), 0, time.Now()
+	w.ended, w.endedChores = w.ended[len(request.Ended):], w.endedChores[len(request.EndedChores):]
+	if request.Leaving {
+		return true, nil
+	}
+	w.obey(ctx, a.reply)
+	if isFull := w.free.CPUs <= 0; isFull && len(w.ended)+len(w.endedChores) == 0 {
+		w.nextCall.Reset(fullPause)
+	} else {
+		w.send(ctx)
+	}
+	return false, nil
+}
+
+// retry plans the next call after a failed one. Jobs run on meanwhile, however long it takes.
+func (w *worker) retry(cause error) (done bool, err error) {
+	if w.backoff == 0 {
+		w.Log.Warn("cannot reach the daemon; trying again", "error", cause)
+	}
+	switch client.StatusCode(cause) {
+	case http.StatusUnauthorized, http.StatusForbidden, http.StatusNotFound, http.StatusUnprocessableEntity:
+		// The daemon does not know this worker, and will take nothing from it.
+		if w.leave(errDisowned); w.isIdle() {
+			return true, fmt.Errorf("the daemon refused this worker: %w", cause)
+		}
+	}
+	if w.isIdle() && w.hasGivenUp() {
+		return true, fmt.Errorf("gave up on the daemon after %s: %w", time.Since(w.heardAt).Round(time.Second), cause)
+	}
+	w.backoff = min(max(2*w.backoff, minBackoff), maxBackoff)
+	if w.heartbeat > 0 {
+		w.backoff = min(w.backoff, w.heartbeat)
+	}
+	w.nextCall.Reset(w.backoff/2 + rand.N(w.backoff/2+1))
+	return false, nil
+}

@@ -1,0 +1,105 @@
+package worker
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/belay-hpc/belay/sdk/workflow"
+)
+
+// How much of the end of stderr is stored with an attempt. A success keeps less, as there may be millions.
+const (
+	tailLines        = 50
+	tailBytes        = 8 << 10
+	successTailBytes = 256
+)
+
+// logs are an attempt's open log files. A nil one is not wanted.
+type logs struct {
+	stdout, stderr *os.File
+	deleteOnOK     bool
+}
+
+func (a *attempt) stdio() workflow.Stdio {
+	if a.Stdio != nil {
+		return *a.Stdio
+	}
+	if override, ok := a.scope.Execution.JobStdioOverrides[a.Name]; ok {
+		return override
+	}
+	return workflow.Or(a.scope.Execution.Stdio, workflow.Stdio{})
+}
+
+func (a *attempt) openLogs() (*logs, error) {
+	stdio := a.stdio()
+	l := &logs{deleteOnOK: stdio.DeleteOnSuccess}
+	var outErr, errErr error
+	switch stdio.Mode {
+	case "none":
+	case "combined":
+		l.stdout, outErr = createLog(a.LogPath(a.scope.OutputDir, workflow.LogCombined))
+		l.stderr = l.stdout
+	default:
+		if stdio.Mode != "no_stdout" {
+			l.stdout, outErr = createLog(a.LogPath(a.scope.OutputDir, workflow.LogStdout))
+		}
+		if stdio.Mode != "no_stderr" && outErr == nil {
+			l.stderr, errErr = createLog(a.LogPath(a.scope.OutputDir, workflow.LogStderr))
+		}
+	}
+	if err := errors.Join(outErr, errErr); err != nil {
+		l.close()
+		return nil, err
+	}
+	return l, nil
+}
+
+func createLog(path string) (*os.File, error) {
+	const flags = os.O_CREATE | os.O_TRUNC | os.O_RDWR | os.O_APPEND
+	file, err := os.OpenFile(path, flags, 0o666)
+	if errors.Is(err, fs.ErrNotExist) {
+		if err = os.MkdirAll(filepath.Dir(path), 0o777); err == nil {
+			file, err = os.OpenFile(path, flags, 0o666)
+		}
+	}
+	if err != nil {
+		return nil, fmt.Errorf("create its log: %w", err)
+	}
+	return file, nil
+}
+
+// close ignores errors: the job wrote through its own descriptors.
+func (l *logs) close() {
+	_ = l.stdout.Close()
+	_ = l.stderr.Close()
+}
+
+func (l *logs) discardIfAsked() {
+	for _, file := range []*os.File{l.stdout, l.stderr} {
+		if l.deleteOnOK && file != nil {
+			_ = os.Remove(file.Name()) // a log left behind does no harm
+		}
+	}
+}
+
+// tail is the end of stderr, as valid text.
+func (l *logs) tail(succeeded bool) string {
+	info, err := l.stderr.Stat()
+	if err != nil || info.Size() == 0 {
+		return ""
+	}
+	limit := int64(tailBytes)
+	if succeeded {
+		limit = successTailBytes
+	}
+	data := make([]byte, min(info.Size(), limit))
+	n, _ := l.stderr.ReadAt(data, info.Size()-int64(len(data))) // what could be read will do
+	lines := bytes.Split(bytes.TrimRight(data[:n], "\n"), []byte("\n"))
+	text := bytes.Join(lines[max(len(lines)-tailLines, 0):], []byte("\n"))
+	return strings.ReplaceAll(strings.ToValidUTF8(string(text), "\uFFFD"), "\x00", "")
+}

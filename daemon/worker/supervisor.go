@@ -1,0 +1,91 @@
+package worker
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/belay-hpc/belay/sdk/proc"
+)
+
+// A worker runs as two processes, so that whichever of them is killed, the other ends the jobs.
+const (
+	envSupervised = "BELAY_WORKER_SUPERVISED"
+	// lifelineFD is a pipe that closes when the supervisor dies.
+	lifelineFD = 3
+)
+
+// IsSupervised reports whether this process is the one that Supervise started.
+func IsSupervised() bool { return os.Getenv(envSupervised) != "" }
+
+// Supervise runs this program again as the worker proper, adopts every process that
+// is orphaned below it, and kills them all when the worker ends. It returns the worker's exit code.
+func Supervise(ctx context.Context) (int, error) {
+	if err := unix.Prctl(unix.PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0); err != nil {
+		return 0, fmt.Errorf("become a subreaper: %w", err)
+	}
+	binary, err := os.Executable()
+	if err != nil {
+		return 0, err
+	}
+	lifeline, held, err := os.Pipe()
+	if err != nil {
+		return 0, err
+	}
+	defer held.Close()
+	signals := make(chan os.Signal, 8)
+	signal.Notify(signals, syscall.SIGTERM, syscall.SIGINT, syscall.SIGUSR1, syscall.SIGUSR2)
+	if !signal.Ignored(syscall.SIGHUP) {
+		signal.Notify(signals, syscall.SIGHUP)
+	}
+	defer close(signals)
+	defer signal.Stop(signals)
+	child, err := os.StartProcess(binary, os.Args, &os.ProcAttr{
+		Env: append(os.Environ(), envSupervised+"=1"), Files: []*os.File{nil, os.Stdout, os.Stderr, lifeline},
+	})
+	if err := errors.Join(err, lifeline.Close()); err != nil {
+		return 0, err
+	}
+	go func() {
+		for received := range signals {
+			_ = child.Signal(received) // it may have ended
+			_ = child.Signal(syscall.SIGCONT)
+		}
+	}()
+	code, err := reapUntil(child.Pid)
+	self := os.Getpid()
+	return code, errors.Join(err, proc.KillTrees(context.WithoutCancel(ctx), func(p proc.Process) bool { return p.Parent == self }))
+}
+
+func reapUntil(pid int) (int, error) {
+	for {
+		var status syscall.WaitStatus
+		switch reaped, err := syscall.Wait4(-1, &status, 0, nil); {
+		case errors.Is(err, syscall.EINTR):
+		case err != nil:
+			return 0, os.NewSyscallError("wait4", err)
+		case reaped == pid && status.Signaled():
+			return 128 + int(status.Signal()), nil
+		case reaped == pid:
+			return status.ExitStatus(), nil
+		}
+	}
+}
+
+// WithSupervisor returns a context that ends when the supervisor dies.
+func WithSupervisor(ctx context.Context) (context.Context, context.CancelFunc) {
+	syscall.CloseOnExec(lifelineFD)
+	_ = syscall.SetNonblock(lifelineFD, true) // so that Close ends the read
+	lifeline := os.NewFile(lifelineFD, "lifeline")
+	ctx, cancel := context.WithCancel(ctx)
+	go func() {
+		_, _ = lifeline.Read(make([]byte, 1)) // nothing is ever written
+		cancel()
+	}()
+	return ctx, func() { _ = lifeline.Close() }
+}
