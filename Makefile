@@ -1,0 +1,43 @@
+GO_BUILD := CGO_ENABLED=0 go build
+
+# Tools are pinned here and built once, outside go.mod.
+TOOLS ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/belay-tools
+golangci-lint := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.13.2
+oapi-codegen := github.com/oapi-codegen/oapi-codegen/v2/cmd/oapi-codegen@v2.9.0
+buf := github.com/bufbuild/buf/cmd/buf@v1.72.0
+protoc-gen-go := google.golang.org/protobuf/cmd/protoc-gen-go@v1.36.12
+protoc-gen-go-grpc := google.golang.org/grpc/cmd/protoc-gen-go-grpc@v1.6.2
+tool = $(TOOLS)/$(1)@$(lastword $(subst @, ,$($(1))))/$(1)
+
+.PHONY: build test demo lint generate generate-client generate-proto
+
+build:
+	$(GO_BUILD) -o bin/belay ./cmd/belay
+
+# The race detector needs a C compiler; the tests run without one too.
+RACE ?= $(if $(shell command -v cc),-race)
+test:
+	go test $(RACE) ./...
+
+demo: build
+	examples/demo.sh
+
+lint: $(call tool,golangci-lint)
+	@unformatted=$$(gofmt -l .); test -z "$$unformatted" || { echo "run gofmt on: $$unformatted"; exit 1; }
+	go vet ./...
+	$< run --allow-serial-runners
+
+generate: generate-client generate-proto
+
+generate-client: $(call tool,oapi-codegen)
+	mkdir -p build
+	go run ./daemon/api/clientspec >build/client-openapi.json
+	cd sdk/client && $< -config oapi-codegen.yaml ../../build/client-openapi.json
+
+generate-proto: $(call tool,buf) $(call tool,protoc-gen-go) $(call tool,protoc-gen-go-grpc)
+	cd sdk/proto && PATH="$(dir $(word 2,$^)):$(dir $(word 3,$^)):$$PATH" $< generate
+
+$(TOOLS)/%:
+	CGO_ENABLED=0 GOBIN=$(@D) go install $($(@F))
+
+include $(wildcard .ci/*.mk)

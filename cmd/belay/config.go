@@ -1,0 +1,35 @@
+package main
+
+import (
+	"encoding/json"
+	"strings"
+
+	"github.com/goccy/go-yaml"
+	"github.com/spf13/cobra"
+)
+
+func init() {
+	register("", group("config", "Inspect the configuration"))
+	register("config", configShowCommand)
+}
+
+func configShowCommand(a *app) *cobra.Command {
+	return &cobra.Command{
+		Use: "show", Short: "Print the settings that files and the environment add up to", Args: cobra.NoArgs,
+		Example: "  belay config show\n  BELAY_RECOVERY__SWEEP_INTERVAL_SECS=1 belay -f json config show",
+		RunE: func(*cobra.Command, []string) error {
+			settings, err := a.config()
+			if err != nil {
+				return err
+			}
+			text, err := json.Marshal(settings)
+			if err != nil {
+				return err
+			}
+			if text, err = yaml.JSONToYAML(text); err != nil {
+				return err
+			}
+			return a.print(settings, "%s", strings.TrimSpace(string(text)))
+		},
+	}
+}

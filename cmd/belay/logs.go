@@ -1,0 +1,84 @@
+package main
+
+import (
+	"context"
+	"io"
+	"net/http"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/belay-hpc/belay/sdk/client"
+	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
+)
+
+func init() { register("", logsCommand) }
+
+const logPoll = 200 * time.Millisecond
+
+func logsCommand(a *app) *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "logs ID JOB", Short: "Print a job's output", Args: cobra.ExactArgs(2),
+		Long:    "Print a job's output. JOB is a name or an id.",
+		Example: "  belay logs 1 preprocess\n  belay logs 1 train --stderr --attempt 1\n  belay logs 1 train --follow",
+	}
+	stderr := cmd.Flags().Bool("stderr", false, "print stderr instead of stdout")
+	attempt := cmd.Flags().Int64("attempt", 0, "the attempt (default the latest)")
+	follow := cmd.Flags().Bool("follow", false, "keep printing until the attempt ends")
+	return a.onWorkflow(cmd, func(ctx context.Context, id int64, rest []string) error {
+		job, err := a.findJob(ctx, id, rest[0])
+		if err != nil {
+			return err
+		}
+		params := client.GetJobLogParams{Attempt: optional(*attempt)}
+		if *stderr {
+			params.Stream = new(client.GetJobLogParamsStream("stderr"))
+		}
+		if *follow {
+			ctx = cmd.Context()
+		}
+		if !a.isJSON() {
+			_, err := a.copyLog(ctx, os.Stdout, job, params, *follow)
+			return err
+		}
+		var text strings.Builder
+		last, err := a.copyLog(ctx, &text, job, params, *follow)
+		if err != nil {
+			return err
+		}
+		return a.print(struct {
+			Path      string `json:"path"`
+			AttemptID int    `json:"attempt_id"`
+			Text      string `json:"text"`
+		}{last.Path, last.AttemptID, text.String()}, "")
+	})
+}
+
+// copyLog writes a log as it is, like cat, and returns its last chunk.
+func (a *app) copyLog(ctx context.Context, out io.Writer, job *wire.Job, params client.GetJobLogParams, follow bool) (*wire.LogChunk, error) {
+	for {
+		chunk, err := a.api.GetJobLog(ctx, job.ID, params)
+		if follow && client.StatusCode(err) == http.StatusNotFound && !job.Status.Finished() && job.Status != workflow.PendingFailed {
+			time.Sleep(logPoll)
+			if job, err = a.api.GetJob(ctx, job.ID); err == nil {
+				continue
+			}
+		}
+		if err != nil {
+			return nil, err
+		}
+		if _, err := out.Write(chunk.Data); err != nil {
+			return nil, err
+		}
+		params.Offset, params.Attempt = &chunk.NextOffset, new(int64(chunk.AttemptID))
+		if chunk.NextOffset >= chunk.Size {
+			if !follow || chunk.IsFinal {
+				return chunk, nil
+			}
+			time.Sleep(logPoll)
+		}
+	}
+}

@@ -1,0 +1,11 @@
+package main
+
+import (
+	"testing"
+
+	"github.com/belay-hpc/belay/cmd/belay/belaytest"
+)
+
+func TestMain(m *testing.M) { belaytest.Main(m) }
+
+func TestScripts(t *testing.T) { belaytest.Scripts(t, "testdata/script", nil) }

@@ -1,0 +1,113 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"strconv"
+
+	"github.com/spf13/cobra"
+
+	"github.com/belay-hpc/belay/cmd/belay/term"
+	"github.com/belay-hpc/belay/sdk/spec"
+	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
+)
+
+func init() { register("", runCommand, submitCommand) }
+
+// launchFlags are the choices of the commands that start a workflow.
+type launchFlags struct {
+	workflow.Launch
+	recover bool
+}
+
+func addLaunchFlags(cmd *cobra.Command) *launchFlags {
+	l := new(launchFlags)
+	flags := cmd.Flags()
+	flags.StringVar(&l.Executor, "executor", "", "who starts the workers; none waits for workers started by hand (default local)")
+	flags.BoolVar(&l.recover, "recover", false, "retry lost jobs, and raise memory and runtime when they run out")
+	flags.IntVar(&l.MaxParallelJobs, "max-parallel-jobs", 0, "run at most this many of the workflow's jobs at once")
+	flags.StringVarP(&l.OutputDir, "output-dir", "o", "", "the folder for logs (default output)")
+	flags.StringVar(&l.Account, "account", "", "the scheduler account to charge")
+	flags.StringVar(&l.Profile, "profile", "", "the site profile (default: detected)")
+	completeFlag(cmd, "executor", "local", "slurm", "docker", workflow.ExecutorNone)
+	return l
+}
+
+// start gives the flags together with this command's folder and environment, which the jobs get.
+func (l *launchFlags) start() (start wire.Start, err error) {
+	start = wire.Start{Launch: l.Launch, Environment: os.Environ()}
+	if l.recover {
+		start.Recovery = &workflow.Recovery{Enabled: new(true)}
+	}
+	start.Dir, err = os.Getwd()
+	return start, err
+}
+
+func runCommand(a *app) *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "run FILE|ID", Short: "Start a workflow and follow it to its end", Args: cobra.ExactArgs(1),
+		Long: `Start a workflow and follow it to its end. It runs on if you leave.
+
+Exits 0 if every job completed, 1 if not, 2 for bad input, and 3 if only
+pending_failed jobs hold the workflow up.`,
+		Example: "  belay run examples/diamond.yaml\n  belay run sweep.yaml --recover --max-parallel-jobs 4",
+	}
+	flags := addLaunchFlags(cmd)
+	return a.calling(cmd, func(ctx context.Context, args []string) error {
+		interrupts := catchInterrupts()
+		submitted, err := a.submit(ctx, args[0], flags)
+		if err != nil {
+			return err
+		}
+		return a.follow(cmd.Context(), submitted.WorkflowID, false, interrupts)
+	})
+}
+
+func submitCommand(a *app) *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "submit FILE|ID", Short: "Start a workflow and return at once", Args: cobra.ExactArgs(1),
+		Example: "  belay submit sweep.yaml --recover\n  belay -f json submit sweep.yaml --executor none",
+	}
+	flags := addLaunchFlags(cmd)
+	return a.calling(cmd, func(ctx context.Context, args []string) error {
+		submitted, err := a.submit(ctx, args[0], flags)
+		if err != nil {
+			return err
+		}
+		return a.print(wire.Submitted{WorkflowID: submitted.WorkflowID}, "Started workflow %d. Follow it with `belay watch %[1]d`.", submitted.WorkflowID)
+	})
+}
+
+// submit starts the workflow in a file, or the stored one with an id.
+func (a *app) submit(ctx context.Context, fileOrID string, flags *launchFlags) (*wire.Submitted, error) {
+	start, err := flags.start()
+	if err != nil {
+		return nil, err
+	}
+	if id, err := strconv.ParseInt(fileOrID, 10, 64); err == nil {
+		return a.api.StartWorkflow(ctx, id, start)
+	}
+	return a.submitFile(ctx, fileOrID, &start)
+}
+
+// submitFile creates a workflow from a file, and starts it unless start is nil.
+func (a *app) submitFile(ctx context.Context, path string, start *wire.Start) (*wire.Submitted, error) {
+	bundle, err := spec.Read(path)
+	if err != nil {
+		return nil, badInputError{err}
+	}
+	submitted, err := a.api.SubmitWorkflow(ctx, wire.Submission{Bundle: bundle, Start: start})
+	if err != nil {
+		return nil, err
+	}
+	printWarnings(submitted.Warnings)
+	return submitted, nil
+}
+
+func printWarnings(warnings []string) {
+	for _, warning := range warnings {
+		fmt.Fprintln(os.Stderr, "warning:", term.Line(warning))
+	}
+}

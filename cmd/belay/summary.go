@@ -1,0 +1,114 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"os"
+	"regexp"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/belay-hpc/belay/cmd/belay/term"
+	"github.com/belay-hpc/belay/sdk/client"
+	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
+)
+
+const (
+	summaryFailures    = 50
+	summaryStderrLines = 8
+)
+
+func describeProgress(status *wire.WorkflowStatus) string {
+	text := fmt.Sprintf("%d/%d completed", status.Jobs(workflow.Completed), status.TotalJobs)
+	for _, each := range []workflow.Status{
+		workflow.Running, workflow.Pending, workflow.Ready, workflow.Blocked, workflow.Uninitialized,
+		workflow.Failed, workflow.Terminated, workflow.PendingFailed, workflow.Canceled, workflow.Disabled,
+	} {
+		if n := status.Jobs(each); n > 0 {
+			text += fmt.Sprintf(", %d %s", n, each)
+		}
+	}
+	return text
+}
+
+func elapsed(status *wire.WorkflowStatus) string { return humanSeconds(status.WalltimeSeconds) }
+
+func humanSeconds(seconds float64) string {
+	precision := time.Second
+	if seconds < 10 {
+		precision = 10 * time.Millisecond
+	}
+	return workflow.Duration(time.Duration(seconds * float64(time.Second)).Round(precision)).Human()
+}
+
+// summarize says how a workflow ended and what to type next, and returns the exit code of run.
+func (a *app) summarize(ctx context.Context, status *wire.WorkflowStatus) error {
+	ctx, cancel := context.WithTimeout(ctx, callTimeout)
+	defer cancel()
+	out, id := os.Stdout, status.WorkflowID
+	if a.isJSON() {
+		if out = os.Stderr; a.print(status, "") != nil {
+			return exitFailure
+		}
+	}
+	outcome := map[wire.State]string{wire.StateTriage: "needs triage", wire.StateCanceled: "was canceled"}[status.State]
+	if outcome == "" {
+		outcome = string(status.State)
+	}
+	fmt.Fprintf(out, "\nWorkflow %d %s after %s: %s.\n", id, outcome, elapsed(status), describeProgress(status))
+	if status.State == wire.StateCompleted {
+		fmt.Fprintf(out, "Next: `belay results list %d`, or `belay logs %[1]d JOB`.\n", id)
+		return nil
+	}
+	if err := a.printFailures(ctx, out, id); err != nil {
+		return err
+	}
+	switch status.State {
+	case wire.StateTriage:
+		fmt.Fprintf(out, "\nNext: `belay triage %d` to retry or fail what waits.\n", id)
+		return exitNeedsTriage
+	case wire.StateFailed:
+		fmt.Fprintf(out, "\nNext: `belay why %d` for the whole story, or `belay recover %[1]d` to run what failed again.\n", id)
+	default:
+		fmt.Fprintf(out, "Next: `belay jobs list %d` shows how far it got.\n", id)
+	}
+	return exitFailure
+}
+
+func (a *app) printFailures(ctx context.Context, out io.Writer, id int64) error {
+	failures, err := a.api.ListResults(ctx, client.ListResultsParams{WorkflowID: id, Statuses: &failedStatuses, Limit: new(int64(summaryFailures))})
+	if err != nil {
+		return err
+	}
+	for _, r := range failures.Items {
+		fmt.Fprintf(out, "\n%s %s on attempt %d: %s\n", term.Line(r.JobName), r.Status, r.AttemptID, term.Line(wire.DescribeEnd(r.Cause, r.ReturnCode, r.Detail)))
+		if r.Reason != "" {
+			fmt.Fprintf(out, "  %s\n", term.Line(r.Reason))
+		}
+		if lines := strings.Split(r.StderrTail, "\n"); r.StderrTail != "" {
+			for _, line := range lines[max(len(lines)-summaryStderrLines, 0):] {
+				fmt.Fprintf(out, "  | %s\n", term.Text(line))
+			}
+		}
+		fmt.Fprintf(out, "  belay logs %d %s --stderr\n", id, jobArgument(r.JobName, r.JobID))
+	}
+	if more := failures.TotalCount - len(failures.Items); more > 0 {
+		fmt.Fprintf(out, "\n… and %d more; `belay results list %d --failed` lists them all.\n", more, id)
+	}
+	return nil
+}
+
+var failedStatuses = []string{workflow.Failed.String(), workflow.Terminated.String()}
+
+var plainWord = regexp.MustCompile(`^\w[\w.=+-]*$`)
+
+// jobArgument names a job in a command that can be pasted into a shell.
+func jobArgument(name string, id int64) string {
+	if plainWord.MatchString(name) {
+		return name
+	}
+	return strconv.FormatInt(id, 10)
+}

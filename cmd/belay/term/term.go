@@ -1,0 +1,80 @@
+// Package term writes for people at a terminal, and keeps users' text from controlling it.
+package term
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"strconv"
+	"strings"
+	"text/tabwriter"
+	"unicode"
+
+	"charm.land/lipgloss/v2"
+	xterm "golang.org/x/term"
+)
+
+// Line makes text safe to show on one line: whatever a terminal would obey is spelled out.
+func Line(text string) string { return escape(text, "") }
+
+// Text is Line, but keeps line breaks and tabs.
+func Text(text string) string { return escape(text, "\n\t") }
+
+func escape(text, keep string) string {
+	var safe strings.Builder
+	for _, r := range text {
+		if (unicode.IsControl(r) || unicode.Is(unicode.Bidi_Control, r)) && !strings.ContainsRune(keep, r) {
+			safe.WriteString(strings.Trim(strconv.QuoteRuneToASCII(r), "'"))
+		} else {
+			safe.WriteRune(r)
+		}
+	}
+	return safe.String()
+}
+
+// IsTerminal reports whether a person is at the other end of the file.
+func IsTerminal(file *os.File) bool { return xterm.IsTerminal(int(file.Fd())) }
+
+// Table writes aligned rows under a header. Every cell goes through Line.
+func Table(out io.Writer, header []string, rows [][]string) error {
+	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
+	for _, row := range append([][]string{header}, rows...) {
+		cells := make([]string, len(row))
+		for i, cell := range row {
+			cells[i] = Line(cell)
+		}
+		fmt.Fprintln(table, strings.Join(cells, "\t"))
+	}
+	return table.Flush()
+}
+
+// Progress is one line at the foot of a terminal that is redrawn in place.
+type Progress struct {
+	Out   *os.File
+	drawn bool
+}
+
+const barWidth = 24
+
+// Draw replaces the line with a bar and a caption.
+func (p *Progress) Draw(good, bad, total int, caption string) {
+	total = max(total, 1)
+	goodCells, badCells := barWidth*good/total, barWidth*(good+bad)/total-barWidth*good/total
+	line := lipgloss.NewStyle().Foreground(lipgloss.Green).Render(strings.Repeat("█", goodCells)) +
+		lipgloss.NewStyle().Foreground(lipgloss.Red).Render(strings.Repeat("▒", badCells)) +
+		strings.Repeat("·", barWidth-goodCells-badCells) + " " + Line(caption)
+	if width, _, err := xterm.GetSize(int(p.Out.Fd())); err == nil && width > 1 {
+		line = lipgloss.NewStyle().MaxWidth(width - 1).Render(line)
+	}
+	p.Clear()
+	_, _ = lipgloss.Fprint(p.Out, line) // a lost frame does no harm
+	p.drawn = true
+}
+
+// Clear removes the line, to make room for other output.
+func (p *Progress) Clear() {
+	if p.drawn {
+		fmt.Fprint(p.Out, "\r\x1b[K")
+		p.drawn = false
+	}
+}

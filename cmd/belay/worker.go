@@ -1,0 +1,110 @@
+package main
+
+import (
+	"context"
+	"os"
+	"os/exec"
+	"os/signal"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/belay-hpc/belay/daemon/worker"
+	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
+)
+
+func init() { register("", workerCommand) }
+
+type workerFlags struct {
+	limit           workflow.Resources
+	tags            []string
+	maxParallelJobs int
+}
+
+func workerCommand(a *app) *cobra.Command {
+	var f workerFlags
+	cmd := &cobra.Command{
+		Use: "worker [ID]", Short: "Run jobs on this machine", Args: cobra.MaximumNArgs(1), ValidArgsFunction: a.completeWorkflow,
+		Long: `Run jobs on this machine. Executors start workers by themselves; start one by hand
+for a workflow on --executor none. With ID it serves that workflow and exits at its
+end; without, it serves all your workflows until it is stopped.`,
+		Example: "  belay worker 1\n  belay worker --tags gpu,scratch --num-cpus 8",
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if worker.IsSupervised() {
+				return a.work(cmd.Context(), f, args)
+			}
+			if err := a.ensureDaemon(cmd.Context()); err != nil {
+				return err
+			}
+			code, err := worker.Supervise(cmd.Context())
+			if err == nil && code != 0 {
+				return exitCode(code)
+			}
+			return err
+		},
+	}
+	flags := cmd.Flags()
+	flags.StringSliceVar(&f.tags, "tags", nil, "the worker's tags (default worker.tags)")
+	flags.IntVar(&f.limit.CPUs, "num-cpus", 0, "CPUs to fill (default all)")
+	flags.TextVar(&f.limit.Memory, "memory", workflow.Memory(0), "memory to fill, such as 16g; 0 is all")
+	flags.IntVar(&f.limit.GPUs, "num-gpus", 0, "GPUs to fill (default all)")
+	flags.IntVar(&f.maxParallelJobs, "max-parallel-jobs", 0, "run at most this many jobs at once")
+	return cmd
+}
+
+func (a *app) work(ctx context.Context, f workerFlags, args []string) error {
+	ctx, stop := signal.NotifyContext(ctx, syscall.SIGTERM, syscall.SIGINT, syscall.SIGUSR1)
+	defer stop()
+	ctx, release := worker.WithSupervisor(ctx)
+	defer release()
+	options, err := worker.Detect(f.limit)
+	if err != nil {
+		return err
+	}
+	options.Hello.Tags, options.MaxParallelJobs, options.Log = f.tags, f.maxParallelJobs, newLogger(os.Stderr, "info", a.isJSON())
+	if options.Client == nil {
+		if err := a.prepareHandStarted(&options, args); err != nil {
+			return err
+		}
+	}
+	return worker.Run(ctx, options)
+}
+
+func (a *app) prepareHandStarted(options *worker.Options, args []string) error {
+	settings, err := a.config()
+	if err != nil {
+		return err
+	}
+	if options.Hello.Tags == nil {
+		options.Hello.Tags = settings.Worker.Tags
+	}
+	if len(args) == 1 {
+		if options.Hello.WorkflowID, err = parseID(args[0], "workflow"); err != nil {
+			return err
+		}
+	}
+	err = a.connect(false)
+	options.Client = a.api
+	return err
+}
+
+// ensureDaemon starts the user's daemon for a worker started by hand. It does so from a process
+// that then exits, because the supervisor kills all its descendants when the worker ends.
+func (a *app) ensureDaemon(ctx context.Context) error {
+	if os.Getenv(wire.EnvWorkerToken) != "" || a.url != "" || os.Getenv("TORC_API_URL") != "" {
+		return nil
+	}
+	binary, err := os.Executable()
+	if err != nil {
+		return err
+	}
+	start := exec.CommandContext(ctx, binary, "daemon", "status", "--config="+a.configPath)
+	start.Stderr = os.Stderr
+	if err := start.Run(); err != nil && start.ProcessState != nil {
+		return exitCode(start.ProcessState.ExitCode())
+	} else if err != nil {
+		return err
+	}
+	return nil
+}
