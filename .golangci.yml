@@ -1,4 +1,6 @@
 version: "2"
+run:
+  build-tags: [cluster, clients, browser, packages]
 linters:
   default: standard
   enable: [bodyclose, copyloopvar, depguard, errorlint, misspell, nolintlint, revive, unconvert, usestdlibvars]

@@ -12,6 +12,8 @@ type AllocationState string
 
 // The states of an allocation.
 const (
+	// AllocationRequested is one that an action has asked for, and the provisioner has yet to submit.
+	AllocationRequested AllocationState = "requested"
 	// AllocationSubmitting lasts until the scheduler's id is known.
 	AllocationSubmitting AllocationState = "submitting"
 	AllocationPending    AllocationState = "pending"
@@ -45,6 +47,15 @@ type Shape struct {
 	Walltime    workflow.Duration  `json:"walltime,omitempty"`
 	Image       string             `json:"image,omitempty"`
 	SchedulerID int64              `json:"scheduler_id,omitempty"`
+
+	Account string `json:"account,omitempty"`
+	QOS     string `json:"qos,omitempty"`
+	// Directives are further options for the scheduler, by their long names.
+	Directives map[string]string `json:"directives,omitempty"`
+	// Extra is one raw line of options for the scheduler.
+	Extra           string `json:"extra,omitempty"`
+	WorkerPerNode   bool   `json:"worker_per_node,omitempty"`
+	MaxParallelJobs int    `json:"max_parallel_jobs,omitempty"`
 }
 
 // Ref is how the allocation's executor knows it.

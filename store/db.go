@@ -62,7 +62,7 @@ func (db *DB) start(ctx context.Context, clock func() time.Time) error {
 	}
 	workflows := new(sync.Map)
 	db.readers = &connection{orm: db.pool, prepare: db.pool.DB.PrepareContext, workflows: workflows}
-	db.writer = startWriter(conn, &connection{orm: conn, prepare: conn.Conn.PrepareContext, workflows: workflows}, clock)
+	db.writer = startWriter(conn, &connection{orm: conn, prepare: conn.PrepareContext, workflows: workflows}, clock)
 	return nil
 }
 

@@ -40,20 +40,17 @@ type Server struct {
 	api huma.API
 }
 
+// resources add their operations. Each resource's file appends its own from init.
+var resources []func(*Server)
+
 // Register adds every operation to mux, and returns the document that describes them.
 func (s *Server) Register(mux *http.ServeMux) *huma.OpenAPI {
 	config := huma.DefaultConfig("belay", Version)
 	config.Servers = []*huma.Server{{URL: wire.BasePath}}
 	config.CreateHooks, config.DocsPath, config.SchemasPath = nil, "", ""
 	s.api = humago.NewWithPrefix(mux, wire.BasePath, config)
-	for _, register := range []func(){
-		s.workflowOperations,
-		s.jobOperations,
-		s.logOperations,
-		s.workerOperations,
-		s.systemOperations,
-	} {
-		register()
+	for _, add := range resources {
+		add(s)
 	}
 	return s.api.OpenAPI()
 }

@@ -33,6 +33,8 @@ type listEventsInput struct {
 	AfterID  int64  `query:"after_id"`
 }
 
+func init() { resources = append(resources, (*Server).jobOperations) }
+
 func (s *Server) jobOperations() {
 	register(s, operation[listJobsInput]{
 		id: "list_jobs", method: http.MethodGet, path: "/jobs", allow: member[listJobsInput], summary: "List a workflow's jobs",

@@ -26,6 +26,8 @@ type logInput struct {
 	Offset  int64  `query:"offset" doc:"In bytes; a negative one counts from the end."`
 }
 
+func init() { resources = append(resources, (*Server).logOperations) }
+
 func (s *Server) logOperations() {
 	register(s, operation[logInput]{
 		id: "get_job_log", method: http.MethodGet, path: "/jobs/{id}/log", allow: member[logInput], summary: "Read a part of an attempt's log",

@@ -9,6 +9,8 @@ import (
 
 type noInput struct{}
 
+func init() { resources = append(resources, (*Server).systemOperations) }
+
 func (s *Server) systemOperations() {
 	register(s, operation[noInput]{
 		id: "ping", method: http.MethodGet, path: "/ping", allow: anyCaller[noInput], summary: "Check that the daemon answers",

@@ -21,6 +21,8 @@ type listAllocationsInput struct {
 	Paging
 }
 
+func init() { resources = append(resources, (*Server).workerOperations) }
+
 func (s *Server) workerOperations() {
 	register(s, operation[syncInput]{
 		id: "sync", method: http.MethodPost, path: "/workers/sync", allow: workerOnly, maxBody: 64 << 20,

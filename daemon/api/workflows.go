@@ -27,6 +27,8 @@ type waitInput struct {
 	Triage    bool `query:"through_triage" doc:"Keep waiting while only pending_failed jobs hold the workflow up."`
 }
 
+func init() { resources = append(resources, (*Server).workflowOperations) }
+
 func (s *Server) workflowOperations() {
 	register(s, operation[submitInput]{
 		id: "submit_workflow", method: http.MethodPost, path: "/workflows/submit", allow: ownerOnly[submitInput], maxBody: 512 << 20,

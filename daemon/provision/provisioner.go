@@ -116,7 +116,7 @@ func (p *Provisioner) supply(ctx context.Context, w *store.Workflow, class store
 		a.Shape = store.Shape{Resources: class.Needs.Resources, Nodes: class.Needs.Nodes, Image: class.Needs.Image}
 	}
 	if slices.ContainsFunc(live, func(other store.Allocation) bool {
-		return other.Executor == name && other.WorkflowID == a.WorkflowID && other.Shape == a.Shape && other.ReleasedAt == 0
+		return other.Executor == name && other.WorkflowID == a.WorkflowID && other.Shape.Resources == a.Shape.Resources && other.Shape.Image == a.Shape.Image && other.ReleasedAt == 0
 	}) {
 		return nil, nil
 	}

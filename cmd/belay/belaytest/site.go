@@ -3,6 +3,7 @@ package belaytest
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -54,12 +55,10 @@ func Environment(dir string) []string {
 		// Tests do not depend on the machine's size.
 		"BELAY_EXECUTORS__LOCAL__CPUS=4", "BELAY_EXECUTORS__LOCAL__MEMORY=16g",
 	}
-	for _, name := range []string{"SLURM_CONF", "DOCKER_HOST"} {
-		if value := os.Getenv(name); value != "" {
-			env = append(env, name+"="+value)
-		}
-	}
-	return env
+	// Tests reach the rigs that were started for them, and never the machine's own Slurm or Docker.
+	return append(env,
+		"SLURM_CONF="+cmp.Or(os.Getenv("RIG_SLURM_CONF"), os.DevNull),
+		"DOCKER_HOST="+cmp.Or(os.Getenv("RIG_DOCKER_HOST"), "unix://"+filepath.Join(dir, "no-docker.sock")))
 }
 
 // Clean ends every process that was started with Environment(dir), and returns the daemon's and workers' logs.
