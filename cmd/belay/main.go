@@ -35,6 +35,7 @@ func badInput(format string, args ...any) error { return badInputError{fmt.Error
 func main() { os.Exit(int(execute())) }
 
 func execute() exitCode {
+	defer profileCPU()()
 	a := new(app)
 	command, err := a.root().ExecuteContextC(context.Background())
 	if err == nil {
