@@ -65,13 +65,17 @@ func (r Reader) AttemptsOfJob(jobID int64) ([]Attempt, error) {
 
 // OpenAttempts adds an attempt for each job, and returns the attempts' ids by job.
 func (tx *Tx) OpenAttempts(jobIDs []int64, runID int, workerID int64) (map[int64]int64, error) {
-	rows, err := collect(tx.Reader, func(row *[2]int64) []any { return []any{&row[0], &row[1]} },
-		`INSERT INTO attempts (workflow_id, job_id, run_id, attempt_id, class_id, worker_id, started_at)
-		 SELECT workflow_id, jobs.id, ?, attempt_id, class_id, ?, ? FROM json_each(?) job CROSS JOIN jobs ON jobs.id = job.value
-		 RETURNING job_id, id`, runID, workerID, tx.Now, idList(jobIDs))
-	ids := make(map[int64]int64, len(rows))
-	for _, row := range rows {
-		ids[row[0]] = row[1]
+	result, err := tx.execResult(`INSERT INTO attempts (workflow_id, job_id, run_id, attempt_id, class_id, worker_id, started_at)
+		SELECT workflow_id, jobs.id, ?, attempt_id, class_id, ?, ? FROM json_each(?) job CROSS JOIN jobs ON jobs.id = job.value`,
+		runID, workerID, tx.Now, idList(jobIDs))
+	if err != nil {
+		return nil, err
+	}
+	// The rows went in in the list's order, and took consecutive ids.
+	last, err := result.LastInsertId()
+	ids := make(map[int64]int64, len(jobIDs))
+	for i, jobID := range jobIDs {
+		ids[jobID] = last - int64(len(jobIDs)-1-i)
 	}
 	return ids, err
 }

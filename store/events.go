@@ -6,6 +6,7 @@ import (
 	"github.com/uptrace/bun"
 
 	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
 // AddEvent stores an event at the time of the change.
@@ -13,6 +14,24 @@ func (tx *Tx) AddEvent(e wire.Event) error {
 	return tx.exec(`INSERT INTO events (workflow_id, job_id, timestamp, category, event_type, severity, message, data) VALUES (?, ?, ?, ?, ?, ?, ?, ?)`,
 		e.WorkflowID, e.JobID, tx.Now, e.Category, e.EventType, e.Severity, e.Message, cmp.Or(string(e.Data), "{}"))
 }
+
+// AddStartEvents stores Torc's job_started event for each of the attempts.
+func (tx *Tx) AddStartEvents(attemptIDs []int64) error {
+	return tx.exec(attemptEvents+`'job_started', 'info',
+		json_object('job_id', job_id, 'job_name', name, 'compute_node_id', worker_id, 'run_id', run_id)`+ofAttempts, tx.Now, idList(attemptIDs))
+}
+
+// AddEndEvents stores Torc's job_<status> event for each of the attempts, which all ended in the status.
+func (tx *Tx) AddEndEvents(attemptIDs []int64, status workflow.Status, severity string) error {
+	return tx.exec(attemptEvents+`'job_' || ?3, ?4,
+		json_object('job_id', job_id, 'job_name', name, 'status', ?3, 'return_code', return_code)`+ofAttempts, tx.Now, idList(attemptIDs), status.String(), severity)
+}
+
+const (
+	attemptEvents = `INSERT INTO events (workflow_id, job_id, timestamp, category, message, event_type, severity, data)
+		SELECT jobs.workflow_id, job_id, ?1, 'job', '', `
+	ofAttempts = ` FROM json_each(?2) listed CROSS JOIN attempts ON attempts.id = listed.value CROSS JOIN jobs ON jobs.id = job_id`
+)
 
 // EventFilter picks events. Unset fields pick all.
 type EventFilter struct {

@@ -75,8 +75,9 @@ func runnableFields(j *Runnable) []any {
 
 // ReadyJobs returns the first ready jobs of a class, by priority and then by age.
 func (r Reader) ReadyJobs(classID int64, limit int) ([]Runnable, error) {
+	// SQLite would plan the query again for each new limit, were it a bare parameter.
 	return collect(r, runnableFields,
-		`SELECT `+runnableColumns+` FROM jobs WHERE class_id = ? AND status = 2 ORDER BY priority DESC, id LIMIT ?`, classID, limit)
+		`SELECT `+runnableColumns+` FROM jobs WHERE class_id = ? AND status = 2 ORDER BY priority DESC, id LIMIT ? + 0`, classID, limit)
 }
 
 // Runnable returns one job as ReadyJobs does.
@@ -88,6 +89,9 @@ func (r Reader) Runnable(jobID int64) (Runnable, error) {
 // SetStatus moves those of the jobs that have one status to another, and returns how many did.
 // It is the engine's to call, which also tells their dependents.
 func (tx *Tx) SetStatus(ids []int64, from, to workflow.Status) (int, error) {
+	if len(ids) == 1 { // a list costs a temporary table
+		return tx.execCount(`UPDATE jobs SET status = ?, changed_at = ? WHERE id = ? AND +status = ?`, int64(to), tx.Now, ids[0], int64(from))
+	}
 	return tx.execCount(`UPDATE jobs SET status = ?, changed_at = ? WHERE id IN (SELECT value FROM json_each(?)) AND +status = ?`,
 		to, tx.Now, idList(ids), from)
 }

@@ -68,22 +68,26 @@ func (r Reader) statement(query string) (*sql.Stmt, error) {
 }
 
 func (r Reader) exec(query string, args ...any) error {
-	_, err := r.execCount(query, args...)
+	_, err := r.execResult(query, args...)
 	return err
 }
 
 // execCount returns the number of rows changed.
 func (r Reader) execCount(query string, args ...any) (int, error) {
-	statement, err := r.statement(query)
-	if err != nil {
-		return 0, err
-	}
-	result, err := statement.ExecContext(r.ctx, args...)
+	result, err := r.execResult(query, args...)
 	if err != nil {
 		return 0, err
 	}
 	n, err := result.RowsAffected()
 	return int(n), err
+}
+
+func (r Reader) execResult(query string, args ...any) (sql.Result, error) {
+	statement, err := r.statement(query)
+	if err != nil {
+		return nil, err
+	}
+	return statement.ExecContext(r.ctx, args...)
 }
 
 // collect reads every row of a query. fields gives the destinations of one row's columns.

@@ -98,14 +98,19 @@ func (w *writer) commit(first *request) ([]*request, error) {
 	if err := w.queries.exec("BEGIN IMMEDIATE"); err != nil {
 		return batch, err
 	}
+	// With nothing before it to protect, the first needs no savepoint.
+	if first.err = w.call(first.change); first.err != nil {
+		_ = w.queries.exec("ROLLBACK") // SQLite may have done so already
+		return batch, nil
+	}
 	for began := time.Now(); ; {
-		if err := w.apply(batch[len(batch)-1]); err != nil {
-			return batch, err
-		}
 		if len(batch) < maxBatch && time.Since(began) < maxBatchTime {
 			select {
 			case next := <-w.requests:
 				batch = append(batch, next)
+				if err := w.apply(next); err != nil {
+					return batch, err
+				}
 				continue
 			default:
 			}

@@ -72,6 +72,8 @@ type operation[In any] struct {
 	id, method, path, summary string
 	allow                     rule[In]
 	maxBody                   int64
+	// checksItself spares a hot body the second parse that validating it against its schema takes.
+	checksItself bool
 }
 
 const defaultMaxBody = 2 << 20
@@ -82,6 +84,7 @@ func register[In, Out any](s *Server, op operation[In], handle func(context.Cont
 	huma.Register(s.api, huma.Operation{
 		OperationID: op.id, Method: op.method, Path: op.path, Summary: op.summary,
 		DefaultStatus: http.StatusOK, MaxBodyBytes: max(op.maxBody, defaultMaxBody), BodyReadTimeout: time.Minute,
+		SkipValidateBody: op.checksItself,
 	}, func(ctx context.Context, in *In) (*output[Out], error) {
 		if err := op.allow(ctx, s, in); err != nil {
 			return nil, s.explain(err)

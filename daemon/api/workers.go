@@ -2,11 +2,15 @@ package api
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"net/http"
+	"slices"
 
 	"github.com/belay-hpc/belay/daemon/auth"
 	"github.com/belay-hpc/belay/daemon/engine"
 	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
 	"github.com/belay-hpc/belay/store"
 )
 
@@ -25,9 +29,12 @@ func init() { resources = append(resources, (*Server).workerOperations) }
 
 func (s *Server) workerOperations() {
 	register(s, operation[syncInput]{
-		id: "sync", method: http.MethodPost, path: "/workers/sync", allow: workerOnly, maxBody: 64 << 20,
+		id: "sync", method: http.MethodPost, path: "/workers/sync", allow: workerOnly, maxBody: 64 << 20, checksItself: true,
 		summary: "Report a worker's jobs and get new ones",
 	}, func(ctx context.Context, in *syncInput) (*wire.SyncReply, error) {
+		if err := checkSync(&in.Body); err != nil {
+			return nil, failure(http.StatusBadRequest, err.Error())
+		}
 		caller := auth.From(ctx)
 		return s.Engine.Sync(ctx, engine.Caller{User: caller.User, AllocationID: caller.AllocationID}, &in.Body)
 	})
@@ -43,6 +50,22 @@ func (s *Server) workerOperations() {
 		rows, total, err := s.DB.Read(ctx).Allocations(in.WorkflowID, in.window())
 		return pageOf(in.Paging, rows, total, viewAllocation), err
 	})
+}
+
+func checkSync(r *wire.SyncRequest) error {
+	switch {
+	case len(r.WorkerKey) < 16 || len(r.WorkerKey) > 64:
+		return errors.New("worker_key must have 16 to 64 characters")
+	case r.Seq < 1 || r.MaxJobs < 0 || (r.Hello != nil && r.Hello.Nodes < 1):
+		return errors.New("seq and num_nodes must be at least 1, and max_jobs at least 0")
+	}
+	causes := workflow.Causes()
+	for _, report := range r.Ended {
+		if !slices.Contains(causes, report.Cause) || report.Cause == workflow.CauseUnmatched {
+			return fmt.Errorf("%q is no cause that a worker can report", report.Cause)
+		}
+	}
+	return nil
 }
 
 func workerOnly(_ context.Context, _ *Server, in *syncInput) error {

@@ -11,6 +11,8 @@ import (
 	"os/user"
 	"strconv"
 	"strings"
+	"sync"
+	"time"
 
 	"github.com/belay-hpc/belay/sdk/loopback"
 	"github.com/belay-hpc/belay/sdk/wire"
@@ -44,10 +46,16 @@ type Principal struct {
 // ErrAnonymous is the refusal of a caller who has proved nothing.
 var ErrAnonymous = errors.New("credentials are missing or wrong")
 
+// tokenMemory is how long a token may outlast its allocation.
+const tokenMemory = 250 * time.Millisecond
+
 // Gate checks callers.
 type Gate struct {
 	DB    *store.DB
 	Owner string
+
+	// tokens holds the Principal of each that was lately found good, so that a sync costs no query of its own.
+	tokens sync.Map
 }
 
 // OwnerName names the account that this process runs as.
@@ -89,6 +97,9 @@ func (g *Gate) prove(door Door, r *http.Request) (Principal, error) {
 
 // allocation checks a token, which is an allocation's tag and secret. It is void once the allocation has ended.
 func (g *Gate) allocation(ctx context.Context, token string) (Principal, error) {
+	if known, ok := g.tokens.Load(token); ok {
+		return known.(Principal), nil
+	}
 	tag, secret, _ := strings.Cut(token, ".")
 	a, err := g.DB.Read(ctx).CredentialsOf(tag)
 	if err != nil && !store.IsNotFound(err) {
@@ -97,7 +108,10 @@ func (g *Gate) allocation(ctx context.Context, token string) (Principal, error) 
 	if err != nil || a.EndedAt > 0 || subtle.ConstantTimeCompare([]byte(secret), []byte(a.Secret)) != 1 {
 		return Principal{}, ErrAnonymous
 	}
-	return Principal{User: g.Owner, AllocationID: a.ID, WorkflowID: a.WorkflowID}, nil
+	principal := Principal{User: g.Owner, AllocationID: a.ID, WorkflowID: a.WorkflowID}
+	g.tokens.Store(token, principal)
+	time.AfterFunc(tokenMemory, func() { g.tokens.Delete(token) })
+	return principal, nil
 }
 
 type principalKey struct{}

@@ -3,10 +3,13 @@ package engine
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"math/rand/v2"
+	"slices"
 	"strconv"
 	"time"
 
+	"github.com/belay-hpc/belay/daemon/events"
 	"github.com/belay-hpc/belay/daemon/recovery"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
@@ -18,21 +21,26 @@ func (c *change) start(w *store.Workflow, jobs []store.Runnable, from workflow.S
 	ids := make([]int64, len(jobs))
 	for i, job := range jobs {
 		ids[i] = job.ID
-		data := jobEventData{JobID: job.ID, JobName: job.Name, ComputeNodeID: workerID, RunID: w.RunID}
-		if err := c.recordJob(w.ID, "job_started", wire.SeverityInfo, data); err != nil {
-			return nil, err
-		}
 	}
 	if err := c.move(w.ID, ids, from, workflow.Running); err != nil {
 		return nil, err
 	}
-	return c.tx.OpenAttempts(ids, w.RunID, workerID)
+	keys, err := c.tx.OpenAttempts(ids, w.RunID, workerID)
+	if err != nil {
+		return nil, err
+	}
+	c.topics[events.Stored(w.ID)] = true
+	return keys, c.tx.AddStartEvents(slices.Sorted(maps.Values(keys)))
 }
 
 // end closes attempts whose Outcome is filled in, and carries out the verdict on each.
 // Every attempt ends here. One that has ended before is passed over.
 func (c *change) end(attempts []store.Attempt) error {
-	moves := map[int64]*steps{}
+	type kind struct {
+		status   workflow.Status
+		severity string
+	}
+	moves, ended := map[int64]*steps{}, map[kind][]int64{}
 	for i := range attempts {
 		a := &attempts[i]
 		to, wasOpen, err := c.close(a)
@@ -42,6 +50,13 @@ func (c *change) end(attempts []store.Attempt) error {
 		if wasOpen {
 			moves[a.WorkflowID] = cmp.Or(moves[a.WorkflowID], new(steps))
 			moves[a.WorkflowID].add(workflow.Running, to, a.JobID)
+			k := kind{a.Status, severityOf(a)}
+			ended[k], c.topics[events.Stored(a.WorkflowID)] = append(ended[k], a.ID), true
+		}
+	}
+	for k, ids := range ended {
+		if err := c.tx.AddEndEvents(ids, k.status, k.severity); err != nil {
+			return err
 		}
 	}
 	for workflowID, queue := range moves {
@@ -71,7 +86,7 @@ func (c *change) close(a *store.Attempt) (to workflow.Status, wasOpen bool, err 
 	}
 	// The slot that it frees may be another worker's to fill.
 	c.hasWork = c.hasWork || w.Launch.MaxParallelJobs > 0
-	if err := c.recordEnd(a); err != nil {
+	if err := c.noteVerdict(a); err != nil {
 		return 0, false, err
 	}
 	if !decision.Verdict.Retries() {
@@ -123,18 +138,18 @@ func (e *Engine) policy(w *store.Workflow, job *store.Job, needs workflow.Needs)
 	return policy
 }
 
-func (c *change) recordEnd(a *store.Attempt) error {
-	severity := wire.SeverityWarning
+func severityOf(a *store.Attempt) string {
 	switch {
 	case a.Status == workflow.Completed:
-		severity = wire.SeverityInfo
+		return wire.SeverityInfo
 	case a.Status == workflow.Failed && !a.Verdict.Retries():
-		severity = wire.SeverityError
+		return wire.SeverityError
+	default:
+		return wire.SeverityWarning
 	}
-	data := jobEventData{JobID: a.JobID, JobName: a.JobName, Status: a.Status.String(), ReturnCode: &a.ReturnCode}
-	if err := c.recordJob(a.WorkflowID, "job_"+a.Status.String(), severity, data); err != nil {
-		return err
-	}
+}
+
+func (c *change) noteVerdict(a *store.Attempt) error {
 	if a.Cause == workflow.CauseOK || a.Cause == workflow.CauseCanceled {
 		return nil
 	}
@@ -142,7 +157,7 @@ func (c *change) recordEnd(a *store.Attempt) error {
 	if a.Reason != "" {
 		message += "; " + a.Reason
 	}
-	return c.note(a.WorkflowID, a.JobID, "verdict_"+string(a.Verdict), severity, "%s", message)
+	return c.note(a.WorkflowID, a.JobID, "verdict_"+string(a.Verdict), severityOf(a), "%s", message)
 }
 
 // reserveRetry prepares the job's next attempt, and returns ready, or pending if that must wait.

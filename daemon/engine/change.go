@@ -2,7 +2,6 @@ package engine
 
 import (
 	"context"
-	"encoding/json"
 	"fmt"
 	"maps"
 	"slices"
@@ -90,24 +89,6 @@ func (c *change) note(workflowID, jobID int64, eventType, severity, format strin
 func (c *change) record(event wire.Event) error {
 	c.topics[events.Stored(event.WorkflowID)] = true
 	return c.tx.AddEvent(event)
-}
-
-// jobEventData is the data of Torc's job_started and job_<status> events.
-type jobEventData struct {
-	JobID         int64  `json:"job_id"`
-	JobName       string `json:"job_name"`
-	ComputeNodeID int64  `json:"compute_node_id,omitempty"`
-	RunID         int    `json:"run_id,omitempty"`
-	Status        string `json:"status,omitempty"`
-	ReturnCode    *int   `json:"return_code,omitempty"`
-}
-
-func (c *change) recordJob(workflowID int64, eventType, severity string, data jobEventData) error {
-	text, err := json.Marshal(data)
-	if err != nil {
-		return err
-	}
-	return c.record(wire.Event{WorkflowID: workflowID, JobID: data.JobID, Category: wire.CategoryJob, EventType: eventType, Severity: severity, Data: text})
 }
 
 // Note stores an event of the daemon's own.
