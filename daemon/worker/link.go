@@ -14,9 +14,10 @@ import (
 const (
 	// callMargin is how much longer than a heartbeat a call may take.
 	callMargin = 30 * time.Second
-	// fullPause puts off the long poll of a worker with no room, which a short job's report would only overtake.
-	fullPause              = 50 * time.Millisecond
-	minBackoff, maxBackoff = 20 * time.Millisecond, 2 * time.Second
+	// A long poll is put off a little after starting jobs, since a short job's report would only
+	// overtake it. The report itself is never put off, and its reply brings the job's dependents.
+	pauseWhenFull, pauseAfterStart = 50 * time.Millisecond, 5 * time.Millisecond
+	minBackoff, maxBackoff         = 20 * time.Millisecond, 2 * time.Second
 	// farewellLimit is how long a leaving worker tries to reach the daemon.
 	farewellLimit = 3 * time.Second
 )
@@ -96,9 +97,12 @@ func (w *worker) receive(ctx context.Context, a answer) (done bool, err error) {
 		return true, nil
 	}
 	w.obey(ctx, a.reply)
-	if isFull := w.free.CPUs <= 0; isFull && len(w.ended)+len(w.endedChores) == 0 {
-		w.nextCall.Reset(fullPause)
-	} else {
+	switch hasNews := len(w.ended)+len(w.endedChores) > 0; {
+	case !hasNews && w.free.CPUs <= 0:
+		w.nextCall.Reset(pauseWhenFull)
+	case !hasNews && len(a.reply.Start) > 0:
+		w.nextCall.Reset(pauseAfterStart)
+	default:
 		w.send(ctx)
 	}
 	return false, nil
