@@ -20,7 +20,7 @@ test:
 	go test $(RACE) ./...
 
 demo: build
-	examples/demo.sh
+	BELAY=$(CURDIR)/bin/belay examples/demo.sh
 
 lint: $(call tool,golangci-lint)
 	@unformatted=$$(gofmt -l .); test -z "$$unformatted" || { echo "run gofmt on: $$unformatted"; exit 1; }
