@@ -13,6 +13,7 @@ type Config struct {
 	DefaultExecutor string              `json:"default_executor" doc:"The executor of workflows that name none."`
 	Executors       map[string]Executor `json:"executors" doc:"Executors by name. Each has a plugin, and that plugin's own options."`
 	Daemon          Daemon              `json:"daemon"`
+	Network         Network             `json:"network"`
 	Recovery        Recovery            `json:"recovery"`
 	Worker          Worker              `json:"worker"`
 }
@@ -63,5 +64,5 @@ func Default() Config {
 }
 
 func (c Config) validate() error {
-	return errors.Join(c.Recovery.validate())
+	return errors.Join(c.Network.validate(), c.Recovery.validate())
 }

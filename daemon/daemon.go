@@ -93,7 +93,7 @@ func (d *daemon) wire(ctx context.Context) {
 	}
 	mux := http.NewServeMux()
 	d.api.Register(mux)
-	d.doors = newDoors(ctx, d.Home, d.Log, func(door auth.Door) http.Handler { return d.api.Guard(door, mux) })
+	d.doors = newDoors(ctx, d.Home, d.Log, settings, func(door auth.Door) http.Handler { return d.api.Guard(door, mux) })
 }
 
 func (d *daemon) serve(ctx context.Context) error {
@@ -102,10 +102,15 @@ func (d *daemon) serve(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	allocations, err := d.db.Read(ctx).LiveAllocations()
+	if err != nil {
+		return err
+	}
 	defer d.doors.close()
 	if err := d.doors.open(); err != nil {
 		return err
 	}
+	d.doors.reopen(len(allocations) > 0)
 	d.Log.Info("serving", "home", d.Home, "url", d.doors.loopbackURL, "pid", os.Getpid(), "version", sdk.Version())
 
 	var tasks sync.WaitGroup

@@ -28,21 +28,25 @@ const shutdownGrace = 5 * time.Second
 // doors are the daemon's listeners.
 type doors struct {
 	// ctx ends long polls and streams when the daemon stops.
-	ctx     context.Context
-	home    config.Home
-	log     *slog.Logger
-	handler func(auth.Door) http.Handler
+	ctx      context.Context
+	home     config.Home
+	log      *slog.Logger
+	handler  func(auth.Door) http.Handler
+	settings func() *config.Config
 
 	loopbackURL     string
 	begun, inFlight atomic.Int64
+
+	opening sync.Mutex
+	opened  map[sdk.Reach]provision.Door
 
 	mu      sync.Mutex
 	servers []*http.Server
 	serving sync.WaitGroup
 }
 
-func newDoors(ctx context.Context, home config.Home, log *slog.Logger, handler func(auth.Door) http.Handler) *doors {
-	return &doors{ctx: ctx, home: home, log: log, handler: handler}
+func newDoors(ctx context.Context, home config.Home, log *slog.Logger, settings func() *config.Config, handler func(auth.Door) http.Handler) *doors {
+	return &doors{ctx: ctx, home: home, log: log, settings: settings, handler: handler, opened: map[sdk.Reach]provision.Door{}}
 }
 
 // open opens the owner's doors. The socket is last, because it is the sign that the daemon is up.
@@ -58,14 +62,6 @@ func (d *doors) open() error {
 	}
 	d.serve(auth.DoorSocket, listener)
 	return nil
-}
-
-// forWorkers makes sure that workers with the reach can get in, and says how.
-func (d *doors) forWorkers(reach sdk.Reach) (provision.Door, error) {
-	if reach != sdk.ReachHost {
-		return provision.Door{}, sdk.Never(errors.New("only workers on the daemon's host can reach it"))
-	}
-	return provision.Door{Env: map[string]string{wire.EnvWorkerURLs: "unix://" + d.home.Socket()}}, nil
 }
 
 // listenTCP takes the port of the last start if it can, so that whoever knew the address finds the daemon again.

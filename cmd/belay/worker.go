@@ -20,6 +20,7 @@ type workerFlags struct {
 	limit           workflow.Resources
 	tags            []string
 	maxParallelJobs int
+	maxJobs         int
 }
 
 func workerCommand(a *app) *cobra.Command {
@@ -50,6 +51,7 @@ end; without, it serves all your workflows until it is stopped.`,
 	flags.TextVar(&f.limit.Memory, "memory", workflow.Memory(0), "memory to fill, such as 16g; 0 is all")
 	flags.IntVar(&f.limit.GPUs, "num-gpus", 0, "GPUs to fill (default all)")
 	flags.IntVar(&f.maxParallelJobs, "max-parallel-jobs", 0, "run at most this many jobs at once")
+	flags.IntVar(&f.maxJobs, "max-jobs", 0, "take this many jobs in all, then leave")
 	return cmd
 }
 
@@ -63,6 +65,7 @@ func (a *app) work(ctx context.Context, f workerFlags, args []string) error {
 		return err
 	}
 	options.Hello.Tags, options.MaxParallelJobs, options.Log = f.tags, f.maxParallelJobs, newLogger(os.Stderr, "info", a.isJSON())
+	options.MaxJobs = f.maxJobs
 	if options.Client == nil {
 		if err := a.prepareHandStarted(&options, args); err != nil {
 			return err

@@ -6,9 +6,7 @@ import (
 	"fmt"
 	"os"
 	"strconv"
-	"strings"
 
-	"github.com/belay-hpc/belay/sdk/client"
 	"github.com/belay-hpc/belay/sdk/proc"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
@@ -31,7 +29,7 @@ func Detect(limit workflow.Resources) (Options, error) {
 	options := Options{Hello: wire.Hello{Hostname: hostname, PID: os.Getpid(), Capacity: capacity, Nodes: 1}, GPUs: gpuIDs(capacity.GPUs)}
 	if token := os.Getenv(wire.EnvWorkerToken); token != "" {
 		options.Allocation = os.Getenv(wire.EnvAllocation)
-		if options.Client, err = client.New(strings.TrimSpace(os.Getenv(wire.EnvWorkerURLs))); err != nil {
+		if options.Client, err = connect(os.Getenv(wire.EnvWorkerURLs), os.Getenv(wire.EnvWorkerCert)); err != nil {
 			return Options{}, err
 		}
 		options.Client.Header.Set("Authorization", "Bearer "+options.Allocation+"."+token)

@@ -9,11 +9,15 @@ import (
 // firstContactLimit is how long a worker that has never reached the daemon keeps trying.
 const firstContactLimit = 30 * time.Second
 
+// suspectLinger keeps a worker that has taken its last job until the daemon has settled a suspect report.
+// If the allocation ended first, that would pass for the cause.
+const suspectLinger = 3 * time.Second
+
 // patience is how long a worker waits: for work, and for a daemon that does not answer.
 type patience struct {
 	// idleLimit is 0 for a worker that waits for ever.
-	idleLimit, silenceLimit time.Duration
-	busyAt, leftAt          time.Time
+	idleLimit, silenceLimit   time.Duration
+	busyAt, leftAt, suspectAt time.Time
 }
 
 func defaultPatience(inAllocation bool) patience {
@@ -36,10 +40,16 @@ func (w *worker) adopt(settings workflow.Settings) {
 
 // idleTimer fires when the worker has had nothing to do for too long.
 func (w *worker) idleTimer() <-chan time.Time {
-	if w.idleLimit == 0 || w.leaving || w.id == 0 || !w.isIdle() || len(w.ended) > 0 {
+	switch {
+	case w.leaving || w.id == 0 || !w.isIdle() || len(w.ended)+len(w.endedChores) > 0:
 		return nil
+	case w.MaxJobs > 0 && w.taken >= w.MaxJobs:
+		return time.After(time.Until(w.suspectAt.Add(suspectLinger)))
+	case w.idleLimit == 0:
+		return nil
+	default:
+		return time.After(w.idleLimit - time.Since(w.busyAt))
 	}
-	return time.After(w.idleLimit - time.Since(w.busyAt))
 }
 
 func (w *worker) hasGivenUp() bool {

@@ -27,7 +27,9 @@ type Options struct {
 	Allocation string
 	// MaxParallelJobs, if set, limits jobs beyond what the capacity does.
 	MaxParallelJobs int
-	Log             *slog.Logger
+	// MaxJobs, if set, is how many jobs it takes in all.
+	MaxJobs int
+	Log     *slog.Logger
 }
 
 // worker's fields belong to the goroutine of loop. Attempts, chores and calls
@@ -42,6 +44,7 @@ type worker struct {
 	chores    map[int64]context.CancelFunc
 	free      workflow.Resources
 	freeGPUs  []string
+	taken     int
 	// Reports are kept until a reply shows that the daemon has them.
 	ended       []wire.Report
 	endedChores []wire.ChoreReport
@@ -92,7 +95,7 @@ func (w *worker) loop(ctx context.Context, stop <-chan struct{}) error {
 		case <-w.nextCall.C:
 			w.send(ctx)
 		case <-w.idleTimer():
-			w.Log.Info("leaving: no work has come", "idle", w.idleLimit)
+			w.Log.Info("leaving: no more work", "jobs", w.taken)
 			w.leave(errShutdown)
 			w.sendNews(ctx)
 		case <-stop:
@@ -161,6 +164,7 @@ func (w *worker) start(ctx context.Context, assignment wire.Assignment) {
 	var running context.Context
 	running, a.stop = context.WithCancelCause(ctx)
 	w.running[a.Key] = a
+	w.taken++
 	w.tasks.Go(func() {
 		defer a.stop(nil)
 		deliver(ctx, w.attemptEnded, a.run(running))
@@ -172,6 +176,9 @@ func (w *worker) finish(report wire.Report) {
 	delete(w.running, report.Key)
 	w.free, w.freeGPUs = w.free.Plus(a.size), append(w.freeGPUs, a.gpus...)
 	w.ended, w.busyAt = append(w.ended, report), time.Now()
+	if report.Suspect {
+		w.suspectAt = w.busyAt
+	}
 }
 
 // request states all that the worker holds.
@@ -193,6 +200,9 @@ func (w *worker) request() wire.SyncRequest {
 	}
 	if w.MaxParallelJobs > 0 {
 		request.MaxJobs = max(min(request.MaxJobs, w.MaxParallelJobs-len(w.running)), 0)
+	}
+	if w.MaxJobs > 0 {
+		request.MaxJobs = max(min(request.MaxJobs, w.MaxJobs-w.taken), 0)
 	}
 	return request
 }

@@ -16,7 +16,14 @@ const (
 	EnvWorkerCPUs   = "BELAY_WORKER_CPUS"
 	EnvWorkerMemory = "BELAY_WORKER_MEMORY"
 	EnvWorkerGPUs   = "BELAY_WORKER_GPUS"
+	// EnvWorkerNodes holds how many nodes the worker's jobs may use.
+	EnvWorkerNodes = "BELAY_WORKER_NODES"
+	// EnvWorkerWalltime holds how long the allocation lasts from its start, as a workflow.Duration such as PT1H.
+	EnvWorkerWalltime = "BELAY_WORKER_WALLTIME"
 )
+
+// WorkerServerName is the TLS server name by which a worker asks for the certificate that it pins.
+const WorkerServerName = "workers.belay.invalid"
 
 // SyncRequest is a worker's one call: its report, its request for work and its heartbeat.
 // It states all that the worker holds, so repeating or losing one is harmless.

@@ -54,6 +54,7 @@ func Environment(dir string) []string {
 		"PATH=" + filepath.Dir(binary) + ":" + os.Getenv("PATH"), "HOME=" + dir, "BELAY_HOME=" + filepath.Join(dir, "state"),
 		// Tests do not depend on the machine's size.
 		"BELAY_EXECUTORS__LOCAL__CPUS=4", "BELAY_EXECUTORS__LOCAL__MEMORY=16g",
+		"BELAY_NETWORK__LISTEN=127.0.0.1", "BELAY_NETWORK__ADVERTISE=127.0.0.1",
 	}
 	// Tests reach the rigs that were started for them, and never the machine's own Slurm or Docker.
 	return append(env,
