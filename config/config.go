@@ -16,6 +16,7 @@ type Config struct {
 	Network         Network             `json:"network"`
 	Recovery        Recovery            `json:"recovery"`
 	Worker          Worker              `json:"worker"`
+	Hooks           Hooks               `json:"hooks"`
 }
 
 // Daemon is the settings of the daemon process.
@@ -60,6 +61,7 @@ func Default() Config {
 		Executors:       map[string]Executor{"local": {"plugin": "local"}},
 		Daemon:          Daemon{IdleExitSecs: 1800, LogLevel: "info"},
 		Recovery:        defaultRecovery(),
+		Hooks:           defaultHooks(),
 	}
 }
 

@@ -117,6 +117,7 @@ func (d *daemon) serve(ctx context.Context) error {
 	defer tasks.Wait()
 	tasks.Go(func() { d.engine.Run(ctx) })
 	tasks.Go(func() { d.provisioner.Run(ctx) })
+	tasks.Go(func() { d.automate(ctx) })
 	tasks.Go(func() { d.purge(ctx, unpublished) })
 	if d.ExitWhenIdle {
 		tasks.Go(func() { d.stopWhenIdle(ctx) })

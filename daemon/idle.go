@@ -33,6 +33,9 @@ func (d *daemon) hasWork(ctx context.Context) bool {
 	if live, err := read.LiveAllocations(); err != nil || len(live) > 0 {
 		return true
 	}
+	if needed, err := read.HasAutomation(); err != nil || needed {
+		return true
+	}
 	active, err := read.ActiveWorkflows()
 	return err != nil || len(active) > 0
 }

@@ -2,6 +2,7 @@ package store
 
 import (
 	"encoding/json"
+	"slices"
 
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
@@ -29,11 +30,13 @@ type Class struct {
 	Jobs  int
 }
 
-// Classes returns the classes that have jobs in the status.
+// Classes returns the classes that have jobs in the status. It leaves out
+// sub-workflow jobs, so that nobody claims them, provisions for them or finds them unmatched.
 func (r Reader) Classes(workflowID int64, status workflow.Status) ([]Class, error) {
-	return collect(r, func(c *Class) []any { return []any{&c.ID, fromJSON(&c.Needs), &c.Jobs} },
+	classes, err := collect(r, func(c *Class) []any { return []any{&c.ID, fromJSON(&c.Needs), &c.Jobs} },
 		`SELECT class_id, needs, n FROM job_counts counts JOIN classes ON classes.id = class_id
 		 WHERE counts.workflow_id = ? AND status = ? AND n > 0`, workflowID, status)
+	return slices.DeleteFunc(classes, func(c Class) bool { return c.Needs.SubWorkflow }), err
 }
 
 // Counts is how many of a workflow's jobs have each status.

@@ -23,8 +23,8 @@ func (tx *Tx) DeleteHoldsOfWorkflow(workflowID int64) error {
 
 // Chore is a row of chores. It exists until its worker reports on it or is lost.
 type Chore struct {
-	ID                          int64 `bun:",pk,autoincrement"`
-	WorkflowID, WorkerID, JobID int64
+	ID                                    int64 `bun:",pk,autoincrement"`
+	WorkflowID, WorkerID, JobID, ActionID int64
 	// Title names the chore in events.
 	Title string
 	Body  wire.Chore
@@ -33,9 +33,9 @@ type Chore struct {
 // ChoresOfWorker returns what the worker has been given to do.
 func (r Reader) ChoresOfWorker(workerID int64) ([]Chore, error) {
 	return collect(r, func(c *Chore) []any {
-		return []any{&c.ID, &c.WorkflowID, &c.WorkerID, &c.JobID, &c.Title, fromJSON(&c.Body)}
+		return []any{&c.ID, &c.WorkflowID, &c.WorkerID, &c.JobID, &c.ActionID, &c.Title, fromJSON(&c.Body)}
 	},
-		`SELECT id, workflow_id, worker_id, job_id, title, body FROM chores WHERE worker_id = ?`, workerID)
+		`SELECT id, workflow_id, worker_id, job_id, action_id, title, body FROM chores WHERE worker_id = ? ORDER BY id`, workerID)
 }
 
 // DeleteChore removes a chore that has ended.

@@ -25,6 +25,8 @@ type Job struct {
 type JobOptions struct {
 	workflow.JobOptions
 	Argv []string `json:"argv,omitempty"`
+	// Workflow is the file of a sub-workflow job, as its own workflow's file names it.
+	Workflow string `json:"workflow,omitempty"`
 }
 
 // Job returns the job with the id.

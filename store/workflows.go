@@ -17,9 +17,14 @@ type Workflow struct {
 	Name, User, Description, Project string
 	RunID                            int
 	IsCanceled, IsArchived           bool
-	Settings                         workflow.Settings
-	Documents                        workflow.Documents
-	Launch                           workflow.Launch
+	HasActions, HasChildren          bool
+	// ParentID is set for a sub-workflow.
+	ParentID int64
+	// HooksMuted is set if a hook started the workflow.
+	HooksMuted bool
+	Settings   workflow.Settings
+	Documents  workflow.Documents
+	Launch     workflow.Launch
 	// Environment is the submitter's. It may hold secrets, and goes to workers only.
 	Environment                   []string `json:"-"`
 	CreatedAt, StartedAt, EndedAt int64

@@ -20,6 +20,8 @@ func init() { register("", runCommand, submitCommand) }
 type launchFlags struct {
 	workflow.Launch
 	recover bool
+	// useSchedulers sends a workflow with schedule_nodes actions to Slurm.
+	useSchedulers bool
 }
 
 func addLaunchFlags(cmd *cobra.Command) *launchFlags {
@@ -37,7 +39,7 @@ func addLaunchFlags(cmd *cobra.Command) *launchFlags {
 
 // start gives the flags together with this command's folder and environment, which the jobs get.
 func (l *launchFlags) start() (start wire.Start, err error) {
-	start = wire.Start{Launch: l.Launch, Environment: os.Environ()}
+	start = wire.Start{Launch: l.Launch, Environment: os.Environ(), UseSchedulers: l.useSchedulers}
 	if l.recover {
 		start.Recovery = &workflow.Recovery{Enabled: new(true)}
 	}
@@ -68,9 +70,11 @@ pending_failed jobs hold the workflow up.`,
 func submitCommand(a *app) *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "submit FILE|ID", Short: "Start a workflow and return at once", Args: cobra.ExactArgs(1),
+		Long:    "Start a workflow and return at once. One with schedule_nodes actions\ngoes to Slurm, unless it or --executor names another executor.",
 		Example: "  belay submit sweep.yaml --recover\n  belay -f json submit sweep.yaml --executor none",
 	}
 	flags := addLaunchFlags(cmd)
+	flags.useSchedulers = true
 	return a.calling(cmd, func(ctx context.Context, args []string) error {
 		submitted, err := a.submit(ctx, args[0], flags)
 		if err != nil {

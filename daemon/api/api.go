@@ -63,7 +63,11 @@ func (s *Server) Guard(door auth.Door, next http.Handler) http.Handler {
 			s.explain(err).write(w)
 			return
 		}
-		next.ServeHTTP(w, r.WithContext(auth.With(r.Context(), principal)))
+		ctx := auth.With(r.Context(), principal)
+		if r.Header.Get(wire.HookHeader) != "" {
+			ctx = engine.FromHook(ctx)
+		}
+		next.ServeHTTP(w, r.WithContext(ctx))
 	})
 }
 

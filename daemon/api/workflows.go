@@ -73,12 +73,7 @@ func (s *Server) workflowOperations() {
 }
 
 func (s *Server) submitWorkflow(ctx context.Context, in *submitInput) (*wire.Submitted, error) {
-	graph, err := in.Body.Bundle.Expand()
-	if err != nil {
-		return nil, &engine.RefusedError{Reason: err}
-	}
-	id, err := s.Engine.Submit(ctx, graph, auth.From(ctx).User, in.Body.Start)
-	return &wire.Submitted{WorkflowID: id, Warnings: graph.Warnings}, err
+	return s.Engine.SubmitBundle(ctx, in.Body.Bundle, auth.From(ctx).User, in.Body.Start)
 }
 
 func viewWorkflow(read store.Reader, w *store.Workflow) (*wire.Workflow, error) {
@@ -86,7 +81,7 @@ func viewWorkflow(read store.Reader, w *store.Workflow) (*wire.Workflow, error) 
 	return &wire.Workflow{
 		ID: w.ID, Name: w.Name, User: w.User, Description: w.Description, Project: w.Project, Timestamp: wire.Timestamp(w.CreatedAt),
 		Settings: w.Settings, Documents: w.Documents, RunID: w.RunID, IsCanceled: w.IsCanceled, IsArchived: w.IsArchived,
-		SubmissionDirectory: w.Launch.Dir, OutputDirectory: w.OutputDir(), State: engine.State(w, counts),
+		SubmissionDirectory: w.Launch.Dir, OutputDirectory: w.OutputDir(), State: engine.State(w, counts), ParentID: w.ParentID,
 	}, err
 }
 
@@ -127,7 +122,7 @@ func (s *Server) workflowStatus(ctx context.Context, in *WorkflowPath) (*wire.Wo
 	}
 	status := &wire.WorkflowStatus{
 		WorkflowID: w.ID, WorkflowName: w.Name, WorkflowUser: w.User, RunID: w.RunID, State: engine.State(w, counts),
-		IsComplete: w.IsCanceled || counts.Unfinished() == 0, IsCanceled: w.IsCanceled, IsArchived: w.IsArchived,
+		IsComplete: w.IsCanceled || (counts.Unfinished() == 0 && !engine.IsClosing(w, counts)), IsCanceled: w.IsCanceled, IsArchived: w.IsArchived,
 		TotalJobs: counts.Total(), JobsByStatus: map[string]int{},
 	}
 	for _, each := range workflow.Statuses() {

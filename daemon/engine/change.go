@@ -23,10 +23,12 @@ type change struct {
 	// workers have something to be told.
 	workers                     []int64
 	hasWork, hasEnded, hasTimer bool
+	isFromHook                  bool
 }
 
 func (e *Engine) write(ctx context.Context, apply func(*change) error) error {
 	c := &change{Engine: e, workflows: map[int64]*store.Workflow{}, moved: map[int64]bool{}, topics: map[events.Topic]bool{}}
+	c.isFromHook = isFromHook(ctx)
 	err := e.DB.Write(ctx, func(tx *store.Tx) error {
 		c.tx = tx
 		if err := apply(c); err != nil {

@@ -31,6 +31,9 @@ func (c *change) endChore(chore store.Chore, failure string) error {
 	if err := c.note(chore.WorkflowID, chore.JobID, eventType, severity, "%s %s; its log is %s", chore.Title, outcome, chore.Body.LogPath); err != nil {
 		return err
 	}
+	if chore.ActionID != 0 {
+		c.afterPerformance(chore.WorkflowID)
+	}
 	c.hasTimer = true
 	return c.releaseHolds()
 }

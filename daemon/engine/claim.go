@@ -93,10 +93,17 @@ type candidate struct {
 	needs workflow.Needs
 }
 
-// claim packs ready jobs into what the worker has free: by priority, then GPUs, then age.
+// claim packs ready jobs into what the worker has free: its own scheduler's first, and by priority, then GPUs, then age.
 func (c *change) claim(s *session, request *wire.SyncRequest, offers []offer, reply *wire.SyncReply) error {
 	free, wanted := request.Free, request.MaxJobs
 	for _, o := range offers {
+		if o.workflow.HasActions {
+			if held, err := c.heldByActions(o.workflow.ID, s.worker.ID); err != nil {
+				return err
+			} else if held {
+				continue
+			}
+		}
 		var candidates []candidate
 		for _, class := range o.classes {
 			jobs, err := c.tx.ReadyJobs(class.ID, min(free.Holds(s.footprint(class.Needs)), wanted, o.slots))
@@ -108,7 +115,7 @@ func (c *change) claim(s *session, request *wire.SyncRequest, offers []offer, re
 			}
 		}
 		slices.SortFunc(candidates, func(a, b candidate) int {
-			return cmp.Or(b.Priority-a.Priority, b.needs.GPUs-a.needs.GPUs, cmp.Compare(a.ID, b.ID))
+			return cmp.Or(s.byPreference(a.needs, b.needs), b.Priority-a.Priority, b.needs.GPUs-a.needs.GPUs, cmp.Compare(a.ID, b.ID))
 		})
 		var chosen []candidate
 		for _, job := range candidates {

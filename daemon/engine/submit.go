@@ -20,6 +20,7 @@ const submitChunk = 2000
 type submission struct {
 	*Engine
 	*spec.Graph
+	origin
 	row *store.Workflow
 
 	requirements map[string]*wire.ResourceRequirements
@@ -32,15 +33,23 @@ type submission struct {
 // Submit stores a graph as a workflow of the user's, and starts it unless start is nil.
 // Nobody sees the workflow until its last write, and a failure leaves nothing of it.
 func (e *Engine) Submit(ctx context.Context, graph *spec.Graph, user string, start *wire.Start) (int64, error) {
+	return e.submit(ctx, graph, user, start, origin{})
+}
+
+func (e *Engine) submit(ctx context.Context, graph *spec.Graph, user string, start *wire.Start, from origin) (int64, error) {
 	file := graph.Workflow
-	s := &submission{Engine: e, Graph: graph, row: &store.Workflow{
+	s := &submission{Engine: e, Graph: graph, origin: from, row: &store.Workflow{
 		Name: file.Name, User: user, Description: file.Description, Project: file.Project, Settings: file.Settings,
 		Documents: workflow.Documents{
 			Metadata: file.Metadata, SlurmDefaults: document(file.SlurmDefaults),
 			ResourceMonitor: document(file.ResourceMonitor), ExecutionConfig: document(file.ExecutionConfig),
 		},
 	}}
+	if err := s.markAutomation(); err != nil {
+		return 0, err
+	}
 	if start != nil {
+		e.preferSlurm(s.row, start, schedulesNodes(file))
 		if err := e.choose(s.row, *start); err != nil {
 			return 0, err
 		}
@@ -123,8 +132,16 @@ func (s *submission) writeRest(ctx context.Context, start bool) error {
 	if err := s.writeData(ctx); err != nil {
 		return err
 	}
+	if err := s.writeAutomation(ctx); err != nil {
+		return err
+	}
 	return s.write(ctx, func(c *change) error {
 		s.row.Published, c.workflows[s.row.ID] = true, s.row
+		if s.published != nil {
+			if err := s.published(c, s.row); err != nil {
+				return err
+			}
+		}
 		if start {
 			return c.begin(s.row)
 		}
@@ -148,7 +165,7 @@ func (s *submission) classify(ctx context.Context, start bool) ([]int64, error) 
 		if classes[i] = known[key]; classes[i] != 0 {
 			continue
 		}
-		if start {
+		if start && !needs.SubWorkflow {
 			if err := s.Executors.Admit(ctx, s.row.Launch, needs); err != nil {
 				return nil, Refuse("job %q can never run: %w", node.Name, err)
 			}
@@ -170,7 +187,7 @@ func (s *submission) needs(node spec.Node) (workflow.Needs, error) {
 		return workflow.Needs{}, Refuse("job %q names the resource requirements %q, which are not defined", node.Name, node.Job.ResourceRequirements)
 	}
 	placement := node.Job.Placement()
-	placement.SchedulerID = s.schedulers[node.Job.Scheduler]
+	placement.SchedulerID, placement.SubWorkflow = s.schedulers[node.Job.Scheduler], node.Job.Workflow != ""
 	return NeedsOf(requirements, placement)
 }
 
@@ -201,7 +218,10 @@ func (s *submission) job(i int, classID int64, blockers int, start bool) *store.
 		Gate: store.Gate{Blockers: blockers}, CancelOnFailure: workflow.Or(node.Job.CancelOnFailure, true), ChangedAt: s.row.CreatedAt,
 		ResourceRequirementsID: s.requirements[node.Job.ResourceRequirements].ID, FailureHandlerID: s.handlers[node.Job.FailureHandler],
 		Name: node.Name, Sweep: node.Sweep, Command: node.Command.String(),
-		Options: store.JobOptions{JobOptions: node.Job.JobOptions, Argv: node.Command.Argv},
+		Options: store.JobOptions{JobOptions: node.Job.JobOptions, Argv: node.Command.Argv, Workflow: node.Job.Workflow},
+	}
+	if node.Job.Workflow != "" {
+		job.Command = "workflow: " + node.Job.Workflow
 	}
 	if start {
 		job.Status = gated(job.Gate, job.CancelOnFailure)

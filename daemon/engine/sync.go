@@ -69,7 +69,7 @@ func hasReports(request *wire.SyncRequest) bool {
 }
 
 func hasNews(reply *wire.SyncReply) bool {
-	return len(reply.Start)+len(reply.Chores)+len(reply.Kill) > 0 || reply.Exit
+	return len(reply.Start)+len(reply.Chores)+len(reply.Kill)+len(reply.KillChores) > 0 || reply.Exit
 }
 
 // withholdEnvironment keeps the submitter's environment out of containers.
@@ -84,7 +84,7 @@ func (s *session) withholdEnvironment(reply *wire.SyncReply) {
 // appetite is equal for calls that can take the same jobs.
 func (s *session) appetite(request *wire.SyncRequest) string {
 	return fmt.Sprint(s.worker.WorkflowID, s.worker.User, s.worker.Tags, s.worker.Nodes, s.allocation.Executor, s.allocation.Shape.Image,
-		request.Free, len(request.Running) == 0, request.TimeLeft.Std().Truncate(time.Minute))
+		request.Free, len(request.Running) == 0, request.RunningChores, request.TimeLeft.Std().Truncate(time.Minute))
 }
 
 // pass answers a call once. It writes only if there is something to report or to claim.
@@ -126,6 +126,9 @@ func (c *change) sync(s *session, request *wire.SyncRequest, reply *wire.SyncRep
 		return err
 	}
 	if request.Leaving {
+		if err := c.seeOff(s.worker.ID, request, reply); err != nil || len(reply.Chores) > 0 {
+			return err
+		}
 		reply.Exit = true
 		return c.dismiss(s, open)
 	}
@@ -218,15 +221,8 @@ func (e *Engine) brief(read store.Reader, s *session, request *wire.SyncRequest,
 	if err != nil {
 		return nil, err
 	}
-	for _, chore := range chores {
-		if slices.Contains(request.RunningChores, chore.ID) {
-			continue
-		}
-		chore.Body.ID, chore.Body.WorkflowID = chore.ID, chore.WorkflowID
-		reply.Chores = append(reply.Chores, chore.Body)
-		if err := addContextOf(read, chore.WorkflowID, request, reply); err != nil {
-			return nil, err
-		}
+	if err := sendChores(read, chores, request, reply); err != nil {
+		return nil, err
 	}
 	workflows, stays, err := e.served(read, s)
 	if err != nil {

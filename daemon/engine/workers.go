@@ -83,7 +83,10 @@ func (c *change) register(s *session, caller Caller, request *wire.SyncRequest) 
 			return err
 		}
 	}
-	return store.Insert(c.tx, &s.worker)
+	if err := store.Insert(c.tx, &s.worker); err != nil {
+		return err
+	}
+	return c.welcome(&s.worker)
 }
 
 // dismiss takes leave of a worker. What it did not report never reached it, and is ready again as it was.

@@ -16,7 +16,7 @@ func State(w *store.Workflow, counts store.Counts) wire.State {
 	switch {
 	case w.IsCanceled:
 		return wire.StateCanceled
-	case counts.Moving() > 0:
+	case counts.Moving() > 0 || IsClosing(w, counts):
 		return wire.StateRunning
 	case counts[workflow.PendingFailed] > 0:
 		return wire.StateTriage
@@ -27,6 +27,11 @@ func State(w *store.Workflow, counts store.Counts) wire.State {
 	default:
 		return wire.StateCompleted
 	}
+}
+
+// IsClosing reports whether a workflow's jobs have finished, but the commands of its actions have not.
+func IsClosing(w *store.Workflow, counts store.Counts) bool {
+	return w.HasActions && w.Active() && counts.Unfinished() == 0
 }
 
 // conclude ends a workflow whose jobs have all finished, and revives one that has work again.
@@ -43,20 +48,46 @@ func (c *change) conclude(id int64) error {
 		c.topics[events.Quiet(id)], c.topics[events.Demand] = true, true
 	}
 	ended := w.IsCanceled || counts.Unfinished() == 0
-	if ended == (w.EndedAt > 0) {
+	if !ended && w.EndedAt > 0 {
+		w.EndedAt, w.HooksMuted = 0, c.isFromHook
+		if err := store.Update(c.tx, w, "ended_at", "hooks_muted"); err != nil {
+			return err
+		}
+	}
+	if w.HasActions {
+		performing, err := c.followActions(w, counts)
+		if ended = ended && !performing; err != nil {
+			return err
+		}
+	}
+	if w.HasChildren {
+		if err := c.followChildren(w, counts); err != nil {
+			return err
+		}
+	}
+	if ended && w.EndedAt == 0 {
+		if err := c.finish(w, counts); err != nil {
+			return err
+		}
+	}
+	if w.ParentID == 0 {
 		return nil
 	}
-	if !ended {
-		w.EndedAt = 0
-		return store.Update(c.tx, w, "ended_at")
-	}
+	return c.tellParent(w, counts)
+}
+
+func (c *change) finish(w *store.Workflow, counts store.Counts) error {
 	w.EndedAt, c.hasEnded = c.tx.Now, true
 	if err := store.Update(c.tx, w, "ended_at"); err != nil {
 		return err
 	}
 	state := State(w, counts)
-	return c.note(id, 0, "workflow_"+string(state), wire.SeverityInfo, "workflow %s: %d of %s completed",
+	err := c.note(w.ID, 0, "workflow_"+string(state), wire.SeverityInfo, "workflow %s: %d of %s completed",
 		state, counts[workflow.Completed], workflow.Count(counts.Total(), "job"))
+	if err != nil {
+		return err
+	}
+	return c.queueHook(w, state, counts)
 }
 
 // Start lets workers take a stored workflow's jobs, and initializes those that need it.
@@ -67,6 +98,11 @@ func (e *Engine) Start(ctx context.Context, id int64, start wire.Start) error {
 	if err != nil {
 		return err
 	}
+	schedules, err := hasScheduleNodes(read, w)
+	if err != nil {
+		return err
+	}
+	e.preferSlurm(w, &start, schedules)
 	if err := e.choose(w, start); err != nil {
 		return err
 	}
@@ -124,7 +160,7 @@ func (c *change) begin(w *store.Workflow) error {
 		return err
 	}
 	if !wasActive && (w.StartedAt == 0 || counts.Unfinished() > 0) {
-		w.StartedAt = c.tx.Now
+		w.StartedAt, w.HooksMuted = c.tx.Now, w.HooksMuted || c.isFromHook
 		if err := c.note(w.ID, 0, "workflow_started", wire.SeverityInfo, "started on executor %s", w.Launch.Executor); err != nil {
 			return err
 		}
@@ -179,6 +215,10 @@ func (e *Engine) Delete(ctx context.Context, id int64) error {
 			return err
 		}
 		delete(c.moved, id)
+		c.topics[events.Errands] = true
+		if err := c.tx.DropCommands(id); err != nil {
+			return err
+		}
 		return store.Update(c.tx, &store.Workflow{ID: id}, "published")
 	})
 	if err != nil {

@@ -25,6 +25,18 @@ func (w *worker) startChore(ctx context.Context, chore wire.Chore) {
 	})
 }
 
+func (w *worker) killChore(id int64) {
+	if stop := w.chores[id]; stop != nil {
+		w.killedChores = append(w.killedChores, id)
+		stop()
+	}
+}
+
+func (w *worker) forgetChore(id int64) {
+	delete(w.chores, id)
+	w.killedChores = slices.DeleteFunc(w.killedChores, func(killed int64) bool { return killed == id })
+}
+
 func runChore(ctx context.Context, chore wire.Chore, s *scope, marker string) error {
 	if err := s.problem(); err != nil {
 		return err

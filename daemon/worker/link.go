@@ -93,7 +93,7 @@ func (w *worker) receive(ctx context.Context, a answer) (done bool, err error) {
 	}
 	w.id, w.heartbeat, w.backoff, w.heardAt = a.reply.WorkerID, a.reply.Heartbeat.Std(), 0, time.Now()
 	w.ended, w.endedChores = w.ended[len(request.Ended):], w.endedChores[len(request.EndedChores):]
-	if request.Leaving {
+	if request.Leaving && len(a.reply.Chores) == 0 {
 		return true, nil
 	}
 	w.obey(ctx, a.reply)

@@ -48,6 +48,8 @@ type worker struct {
 	// Reports are kept until a reply shows that the daemon has them.
 	ended       []wire.Report
 	endedChores []wire.ChoreReport
+	// killedChores are those of chores that the daemon has taken back.
+	killedChores []int64
 
 	attemptEnded chan wire.Report
 	choreEnded   chan wire.ChoreReport
@@ -85,7 +87,7 @@ func (w *worker) loop(ctx context.Context, stop <-chan struct{}) error {
 			w.finish(report)
 			w.sendNews(ctx)
 		case report := <-w.choreEnded:
-			delete(w.chores, report.ID)
+			w.forgetChore(report.ID)
 			w.endedChores, w.busyAt = append(w.endedChores, report), time.Now()
 			w.sendNews(ctx)
 		case answer := <-w.answers:
@@ -140,6 +142,9 @@ func (w *worker) obey(ctx context.Context, reply *wire.SyncReply) {
 			a.stop(errDisowned)
 		}
 	}
+	for _, id := range reply.KillChores {
+		w.killChore(id)
+	}
 	for _, chore := range reply.Chores {
 		w.startChore(ctx, chore)
 	}
@@ -185,7 +190,7 @@ func (w *worker) finish(report wire.Report) {
 func (w *worker) request() wire.SyncRequest {
 	request := wire.SyncRequest{
 		WorkerKey: w.key, Free: w.free, Ended: slices.Clone(w.ended), EndedChores: slices.Clone(w.endedChores),
-		RunningChores: slices.Collect(maps.Keys(w.chores)), Leaving: w.leaving && w.isIdle(),
+		RunningChores: slices.Collect(maps.Keys(w.chores)), StoppingChores: slices.Clone(w.killedChores), Leaving: w.leaving && w.isIdle(),
 	}
 	for key, a := range w.running {
 		if request.Running = append(request.Running, key); a.disowned {

@@ -32,6 +32,21 @@ func (e GetJobLogParamsStream) Valid() bool {
 	}
 }
 
+// Action defines model for Action.
+type Action = wire.Action
+
+// ActionChange defines model for ActionChange.
+type ActionChange = wire.ActionChange
+
+// ActionClaim defines model for ActionClaim.
+type ActionClaim = wire.ActionClaim
+
+// ActionClaimed defines model for ActionClaimed.
+type ActionClaimed = wire.ActionClaimed
+
+// ActionDeleted defines model for ActionDeleted.
+type ActionDeleted = wire.ActionDeleted
+
 // Allocation defines model for Allocation.
 type Allocation = wire.Allocation
 
@@ -230,6 +245,11 @@ type ListWorkflowsParams struct {
 	Limit *int64 `form:"limit,omitempty" json:"limit,omitempty"`
 }
 
+// GetPendingActionsParams defines parameters for GetPendingActions.
+type GetPendingActionsParams struct {
+	TriggerType *[]string `form:"trigger_type,omitempty" json:"trigger_type,omitempty"`
+}
+
 // WaitForWorkflowParams defines parameters for WaitForWorkflow.
 type WaitForWorkflowParams struct {
 	TimeoutMs *int64 `form:"timeout_ms,omitempty" json:"timeout_ms,omitempty"`
@@ -243,6 +263,15 @@ type SyncJSONRequestBody = SyncRequest
 
 // SubmitWorkflowJSONRequestBody defines body for SubmitWorkflow for application/json ContentType.
 type SubmitWorkflowJSONRequestBody = Submission
+
+// CreateWorkflowActionJSONRequestBody defines body for CreateWorkflowAction for application/json ContentType.
+type CreateWorkflowActionJSONRequestBody = Action
+
+// UpdateWorkflowActionJSONRequestBody defines body for UpdateWorkflowAction for application/json ContentType.
+type UpdateWorkflowActionJSONRequestBody = ActionChange
+
+// ClaimActionJSONRequestBody defines body for ClaimAction for application/json ContentType.
+type ClaimActionJSONRequestBody = ActionClaim
 
 // StartWorkflowJSONRequestBody defines body for StartWorkflow for application/json ContentType.
 type StartWorkflowJSONRequestBody = Start
@@ -365,6 +394,46 @@ func (c *Client) DeleteWorkflow(ctx context.Context, id int64) (*Workflow, error
 func (c *Client) GetWorkflow(ctx context.Context, id int64) (*Workflow, error) {
 	call := newCall("GET", "/workflows/{id}", id)
 	return decode[Workflow](ctx, c, call)
+}
+
+// GetWorkflowActions calls GET /workflows/{id}/actions. List a workflow's actions.
+func (c *Client) GetWorkflowActions(ctx context.Context, id int64) (*[]Action, error) {
+	call := newCall("GET", "/workflows/{id}/actions", id)
+	return decode[[]Action](ctx, c, call)
+}
+
+// CreateWorkflowAction calls POST /workflows/{id}/actions. Add an action.
+func (c *Client) CreateWorkflowAction(ctx context.Context, id int64, body CreateWorkflowActionJSONRequestBody) (*Action, error) {
+	call := newCall("POST", "/workflows/{id}/actions", id)
+	call.body = body
+	return decode[Action](ctx, c, call)
+}
+
+// GetPendingActions calls GET /workflows/{id}/actions/pending. List the actions that are due and have not been claimed.
+func (c *Client) GetPendingActions(ctx context.Context, id int64, params GetPendingActionsParams) (*[]Action, error) {
+	call := newCall("GET", "/workflows/{id}/actions/pending", id)
+	addList(call.query.Add, "trigger_type", params.TriggerType, true)
+	return decode[[]Action](ctx, c, call)
+}
+
+// DeleteWorkflowAction calls DELETE /workflows/{id}/actions/{action_id}. Delete an action.
+func (c *Client) DeleteWorkflowAction(ctx context.Context, id int64, actionID int64) (*ActionDeleted, error) {
+	call := newCall("DELETE", "/workflows/{id}/actions/{action_id}", id, actionID)
+	return decode[ActionDeleted](ctx, c, call)
+}
+
+// UpdateWorkflowAction calls PUT /workflows/{id}/actions/{action_id}. Change an action.
+func (c *Client) UpdateWorkflowAction(ctx context.Context, id int64, actionID int64, body UpdateWorkflowActionJSONRequestBody) (*Action, error) {
+	call := newCall("PUT", "/workflows/{id}/actions/{action_id}", id, actionID)
+	call.body = body
+	return decode[Action](ctx, c, call)
+}
+
+// ClaimAction calls POST /workflows/{id}/actions/{action_id}/claim. Take the right to carry out an action, which only the first caller gets.
+func (c *Client) ClaimAction(ctx context.Context, id int64, actionID int64, body ClaimActionJSONRequestBody) (*ActionClaimed, error) {
+	call := newCall("POST", "/workflows/{id}/actions/{action_id}/claim", id, actionID)
+	call.body = body
+	return decode[ActionClaimed](ctx, c, call)
 }
 
 // CancelWorkflow calls PUT /workflows/{id}/cancel. Cancel a workflow.

@@ -12,6 +12,7 @@ import (
 	"io"
 	"net/http"
 	"net/url"
+	"os"
 	"strings"
 
 	"github.com/belay-hpc/belay/sdk/wire"
@@ -106,6 +107,9 @@ func (c *Client) stream(ctx context.Context, call *call) (io.ReadCloser, error) 
 		}
 		body = bytes.NewReader(data)
 		call.header.Set("Content-Type", "application/json")
+	}
+	if hook := os.Getenv(wire.EnvHook); hook != "" {
+		call.header.Set(wire.HookHeader, hook)
 	}
 	request, err := http.NewRequestWithContext(ctx, call.method, c.BaseURL+call.path, body)
 	if err != nil {

@@ -35,8 +35,9 @@ type SyncRequest struct {
 	Running []int64  `json:"running,omitempty" doc:"Keys of the attempts whose processes run."`
 	Ended   []Report `json:"ended,omitempty" doc:"Sent until a reply has come."`
 
-	RunningChores []int64       `json:"running_chores,omitempty"`
-	EndedChores   []ChoreReport `json:"ended_chores,omitempty"`
+	RunningChores  []int64       `json:"running_chores,omitempty"`
+	EndedChores    []ChoreReport `json:"ended_chores,omitempty"`
+	StoppingChores []int64       `json:"stopping_chores,omitempty" doc:"Running chores that the worker is already killing."`
 
 	Free     workflow.Resources `json:"free"`
 	MaxJobs  int                `json:"max_jobs" minimum:"0" doc:"How many more jobs the worker will take."`
@@ -44,7 +45,7 @@ type SyncRequest struct {
 	Known    []int64            `json:"known,omitempty" doc:"Revisions of the contexts that the worker holds."`
 	Wait     bool               `json:"wait,omitempty" doc:"Hold the call until there is something to say, or the next heartbeat is due."`
 	Stopping []int64            `json:"stopping,omitempty" doc:"Keys of running attempts that the worker is already killing."`
-	Leaving  bool               `json:"leaving,omitempty" doc:"The worker's last call: all its processes have ended."`
+	Leaving  bool               `json:"leaving,omitempty" doc:"The worker's last call: all its processes have ended. If the reply has chores, it runs those and then calls again."`
 }
 
 // Hello introduces a worker.
@@ -72,13 +73,14 @@ type Report struct {
 
 // SyncReply is what a worker should do next.
 type SyncReply struct {
-	WorkerID  int64             `json:"worker_id"`
-	Heartbeat workflow.Duration `json:"heartbeat" doc:"The longest that the daemon holds a call."`
-	Contexts  []Context         `json:"contexts,omitempty"`
-	Start     []Assignment      `json:"start,omitempty"`
-	Chores    []Chore           `json:"chores,omitempty"`
-	Kill      []int64           `json:"kill,omitempty" doc:"Keys of attempts that are no longer the worker's."`
-	Exit      bool              `json:"exit,omitempty" doc:"No more work will come."`
+	WorkerID   int64             `json:"worker_id"`
+	Heartbeat  workflow.Duration `json:"heartbeat" doc:"The longest that the daemon holds a call."`
+	Contexts   []Context         `json:"contexts,omitempty"`
+	Start      []Assignment      `json:"start,omitempty"`
+	Chores     []Chore           `json:"chores,omitempty"`
+	Kill       []int64           `json:"kill,omitempty" doc:"Keys of attempts that are no longer the worker's."`
+	KillChores []int64           `json:"kill_chores,omitempty" doc:"Running chores that have been taken back."`
+	Exit       bool              `json:"exit,omitempty" doc:"No more work will come."`
 }
 
 // Context is what all jobs of a workflow share.

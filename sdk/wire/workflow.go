@@ -40,6 +40,7 @@ type Workflow struct {
 	SubmissionDirectory string `json:"submission_directory,omitempty"`
 	OutputDirectory     string `json:"output_directory,omitempty"`
 	State               State  `json:"status,omitempty"`
+	ParentID            int64  `json:"parent_workflow_id,omitempty" readOnly:"true" doc:"Set for a sub-workflow."`
 }
 
 // State sums up a workflow in a word.
@@ -89,7 +90,8 @@ func (s *WorkflowStatus) Jobs(statuses ...workflow.Status) int {
 // Start says where and how a workflow's jobs run.
 type Start struct {
 	workflow.Launch
-	Environment []string `json:"environment,omitempty" doc:"NAME=value pairs that jobs inherit. Stored, and never shown."`
+	Environment   []string `json:"environment,omitempty" doc:"NAME=value pairs that jobs inherit. Stored, and never shown."`
+	UseSchedulers bool     `json:"use_schedulers,omitempty" doc:"If no executor is chosen and the workflow has schedule_nodes actions, run it on Slurm."`
 }
 
 // Submission creates a workflow from a file.

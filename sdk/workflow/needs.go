@@ -78,6 +78,8 @@ type Placement struct {
 	Image       string   `json:"image,omitempty"`
 	Executor    string   `json:"executor,omitempty"`
 	SchedulerID int64    `json:"scheduler_id,omitempty"`
+	// SubWorkflow marks a job that the daemon runs as a child workflow, on no worker.
+	SubWorkflow bool `json:"sub_workflow,omitempty"`
 }
 
 // PlaceholderNeeds are those of a job that names no requirements.

@@ -1,0 +1,122 @@
+package engine
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+
+	"github.com/belay-hpc/belay/daemon/events"
+	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
+	"github.com/belay-hpc/belay/store"
+)
+
+// A sub-workflow job runs on no worker: its attempt has the worker id 0, and a row in children.
+// That row gets its workflow in the write that publishes the workflow, so no crash makes two.
+
+// maxOpenChildren bounds one workflow's running children, since every pooled worker's call looks at each.
+const maxOpenChildren = 64
+
+// followChildren cancels the children whose attempts have ended, and starts the sub-workflow jobs that are ready.
+func (c *change) followChildren(w *store.Workflow, counts store.Counts) error {
+	children, err := c.tx.OpenChildren(w.ID)
+	if err != nil {
+		return err
+	}
+	room := maxOpenChildren
+	for _, child := range children {
+		if !child.AttemptEnded {
+			room--
+		} else if err := c.abandon(child); err != nil {
+			return err
+		}
+	}
+	if w.Launch.MaxParallelJobs > 0 {
+		room = min(room, w.Launch.MaxParallelJobs-counts[workflow.Running])
+	}
+	if room <= 0 || !w.Active() || counts[workflow.Ready] == 0 {
+		return nil
+	}
+	jobs, err := c.tx.ReadySubWorkflows(w.ID, room)
+	if err != nil || len(jobs) == 0 {
+		return err
+	}
+	if held, err := c.awaitsSetup(w); err != nil || held {
+		return err
+	}
+	keys, err := c.start(w, jobs, workflow.Ready, 0)
+	if err != nil {
+		return err
+	}
+	for _, job := range jobs {
+		if err := c.tx.OpenChild(keys[job.ID], w.ID, job.ID); err != nil {
+			return err
+		}
+	}
+	c.topics[events.Children] = true
+	return nil
+}
+
+// awaitsSetup reports whether commands of on_workflow_start have yet to end, and will.
+func (c *change) awaitsSetup(w *store.Workflow) (bool, error) {
+	if !w.HasActions {
+		return false, nil
+	}
+	if performing, err := c.isPerforming(w.ID, 0); err != nil || performing {
+		return true, err
+	}
+	actions, err := c.tx.Actions(w.ID)
+	return w.Launch.Executor != workflow.ExecutorNone && slices.ContainsFunc(actions, func(a store.Action) bool {
+		return a.TriggerType == wire.OnWorkflowStart && a.ActionType == wire.ActionRunCommands && !a.Persistent && a.ExecutedAt == 0
+	}), err
+}
+
+func (c *change) abandon(child store.Child) error {
+	if err := c.tx.CloseChild(child.AttemptKey); err != nil || child.ChildID == 0 {
+		return err
+	}
+	if _, err := c.workflow(child.ChildID); store.IsNotFound(err) {
+		return nil
+	}
+	return c.cancel(child.ChildID, fmt.Sprintf("its job in workflow %d was stopped", child.WorkflowID))
+}
+
+// tellParent ends the attempt that waits for a workflow, if that has ended, and points out one that needs triage.
+func (c *change) tellParent(w *store.Workflow, counts store.Counts) error {
+	state := State(w, counts)
+	if w.EndedAt == 0 && state != wire.StateTriage {
+		return nil
+	}
+	children, err := c.tx.OpenChildren(w.ParentID)
+	i := slices.IndexFunc(children, func(child store.Child) bool { return child.ChildID == w.ID })
+	if err != nil || i < 0 {
+		return err
+	}
+	if state == wire.StateTriage {
+		return c.note(w.ParentID, children[i].JobID, "child_needs_triage", wire.SeverityWarning,
+			"sub-workflow %d (%s) needs triage: run `belay triage %[1]d`", w.ID, w.Name)
+	}
+	cause := cmp.Or(map[wire.State]workflow.Cause{wire.StateCompleted: workflow.CauseOK, wire.StateCanceled: workflow.CauseCanceled}[state], workflow.CauseExit)
+	if limit := w.Settings.Timeout.Std(); w.IsCanceled && limit > 0 && w.EndedAt-w.StartedAt >= limit.Milliseconds() {
+		cause = workflow.CauseTimeout
+	}
+	detail := fmt.Sprintf("sub-workflow %d %s: %d of %s completed", w.ID, state, counts[workflow.Completed], workflow.Count(counts.Total(), "job"))
+	if cause != workflow.CauseOK {
+		detail += fmt.Sprintf("; see `belay why %d`", w.ID)
+	}
+	return c.endChild(children[i], cause, detail)
+}
+
+// endChild ends the attempt of a sub-workflow job, unless it has ended.
+func (c *change) endChild(child store.Child, cause workflow.Cause, detail string) error {
+	if err := c.tx.CloseChild(child.AttemptKey); err != nil {
+		return err
+	}
+	attempts, err := c.tx.OpenAttemptsOfWorker(0)
+	i := slices.IndexFunc(attempts, func(a store.Attempt) bool { return a.ID == child.AttemptKey })
+	if err != nil || i < 0 {
+		return err
+	}
+	attempts[i].Outcome = store.Outcome{Cause: cause, ReturnCode: cause.ReturnCode(1), Detail: detail}
+	return c.end(attempts[i : i+1])
+}

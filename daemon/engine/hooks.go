@@ -1,0 +1,118 @@
+package engine
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"path/filepath"
+	"strconv"
+	"strings"
+
+	"github.com/belay-hpc/belay/daemon/events"
+	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
+	"github.com/belay-hpc/belay/store"
+)
+
+const (
+	// maxHookJobs is how many failed jobs a hook is told of.
+	maxHookJobs = 1000
+	// maxHookVariable is well under the 128 KiB that Linux allows one variable.
+	maxHookVariable = 32 << 10
+)
+
+type hookKey struct{}
+
+// FromHook marks a request as a hook's, so that the workflows which it starts or ends run no hooks.
+func FromHook(ctx context.Context) context.Context { return context.WithValue(ctx, hookKey{}, true) }
+
+func isFromHook(ctx context.Context) bool { return ctx.Value(hookKey{}) != nil }
+
+// hookFor picks the hook of an outcome.
+func hookFor(hooks workflow.Hooks, outcome wire.State) (name, command string) {
+	switch outcome {
+	case wire.StateCompleted:
+		return "on_success", hooks.OnSuccess
+	case wire.StateFailed:
+		return "on_error", hooks.OnError
+	case wire.StateCanceled:
+		return "on_cancel", hooks.OnCancel
+	default:
+		return "", ""
+	}
+}
+
+// queueHook stores the hook of a workflow that has just ended, in the transaction that ends it.
+func (c *change) queueHook(w *store.Workflow, outcome wire.State, counts store.Counts) error {
+	site := c.Config().Hooks
+	name, command := hookFor(w.Settings.Hooks, outcome)
+	if command != "" && !c.runsAsOwner(w) {
+		err := c.note(w.ID, 0, "hook_failed", wire.SeverityWarning, "the %s hook was not run: %s is not trusted with the daemon's account", name, w.User)
+		if command = ""; err != nil {
+			return err
+		}
+	}
+	if w.ParentID == 0 { // the site hears of a tree of workflows once
+		_, fallback := hookFor(site.Hooks, outcome)
+		command = cmp.Or(command, fallback)
+	}
+	if command == "" {
+		return nil
+	}
+	if w.HooksMuted || c.isFromHook {
+		return c.note(w.ID, 0, "hook_skipped", wire.SeverityInfo, "the %s hook was not run, because a hook brought this about", name)
+	}
+	failed, err := c.tx.FailedJobs(w.ID, maxHookJobs)
+	if err != nil {
+		return err
+	}
+	input := wire.HookInput{
+		Hook: name, WorkflowID: w.ID, WorkflowName: w.Name, User: w.User, RunID: w.RunID, Outcome: outcome, JobsByStatus: map[string]int{},
+		FailedCount: counts[workflow.Failed] + counts[workflow.Terminated], FailedJobs: append([]wire.FailedJob{}, failed...),
+	}
+	for _, status := range workflow.Statuses() {
+		input.JobsByStatus[status.String()] = counts[status]
+	}
+	body := wire.Chore{Commands: []string{command}, Env: hookVariables(input), Timeout: workflow.Duration(site.TimeoutSecs.Duration())}
+	if c.runsAsOwner(w) && w.Launch.Dir != "" {
+		body.Dir, body.LogPath = w.Launch.Dir, filepath.Join(w.OutputDir(), "hooks", fmt.Sprintf("%s_wf%d_r%d.log", name, w.ID, w.RunID))
+	}
+	return c.addErrand(store.Errand{WorkflowID: w.ID, Title: "the " + name + " hook", Body: body, Input: string(document(input)) + "\n"})
+}
+
+func hookVariables(input wire.HookInput) map[string]string {
+	var names []string
+	room := maxHookVariable
+	for _, job := range input.FailedJobs {
+		if room -= len(job.Name) + 1; room >= 0 {
+			names = append(names, job.Name)
+		}
+	}
+	return map[string]string{
+		wire.EnvHook: input.Hook, "BELAY_OUTCOME": string(input.Outcome), "BELAY_WORKFLOW_NAME": input.WorkflowName,
+		"BELAY_FAILED_COUNT": strconv.Itoa(input.FailedCount), "BELAY_FAILED_JOBS": strings.Join(names, "\n"),
+	}
+}
+
+func (c *change) addErrand(errand store.Errand) error {
+	c.topics[events.Errands] = true
+	return store.Insert(c.tx, &errand)
+}
+
+// EndErrand records how an errand ended. Its failure is an event and no more.
+func (e *Engine) EndErrand(ctx context.Context, errand store.Errand, failure error) error {
+	return e.write(ctx, func(c *change) error {
+		if wasThere, err := c.tx.DeleteErrand(errand.ID); err != nil || !wasThere {
+			return err
+		}
+		kind := "hook"
+		if errand.ActionID != 0 {
+			kind = "chore"
+			c.afterPerformance(errand.WorkflowID)
+		}
+		if failure != nil {
+			return c.note(errand.WorkflowID, 0, kind+"_failed", wire.SeverityWarning, "%s failed: %v; its log is %s", errand.Title, failure, errand.Body.LogPath)
+		}
+		return c.note(errand.WorkflowID, 0, kind+"_completed", wire.SeverityInfo, "%s succeeded; its log is %s", errand.Title, errand.Body.LogPath)
+	})
+}

@@ -1,0 +1,151 @@
+package errand
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/belay-hpc/belay/sdk/proc"
+	"github.com/belay-hpc/belay/sdk/wire"
+)
+
+// keeper runs its arguments until one fails, and leaves the exit code in a file for whichever
+// daemon is there by then. Only it has the variable, which is how a later daemon finds it.
+const (
+	keeperVariable = "BELAY_ERRAND"
+	keeper         = `result=$BELAY_ERRAND.exit; unset BELAY_ERRAND
+shell=$(command -v bash || echo /bin/sh)
+for command; do "$shell" -c "$command"; code=$?; [ $code = 0 ] || break; done
+echo $code >"$result"`
+)
+
+const (
+	// adoptedPoll is how often a process is looked at that an earlier daemon started.
+	adoptedPoll = 100 * time.Millisecond
+	killGrace   = 2 * time.Second
+	killLimit   = 30 * time.Second
+)
+
+// process is an errand's keeper.
+type process struct {
+	wire.Chore
+	env   []string
+	input string
+	// stem is the path of its files, without their extensions.
+	stem string
+
+	keeper proc.Process
+	// exited is nil for a keeper that this daemon did not start.
+	exited chan struct{}
+}
+
+func (p *process) start() error {
+	err := errors.Join(os.MkdirAll(filepath.Dir(p.stem), 0o700), os.MkdirAll(filepath.Dir(p.LogPath), 0o777), p.clean())
+	if err != nil {
+		return err
+	}
+	// A pipe would break when the daemon died.
+	if err := os.WriteFile(p.stem+".in", []byte(p.input), 0o600); err != nil {
+		return err
+	}
+	input, err := os.Open(p.stem + ".in")
+	if err != nil {
+		return err
+	}
+	defer input.Close()
+	log, err := os.OpenFile(p.LogPath, os.O_CREATE|os.O_WRONLY|os.O_APPEND|syscall.O_NOFOLLOW|syscall.O_NONBLOCK, 0o666)
+	if err != nil {
+		return err
+	}
+	defer log.Close()
+	cmd := exec.Command("/bin/sh", append([]string{"-c", keeper, "belay-errand"}, p.Commands...)...)
+	cmd.Dir, cmd.Env, cmd.SysProcAttr = p.Dir, append(p.env, keeperVariable+"="+p.stem), &syscall.SysProcAttr{Setsid: true}
+	cmd.Stdin, cmd.Stdout, cmd.Stderr = input, log, log
+	if err := cmd.Start(); err != nil {
+		return err
+	}
+	p.keeper, _ = proc.Find(cmd.Process.Pid) // if it has ended already, there is nothing to kill
+	p.exited = make(chan struct{})
+	go func() { // it ends with the keeper or with the daemon
+		_ = cmd.Wait() // the file has the result
+		close(p.exited)
+	}()
+	return nil
+}
+
+// adopt looks for the keeper that an earlier daemon started, and reports whether it runs or left a result.
+func (p *process) adopt() bool {
+	found := proc.Trees(func(other proc.Process) bool {
+		return other.PID == other.Group && other.HasEnv(keeperVariable+"="+p.stem)
+	})
+	if len(found) > 0 {
+		p.keeper = found[0]
+		return true
+	}
+	_, err := os.Stat(p.stem + ".exit")
+	return err == nil
+}
+
+// wait returns why the commands failed, or ctx's error while they still run.
+func (p *process) wait(ctx context.Context) error {
+	if p.exited != nil {
+		select {
+		case <-p.exited:
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+	for p.keeper.Alive() {
+		select {
+		case <-time.After(adoptedPoll):
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+	text, err := os.ReadFile(p.stem + ".exit")
+	switch code := strings.TrimSpace(string(text)); {
+	case err != nil || code == "":
+		return errors.New("it was killed")
+	case code != "0":
+		return fmt.Errorf("exit code %s", code)
+	default:
+		return nil
+	}
+}
+
+// kill sends SIGTERM to all that the keeper started, and SIGKILL to what outlasts killGrace.
+func (p *process) kill() {
+	if !p.keeper.Alive() {
+		return
+	}
+	inGroup := func(other proc.Process) bool { return other.Group == p.keeper.PID }
+	members := proc.Trees(inGroup)
+	for _, member := range members {
+		member.Signal(syscall.SIGTERM)
+	}
+	for deadline := time.Now().Add(killGrace); slices.ContainsFunc(members, proc.Process.Alive) && time.Now().Before(deadline); {
+		time.Sleep(10 * time.Millisecond)
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), killLimit)
+	defer cancel()
+	_ = proc.KillTrees(ctx, func(other proc.Process) bool { // what survives SIGKILL is beyond help
+		return inGroup(other) || slices.ContainsFunc(members, func(m proc.Process) bool { return m.PID == other.PID && m.Started == other.Started })
+	})
+}
+
+func (p *process) clean() error {
+	for _, extension := range []string{".in", ".exit"} {
+		if err := os.Remove(p.stem + extension); err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return err
+		}
+	}
+	return nil
+}

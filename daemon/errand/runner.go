@@ -1,0 +1,163 @@
+// Package errand runs commands on the daemon's own host: hooks, and actions that no worker is there for.
+//
+// An errand is stored in the transaction that calls for it. Its process outlives the daemon,
+// and the next daemon waits for it, so it runs again only if it died without a result.
+package errand
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"slices"
+	"strconv"
+	"sync"
+	"time"
+
+	"github.com/belay-hpc/belay/config"
+	"github.com/belay-hpc/belay/daemon/events"
+	"github.com/belay-hpc/belay/store"
+)
+
+const (
+	// maxRunning keeps the end of many workflows at once from swamping a login node.
+	maxRunning = 16
+	retryPause = time.Second
+)
+
+var errWithdrawn = errors.New("it was taken back")
+
+// Engine records how an errand ended.
+type Engine interface {
+	EndErrand(ctx context.Context, errand store.Errand, failure error) error
+}
+
+// Runner runs the stored errands, those of one workflow in order.
+type Runner struct {
+	DB     *store.DB
+	Engine Engine
+	Hub    *events.Hub
+	Home   config.Home
+	// APIURL is what commands get as TORC_API_URL.
+	APIURL string
+	Clock  func() time.Time
+	Log    *slog.Logger
+}
+
+// Run works until ctx ends. Commands that are running then run on.
+func (r *Runner) Run(ctx context.Context) {
+	changed, unsubscribe := r.Hub.Subscribe(events.Errands)
+	defer unsubscribe()
+	var tasks sync.WaitGroup
+	defer tasks.Wait()
+	running, done := map[int64]context.CancelCauseFunc{}, make(chan int64, maxRunning)
+	for {
+		var again <-chan time.Time
+		errands, err := r.DB.Read(ctx).NextErrands()
+		if err != nil {
+			again = time.After(retryPause)
+		}
+		for id, withdraw := range running {
+			if err == nil && !slices.ContainsFunc(errands, func(e store.Errand) bool { return e.ID == id }) {
+				withdraw(errWithdrawn)
+			}
+		}
+		for _, e := range errands {
+			if running[e.ID] == nil && len(running) < maxRunning {
+				own, withdraw := context.WithCancelCause(ctx)
+				running[e.ID] = withdraw
+				tasks.Go(func() {
+					r.see(own, e)
+					done <- e.ID
+				})
+			}
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case id := <-done:
+			running[id](nil)
+			delete(running, id)
+		case <-changed:
+		case <-again:
+		}
+	}
+}
+
+// see sees an errand through. One whose end could not be stored is taken up again after a pause.
+func (r *Runner) see(ctx context.Context, e store.Errand) {
+	if err := r.perform(ctx, e); err != nil && ctx.Err() == nil {
+		r.Log.Error("cannot see an errand through", "workflow", e.WorkflowID, "errand", e.Title, "error", err)
+		select {
+		case <-ctx.Done():
+		case <-time.After(retryPause):
+		}
+	}
+}
+
+func (r *Runner) perform(ctx context.Context, e store.Errand) error {
+	w, err := r.DB.Read(ctx).Workflow(e.WorkflowID)
+	if err != nil {
+		return err
+	}
+	p := &process{Chore: e.Body, input: e.Input, stem: r.Home.Path("errands", strconv.FormatInt(e.ID, 10))}
+	p.env = r.environment(w, e)
+	// Without a folder it is the site's hook for a workflow whose paths are not to be trusted.
+	p.Dir, p.LogPath = cmp.Or(p.Dir, string(r.Home)), cmp.Or(p.LogPath, r.Home.Path("hooks.log"))
+	e.Body = p.Chore
+
+	var failure error
+	if e.StartedAt == 0 || !p.adopt() {
+		err := r.DB.Write(ctx, func(tx *store.Tx) error {
+			e.StartedAt = tx.Now
+			return store.Update(tx, &e, "started_at")
+		})
+		if err != nil {
+			return err
+		}
+		failure = p.start()
+	}
+	if failure == nil {
+		limited := ctx
+		if p.Timeout > 0 {
+			var cancel context.CancelFunc
+			limited, cancel = context.WithTimeout(ctx, time.UnixMilli(e.StartedAt).Add(p.Timeout.Std()).Sub(r.Clock()))
+			defer cancel()
+		}
+		switch failure = p.wait(limited); {
+		case errors.Is(context.Cause(ctx), errWithdrawn):
+			p.kill()
+			return p.clean()
+		case ctx.Err() != nil:
+			return nil
+		case errors.Is(failure, context.DeadlineExceeded):
+			p.kill()
+			failure = fmt.Errorf("it ran for its limit of %s", p.Timeout.Human())
+		}
+	}
+	if err := r.Engine.EndErrand(ctx, e, failure); err != nil {
+		return err
+	}
+	return p.clean()
+}
+
+// environment is that of the workflow's jobs, or the daemon's for an errand that does not run in the workflow's folder.
+func (r *Runner) environment(w *store.Workflow, e store.Errand) []string {
+	env := os.Environ()
+	if e.Body.Dir != "" {
+		if w.Environment != nil {
+			env = slices.Clone(w.Environment)
+		}
+		for name, value := range w.Settings.Env {
+			env = append(env, name+"="+value)
+		}
+		env = append(env, "PWD="+e.Body.Dir, "TORC_OUTPUT_DIR="+w.OutputDir(), "TORC_WORKFLOW_SUBMISSION_DIR="+w.Launch.Dir)
+	}
+	env = append(env, "TORC_WORKFLOW_ID="+strconv.FormatInt(w.ID, 10), "TORC_RUN_ID="+strconv.Itoa(w.RunID), "TORC_API_URL="+r.APIURL)
+	for name, value := range e.Body.Env {
+		env = append(env, name+"="+value)
+	}
+	return env
+}

@@ -1,0 +1,137 @@
+package store
+
+import (
+	"encoding/json"
+
+	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
+)
+
+// Action is a row of actions.
+type Action struct {
+	ID          int64 `bun:",pk,autoincrement"`
+	WorkflowID  int64
+	TriggerType wire.Trigger
+	ActionType  string
+	// Config is a wire.ActionConfig, kept as it was written.
+	Config                        json.RawMessage
+	Persistent, IsRecovery, IsDue bool
+	WaitsFor                      int64
+	ExecutedAt, ExecutedBy        int64
+}
+
+// ActionJob is a row of action_jobs.
+type ActionJob struct{ ActionID, JobID int64 }
+
+// Action returns one of a workflow's actions.
+func (r Reader) Action(workflowID, id int64) (*Action, error) {
+	action, err := first(r, actionFields, actionsOfWorkflow+` AND id = ?`, workflowID, id)
+	return &action, orNotFound(err, "action %d of workflow %d", id, workflowID)
+}
+
+// Actions returns all of a workflow's actions, oldest first.
+func (r Reader) Actions(workflowID int64) ([]Action, error) {
+	return collect(r, actionFields, actionsOfWorkflow+` ORDER BY id`, workflowID)
+}
+
+const actionsOfWorkflow = `SELECT id, workflow_id, trigger_type, action_type, config, persistent, is_recovery, is_due, waits_for, executed_at, executed_by
+	FROM actions WHERE workflow_id = ?`
+
+func actionFields(a *Action) []any {
+	return []any{
+		&a.ID, &a.WorkflowID, &a.TriggerType, &a.ActionType, (*[]byte)(&a.Config),
+		&a.Persistent, &a.IsRecovery, &a.IsDue, &a.WaitsFor, &a.ExecutedAt, &a.ExecutedBy,
+	}
+}
+
+// SelectedJob is a job that an action's trigger watches.
+type SelectedJob struct {
+	ID     int64
+	Status workflow.Status
+}
+
+// SelectedJobs returns those of an action.
+func (r Reader) SelectedJobs(actionID int64) ([]SelectedJob, error) {
+	return collect(r, func(j *SelectedJob) []any { return []any{&j.ID, &j.Status} },
+		`SELECT id, status FROM action_jobs CROSS JOIN jobs ON jobs.id = job_id WHERE action_id = ? ORDER BY job_id`, actionID)
+}
+
+// FirstAwaited returns the first of an action's jobs, from an id on, that has yet to
+// finish or, unless toFinish is set, to become ready. It is 0 if there is none.
+func (r Reader) FirstAwaited(actionID, from int64, toFinish bool) (int64, error) {
+	return first(r, scalar[int64], `SELECT coalesce((SELECT job_id FROM action_jobs CROSS JOIN jobs ON jobs.id = job_id
+		WHERE action_id = ? AND job_id >= ? AND iif(?, status NOT BETWEEN 5 AND 9, status < 2) ORDER BY job_id LIMIT 1), 0)`, actionID, from, toFinish)
+}
+
+// SelectJobs makes an action watch those of the jobs that are its workflow's, and no others. It returns how many they are.
+func (tx *Tx) SelectJobs(action *Action, jobIDs []int64) (int, error) {
+	if err := tx.exec(`DELETE FROM action_jobs WHERE action_id = ?`, action.ID); err != nil {
+		return 0, err
+	}
+	return tx.execCount(`INSERT OR IGNORE INTO action_jobs SELECT ?, jobs.id FROM json_each(?) job CROSS JOIN jobs ON jobs.id = job.value WHERE workflow_id = ?`,
+		action.ID, idList(jobIDs), action.WorkflowID)
+}
+
+// DeleteAction removes an action.
+func (tx *Tx) DeleteAction(id int64) error { return tx.exec(`DELETE FROM actions WHERE id = ?`, id) }
+
+// RearmActions deletes a workflow's recovery actions, and makes the others as they were before its first run.
+func (tx *Tx) RearmActions(workflowID int64) error {
+	if err := tx.exec(`DELETE FROM actions WHERE workflow_id = ? AND is_recovery`, workflowID); err != nil {
+		return err
+	}
+	return tx.exec(`UPDATE actions SET is_due = 0, waits_for = 0, executed_at = 0, executed_by = 0 WHERE workflow_id = ?`, workflowID)
+}
+
+// Performance is an action whose commands have been handed out and have not ended.
+type Performance struct {
+	// WorkerID is 0 for the daemon's host.
+	WorkerID int64
+	Trigger  wire.Trigger
+}
+
+// Performances returns those of a workflow.
+func (r Reader) Performances(workflowID int64) ([]Performance, error) {
+	return collect(r, func(p *Performance) []any { return []any{&p.WorkerID, &p.Trigger} },
+		`SELECT worker_id, coalesce((SELECT trigger_type FROM actions WHERE id = action_id), '') FROM (
+			SELECT worker_id, action_id FROM chores WHERE workflow_id = ?1 AND action_id > 0
+			UNION ALL SELECT 0, action_id FROM errands WHERE workflow_id = ?1 AND action_id > 0)`, workflowID)
+}
+
+// DropPerformances takes back the commands of a workflow's actions.
+func (tx *Tx) DropPerformances(workflowID int64) error {
+	if err := tx.exec(`DELETE FROM chores WHERE workflow_id = ? AND action_id > 0`, workflowID); err != nil {
+		return err
+	}
+	return tx.exec(`DELETE FROM errands WHERE workflow_id = ? AND action_id > 0`, workflowID)
+}
+
+// BeginVisit notes that a worker serves a workflow, and reports whether that is new.
+func (tx *Tx) BeginVisit(workflowID, workerID int64) (bool, error) {
+	n, err := tx.execCount(`INSERT INTO visits VALUES (?, ?, 0) ON CONFLICT DO UPDATE SET is_over = 0 WHERE is_over`, workflowID, workerID)
+	return n == 1, err
+}
+
+// EndVisit notes that a worker is done with a workflow.
+func (tx *Tx) EndVisit(workflowID, workerID int64) error {
+	return tx.exec(`UPDATE visits SET is_over = 1 WHERE workflow_id = ? AND worker_id = ?`, workflowID, workerID)
+}
+
+// Visitors lists the active workers that serve a workflow, newest first.
+func (r Reader) Visitors(workflowID int64) ([]int64, error) {
+	return collect(r, scalar[int64], `SELECT worker_id FROM visits CROSS JOIN workers ON workers.id = worker_id
+		WHERE visits.workflow_id = ? AND NOT is_over AND is_active ORDER BY worker_id DESC`, workflowID)
+}
+
+// Visited lists the workflows that a worker serves.
+func (r Reader) Visited(workerID int64) ([]int64, error) {
+	return collect(r, scalar[int64], `SELECT workflow_id FROM visits CROSS JOIN workflows ON workflows.id = workflow_id
+		WHERE worker_id = ? AND NOT is_over AND published`, workerID)
+}
+
+// SchedulerOf returns one of a workflow's Slurm schedulers.
+func (r Reader) SchedulerOf(workflowID, id int64) (*wire.SlurmScheduler, error) {
+	scheduler := new(wire.SlurmScheduler)
+	err := r.orm.NewSelect().Model(scheduler).Where("workflow_id = ? AND id = ?", workflowID, id).Scan(r.ctx)
+	return scheduler, orNotFound(err, "Slurm scheduler %d of workflow %d", id, workflowID)
+}
