@@ -28,6 +28,8 @@ func errorToProto(err error) error {
 	switch {
 	case err == nil:
 		return nil
+	case errors.Is(err, ErrUnrunnable):
+		code = codes.InvalidArgument
 	case errors.Is(err, ErrNever):
 		code = codes.FailedPrecondition
 	case errors.Is(err, ErrTryLater):
@@ -42,6 +44,8 @@ func errorFromProto(err error) error {
 	}
 	plain := errors.New(status.Convert(err).Message())
 	switch status.Code(err) {
+	case codes.InvalidArgument:
+		return Unrunnable(plain)
 	case codes.FailedPrecondition:
 		return Never(plain)
 	case codes.ResourceExhausted:
@@ -93,7 +97,7 @@ func requestToProto(r Request) *proto.SubmitRequest {
 	return &proto.SubmitRequest{
 		Tag: r.Tag, WorkflowId: r.WorkflowID, Partition: r.Partition, Account: r.Account, Qos: r.QOS,
 		Resources: resourcesToProto(r.Resources), Nodes: int64(r.Nodes), WalltimeSeconds: int64(r.Walltime / time.Second),
-		WorkerPerNode: r.WorkerPerNode, Image: r.Image, Directives: r.Directives, ExcludeHosts: r.ExcludeHosts,
+		WorkerPerNode: r.WorkerPerNode, Image: r.Image, Directives: r.Directives, Extra: r.Extra, ExcludeHosts: r.ExcludeHosts,
 		Command: r.Command, Env: r.Env, Dir: r.Dir, OutputDir: r.OutputDir, SocketDir: r.SocketDir,
 	}
 }
@@ -102,7 +106,7 @@ func requestFromProto(r *proto.SubmitRequest) Request {
 	return Request{
 		Tag: r.GetTag(), WorkflowID: r.GetWorkflowId(), Partition: r.GetPartition(), Account: r.GetAccount(), QOS: r.GetQos(),
 		Resources: resourcesFromProto(r.GetResources()), Nodes: int(r.GetNodes()), Walltime: time.Duration(r.GetWalltimeSeconds()) * time.Second,
-		WorkerPerNode: r.GetWorkerPerNode(), Image: r.GetImage(), Directives: r.GetDirectives(), ExcludeHosts: r.GetExcludeHosts(),
+		WorkerPerNode: r.GetWorkerPerNode(), Image: r.GetImage(), Directives: r.GetDirectives(), Extra: r.GetExtra(), ExcludeHosts: r.GetExcludeHosts(),
 		Command: r.GetCommand(), Env: r.GetEnv(), Dir: r.GetDir(), OutputDir: r.GetOutputDir(), SocketDir: r.GetSocketDir(),
 	}
 }

@@ -1,11 +1,16 @@
 package sdk
 
-import "errors"
+import (
+	"errors"
+	"fmt"
+)
 
 // The kinds of refusal, for errors.Is. Any other error leaves the outcome unknown.
 var (
 	ErrTryLater = errors.New("try later")
 	ErrNever    = errors.New("never")
+	// ErrUnrunnable is also an ErrNever.
+	ErrUnrunnable = fmt.Errorf("unrunnable: %w", ErrNever)
 )
 
 type refusal struct {
@@ -20,3 +25,7 @@ func TryLater(err error) error { return refusal{err, ErrTryLater} }
 
 // Never marks a refusal that will not clear until someone acts, such as a bad account.
 func Never(err error) error { return refusal{err, ErrNever} }
+
+// Unrunnable marks a refusal that is about what the jobs ask for, such as an image that does not
+// exist. Those jobs fail with the message, and the executor goes on serving all others.
+func Unrunnable(err error) error { return refusal{err, ErrUnrunnable} }

@@ -20,8 +20,8 @@ type Executor interface {
 	// Describe says what the executor can start.
 	Describe(ctx context.Context) (Info, error)
 	// Submit asks for one allocation and returns the scheduler's id for it.
-	// Errors made by TryLater and Never promise that nothing was started; after
-	// any other, belay looks for the request's tag before it submits again.
+	// Errors made by TryLater, Never and Unrunnable promise that nothing was started;
+	// after any other, belay looks for the request's tag before it submits again.
 	Submit(ctx context.Context, request Request) (handle string, err error)
 	// Poll returns one status for each ref, in order. A ref without a handle
 	// is looked up by its tag. An error makes them all Unknown.
@@ -123,6 +123,8 @@ type Request struct {
 	Image         string
 	// Directives are further options for the scheduler, by their long names.
 	Directives map[string]string
+	// Extra is one raw line of options for the scheduler.
+	Extra string
 	// ExcludeHosts are nodes that have been set aside.
 	ExcludeHosts []string
 
@@ -168,7 +170,8 @@ type Status struct {
 	State  State
 	Handle string
 	// Cause is set if the scheduler ended it: CauseOOM, CauseWalltime,
-	// CausePreempted, CauseNodeFail or CauseCanceled.
+	// CausePreempted, CauseNodeFail or CauseCanceled. CauseUnmatched says what
+	// Unrunnable does, for an executor that finds out only after Submit.
 	Cause workflow.Cause
 	// Reason is the scheduler's own text on why it waits or ended.
 	Reason string

@@ -569,10 +569,12 @@ type SubmitRequest struct {
 	// Starts the worker.
 	Command []string `protobuf:"bytes,13,rep,name=command,proto3" json:"command,omitempty"`
 	// Must reach the worker. Holds a secret.
-	Env           map[string]string `protobuf:"bytes,14,rep,name=env,proto3" json:"env,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
-	Dir           string            `protobuf:"bytes,15,opt,name=dir,proto3" json:"dir,omitempty"`
-	OutputDir     string            `protobuf:"bytes,16,opt,name=output_dir,json=outputDir,proto3" json:"output_dir,omitempty"`
-	SocketDir     string            `protobuf:"bytes,17,opt,name=socket_dir,json=socketDir,proto3" json:"socket_dir,omitempty"`
+	Env       map[string]string `protobuf:"bytes,14,rep,name=env,proto3" json:"env,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	Dir       string            `protobuf:"bytes,15,opt,name=dir,proto3" json:"dir,omitempty"`
+	OutputDir string            `protobuf:"bytes,16,opt,name=output_dir,json=outputDir,proto3" json:"output_dir,omitempty"`
+	SocketDir string            `protobuf:"bytes,17,opt,name=socket_dir,json=socketDir,proto3" json:"socket_dir,omitempty"`
+	// One raw line of options for the scheduler.
+	Extra         string `protobuf:"bytes,18,opt,name=extra,proto3" json:"extra,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -726,6 +728,13 @@ func (x *SubmitRequest) GetSocketDir() string {
 	return ""
 }
 
+func (x *SubmitRequest) GetExtra() string {
+	if x != nil {
+		return x.Extra
+	}
+	return ""
+}
+
 type SubmitResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The scheduler's id.
@@ -872,7 +881,8 @@ type Status struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
 	State  State                  `protobuf:"varint,1,opt,name=state,proto3,enum=belay.executor.v1.State" json:"state,omitempty"`
 	Handle string                 `protobuf:"bytes,2,opt,name=handle,proto3" json:"handle,omitempty"`
-	// Empty, or one of oom, walltime, preempted, node_fail and canceled.
+	// Empty, or one of oom, walltime, preempted, node_fail and canceled;
+	// or unmatched, if jobs that ask for such an allocation can never run.
 	Cause string `protobuf:"bytes,3,opt,name=cause,proto3" json:"cause,omitempty"`
 	// The scheduler's own text.
 	Reason        string `protobuf:"bytes,4,opt,name=reason,proto3" json:"reason,omitempty"`
@@ -1099,7 +1109,7 @@ const file_executor_proto_rawDesc = "" +
 	"\x06shared\x18\x06 \x01(\bR\x06shared\x12\x1a\n" +
 	"\bexplicit\x18\a \x01(\bR\bexplicit\x12\x18\n" +
 	"\adefault\x18\b \x01(\bR\adefault\x12\x10\n" +
-	"\x03qos\x18\t \x01(\tR\x03qos\"\xdc\x05\n" +
+	"\x03qos\x18\t \x01(\tR\x03qos\"\xf2\x05\n" +
 	"\rSubmitRequest\x12\x10\n" +
 	"\x03tag\x18\x01 \x01(\tR\x03tag\x12\x1f\n" +
 	"\vworkflow_id\x18\x02 \x01(\x03R\n" +
@@ -1123,7 +1133,8 @@ const file_executor_proto_rawDesc = "" +
 	"\n" +
 	"output_dir\x18\x10 \x01(\tR\toutputDir\x12\x1d\n" +
 	"\n" +
-	"socket_dir\x18\x11 \x01(\tR\tsocketDir\x1a=\n" +
+	"socket_dir\x18\x11 \x01(\tR\tsocketDir\x12\x14\n" +
+	"\x05extra\x18\x12 \x01(\tR\x05extra\x1a=\n" +
 	"\x0fDirectivesEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\x1a6\n" +

@@ -37,6 +37,7 @@ const (
 //
 //	RESOURCE_EXHAUSTED   nothing was done; try later
 //	FAILED_PRECONDITION  nothing was done, and it will not work until someone acts
+//	INVALID_ARGUMENT     nothing was done, and jobs that ask for this can never run
 //	any other            the outcome is unknown
 type ExecutorClient interface {
 	// Configure is the first call after each start.
@@ -115,6 +116,7 @@ func (c *executorClient) Cancel(ctx context.Context, in *CancelRequest, opts ...
 //
 //	RESOURCE_EXHAUSTED   nothing was done; try later
 //	FAILED_PRECONDITION  nothing was done, and it will not work until someone acts
+//	INVALID_ARGUMENT     nothing was done, and jobs that ask for this can never run
 //	any other            the outcome is unknown
 type ExecutorServer interface {
 	// Configure is the first call after each start.
