@@ -5,7 +5,12 @@ import (
 	"sync"
 
 	"github.com/belay-hpc/belay/daemon/errand"
+	"github.com/belay-hpc/belay/daemon/schedule"
 )
+
+func (d *daemon) wireAutomation() {
+	d.api.Schedules = &schedule.Scheduler{DB: d.db, Engine: d.engine, Clock: d.Clock, Log: d.Log}
+}
 
 // automate does what the daemon does unasked for workflows, until ctx ends.
 func (d *daemon) automate(ctx context.Context) {
@@ -13,4 +18,5 @@ func (d *daemon) automate(ctx context.Context) {
 	defer tasks.Wait()
 	errands := &errand.Runner{DB: d.db, Engine: d.engine, Hub: &d.hub, Home: d.Home, APIURL: d.doors.loopbackURL, Clock: d.Clock, Log: d.Log}
 	tasks.Go(func() { errands.Run(ctx) })
+	tasks.Go(func() { d.api.Schedules.Run(ctx) })
 }

@@ -91,6 +91,7 @@ func (d *daemon) wire(ctx context.Context) {
 	d.api = &api.Server{
 		DB: d.db, Engine: d.engine, Hub: &d.hub, Gate: &auth.Gate{DB: d.db, Owner: auth.OwnerName()}, Daemon: d, Clock: d.Clock, Log: d.Log,
 	}
+	d.wireAutomation()
 	mux := http.NewServeMux()
 	d.api.Register(mux)
 	d.doors = newDoors(ctx, d.Home, d.Log, settings, func(door auth.Door) http.Handler { return d.api.Guard(door, mux) })

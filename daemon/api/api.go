@@ -13,6 +13,7 @@ import (
 	"github.com/belay-hpc/belay/daemon/auth"
 	"github.com/belay-hpc/belay/daemon/engine"
 	"github.com/belay-hpc/belay/daemon/events"
+	"github.com/belay-hpc/belay/daemon/schedule"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/store"
 )
@@ -36,6 +37,8 @@ type Server struct {
 	Daemon Lifecycle
 	Clock  func() time.Time
 	Log    *slog.Logger
+
+	Schedules *schedule.Scheduler
 
 	api huma.API
 }

@@ -100,6 +100,9 @@ type MonitorScope = workflow.MonitorScope
 // Needs defines model for Needs.
 type Needs = workflow.Needs
 
+// NewSchedule defines model for NewSchedule.
+type NewSchedule = wire.NewSchedule
+
 // PageAllocation defines model for PageAllocation.
 type PageAllocation = wire.Page[wire.Allocation]
 
@@ -111,6 +114,9 @@ type PageJob = wire.Page[wire.Job]
 
 // PageResult defines model for PageResult.
 type PageResult = wire.Page[wire.Result]
+
+// PageSchedule defines model for PageSchedule.
+type PageSchedule = wire.Page[wire.Schedule]
 
 // PageWorker defines model for PageWorker.
 type PageWorker = wire.Page[wire.Worker]
@@ -135,6 +141,9 @@ type Resources = workflow.Resources
 
 // Result defines model for Result.
 type Result = wire.Result
+
+// Schedule defines model for Schedule.
+type Schedule = wire.Schedule
 
 // Settings defines model for Settings.
 type Settings = workflow.Settings
@@ -229,6 +238,14 @@ type ListResultsParams struct {
 	AllRuns *bool `form:"all_runs,omitempty" json:"all_runs,omitempty"`
 }
 
+// ListSchedulesParams defines parameters for ListSchedules.
+type ListSchedulesParams struct {
+	Offset *int64 `form:"offset,omitempty" json:"offset,omitempty"`
+
+	// Limit Clamped to max_limit.
+	Limit *int64 `form:"limit,omitempty" json:"limit,omitempty"`
+}
+
 // ListWorkersParams defines parameters for ListWorkers.
 type ListWorkersParams struct {
 	Offset *int64 `form:"offset,omitempty" json:"offset,omitempty"`
@@ -257,6 +274,9 @@ type WaitForWorkflowParams struct {
 	// ThroughTriage Keep waiting while only pending_failed jobs hold the workflow up.
 	ThroughTriage *bool `form:"through_triage,omitempty" json:"through_triage,omitempty"`
 }
+
+// CreateScheduleJSONRequestBody defines body for CreateSchedule for application/json ContentType.
+type CreateScheduleJSONRequestBody = NewSchedule
 
 // SyncJSONRequestBody defines body for Sync for application/json ContentType.
 type SyncJSONRequestBody = SyncRequest
@@ -352,6 +372,27 @@ func (c *Client) ListResults(ctx context.Context, params ListResultsParams) (*Pa
 	addList(call.query.Add, "statuses", params.Statuses, false)
 	addParam(call.query.Add, "all_runs", params.AllRuns)
 	return decode[PageResult](ctx, c, call)
+}
+
+// ListSchedules calls GET /schedules. List schedules.
+func (c *Client) ListSchedules(ctx context.Context, params ListSchedulesParams) (*PageSchedule, error) {
+	call := newCall("GET", "/schedules")
+	addParam(call.query.Add, "offset", params.Offset)
+	addParam(call.query.Add, "limit", params.Limit)
+	return decode[PageSchedule](ctx, c, call)
+}
+
+// CreateSchedule calls POST /schedules. Run a workflow file at the times of a cron expression.
+func (c *Client) CreateSchedule(ctx context.Context, body CreateScheduleJSONRequestBody) (*Schedule, error) {
+	call := newCall("POST", "/schedules")
+	call.body = body
+	return decode[Schedule](ctx, c, call)
+}
+
+// DeleteSchedule calls DELETE /schedules/{id}. Remove a schedule.
+func (c *Client) DeleteSchedule(ctx context.Context, id int64) (*Schedule, error) {
+	call := newCall("DELETE", "/schedules/{id}", id)
+	return decode[Schedule](ctx, c, call)
 }
 
 // ListWorkers calls GET /workers. List workers.
