@@ -14,6 +14,7 @@ type Config struct {
 	Executors       map[string]Executor `json:"executors" doc:"Executors by name. Each has a plugin, and that plugin's own options."`
 	Daemon          Daemon              `json:"daemon"`
 	Network         Network             `json:"network"`
+	Plugins         Plugins             `json:"plugins"`
 	Recovery        Recovery            `json:"recovery"`
 	Worker          Worker              `json:"worker"`
 	Hooks           Hooks               `json:"hooks"`
@@ -60,11 +61,12 @@ func Default() Config {
 		DefaultExecutor: "local",
 		Executors:       map[string]Executor{"local": {"plugin": "local"}},
 		Daemon:          Daemon{IdleExitSecs: 1800, LogLevel: "info"},
+		Plugins:         defaultPlugins(),
 		Recovery:        defaultRecovery(),
 		Hooks:           defaultHooks(),
 	}
 }
 
 func (c Config) validate() error {
-	return errors.Join(c.Network.validate(), c.Recovery.validate())
+	return errors.Join(c.Network.validate(), c.Plugins.validate(), c.Recovery.validate())
 }

@@ -2,109 +2,182 @@ package plugins
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
-	"os"
-	"os/exec"
 	"sync"
-	"syscall"
 	"time"
 
-	"github.com/hashicorp/go-hclog"
-	"github.com/hashicorp/go-plugin"
-
 	"github.com/belay-hpc/belay/sdk"
+	"github.com/belay-hpc/belay/sdk/launch"
 )
 
 const (
-	startTimeout = 20 * time.Second
-	callTimeout  = 90 * time.Second
+	firstBackoff = 250 * time.Millisecond
+	maxBackoff   = 30 * time.Second
+	// A plugin that has run for stableAfter starts again from firstBackoff.
+	stableAfter = 5 * time.Minute
+	// idleAfter is how long an unused plugin is kept.
+	idleAfter = 10 * time.Minute
+	// maxOutputLines is the most that one run of a plugin may log in a minute.
+	maxOutputLines = 100
 )
 
 // process is an sdk.Executor that starts its plugin whenever a call finds none running.
 type process struct {
-	command []string
-	config  sdk.Config
-	log     *slog.Logger
+	host   *Host
+	source source
+	log    *slog.Logger
 
-	mu     sync.Mutex
-	client *plugin.Client
-	remote *sdk.Remote
+	mu      sync.Mutex
+	current *run
+	calls   int
+	idle    *time.Timer
+	retired bool
+
+	// streak counts the failures since the plugin was last stable.
+	failures, streak int
+	lastFailure      error
+	retryAt          time.Time
 }
 
-func (p *process) connect(ctx context.Context) (*sdk.Remote, error) {
+// run is one life of a plugin.
+type run struct {
+	// started is closed once plugin or err is set, and ended once err is.
+	started, ended chan struct{}
+	plugin         *launch.Plugin
+	err            error
+	// stop ends the run. A cause, if given, explains it better than its exit code.
+	stop context.CancelCauseFunc
+}
+
+func newProcess(h *Host, s source) *process {
+	return &process{host: h, source: s, log: h.Log.With("executor", s.name)}
+}
+
+// acquire returns the current run, which may still be starting. Each success needs a release.
+func (p *process) acquire() (*run, error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.client != nil && !p.client.Exited() {
-		return p.remote, nil
+	if p.current == nil {
+		if p.retired {
+			return nil, sdk.TryLater(errors.New("the plugin is being replaced"))
+		}
+		if p.host.now().Before(p.retryAt) {
+			return nil, p.lastFailure
+		}
+		ctx, stop := context.WithCancelCause(context.Background())
+		r := &run{started: make(chan struct{}), ended: make(chan struct{}), stop: stop}
+		if !p.host.spawn(func() { p.live(ctx, r) }) {
+			stop(nil)
+			return nil, errClosed
+		}
+		p.current = r
 	}
-	if err := os.MkdirAll(p.config.Dir, 0o700); err != nil {
-		return nil, err
+	if p.calls++; p.idle != nil {
+		p.idle.Stop()
 	}
-	command := exec.Command(p.command[0], p.command[1:]...)
-	// A Ctrl-C at the daemon's terminal is the daemon's to handle.
-	command.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
-	client := plugin.NewClient(&plugin.ClientConfig{
-		HandshakeConfig: sdk.Handshake, Plugins: sdk.Plugins(nil), Cmd: command, StartTimeout: startTimeout,
-		AllowedProtocols: []plugin.Protocol{plugin.ProtocolGRPC},
-		Logger:           hclog.New(&hclog.LoggerOptions{Name: p.config.Name, Level: hclog.Warn}),
-	})
-	remote, err := dispense(client)
-	if err == nil {
-		err = remote.Configure(ctx, p.config)
-	}
-	if err != nil {
-		client.Kill()
-		return nil, err
-	}
-	p.log.Debug("plugin started", "pid", command.Process.Pid)
-	p.client, p.remote = client, remote
-	return remote, nil
+	return p.current, nil
 }
 
-func dispense(client *plugin.Client) (*sdk.Remote, error) {
-	conn, err := client.Client()
-	if err != nil {
-		return nil, sdk.TryLater(fmt.Errorf("start the plugin: %w", err))
+func (p *process) release() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	switch p.calls--; {
+	case p.calls > 0 || p.current == nil:
+	case p.retired:
+		p.stopLocked()
+	default:
+		p.idle = time.AfterFunc(idleAfter, p.stopIfIdle)
 	}
-	remote, err := conn.Dispense(sdk.PluginName)
-	if err != nil {
-		return nil, err
+}
+
+// retire lets the calls in progress finish, since cutting a submit short would leave its outcome unknown.
+func (p *process) retire() {
+	p.mu.Lock()
+	p.retired = true
+	p.mu.Unlock()
+	p.stopIfIdle()
+}
+
+func (p *process) stopIfIdle() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.calls == 0 {
+		p.stopLocked()
 	}
-	return remote.(*sdk.Remote), nil
 }
 
 func (p *process) stop() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.client != nil {
-		p.client.Kill()
+	p.stopLocked()
+}
+
+func (p *process) stopLocked() {
+	if p.idle != nil {
+		p.idle.Stop()
+	}
+	if p.current != nil {
+		p.current.stop(nil)
+		p.current = nil
 	}
 }
 
-func call[T any](ctx context.Context, p *process, method func(context.Context, *sdk.Remote) (T, error)) (T, error) {
-	ctx, cancel := context.WithTimeout(ctx, callTimeout)
-	defer cancel()
-	remote, err := p.connect(ctx)
+// live starts the plugin and sees it to its end.
+func (p *process) live(ctx context.Context, r *run) {
+	defer r.stop(nil)
+	defer close(r.ended)
+	began := p.host.now()
+	options, err := p.host.admit(p.source)
+	if err == nil {
+		options.OnOutput = p.outputLogger()
+		r.plugin, err = launch.Start(ctx, options)
+	}
 	if err != nil {
-		return *new(T), err
+		p.end(r, err, began)
+		close(r.started)
+		return
 	}
-	return method(ctx, remote)
+	close(r.started)
+	p.log.Debug("plugin started", "pid", r.plugin.PID())
+	defer context.AfterFunc(ctx, r.plugin.Stop)()
+	err = r.plugin.Wait()
+	if cause := context.Cause(ctx); cause != nil && !errors.Is(cause, context.Canceled) {
+		err = r.plugin.WithOutput(cause)
+	}
+	p.end(r, err, began)
 }
 
-func (p *process) Describe(ctx context.Context) (sdk.Info, error) {
-	return call(ctx, p, func(ctx context.Context, r *sdk.Remote) (sdk.Info, error) { return r.Describe(ctx) })
+// end records why a run is over, and sets the backoff unless it was stopped on purpose.
+func (p *process) end(r *run, err error, began time.Time) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if r.err = err; p.current != r {
+		return
+	}
+	now := p.host.now()
+	if now.Sub(began) >= stableAfter {
+		p.streak = 0
+	}
+	wait := min(firstBackoff<<min(p.streak, 16), maxBackoff)
+	p.current, p.failures, p.streak, p.retryAt = nil, p.failures+1, p.streak+1, now.Add(wait)
+	if p.lastFailure = err; !errors.Is(err, sdk.ErrNever) {
+		p.lastFailure = sdk.TryLater(fmt.Errorf("%w (the restart waits %s)", err, wait))
+	}
+	p.log.Warn("plugin failed", "error", err, "backoff", wait)
 }
 
-func (p *process) Submit(ctx context.Context, request sdk.Request) (string, error) {
-	return call(ctx, p, func(ctx context.Context, r *sdk.Remote) (string, error) { return r.Submit(ctx, request) })
-}
-
-func (p *process) Poll(ctx context.Context, refs []sdk.Ref) ([]sdk.Status, error) {
-	return call(ctx, p, func(ctx context.Context, r *sdk.Remote) ([]sdk.Status, error) { return r.Poll(ctx, refs) })
-}
-
-func (p *process) Cancel(ctx context.Context, ref sdk.Ref) error {
-	_, err := call(ctx, p, func(ctx context.Context, r *sdk.Remote) (struct{}, error) { return struct{}{}, r.Cancel(ctx, ref) })
-	return err
+// outputLogger keeps a plugin that prints without end from filling the daemon's log.
+func (p *process) outputLogger() func(string) {
+	var since time.Time
+	var lines int
+	return func(line string) {
+		if now := p.host.now(); now.Sub(since) >= time.Minute {
+			since, lines = now, 0
+		}
+		if lines++; lines <= maxOutputLines {
+			p.log.Info("plugin output", "line", line)
+		}
+	}
 }

@@ -2,6 +2,7 @@ package sdk
 
 import (
 	"errors"
+	"fmt"
 	"strings"
 	"time"
 
@@ -50,6 +51,8 @@ func errorFromProto(err error) error {
 		return Never(plain)
 	case codes.ResourceExhausted:
 		return TryLater(plain)
+	case codes.Unavailable:
+		return fmt.Errorf("%w: %w", ErrDisconnected, plain)
 	default:
 		return plain
 	}

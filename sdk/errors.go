@@ -13,6 +13,9 @@ var (
 	ErrUnrunnable = fmt.Errorf("unrunnable: %w", ErrNever)
 )
 
+// ErrDisconnected is what a Remote returns when its plugin has gone. The outcome of the call is unknown.
+var ErrDisconnected = errors.New("the connection to the plugin broke")
+
 type refusal struct {
 	error
 	kind error

@@ -3,7 +3,9 @@ package sdk
 import (
 	"context"
 	"errors"
+	"io"
 	"os"
+	"runtime"
 	"sync/atomic"
 	"time"
 
@@ -20,26 +22,40 @@ var Handshake = plugin.HandshakeConfig{ProtocolVersion: 1, MagicCookieKey: "BELA
 // PluginName is the key under which an executor is dispensed.
 const PluginName = "executor"
 
-// Serve runs an executor as a plugin. It returns when the daemon closes it,
-// and ends the process if the daemon dies.
+// maxThreads keeps plugins small on a login node, where threads count against a user's process limit.
+const maxThreads = 2
+
+// Serve runs an executor as a plugin, and ends the process when the daemon closes its stdin or dies.
 func Serve(factory Factory) {
-	go exitWithParent()
+	// The variable GOMAXPROCS would be inherited by workers and their jobs.
+	runtime.GOMAXPROCS(min(runtime.GOMAXPROCS(0), maxThreads))
+	if os.Getenv(Handshake.MagicCookieKey) == Handshake.MagicCookieValue {
+		go exitWithStdin()
+	}
 	plugin.Serve(&plugin.ServeConfig{
 		HandshakeConfig: Handshake,
 		Plugins:         Plugins(factory),
-		GRPCServer:      plugin.DefaultGRPCServer,
-		Logger:          hclog.New(&hclog.LoggerOptions{Level: hclog.Warn, JSONFormat: true}),
+		GRPCServer: func(options []grpc.ServerOption) *grpc.Server {
+			return grpc.NewServer(append(options, grpc.UnaryInterceptor(answerInTime))...)
+		},
+		Logger: hclog.New(&hclog.LoggerOptions{Level: hclog.Warn, JSONFormat: true}),
 	})
 }
 
-// exitWithParent polls, because Pdeathsig fires when the parent's thread ends, not its process.
-func exitWithParent() {
-	parent := os.Getppid()
-	for range time.Tick(time.Second) {
-		if os.Getppid() != parent {
-			os.Exit(0)
-		}
+func exitWithStdin() {
+	_, _ = io.Copy(io.Discard, os.Stdin) // an error is an end too
+	os.Exit(0)
+}
+
+// answerInTime shortens a call's deadline, so that an executor whose scheduler
+// hangs can still say so, and is not taken to have hung itself.
+func answerInTime(ctx context.Context, request any, _ *grpc.UnaryServerInfo, handler grpc.UnaryHandler) (any, error) {
+	if deadline, limited := ctx.Deadline(); limited {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, time.Until(deadline)*4/5)
+		defer cancel()
 	}
+	return handler(ctx, request)
 }
 
 // Plugins is the plugin set of both sides. The host passes nil, and is dispensed a *Remote.

@@ -30,13 +30,14 @@ type Lifecycle interface {
 
 // Server is what the operations act on.
 type Server struct {
-	DB     *store.DB
-	Engine *engine.Engine
-	Hub    *events.Hub
-	Gate   *auth.Gate
-	Daemon Lifecycle
-	Clock  func() time.Time
-	Log    *slog.Logger
+	DB      *store.DB
+	Engine  *engine.Engine
+	Hub     *events.Hub
+	Gate    *auth.Gate
+	Plugins PluginHost
+	Daemon  Lifecycle
+	Clock   func() time.Time
+	Log     *slog.Logger
 
 	Schedules *schedule.Scheduler
 

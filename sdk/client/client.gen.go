@@ -112,6 +112,9 @@ type PageEvent = wire.Page[wire.Event]
 // PageJob defines model for PageJob.
 type PageJob = wire.Page[wire.Job]
 
+// PagePlugin defines model for PagePlugin.
+type PagePlugin = wire.Page[wire.Plugin]
+
 // PageResult defines model for PageResult.
 type PageResult = wire.Page[wire.Result]
 
@@ -126,6 +129,9 @@ type PageWorkflow = wire.Page[wire.Workflow]
 
 // Ping defines model for Ping.
 type Ping = wire.Ping
+
+// Plugin defines model for Plugin.
+type Plugin = wire.Plugin
 
 // Recovery defines model for Recovery.
 type Recovery = workflow.Recovery
@@ -360,6 +366,12 @@ func (c *Client) GetJobLog(ctx context.Context, id int64, params GetJobLogParams
 func (c *Client) Ping(ctx context.Context) (*Ping, error) {
 	call := newCall("GET", "/ping")
 	return decode[Ping](ctx, c, call)
+}
+
+// ListPlugins calls GET /plugins. Start every executor's plugin and report its health.
+func (c *Client) ListPlugins(ctx context.Context) (*PagePlugin, error) {
+	call := newCall("GET", "/plugins")
+	return decode[PagePlugin](ctx, c, call)
 }
 
 // ListResults calls GET /results. List attempts that have ended.
