@@ -1,0 +1,59 @@
+package engine
+
+import (
+	"github.com/belay-hpc/belay/sdk/workflow"
+	"github.com/belay-hpc/belay/store"
+)
+
+// blameOOM ends with oom those of an allocation's attempts that ran it out of memory: the only one, those
+// that the kernel killed or that used more than they declared, or else those that this has befallen before.
+// The rest are left open, to be lost through no fault of theirs.
+func (c *change) blameOOM(workers []store.Worker, detail string) error {
+	var open []store.Attempt
+	for _, worker := range workers {
+		attempts, err := c.tx.OpenAttemptsOfWorker(worker.ID)
+		if err != nil {
+			return err
+		}
+		open = append(open, attempts...)
+	}
+	var seen, repeated []store.Attempt
+	for _, a := range open {
+		if err := c.restoreReport(&a); err != nil {
+			return err
+		}
+		needs, err := c.tx.Needs(a.ClassID)
+		if err != nil {
+			return err
+		}
+		wasKilled := a.ReturnCode == workflow.CodeOOM
+		if len(open) == 1 || wasKilled || (needs.MemoryDeclared && a.PeakMemoryBytes > int64(needs.Memory)) {
+			seen = append(seen, a)
+		} else if again, err := c.tx.WasInOOMAllocation(a); err != nil {
+			return err
+		} else if again {
+			repeated = append(repeated, a)
+		}
+	}
+	culprits := repeated
+	if len(seen) > 0 {
+		culprits = seen
+	}
+	return c.endWith(culprits, workflow.CauseOOM, detail)
+}
+
+// memoryUsed is what an attempt is taken to have used. One that ran out of memory unmeasured,
+// and declared none, is credited with its CPUs' share of its worker, lest it be raised from nothing.
+func (c *change) memoryUsed(a *store.Attempt, needs workflow.Needs) (workflow.Memory, error) {
+	if a.Cause != workflow.CauseOOM || a.PeakMemoryBytes > 0 || needs.MemoryDeclared {
+		return workflow.Memory(a.PeakMemoryBytes), nil
+	}
+	worker, err := c.tx.Worker(a.WorkerID)
+	if store.IsNotFound(err) {
+		return 0, nil
+	}
+	if err != nil {
+		return 0, err
+	}
+	return worker.Memory * workflow.Memory(needs.CPUs) / workflow.Memory(max(worker.CPUs, needs.CPUs)), nil
+}

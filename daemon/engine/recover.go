@@ -1,0 +1,119 @@
+package engine
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/belay-hpc/belay/daemon/recovery"
+	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
+	"github.com/belay-hpc/belay/store"
+)
+
+// Recover diagnoses the workflow's failed, terminated and pending_failed jobs, and runs again those
+// that it has a remedy for. orphans are what the sweep before it found; a dry run plans as if they had been ended.
+func (e *Engine) Recover(ctx context.Context, id int64, request wire.RecoverRequest, orphans wire.Orphans, by string) (*wire.Recovered, error) {
+	asked := &workflow.Recovery{MemoryMultiplier: request.MemoryMultiplier, RuntimeMultiplier: request.RuntimeMultiplier}
+	if err := checkPolicy(asked); err != nil {
+		return nil, err
+	}
+	if err := e.learnCeilings(ctx, id); err != nil {
+		return nil, err
+	}
+	plan := &wire.Recovered{WorkflowID: id, DryRun: request.DryRun, Orphans: orphans, Jobs: []wire.Remedy{}}
+	err := e.write(ctx, func(c *change) error {
+		w, err := c.revivable(id)
+		if err != nil {
+			return err
+		}
+		jobs, err := c.failures(id, orphans)
+		if err != nil {
+			return err
+		}
+		for _, job := range jobs {
+			remedy, err := c.diagnose(w, job, asked, request)
+			if err != nil {
+				return err
+			}
+			if remedy.By = by; remedy.Action == wire.ActionRetry {
+				plan.Retried++
+			} else {
+				plan.Left++
+			}
+			plan.Jobs = append(plan.Jobs, remedy)
+		}
+		if request.DryRun || plan.Retried == 0 {
+			return nil
+		}
+		return c.remedy(w, "job_recovered", jobs, plan.Jobs)
+	})
+	return plan, err
+}
+
+// learnCeilings has the executors asked what they offer, which a daemon that has just started does not know.
+func (e *Engine) learnCeilings(ctx context.Context, id int64) error {
+	read := e.DB.Read(ctx)
+	w, err := read.Workflow(id)
+	if err != nil || w.StartedAt == 0 {
+		return err
+	}
+	for _, status := range []workflow.Status{workflow.Failed, workflow.Terminated, workflow.PendingFailed} {
+		classes, err := read.Classes(id, status)
+		if err != nil {
+			return err
+		}
+		for _, class := range classes {
+			if err := e.Executors.Admit(ctx, w.Launch, class.Needs); err != nil {
+				return Refuse("%s can no longer run: %w", workflow.Count(class.Jobs, "job"), err)
+			}
+		}
+	}
+	return nil
+}
+
+func (c *change) failures(id int64, orphans wire.Orphans) ([]store.JobEnd, error) {
+	jobs, err := c.tx.JobsInTrouble(id)
+	if err != nil || !orphans.DryRun {
+		return jobs, err
+	}
+	for _, orphan := range orphans.Jobs {
+		ends, err := c.tx.JobEnds(id, []int64{orphan.JobID})
+		if err != nil {
+			return nil, err
+		}
+		for _, job := range slices.DeleteFunc(ends, func(job store.JobEnd) bool { return job.Status != workflow.Running }) {
+			job.Cause = orphan.Cause
+			jobs = append(jobs, job)
+		}
+	}
+	return jobs, nil
+}
+
+func (c *change) diagnose(w *store.Workflow, job store.JobEnd, asked *workflow.Recovery, request wire.RecoverRequest) (wire.Remedy, error) {
+	remedy := wire.Remedy{JobID: job.ID, JobName: job.Name, Cause: job.Cause, Action: wire.ActionLeave}
+	if limit := request.MaxRetries; limit != nil && job.Tries > *limit {
+		remedy.Reason = fmt.Sprintf("it has been retried %s, and the limit is %d", workflow.Count(job.Tries-1, "time"), *limit)
+		return remedy, nil
+	}
+	needs, err := c.tx.Needs(job.ClassID)
+	if err != nil {
+		return remedy, err
+	}
+	policy, err := c.policy(w, job.Options.Recovery, needs)
+	decision := recovery.Diagnose(recovery.Case{
+		Cause: job.Cause, Ran: time.Duration(job.Seconds * float64(time.Second)), PeakMemory: workflow.Memory(job.PeakMemoryBytes),
+		Needs: needs, Policy: asked.Over(policy),
+	}, request.RetryUnknown)
+	if remedy.Reason = decision.Reason; decision.Verdict.Retries() {
+		remedy.Action = wire.ActionRetry
+		if decision.Needs.Memory != needs.Memory {
+			remedy.Memory = decision.Needs.Memory
+		}
+		if decision.Needs.Runtime != needs.Runtime {
+			remedy.Runtime = decision.Needs.Runtime
+		}
+	}
+	return remedy, err
+}
