@@ -15,6 +15,7 @@ type Recovery struct {
 	UnmatchedStepTimeoutSecs Seconds `json:"unmatched_step_timeout_secs" doc:"A ready job that nothing can run fails after this long."`
 	CauseWaitSecs            Seconds `json:"cause_wait_secs" doc:"How long a job that a foreign signal ended waits for its scheduler to give the cause."`
 	ScriptTimeoutSecs        Seconds `json:"script_timeout_secs" doc:"The time limit of a recovery script."`
+	SetAsideSecs             Seconds `json:"set_aside_secs" doc:"How long a workflow keeps away from a node that fails its jobs; 0 is never."`
 }
 
 func defaultRecovery() Recovery {
@@ -22,7 +23,7 @@ func defaultRecovery() Recovery {
 		Recovery: workflow.Recovery{
 			Enabled: new(false), MemoryMultiplier: 1.5, RuntimeMultiplier: 1.5, MaxEscalations: new(8), MaxLosses: new(20),
 		},
-		SweepIntervalSecs: 60, HeartbeatTimeoutSecs: 120, UnmatchedStepTimeoutSecs: 30, CauseWaitSecs: 90, ScriptTimeoutSecs: 600,
+		SweepIntervalSecs: 60, HeartbeatTimeoutSecs: 120, UnmatchedStepTimeoutSecs: 30, CauseWaitSecs: 90, ScriptTimeoutSecs: 600, SetAsideSecs: 600,
 	}
 }
 

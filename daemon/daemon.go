@@ -89,7 +89,7 @@ func (d *daemon) wire(ctx context.Context) {
 	}
 	d.sweeper = &sweeper.Sweeper{DB: d.db, Engine: d.engine, Allocations: d.provisioner, Config: settings, Clock: d.Clock, Log: d.Log}
 	d.api = &api.Server{
-		DB: d.db, Engine: d.engine, Hub: &d.hub, Gate: &auth.Gate{DB: d.db, Owner: auth.OwnerName()}, Daemon: d, Clock: d.Clock, Log: d.Log,
+		DB: d.db, Engine: d.engine, Hub: &d.hub, Gate: &auth.Gate{DB: d.db, Owner: auth.OwnerName()}, Daemon: d, Sweeper: d.sweeper, Clock: d.Clock, Log: d.Log,
 		Plugins: d.host,
 	}
 	d.wireAutomation()

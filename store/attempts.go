@@ -18,7 +18,8 @@ type Attempt struct {
 	Verdict workflow.Verdict
 	Reason  string
 
-	JobName string `bun:",scanonly"`
+	JobName  string `bun:",scanonly"`
+	JobSweep string `bun:",scanonly"`
 }
 
 // Outcome is how an attempt ended.
@@ -31,11 +32,11 @@ type Outcome struct {
 	StderrTail string
 }
 
-const openAttempts = `SELECT a.id, a.workflow_id, job_id, run_id, a.attempt_id, a.class_id, worker_id, started_at, await_until, name
+const openAttempts = `SELECT a.id, a.workflow_id, job_id, run_id, a.attempt_id, a.class_id, worker_id, started_at, await_until, name, sweep
 	FROM attempts a INDEXED BY attempts_open CROSS JOIN jobs ON jobs.id = job_id WHERE ended_at = 0 AND `
 
 func openAttemptFields(a *Attempt) []any {
-	return []any{&a.ID, &a.WorkflowID, &a.JobID, &a.RunID, &a.AttemptID, &a.ClassID, &a.WorkerID, &a.StartedAt, &a.AwaitUntil, &a.JobName}
+	return []any{&a.ID, &a.WorkflowID, &a.JobID, &a.RunID, &a.AttemptID, &a.ClassID, &a.WorkerID, &a.StartedAt, &a.AwaitUntil, &a.JobName, &a.JobSweep}
 }
 
 // OpenAttemptsOfWorker returns the worker's open attempts, without their outcomes.

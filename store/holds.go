@@ -25,6 +25,8 @@ func (tx *Tx) DeleteHoldsOfWorkflow(workflowID int64) error {
 type Chore struct {
 	ID                                    int64 `bun:",pk,autoincrement"`
 	WorkflowID, WorkerID, JobID, ActionID int64
+	// AfterKey is the attempt whose processes must have ended first. GivenAt is when the worker got a job's chore.
+	AfterKey, GivenAt int64
 	// Title names the chore in events.
 	Title string
 	Body  wire.Chore
@@ -33,9 +35,9 @@ type Chore struct {
 // ChoresOfWorker returns what the worker has been given to do.
 func (r Reader) ChoresOfWorker(workerID int64) ([]Chore, error) {
 	return collect(r, func(c *Chore) []any {
-		return []any{&c.ID, &c.WorkflowID, &c.WorkerID, &c.JobID, &c.ActionID, &c.Title, fromJSON(&c.Body)}
+		return []any{&c.ID, &c.WorkflowID, &c.WorkerID, &c.JobID, &c.ActionID, &c.AfterKey, &c.Title, fromJSON(&c.Body)}
 	},
-		`SELECT id, workflow_id, worker_id, job_id, action_id, title, body FROM chores WHERE worker_id = ? ORDER BY id`, workerID)
+		`SELECT id, workflow_id, worker_id, job_id, action_id, after_key, title, body FROM chores WHERE worker_id = ? ORDER BY id`, workerID)
 }
 
 // DeleteChore removes a chore that has ended.

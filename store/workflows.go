@@ -25,6 +25,7 @@ type Workflow struct {
 	Settings   workflow.Settings
 	Documents  workflow.Documents
 	Launch     workflow.Launch
+	SetAside   []SetAside
 	// Environment is the submitter's. It may hold secrets, and goes to workers only.
 	Environment                   []string `json:"-"`
 	CreatedAt, StartedAt, EndedAt int64

@@ -33,7 +33,7 @@ func (s *Sweeper) awaitsReports(ctx context.Context, workflowID int64) (bool, er
 	}
 	open, err := s.DB.Read(ctx).OpenAttemptsOfWorkflow(workflowID)
 	for _, a := range open {
-		if a.WorkerID != 0 && s.watched(a.StartedAt) >= awake && s.Engine.Silence(a.WorkerID) >= awake {
+		if a.WorkerID != 0 && s.Engine.Silence(a.WorkerID) >= awake && s.Clock().Sub(time.UnixMilli(a.StartedAt)) > awake {
 			return true, nil
 		}
 	}

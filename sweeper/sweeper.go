@@ -4,13 +4,17 @@ package sweeper
 
 import (
 	"context"
+	"errors"
 	"log/slog"
+	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/robfig/cron/v3"
 
 	"github.com/belay-hpc/belay/config"
 	"github.com/belay-hpc/belay/sdk"
+	"github.com/belay-hpc/belay/sdk/workflow"
 	"github.com/belay-hpc/belay/store"
 )
 
@@ -18,14 +22,30 @@ import (
 type Engine interface {
 	Silence(workerID int64) time.Duration
 	MarkStale(ctx context.Context, workerID int64) (bool, error)
+	NoteWorker(ctx context.Context, worker *store.Worker, eventType, news string) error
+	RestoreNodes(ctx context.Context, workflowID int64) (int, error)
+	TimeOut(ctx context.Context, overdue store.TimedAttempt) (bool, error)
+	ExpireChore(ctx context.Context, overdue store.Chore) error
+	TimeOutWorkflow(ctx context.Context, overdue *store.Workflow) error
+	FailUnmatched(ctx context.Context, workflowID, classID, since int64, missing []string, limit int) (int, error)
+	Observe(ctx context.Context, allocationID int64, status sdk.Status) error
+	EndWorkerless(ctx context.Context, workflowID int64, limit int) ([]store.Attempt, error)
 }
 
 // Allocations speaks to the executors.
 type Allocations interface {
+	// Ask gets the executors' word on allocations, and changes nothing.
+	Ask(ctx context.Context, allocations []store.Allocation) (map[int64]sdk.Status, error)
 	// Refresh asks about allocations, and ends the jobs of those that have ended.
 	Refresh(ctx context.Context, allocations []store.Allocation) (map[int64]sdk.Status, error)
 	Cancel(ctx context.Context, allocationID int64) error
+	// Covered reports whether an executor may yet start a worker with the placement's tags.
+	Covered(ctx context.Context, launch workflow.Launch, placement workflow.Placement, configured []string) bool
+	TagsOf(ctx context.Context, executor string) ([]string, error)
 }
+
+// batchSize is the most that one write or one call to an executor takes on.
+const batchSize = 500
 
 // Sweeper runs the phases.
 type Sweeper struct {
@@ -35,6 +55,15 @@ type Sweeper struct {
 	Config      func() *config.Config
 	Clock       func() time.Time
 	Log         *slog.Logger
+
+	// wokeAt is when the daemon started, or last came back from being stopped.
+	wokeAt atomic.Pointer[time.Time]
+	// sweptAt and excused belong to the sweep. excused holds, for silent workers, when their
+	// allocations were last seen suspended or unknown, or the zero time once they are condemned.
+	sweptAt time.Time
+	excused map[int64]time.Time
+	// orphaning keeps a request from overlapping with the phase.
+	orphaning sync.Mutex
 }
 
 type phase struct {
@@ -44,12 +73,63 @@ type phase struct {
 }
 
 func (s *Sweeper) phases() []phase {
-	return []phase{{"stale workers", s.StaleWorkers}}
+	return []phase{
+		{"stale workers", s.StaleWorkers}, {"job timeouts", s.JobTimeouts}, {"workflow timeouts", s.WorkflowTimeouts},
+		{"unmatched tags", s.UnmatchedTags}, {"orphans", s.Orphans},
+	}
 }
 
 // Schedule adds the sweep to c. A sweep that is still going when the next is due makes that one be skipped.
 func (s *Sweeper) Schedule(ctx context.Context, c *cron.Cron) {
-	c.Schedule(interval(s.Config), cron.SkipIfStillRunning(cron.DiscardLogger)(cron.FuncJob(func() { s.Sweep(ctx) })))
+	s.Wake()
+	c.Schedule(interval(s.Config), cron.SkipIfStillRunning(cron.DiscardLogger)(cron.FuncJob(func() { s.Tick(ctx) })))
+}
+
+// Wake gives every worker a full heartbeat timeout from now. It must come before the first sweep.
+func (s *Sweeper) Wake() {
+	s.sweptAt = s.Clock()
+	s.wokeAt.Store(new(s.sweptAt))
+}
+
+// Tick is a sweep that is due. One that comes very late shows that the daemon itself
+// stood still, so that the workers' silence is not theirs.
+func (s *Sweeper) Tick(ctx context.Context) {
+	if settings := s.Config().Recovery; s.Clock().Sub(s.sweptAt) > settings.SweepIntervalSecs.Duration()+settings.Heartbeat() {
+		s.Wake()
+	}
+	s.Sweep(ctx)
+	s.sweptAt = s.Clock()
+}
+
+// awake is how long the daemon has been able to hear workers, by the monotonic clock.
+func (s *Sweeper) awake() time.Duration {
+	if wokeAt := s.wokeAt.Load(); wokeAt != nil {
+		return s.Clock().Sub(*wokeAt)
+	}
+	return 0
+}
+
+// watched is the time since a stored moment, less any before the daemon woke.
+func (s *Sweeper) watched(since int64) time.Duration {
+	return min(s.Clock().Sub(time.UnixMilli(since)), s.awake())
+}
+
+func (s *Sweeper) heartbeatTimeout() time.Duration {
+	return s.Config().Recovery.HeartbeatTimeoutSecs.Duration()
+}
+
+// inBatches calls act for every row of a query that is read a batch at a time. One row's error does not stop the next.
+func inBatches[T any](query func(after int64, limit int) ([]T, error), id func(T) int64, act func(T) error) error {
+	var errs []error
+	for after := int64(0); ; {
+		batch, err := query(after, batchSize)
+		for _, row := range batch {
+			after, errs = id(row), append(errs, act(row))
+		}
+		if err != nil || len(batch) < batchSize {
+			return errors.Join(append(errs, err)...)
+		}
+	}
 }
 
 // interval is a cron.Schedule that follows the configuration, and unlike cron.Every goes below a second.

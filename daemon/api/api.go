@@ -16,6 +16,7 @@ import (
 	"github.com/belay-hpc/belay/daemon/schedule"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/store"
+	"github.com/belay-hpc/belay/sweeper"
 )
 
 // Version is that of the API, which only ever grows.
@@ -39,6 +40,7 @@ type Server struct {
 	Clock   func() time.Time
 	Log     *slog.Logger
 
+	Sweeper   *sweeper.Sweeper
 	Schedules *schedule.Scheduler
 
 	api huma.API

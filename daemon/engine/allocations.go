@@ -45,12 +45,7 @@ func (c *change) endAllocation(a *store.Allocation, status sdk.Status) error {
 	if err := store.Update(c.tx, a); err != nil {
 		return err
 	}
-	cause := workflow.CauseWorkerLost
-	switch status.Cause {
-	case workflow.CauseOOM, workflow.CauseWalltime, workflow.CausePreempted, workflow.CauseNodeFail:
-		cause = status.Cause
-	default: // a canceled allocation is a loss to its jobs, which nobody canceled
-	}
+	cause := status.JobCause()
 	detail := fmt.Sprintf("%s allocation %d ended: %s", a.Executor, a.ID, cmp.Or(status.Reason, "the scheduler gave no reason"))
 	workers, err := c.tx.WorkersOfAllocation(a.ID)
 	if err != nil {
@@ -61,6 +56,14 @@ func (c *change) endAllocation(a *store.Allocation, status sdk.Status) error {
 		if err := c.deactivate(&worker); err != nil {
 			return err
 		}
+	}
+	if cause == workflow.CauseOOM {
+		if err := c.blameOOM(workers, detail); err != nil {
+			return err
+		}
+		cause = workflow.CauseWorkerLost
+	}
+	for _, worker := range workers {
 		if err := c.lose(worker.ID, cause, detail); err != nil {
 			return err
 		}

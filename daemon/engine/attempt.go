@@ -2,11 +2,11 @@ package engine
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"maps"
 	"math/rand/v2"
 	"slices"
-	"strconv"
 	"time"
 
 	"github.com/belay-hpc/belay/daemon/events"
@@ -86,7 +86,7 @@ func (c *change) close(a *store.Attempt) (to workflow.Status, wasOpen bool, err 
 	}
 	// The slot that it frees may be another worker's to fill.
 	c.hasWork = c.hasWork || w.Launch.MaxParallelJobs > 0
-	if err := c.noteVerdict(a); err != nil {
+	if err := errors.Join(c.noteVerdict(a), c.learn(w, a), c.judgeNode(w, a)); err != nil {
 		return 0, false, err
 	}
 	if !decision.Verdict.Retries() {
@@ -97,6 +97,10 @@ func (c *change) close(a *store.Attempt) (to workflow.Status, wasOpen bool, err 
 }
 
 func (c *change) decide(w *store.Workflow, a *store.Attempt) (recovery.Decision, error) {
+	if a.Verdict == workflow.VerdictRetry { // whoever ended it has decided
+		needs, err := c.tx.Needs(a.ClassID)
+		return recovery.Decision{Verdict: a.Verdict, Needs: needs}, err
+	}
 	if a.Cause == workflow.CauseOK || a.Cause == workflow.CauseCanceled { // most attempts need no lookups
 		return recovery.Decision{Verdict: workflow.VerdictFinal, Status: a.Cause.Status()}, nil
 	}
@@ -106,9 +110,12 @@ func (c *change) decide(w *store.Workflow, a *store.Attempt) (recovery.Decision,
 	}
 	facts := recovery.Case{
 		Cause: a.Cause, ReturnCode: a.ReturnCode, StderrTail: a.StderrTail, UsePendingFailed: w.Settings.UsePendingFailed,
-		Ran: time.Duration(a.Seconds * float64(time.Second)), PeakMemory: workflow.Memory(a.PeakMemoryBytes),
+		Ran: time.Duration(a.Seconds * float64(time.Second)),
 	}
 	if facts.Needs, err = c.tx.Needs(job.ClassID); err != nil {
+		return recovery.Decision{}, err
+	}
+	if facts.PeakMemory, err = c.memoryUsed(a, facts.Needs); err != nil {
 		return recovery.Decision{}, err
 	}
 	if facts.Rules, err = c.tx.Rules(job.FailureHandlerID); err != nil {
@@ -119,23 +126,14 @@ func (c *change) decide(w *store.Workflow, a *store.Attempt) (recovery.Decision,
 		return recovery.Decision{}, err
 	}
 	for _, earlier := range history {
-		if earlier.Verdict == workflow.VerdictFinal {
+		if earlier.Verdict == workflow.VerdictFinal || earlier.RunID != a.RunID {
 			facts.Earlier = nil // someone ran it again, with a fresh budget
 		} else {
 			facts.Earlier = append(facts.Earlier, earlier.Verdict)
 		}
 	}
-	facts.Policy = c.policy(w, job, facts.Needs)
-	return recovery.Decide(facts), nil
-}
-
-// policy is the recovery policy in force for a job.
-func (e *Engine) policy(w *store.Workflow, job *store.Job, needs workflow.Needs) workflow.Recovery {
-	policy := job.Options.Recovery.Over(w.Launch.Recovery.Over(w.Settings.Recovery.Over(e.Config().Recovery.Recovery)))
-	memory, runtime := e.Executors.Ceiling(w.Launch, needs)
-	policy.MaxMemory = min(cmp.Or(policy.MaxMemory, memory), cmp.Or(memory, policy.MaxMemory))
-	policy.MaxRuntime = min(cmp.Or(policy.MaxRuntime, runtime), cmp.Or(runtime, policy.MaxRuntime))
-	return policy
+	facts.Policy, err = c.policy(w, job.Options.Recovery, facts.Needs)
+	return recovery.Decide(facts), err
 }
 
 func severityOf(a *store.Attempt) string {
@@ -163,7 +161,7 @@ func (c *change) noteVerdict(a *store.Attempt) error {
 // reserveRetry prepares the job's next attempt, and returns ready, or pending if that must wait.
 func (c *change) reserveRetry(w *store.Workflow, a *store.Attempt, decision recovery.Decision) (workflow.Status, error) {
 	job := []int64{a.JobID}
-	if err := c.tx.AdvanceAttempts(job, a.RunID); err != nil {
+	if err := c.tx.NextAttempts(job); err != nil {
 		return 0, err
 	}
 	classID, err := c.tx.ClassID(w.ID, decision.Needs)
@@ -173,29 +171,12 @@ func (c *change) reserveRetry(w *store.Workflow, a *store.Attempt, decision reco
 	if err := c.tx.SetClass(job, classID); err != nil {
 		return 0, err
 	}
-	if decision.Script == "" && decision.Backoff == 0 {
-		return workflow.Ready, nil
-	}
 	hold := store.Hold{JobID: a.JobID, WorkflowID: w.ID, NotBefore: c.tx.Now + (decision.Backoff + rand.N(decision.Backoff/4+1)).Milliseconds()}
-	if decision.Script != "" {
-		if hold.ChoreID, err = c.addChore(c.recoveryScript(w, a, decision.Script)); err != nil {
-			return 0, err
-		}
+	if hold.ChoreID, err = c.prepareRetry(w, a, decision.Script); err != nil || (hold.ChoreID == 0 && decision.Backoff == 0) {
+		return workflow.Ready, err
 	}
 	c.hasTimer = true
 	return workflow.Pending, store.Insert(c.tx, &hold)
-}
-
-func (c *change) recoveryScript(w *store.Workflow, a *store.Attempt, script string) store.Chore {
-	env := a.Variables(a.JobName)
-	env["TORC_RETURN_CODE"] = strconv.Itoa(a.ReturnCode)
-	return store.Chore{
-		WorkflowID: w.ID, WorkerID: a.WorkerID, JobID: a.JobID, Title: "the recovery script of " + a.JobName,
-		Body: wire.Chore{
-			Commands: []string{script}, Dir: w.Launch.Dir, Env: env, LogPath: a.LogPath(w.OutputDir(), workflow.LogRecovery),
-			Timeout: workflow.Duration(c.Config().Recovery.ScriptTimeoutSecs.Duration()),
-		},
-	}
 }
 
 // endWith ends open attempts with a cause that is not their worker's word. An

@@ -23,7 +23,9 @@ type change struct {
 	// workers have something to be told.
 	workers                     []int64
 	hasWork, hasEnded, hasTimer bool
-	isFromHook                  bool
+	// mayRunOn is set while attempts are ended whose processes are not known to have.
+	mayRunOn   bool
+	isFromHook bool
 }
 
 func (e *Engine) write(ctx context.Context, apply func(*change) error) error {
@@ -55,6 +57,9 @@ func (c *change) announce() {
 	if c.hasWork {
 		c.sessions.offerWork()
 		c.topics[events.Demand] = true
+	}
+	if c.hasWork && c.tx.Now < c.nodes.choosyUntil.Load() { // the first in line may not want it
+		c.sessions.wakeAll()
 	}
 	if c.hasEnded {
 		c.sessions.wakeAll()

@@ -29,6 +29,8 @@ func (e *Engine) served(read store.Reader, s *session) (workflows []*store.Workf
 			return nil, false, nil
 		case err != nil:
 			return nil, false, err
+		case w.Active() && s.worker.AllocationID != 0 && e.shuns(w, s): // it makes way for an allocation elsewhere
+			return nil, false, nil
 		case w.Active():
 			return []*store.Workflow{w}, true, nil
 		}
@@ -48,6 +50,9 @@ func (e *Engine) offers(read store.Reader, s *session, request *wire.SyncRequest
 	}
 	var offers []offer
 	for _, w := range workflows {
+		if e.shuns(w, s) {
+			continue
+		}
 		classes, err := read.Classes(w.ID, workflow.Ready)
 		if err != nil {
 			return nil, err
@@ -106,12 +111,18 @@ func (c *change) claim(s *session, request *wire.SyncRequest, offers []offer, re
 		}
 		var candidates []candidate
 		for _, class := range o.classes {
-			jobs, err := c.tx.ReadyJobs(class.ID, min(free.Holds(s.footprint(class.Needs)), wanted, o.slots))
+			avoiding, err := c.avoiding(o.workflow, s, class.Needs)
+			if err != nil {
+				return err
+			}
+			jobs, err := c.tx.ReadyJobs(class.ID, min(free.Holds(s.footprint(class.Needs)), wanted, o.slots)+len(avoiding))
 			if err != nil {
 				return err
 			}
 			for _, job := range jobs {
-				candidates = append(candidates, candidate{job, class.Needs})
+				if !slices.Contains(avoiding, job.ID) {
+					candidates = append(candidates, candidate{job, class.Needs})
+				}
 			}
 		}
 		slices.SortFunc(candidates, func(a, b candidate) int {
@@ -132,8 +143,9 @@ func (c *change) claim(s *session, request *wire.SyncRequest, offers []offer, re
 }
 
 func (c *change) assign(w *store.Workflow, chosen []candidate, workerID int64, request *wire.SyncRequest, reply *wire.SyncReply) error {
-	if len(chosen) == 0 {
-		return nil
+	chosen, err := c.unpark(w, chosen, workerID)
+	if err != nil || len(chosen) == 0 {
+		return err
 	}
 	jobs := make([]store.Runnable, len(chosen))
 	for i, job := range chosen {

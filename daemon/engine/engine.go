@@ -42,6 +42,7 @@ type Options struct {
 type Engine struct {
 	Options
 	sessions *sessions
+	nodes    nodeWatch
 	// rearm tells Run that something has a new deadline.
 	rearm chan struct{}
 }

@@ -37,7 +37,7 @@ func (e *Engine) Recover(ctx context.Context, id int64, request wire.RecoverRequ
 			if err != nil {
 				return err
 			}
-			if remedy.By = by; remedy.Action == wire.ActionRetry {
+			if remedy.By = by; remedy.Action == wire.ChoiceRetry {
 				plan.Retried++
 			} else {
 				plan.Left++
@@ -92,7 +92,7 @@ func (c *change) failures(id int64, orphans wire.Orphans) ([]store.JobEnd, error
 }
 
 func (c *change) diagnose(w *store.Workflow, job store.JobEnd, asked *workflow.Recovery, request wire.RecoverRequest) (wire.Remedy, error) {
-	remedy := wire.Remedy{JobID: job.ID, JobName: job.Name, Cause: job.Cause, Action: wire.ActionLeave}
+	remedy := wire.Remedy{JobID: job.ID, JobName: job.Name, Cause: job.Cause, Action: wire.ChoiceLeave}
 	if limit := request.MaxRetries; limit != nil && job.Tries > *limit {
 		remedy.Reason = fmt.Sprintf("it has been retried %s, and the limit is %d", workflow.Count(job.Tries-1, "time"), *limit)
 		return remedy, nil
@@ -107,7 +107,7 @@ func (c *change) diagnose(w *store.Workflow, job store.JobEnd, asked *workflow.R
 		Needs: needs, Policy: asked.Over(policy),
 	}, request.RetryUnknown)
 	if remedy.Reason = decision.Reason; decision.Verdict.Retries() {
-		remedy.Action = wire.ActionRetry
+		remedy.Action = wire.ChoiceRetry
 		if decision.Needs.Memory != needs.Memory {
 			remedy.Memory = decision.Needs.Memory
 		}

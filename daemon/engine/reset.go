@@ -168,6 +168,11 @@ func (e *Engine) ResetWorkflow(ctx context.Context, id int64, force bool, by str
 				return err
 			}
 		}
+		if w.HasActions {
+			if err := c.rearmActions(id); err != nil {
+				return err
+			}
+		}
 		w.RunID, w.IsCanceled, w.IsArchived, c.moved[id] = w.RunID+1, false, false, true
 		if err := store.Update(c.tx, w, "run_id", "is_canceled", "is_archived"); err != nil {
 			return err

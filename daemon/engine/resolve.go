@@ -31,7 +31,7 @@ func (e *Engine) Resolve(ctx context.Context, id int64, request wire.ResolveRequ
 			resolved.Jobs = append(resolved.Jobs, wire.Remedy{
 				JobID: r.JobID, JobName: jobs[i].Name, Cause: jobs[i].Cause, Action: r.Action, Memory: r.Memory, Runtime: r.Runtime, Reason: r.Reason, By: user,
 			})
-			if r.Action == wire.ActionRetry {
+			if r.Action == wire.ChoiceRetry {
 				resolved.Retried++
 			} else {
 				resolved.Failed++
@@ -73,9 +73,9 @@ func awaitingTriage(read store.Reader, workflowID int64, resolutions []wire.Reso
 			return nil, Refuse("workflow %d has no job %d", workflowID, r.JobID)
 		case job.Status != workflow.PendingFailed:
 			return nil, Refuse("job %d (%s) is %s, and only pending_failed jobs can be resolved", job.ID, job.Name, job.Status)
-		case r.Action != wire.ActionRetry && r.Action != wire.ActionFail:
+		case r.Action != wire.ChoiceRetry && r.Action != wire.ChoiceFail:
 			return nil, Refuse("the action for job %d is %q; use retry or fail", job.ID, r.Action)
-		case r.Action == wire.ActionFail && (r.Memory != 0 || r.Runtime != 0):
+		case r.Action == wire.ChoiceFail && (r.Memory != 0 || r.Runtime != 0):
 			return nil, Refuse("memory and runtime go with retry, and job %d is to fail", job.ID)
 		}
 	}

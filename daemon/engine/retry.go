@@ -41,7 +41,7 @@ func (e *Engine) Retry(ctx context.Context, jobID int64, runID int, maxRetries *
 		if limit := workflow.Or(maxRetries, recovery.Tries(rules, ends[0].ReturnCode)); job.AttemptID >= limit {
 			return Refuse("job %d has had attempt %d, and max_retries allows %d in all", jobID, job.AttemptID, limit)
 		}
-		remedy := wire.Remedy{JobID: jobID, JobName: job.Name, Cause: ends[0].Cause, Action: wire.ActionRetry, By: by}
+		remedy := wire.Remedy{JobID: jobID, JobName: job.Name, Cause: ends[0].Cause, Action: wire.ChoiceRetry, By: by}
 		if job.Status == workflow.Running {
 			return c.retryRunning(w, remedy)
 		}
@@ -80,13 +80,13 @@ func (c *change) remedy(w *store.Workflow, eventType string, jobs []store.JobEnd
 	for i, job := range jobs {
 		r := remedies[i]
 		switch r.Action {
-		case wire.ActionRetry:
+		case wire.ChoiceRetry:
 			if err := c.resize(w, job, r); err != nil {
 				return err
 			}
 			all.add(job.Status, gated(job.Gate, job.CancelOnFailure), job.ID)
 			retried = append(retried, job.ID)
-		case wire.ActionFail:
+		case wire.ChoiceFail:
 			all.add(job.Status, workflow.Failed, job.ID)
 		default:
 			continue

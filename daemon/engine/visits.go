@@ -124,7 +124,7 @@ func sendChores(read store.Reader, chores []store.Chore, request *wire.SyncReque
 		isBehind := chore.ActionID != 0 && slices.ContainsFunc(chores[:i], func(earlier store.Chore) bool {
 			return earlier.ActionID != 0 && earlier.WorkflowID == chore.WorkflowID
 		})
-		if isBehind || slices.Contains(request.RunningChores, chore.ID) {
+		if isBehind || slices.Contains(request.Running, chore.AfterKey) || slices.Contains(request.RunningChores, chore.ID) {
 			continue
 		}
 		chore.Body.ID, chore.Body.WorkflowID = chore.ID, chore.WorkflowID

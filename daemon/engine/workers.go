@@ -60,6 +60,9 @@ func (c *change) enroll(s *session, caller Caller, request *wire.SyncRequest) er
 		return err
 	}
 	c.Log.Info("worker is active again", "worker", known.ID, "host", known.Hostname)
+	if err := c.noteWorker(known, "worker_back", wire.SeverityInfo, "is active again"); err != nil {
+		return err
+	}
 	s.worker.IsActive = true
 	return store.Update(c.tx, &s.worker, "is_active")
 }
@@ -107,6 +110,9 @@ func (c *change) dismiss(s *session, unreported []store.Attempt) error {
 	if err := c.deactivate(&worker); err != nil {
 		return err
 	}
+	if err := c.parkScripts(worker.ID); err != nil {
+		return err
+	}
 	if err := c.dropChores(worker.ID); err != nil || worker.AllocationID == 0 {
 		return err
 	}
@@ -149,6 +155,9 @@ func (e *Engine) MarkStale(ctx context.Context, workerID int64) (stale bool, err
 			return err
 		}
 		stale = true
+		if err := c.noteWorker(worker, "worker_stale", wire.SeverityWarning, "is inactive: it was silent for "+silence.Round(time.Second).String()); err != nil {
+			return err
+		}
 		if err := c.deactivate(worker); err != nil || worker.AllocationID != 0 {
 			return err
 		}

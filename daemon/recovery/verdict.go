@@ -42,7 +42,14 @@ type Decision struct {
 	Backoff time.Duration
 }
 
-const maxBackoff = time.Hour
+const (
+	maxBackoff = time.Hour
+	// A job that keeps being lost at once backs off after promptLosses, so that an outage does not eat its budget.
+	promptLosses   = 5
+	maxLossBackoff = time.Minute
+	// maxAmount keeps a raised amount of bytes or nanoseconds from overflowing.
+	maxAmount = 1 << 60
+)
 
 // Decide gives the verdict: first a failure handler's, then the policy's, then triage, else the cause's status.
 func Decide(c Case) Decision {
@@ -111,7 +118,11 @@ func (c Case) requeue() Decision {
 	if losses > *c.Policy.MaxLosses {
 		return failed("it was lost %s, and recovery.max_losses is %d", workflow.Count(losses, "time"), *c.Policy.MaxLosses)
 	}
-	return Decision{Verdict: workflow.VerdictRequeue, Needs: c.Needs, Reason: "the loss was not the job's doing, so it runs again as it was"}
+	next := Decision{Verdict: workflow.VerdictRequeue, Needs: c.Needs, Reason: "the loss was not the job's doing, so it runs again as it was"}
+	if losses > promptLosses && c.Ran < atOnce {
+		next.Backoff = min(time.Second<<min(losses-promptLosses-1, 10), maxLossBackoff)
+	}
+	return next
 }
 
 func (c Case) escalate() Decision {
@@ -139,7 +150,7 @@ func (c Case) escalate() Decision {
 
 // grow multiplies an amount, rounds it up to a unit and keeps it under a ceiling, if there is one.
 func grow[T ~int64](amount T, multiplier float64, unit, ceiling T) T {
-	grown := T(math.Ceil(float64(amount)*multiplier/float64(unit))) * unit
+	grown := T(math.Ceil(min(float64(amount)*multiplier, maxAmount)/float64(unit))) * unit
 	if ceiling > 0 {
 		return min(grown, ceiling)
 	}
@@ -160,6 +171,22 @@ func (c Case) rule() (workflow.Rule, bool) {
 		}
 	}
 	return workflow.Rule{}, false
+}
+
+// Tries is how many tries in all the rules allow a job whose last attempt had the
+// return code: what the matching rule says, else the most that any does, else the default.
+func Tries(rules []workflow.Rule, returnCode int) int {
+	if rule, matched := (Case{Rules: rules, ReturnCode: returnCode}).rule(); matched {
+		rules = []workflow.Rule{rule}
+	}
+	most := 0
+	for _, rule := range rules {
+		most = max(most, workflow.Or(rule.MaxRetries, workflow.DefaultMaxRetries))
+	}
+	if len(rules) == 0 {
+		return workflow.DefaultMaxRetries
+	}
+	return most
 }
 
 func (c Case) retry(rule workflow.Rule, raised Decision) Decision {

@@ -53,6 +53,9 @@ type Allocation = wire.Allocation
 // Assignment defines model for Assignment.
 type Assignment = wire.Assignment
 
+// AttemptStory defines model for AttemptStory.
+type AttemptStory = wire.AttemptStory
+
 // Bundle defines model for Bundle.
 type Bundle = spec.Bundle
 
@@ -91,6 +94,9 @@ type Hello = wire.Hello
 // Job defines model for Job.
 type Job = wire.Job
 
+// JobsReset defines model for JobsReset.
+type JobsReset = wire.JobsReset
+
 // LogChunk defines model for LogChunk.
 type LogChunk = wire.LogChunk
 
@@ -102,6 +108,15 @@ type Needs = workflow.Needs
 
 // NewSchedule defines model for NewSchedule.
 type NewSchedule = wire.NewSchedule
+
+// OrphanAllocation defines model for OrphanAllocation.
+type OrphanAllocation = wire.OrphanAllocation
+
+// OrphanJob defines model for OrphanJob.
+type OrphanJob = wire.OrphanJob
+
+// Orphans defines model for Orphans.
+type Orphans = wire.Orphans
 
 // PageAllocation defines model for PageAllocation.
 type PageAllocation = wire.Page[wire.Allocation]
@@ -133,11 +148,32 @@ type Ping = wire.Ping
 // Plugin defines model for Plugin.
 type Plugin = wire.Plugin
 
+// RecoverRequest defines model for RecoverRequest.
+type RecoverRequest = wire.RecoverRequest
+
+// Recovered defines model for Recovered.
+type Recovered = wire.Recovered
+
 // Recovery defines model for Recovery.
 type Recovery = workflow.Recovery
 
+// Remedy defines model for Remedy.
+type Remedy = wire.Remedy
+
 // Report defines model for Report.
 type Report = wire.Report
+
+// ResetRequest defines model for ResetRequest.
+type ResetRequest = wire.ResetRequest
+
+// Resolution defines model for Resolution.
+type Resolution = wire.Resolution
+
+// ResolveRequest defines model for ResolveRequest.
+type ResolveRequest = wire.ResolveRequest
+
+// Resolved defines model for Resolved.
+type Resolved = wire.Resolved
 
 // ResourceMonitor defines model for ResourceMonitor.
 type ResourceMonitor = workflow.ResourceMonitor
@@ -153,6 +189,9 @@ type Schedule = wire.Schedule
 
 // Settings defines model for Settings.
 type Settings = workflow.Settings
+
+// SkippedJob defines model for SkippedJob.
+type SkippedJob = wire.SkippedJob
 
 // Start defines model for Start.
 type Start = wire.Start
@@ -171,6 +210,12 @@ type SyncReply = wire.SyncReply
 
 // SyncRequest defines model for SyncRequest.
 type SyncRequest = wire.SyncRequest
+
+// Trouble defines model for Trouble.
+type Trouble = wire.Trouble
+
+// Why defines model for Why.
+type Why = wire.Why
 
 // Worker defines model for Worker.
 type Worker = wire.Worker
@@ -230,6 +275,12 @@ type GetJobLogParams struct {
 // GetJobLogParamsStream defines parameters for GetJobLog.
 type GetJobLogParamsStream string
 
+// RetryJobParams defines parameters for RetryJob.
+type RetryJobParams struct {
+	// MaxRetries Tries in all. Unset or -1 is the limit of the job's failure handler.
+	MaxRetries *int64 `form:"max_retries,omitempty" json:"max_retries,omitempty"`
+}
+
 // ListResultsParams defines parameters for ListResults.
 type ListResultsParams struct {
 	WorkflowID int64  `form:"workflow_id" json:"workflow_id"`
@@ -273,12 +324,38 @@ type GetPendingActionsParams struct {
 	TriggerType *[]string `form:"trigger_type,omitempty" json:"trigger_type,omitempty"`
 }
 
+// ResetJobStatusParams defines parameters for ResetJobStatus.
+type ResetJobStatusParams struct {
+	// FailedOnly Only failed, canceled, terminated and pending_failed jobs, and their dependents.
+	FailedOnly *bool `form:"failed_only,omitempty" json:"failed_only,omitempty"`
+
+	// Force Let a request with a body go ahead while jobs are pending or running.
+	Force *bool `form:"force,omitempty" json:"force,omitempty"`
+}
+
+// ResetWorkflowStatusParams defines parameters for ResetWorkflowStatus.
+type ResetWorkflowStatusParams struct {
+	// Force Go ahead while jobs or allocations are pending or active.
+	Force *bool `form:"force,omitempty" json:"force,omitempty"`
+}
+
+// SyncWorkflowStatusParams defines parameters for SyncWorkflowStatus.
+type SyncWorkflowStatusParams struct {
+	DryRun *bool `form:"dry_run,omitempty" json:"dry_run,omitempty"`
+}
+
 // WaitForWorkflowParams defines parameters for WaitForWorkflow.
 type WaitForWorkflowParams struct {
 	TimeoutMs *int64 `form:"timeout_ms,omitempty" json:"timeout_ms,omitempty"`
 
 	// ThroughTriage Keep waiting while only pending_failed jobs hold the workflow up.
 	ThroughTriage *bool `form:"through_triage,omitempty" json:"through_triage,omitempty"`
+}
+
+// WhyParams defines parameters for Why.
+type WhyParams struct {
+	// JobID Explain this job, and not the whole workflow.
+	JobID *int64 `form:"job_id,omitempty" json:"job_id,omitempty"`
 }
 
 // CreateScheduleJSONRequestBody defines body for CreateSchedule for application/json ContentType.
@@ -298,6 +375,18 @@ type UpdateWorkflowActionJSONRequestBody = ActionChange
 
 // ClaimActionJSONRequestBody defines body for ClaimAction for application/json ContentType.
 type ClaimActionJSONRequestBody = ActionClaim
+
+// RecoverWorkflowJSONRequestBody defines body for RecoverWorkflow for application/json ContentType.
+type RecoverWorkflowJSONRequestBody = RecoverRequest
+
+// UpdateRecoveryPolicyJSONRequestBody defines body for UpdateRecoveryPolicy for application/json ContentType.
+type UpdateRecoveryPolicyJSONRequestBody = Recovery
+
+// ResetJobStatusJSONRequestBody defines body for ResetJobStatus for application/json ContentType.
+type ResetJobStatusJSONRequestBody = ResetRequest
+
+// ResolveFailuresJSONRequestBody defines body for ResolveFailures for application/json ContentType.
+type ResolveFailuresJSONRequestBody = ResolveRequest
 
 // StartWorkflowJSONRequestBody defines body for StartWorkflow for application/json ContentType.
 type StartWorkflowJSONRequestBody = Start
@@ -360,6 +449,13 @@ func (c *Client) GetJobLog(ctx context.Context, id int64, params GetJobLogParams
 	addParam(call.query.Add, "run_id", params.RunID)
 	addParam(call.query.Add, "offset", params.Offset)
 	return decode[LogChunk](ctx, c, call)
+}
+
+// RetryJob calls POST /jobs/{id}/retry/{run_id}. Give a running, failed or terminated job its next attempt.
+func (c *Client) RetryJob(ctx context.Context, id int64, runID int64, params RetryJobParams) (*Job, error) {
+	call := newCall("POST", "/jobs/{id}/retry/{run_id}", id, runID)
+	addParam(call.query.Add, "max_retries", params.MaxRetries)
+	return decode[Job](ctx, c, call)
 }
 
 // Ping calls GET /ping. Check that the daemon answers.
@@ -495,6 +591,43 @@ func (c *Client) CancelWorkflow(ctx context.Context, id int64) (*WorkflowStatus,
 	return decode[WorkflowStatus](ctx, c, call)
 }
 
+// RecoverWorkflow calls POST /workflows/{id}/recover. Diagnose failed jobs, and run again those that have a remedy.
+func (c *Client) RecoverWorkflow(ctx context.Context, id int64, body RecoverWorkflowJSONRequestBody) (*Recovered, error) {
+	call := newCall("POST", "/workflows/{id}/recover", id)
+	call.body = body
+	return decode[Recovered](ctx, c, call)
+}
+
+// UpdateRecoveryPolicy calls PUT /workflows/{id}/recovery_policy. Change the fields that are given of a workflow's recovery policy.
+func (c *Client) UpdateRecoveryPolicy(ctx context.Context, id int64, body UpdateRecoveryPolicyJSONRequestBody) (*Recovery, error) {
+	call := newCall("PUT", "/workflows/{id}/recovery_policy", id)
+	call.body = body
+	return decode[Recovery](ctx, c, call)
+}
+
+// ResetJobStatus calls POST /workflows/{id}/reset_job_status. Make jobs and their dependents uninitialized.
+func (c *Client) ResetJobStatus(ctx context.Context, id int64, params ResetJobStatusParams, body ResetJobStatusJSONRequestBody) (*JobsReset, error) {
+	call := newCall("POST", "/workflows/{id}/reset_job_status", id)
+	addParam(call.query.Add, "failed_only", params.FailedOnly)
+	addParam(call.query.Add, "force", params.Force)
+	call.body = body
+	return decode[JobsReset](ctx, c, call)
+}
+
+// ResetWorkflowStatus calls POST /workflows/{id}/reset_status. Begin a new run, and clear the canceled and archived flags.
+func (c *Client) ResetWorkflowStatus(ctx context.Context, id int64, params ResetWorkflowStatusParams) (*WorkflowStatus, error) {
+	call := newCall("POST", "/workflows/{id}/reset_status", id)
+	addParam(call.query.Add, "force", params.Force)
+	return decode[WorkflowStatus](ctx, c, call)
+}
+
+// ResolveFailures calls POST /workflows/{id}/resolve. Retry or fail pending_failed jobs.
+func (c *Client) ResolveFailures(ctx context.Context, id int64, body ResolveFailuresJSONRequestBody) (*Resolved, error) {
+	call := newCall("POST", "/workflows/{id}/resolve", id)
+	call.body = body
+	return decode[Resolved](ctx, c, call)
+}
+
 // StartWorkflow calls POST /workflows/{id}/start. Start a stored workflow.
 func (c *Client) StartWorkflow(ctx context.Context, id int64, body StartWorkflowJSONRequestBody) (*Submitted, error) {
 	call := newCall("POST", "/workflows/{id}/start", id)
@@ -508,10 +641,24 @@ func (c *Client) GetWorkflowStatus(ctx context.Context, id int64) (*WorkflowStat
 	return decode[WorkflowStatus](ctx, c, call)
 }
 
+// SyncWorkflowStatus calls POST /workflows/{id}/sync_status. Ask the executors now, and end the jobs that have no worker.
+func (c *Client) SyncWorkflowStatus(ctx context.Context, id int64, params SyncWorkflowStatusParams) (*Orphans, error) {
+	call := newCall("POST", "/workflows/{id}/sync_status", id)
+	addParam(call.query.Add, "dry_run", params.DryRun)
+	return decode[Orphans](ctx, c, call)
+}
+
 // WaitForWorkflow calls GET /workflows/{id}/wait. Get a workflow's progress once it has ended or needs triage, or after a timeout.
 func (c *Client) WaitForWorkflow(ctx context.Context, id int64, params WaitForWorkflowParams) (*WorkflowStatus, error) {
 	call := newCall("GET", "/workflows/{id}/wait", id)
 	addParam(call.query.Add, "timeout_ms", params.TimeoutMs)
 	addParam(call.query.Add, "through_triage", params.ThroughTriage)
 	return decode[WorkflowStatus](ctx, c, call)
+}
+
+// Why calls GET /workflows/{id}/why. Explain why jobs wait, were retried or failed.
+func (c *Client) Why(ctx context.Context, id int64, params WhyParams) (*Why, error) {
+	call := newCall("GET", "/workflows/{id}/why", id)
+	addParam(call.query.Add, "job_id", params.JobID)
+	return decode[Why](ctx, c, call)
 }

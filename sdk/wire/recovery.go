@@ -2,21 +2,21 @@ package wire
 
 import "github.com/belay-hpc/belay/sdk/workflow"
 
-// Action is what is done about a job that did not succeed.
-type Action string
+// Choice is what is done about a job that did not succeed.
+type Choice string
 
-// The actions.
+// The choices.
 const (
-	ActionRetry Action = "retry"
-	ActionFail  Action = "fail"
-	// ActionLeave is for a job that recovery has no remedy for.
-	ActionLeave Action = "leave"
+	ChoiceRetry Choice = "retry"
+	ChoiceFail  Choice = "fail"
+	// ChoiceLeave is for a job that recovery has no remedy for.
+	ChoiceLeave Choice = "leave"
 )
 
 // Resolution decides one pending_failed job.
 type Resolution struct {
 	JobID   int64             `json:"job_id"`
-	Action  Action            `json:"action" enum:"retry,fail"`
+	Action  Choice            `json:"action" enum:"retry,fail"`
 	Memory  workflow.Memory   `json:"memory,omitempty" doc:"The job's memory from now on; for retry only."`
 	Runtime workflow.Duration `json:"runtime,omitempty" doc:"The job's runtime from now on; for retry only."`
 	Reason  string            `json:"reason,omitempty" maxLength:"4000"`
@@ -34,7 +34,7 @@ type Remedy struct {
 	JobID   int64          `json:"job_id"`
 	JobName string         `json:"job_name"`
 	Cause   workflow.Cause `json:"cause,omitempty"`
-	Action  Action         `json:"action"`
+	Action  Choice         `json:"action"`
 	// Memory and Runtime are set only if they change.
 	Memory  workflow.Memory   `json:"memory,omitempty"`
 	Runtime workflow.Duration `json:"runtime,omitempty"`
