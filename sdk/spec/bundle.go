@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"os"
+	"path/filepath"
 
 	"github.com/goccy/go-yaml"
 )
@@ -18,11 +19,48 @@ type Bundle struct {
 
 // Read loads the workflow file at path and the files that it refers to.
 func Read(path string) (Bundle, error) {
-	text, err := os.ReadFile(path)
-	if err != nil {
-		return Bundle{}, err
+	b := Bundle{Main: path, Files: map[string]string{}}
+	return b, b.gather()
+}
+
+func (b Bundle) gather() error {
+	if _, seen := b.Files[b.Main]; seen {
+		return nil
 	}
-	return Bundle{Main: path, Files: map[string]string{path: string(text)}}, nil
+	text, err := os.ReadFile(b.Main)
+	if err != nil {
+		return err
+	}
+	b.Files[b.Main] = string(text)
+	w, err := b.Parse()
+	if err != nil {
+		return err
+	}
+	for _, job := range w.Jobs {
+		if job.Workflow != "" {
+			if err := (Bundle{Main: b.beside(job.Workflow), Files: b.Files}).gather(); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// Child gives the bundle of the sub-workflow that a job's workflow field names.
+func (b Bundle) Child(path string) (Bundle, error) {
+	child := Bundle{Main: b.beside(path), Files: b.Files}
+	if _, held := b.Files[child.Main]; !held {
+		return Bundle{}, fmt.Errorf("the sub-workflow %s was not sent with %s", child.Main, b.Main)
+	}
+	return child, nil
+}
+
+// beside resolves a path against the folder of the main file.
+func (b Bundle) beside(path string) string {
+	if filepath.IsAbs(path) {
+		return filepath.Clean(path)
+	}
+	return filepath.Join(filepath.Dir(b.Main), path)
 }
 
 // Parse reads the bundle's main file.
