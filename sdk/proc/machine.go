@@ -17,7 +17,7 @@ func Machine() workflow.Resources {
 	_ = syscall.Sysinfo(&info) // fails only for a bad pointer
 	return workflow.Resources{
 		CPUs:   runtime.NumCPU(),
-		Memory: workflow.Memory(info.Totalram) * workflow.Memory(info.Unit) / workflow.MiB * workflow.MiB,
+		Memory: cgroupLimit(workflow.Memory(info.Totalram)*workflow.Memory(info.Unit), MemoryCgroups()) / workflow.MiB * workflow.MiB,
 		GPUs:   len(GPUs()),
 	}
 }
