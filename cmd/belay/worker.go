@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"os"
 	"os/exec"
 	"os/signal"
@@ -32,6 +33,9 @@ for a workflow on --executor none. With ID it serves that workflow and exits at 
 end; without, it serves all your workflows until it is stopped.`,
 		Example: "  belay worker 1\n  belay worker --tags gpu,scratch --num-cpus 8",
 		RunE: func(cmd *cobra.Command, args []string) error {
+			if min(f.limit.CPUs, f.limit.GPUs, f.maxParallelJobs, f.maxJobs) < 0 {
+				return badInputError{errors.New("--num-cpus, --num-gpus, --max-parallel-jobs and --max-jobs cannot be negative")}
+			}
 			if worker.IsSupervised() {
 				return a.work(cmd.Context(), f, args)
 			}
@@ -56,16 +60,22 @@ end; without, it serves all your workflows until it is stopped.`,
 }
 
 func (a *app) work(ctx context.Context, f workerFlags, args []string) error {
-	ctx, stop := signal.NotifyContext(ctx, syscall.SIGTERM, syscall.SIGINT, syscall.SIGUSR1)
+	stops := []os.Signal{syscall.SIGTERM, syscall.SIGINT}
+	if !signal.Ignored(syscall.SIGHUP) {
+		stops = append(stops, syscall.SIGHUP)
+	}
+	ctx, stop := signal.NotifyContext(ctx, stops...)
 	defer stop()
+	warnings := make(chan os.Signal, 1)
+	signal.Notify(warnings, syscall.SIGUSR1, syscall.SIGUSR2)
+	defer signal.Stop(warnings)
 	ctx, release := worker.WithSupervisor(ctx)
 	defer release()
-	options, err := worker.Detect(f.limit)
+	options, err := worker.Detect(ctx, f.limit, newLogger(os.Stderr, "info", a.isJSON()))
 	if err != nil {
 		return err
 	}
-	options.Hello.Tags, options.MaxParallelJobs, options.Log = f.tags, f.maxParallelJobs, newLogger(os.Stderr, "info", a.isJSON())
-	options.MaxJobs = f.maxJobs
+	options.Hello.Tags, options.MaxParallelJobs, options.MaxJobs, options.Warnings = f.tags, f.maxParallelJobs, f.maxJobs, warnings
 	if options.Client == nil {
 		if err := a.prepareHandStarted(&options, args); err != nil {
 			return err

@@ -13,6 +13,11 @@ import (
 
 // Observe takes an executor's word on an allocation. If it has ended, so have its workers and their jobs.
 func (e *Engine) Observe(ctx context.Context, allocationID int64, status sdk.Status) error {
+	if status.State == sdk.Ended || status.State == sdk.Gone {
+		if err := e.readSpoolsOf(ctx, allocationID); err != nil {
+			return err
+		}
+	}
 	return e.write(ctx, func(c *change) error {
 		a, err := c.tx.Allocation(allocationID)
 		if err != nil || a.EndedAt > 0 || status.State == sdk.Unknown {

@@ -76,6 +76,7 @@ func (c *change) close(a *store.Attempt) (to workflow.Status, wasOpen bool, err 
 	if a.Seconds == 0 {
 		a.Seconds = float64(c.tx.Now-a.StartedAt) / 1000
 	}
+	a.ReturnCode = returnCode(w, a)
 	decision, err := c.decide(w, a)
 	if err != nil {
 		return 0, false, err
@@ -94,6 +95,15 @@ func (c *change) close(a *store.Attempt) (to workflow.Status, wasOpen bool, err 
 	}
 	to, err = c.reserveRetry(w, a, decision)
 	return to, true, err
+}
+
+// returnCode is the attempt's, or the one that its workflow's execution_config has for the cause.
+func returnCode(w *store.Workflow, a *store.Attempt) int {
+	if a.ReturnCode != workflow.CodeOOM && a.ReturnCode != workflow.CodeTimeout {
+		return a.ReturnCode
+	}
+	execution, _ := workflow.DecodeDocument[workflow.ExecutionConfig](w.Documents.ExecutionConfig) // one that cannot be read sets none
+	return execution.ReturnCode(a.Cause, a.ReturnCode)
 }
 
 func (c *change) decide(w *store.Workflow, a *store.Attempt) (recovery.Decision, error) {

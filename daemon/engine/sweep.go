@@ -15,6 +15,9 @@ import (
 // TimeOut ends an attempt that has outrun its timeout with no report. Its processes may
 // still be there, so a retry waits until its worker has stopped them or is gone.
 func (e *Engine) TimeOut(ctx context.Context, overdue store.TimedAttempt) (ended bool, err error) {
+	if err := e.readSpool(ctx, overdue.WorkerID); err != nil {
+		return false, err
+	}
 	err = e.write(ctx, func(c *change) error {
 		open, err := c.unreported([]int64{overdue.ID})
 		if ended = len(open) > 0; err != nil {

@@ -3,6 +3,7 @@ package engine
 import (
 	"context"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/belay-hpc/belay/sdk/workflow"
@@ -11,6 +12,9 @@ import (
 
 // Run makes the changes that wait for a time, until ctx ends.
 func (e *Engine) Run(ctx context.Context) {
+	var reading sync.WaitGroup
+	defer reading.Wait()
+	reading.Go(func() { e.catchUp(ctx) })
 	for {
 		next, err := e.Tick(ctx)
 		if err != nil && ctx.Err() == nil {

@@ -92,8 +92,8 @@ func (c *change) register(s *session, caller Caller, request *wire.SyncRequest) 
 	return c.welcome(&s.worker)
 }
 
-// dismiss takes leave of a worker. What it did not report never reached it, and is ready again as it was.
-func (c *change) dismiss(s *session, unreported []store.Attempt) error {
+// handBack makes attempts that never reached their worker ready again as they were.
+func (c *change) handBack(unreported []store.Attempt) error {
 	for _, a := range unreported {
 		if a.AwaitUntil > 0 {
 			continue
@@ -104,6 +104,14 @@ func (c *change) dismiss(s *session, unreported []store.Attempt) error {
 		if err := c.move(a.WorkflowID, []int64{a.JobID}, workflow.Running, workflow.Ready); err != nil {
 			return err
 		}
+	}
+	return nil
+}
+
+// dismiss takes leave of a worker. What it did not report never reached it.
+func (c *change) dismiss(s *session, unreported []store.Attempt) error {
+	if err := c.handBack(unreported); err != nil {
+		return err
 	}
 	worker := s.worker
 	worker.EndedAt = c.tx.Now
@@ -148,6 +156,9 @@ func (e *Engine) Silence(workerID int64) time.Duration { return e.sessions.silen
 // MarkStale makes a worker inactive if it has been silent for the heartbeat timeout, and reports whether it did.
 // A worker started by hand loses its jobs at once; an allocation's keeps them until the allocation has ended.
 func (e *Engine) MarkStale(ctx context.Context, workerID int64) (stale bool, err error) {
+	if err := e.readSpool(ctx, workerID); err != nil {
+		return false, err
+	}
 	err = e.write(ctx, func(c *change) error {
 		worker, err := c.tx.Worker(workerID)
 		silence := e.Silence(workerID)

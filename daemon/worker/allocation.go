@@ -2,48 +2,92 @@ package worker
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"os"
 	"strconv"
+	"strings"
+	"time"
 
 	"github.com/belay-hpc/belay/sdk/proc"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
+// envCgroup names a cgroup in which the worker may make one for each job.
+const envCgroup = "BELAY_WORKER_CGROUP"
+
 // Detect gives the options of a worker here. Its Client is nil unless an executor started it.
-// The amounts of limit that are set beat those of the allocation or the machine.
-func Detect(limit workflow.Resources) (Options, error) {
-	capacity, err := allocatedCapacity()
+// The amounts of limit that are set beat the executor's, those the scheduler's, and those the machine's.
+func Detect(ctx context.Context, limit workflow.Resources, log *slog.Logger) (Options, error) {
+	began := time.Now()
+	asked, err := readRequest()
 	if err != nil {
 		return Options{}, err
 	}
-	capacity = workflow.Resources{
-		CPUs: cmp.Or(limit.CPUs, capacity.CPUs), Memory: cmp.Or(limit.Memory, capacity.Memory), GPUs: cmp.Or(limit.GPUs, capacity.GPUs),
-	}
-	hostname, err := os.Hostname()
-	if err != nil {
-		return Options{}, err
-	}
-	options := Options{Hello: wire.Hello{Hostname: hostname, PID: os.Getpid(), Capacity: capacity, Nodes: 1}, GPUs: gpuIDs(capacity.GPUs)}
-	if token := os.Getenv(wire.EnvWorkerToken); token != "" {
+	options := Options{Token: os.Getenv(wire.EnvWorkerToken), Cgroup: os.Getenv(envCgroup), Log: log}
+	urls := os.Getenv(wire.EnvWorkerURLs)
+	if options.Token != "" {
 		options.Allocation = os.Getenv(wire.EnvAllocation)
-		if options.Client, err = connect(os.Getenv(wire.EnvWorkerURLs), os.Getenv(wire.EnvWorkerCert)); err != nil {
+		if options.Client, err = connect(urls, os.Getenv(wire.EnvWorkerCert)); err != nil {
 			return Options{}, err
 		}
-		options.Client.Header.Set("Authorization", "Bearer "+options.Allocation+"."+token)
+		options.Client.Header.Set("Authorization", "Bearer "+options.Allocation+"."+options.Token)
+	}
+	// One that was started beside the daemon has the daemon's variables, of a batch job that may be long over.
+	place := &options.Place
+	if !strings.HasPrefix(urls, "unix://") {
+		if *place, err = findPlace(ctx); err != nil {
+			log.Warn("cannot ask Slurm when the allocation ends", "error", err)
+		}
+	}
+	if place.End.IsZero() && asked.walltime > 0 {
+		place.End, place.Walltime = began.Add(asked.walltime.Std()), asked.walltime.Std()
+	}
+	options.GPUs = gpuIDs(*place, cmp.Or(limit.GPUs, asked.GPUs))
+	machine := proc.Machine()
+	options.Hello = wire.Hello{PID: os.Getpid(), Nodes: cmp.Or(place.Nodes, asked.nodes, 1), Capacity: workflow.Resources{
+		CPUs:   cmp.Or(limit.CPUs, asked.CPUs, place.Granted.CPUs, machine.CPUs),
+		Memory: cmp.Or(limit.Memory, asked.Memory, place.Granted.Memory, machine.Memory),
+		GPUs:   len(options.GPUs),
+	}}
+	if asked.nodes > 0 { // a worker on each node is told that it has one
+		options.Hello.Nodes = min(options.Hello.Nodes, asked.nodes)
+	}
+	if options.Hello.Hostname = place.Node; place.Node == "" { // nodes are set aside by the scheduler's names for them
+		options.Hello.Hostname, err = os.Hostname()
+		return options, err
 	}
 	return options, nil
 }
 
-func allocatedCapacity() (workflow.Resources, error) {
-	capacity := proc.Machine()
-	return capacity, errors.Join(
-		fromEnv(&capacity.CPUs, wire.EnvWorkerCPUs, strconv.Atoi),
-		fromEnv(&capacity.Memory, wire.EnvWorkerMemory, workflow.ParseMemory),
-		fromEnv(&capacity.GPUs, wire.EnvWorkerGPUs, strconv.Atoi),
+// request is what the worker's executor asked for. Unset amounts are 0, but unset GPUs are -1.
+type request struct {
+	workflow.Resources
+	nodes    int
+	walltime workflow.Duration
+}
+
+func readRequest() (request, error) {
+	r := request{Resources: workflow.Resources{GPUs: -1}}
+	err := errors.Join(
+		fromEnv(&r.CPUs, wire.EnvWorkerCPUs, parseCount),
+		fromEnv(&r.Memory, wire.EnvWorkerMemory, workflow.ParseMemory),
+		fromEnv(&r.GPUs, wire.EnvWorkerGPUs, parseCount),
+		fromEnv(&r.nodes, wire.EnvWorkerNodes, parseCount),
+		fromEnv(&r.walltime, wire.EnvWorkerWalltime, workflow.ParseDuration),
 	)
+	return r, err
+}
+
+func parseCount(text string) (int, error) {
+	n, err := strconv.Atoi(text)
+	if err != nil || n < 0 {
+		return 0, fmt.Errorf("%q is no count", text)
+	}
+	return n, nil
 }
 
 func fromEnv[T any](into *T, name string, parse func(string) (T, error)) (err error) {
@@ -55,9 +99,14 @@ func fromEnv[T any](into *T, name string, parse func(string) (T, error)) (err er
 	return nil
 }
 
-// gpuIDs gives the ids of the visible GPUs, or counts from 0 if more were declared than can be seen.
-func gpuIDs(n int) []string {
-	if visible := proc.GPUs(); len(visible) >= n {
+// gpuIDs gives the ids of n GPUs, or of all if n is -1. It counts from 0
+// if more were declared than can be seen, but adds none to those of a scheduler.
+func gpuIDs(place Place, n int) []string {
+	visible, granted := place.gpus()
+	if n < 0 || (granted && n > len(visible)) {
+		return visible
+	}
+	if n <= len(visible) {
 		return visible[:n]
 	}
 	ids := make([]string, n)

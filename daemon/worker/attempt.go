@@ -3,16 +3,11 @@ package worker
 import (
 	"context"
 	"errors"
-	"fmt"
-	"os"
-	"path/filepath"
+	"log/slog"
 	"slices"
 	"strings"
-	"syscall"
-	"time"
 
-	"golang.org/x/sys/unix"
-
+	"github.com/belay-hpc/belay/daemon/worker/meter"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
@@ -23,29 +18,31 @@ const codeCannotStart = 127
 // attempt is one try of a job on this worker.
 type attempt struct {
 	wire.Assignment
-	scope     *scope
-	workerKey string
-	size      workflow.Resources
-	gpus      []string
+	scope  *scope
+	meter  *meter.Meter
+	log    *slog.Logger
+	marker string
+	size   workflow.Resources
+	gpus   []string
 
-	// stop and disowned are the loop's.
-	stop     context.CancelCauseFunc
+	stop context.CancelCauseFunc
+	// disowned is the loop's.
 	disowned bool
 }
 
 // run runs the job until it ends or ctx does, and returns once none of its processes is left.
 func (a *attempt) run(ctx context.Context) wire.Report {
+	a.scope.awaitTurn(ctx)
 	if a.Timeout > 0 {
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeoutCause(ctx, a.Timeout.Std(), errTimeout)
 		defer cancel()
 	}
-	began := time.Now()
 	report, err := a.execute(ctx)
 	if err != nil {
 		report = wire.Report{Cause: workflow.CauseExit, ExitCode: codeCannotStart, Detail: "it could not be started: " + err.Error()}
 	}
-	report.Key, report.Seconds = a.Key, time.Since(began).Seconds()
+	report.Key = a.Key
 	return report
 }
 
@@ -58,21 +55,47 @@ func (a *attempt) execute(ctx context.Context) (wire.Report, error) {
 		return wire.Report{}, err
 	}
 	defer logs.close()
-	p := process{
-		argv: a.argv(), dir: a.scope.Dir, env: a.environment(), stdout: logs.stdout, stderr: logs.stderr,
-		marker: fmt.Sprintf("%s-%d", a.workerKey, a.Key),
-	}
-	exit, err := p.run(ctx)
+	exit, measured, err := a.measure(ctx, logs)
 	if err != nil {
 		return wire.Report{}, err
 	}
-	report := a.judge(exit)
-	report.Usage = exit.usage
+	if exit.stopped == nil && measured.OOM == meter.NoOOM {
+		exit.stopped = a.awaitShutdown(ctx, measured.CatchesTerm)
+	}
+	report := a.judge(ctx, exit, measured.OOM)
+	report.Usage, report.Seconds = measured.Usage, exit.ran.Seconds()
 	if report.Cause == workflow.CauseOK {
 		logs.discardIfAsked()
 	}
 	report.StderrTail = logs.tail(report.Cause == workflow.CauseOK)
+	if report.Cause == workflow.CauseExit && a.scope.place.SlurmJob != "" && slurmSaysOOM(report.StderrTail) {
+		report.Cause, report.Detail, report.Suspect = workflow.CauseOOM, "Slurm says that its step ran out of memory", false
+	}
 	return report, nil
+}
+
+// measure runs the job's process under the meter.
+func (a *attempt) measure(ctx context.Context, logs *logs) (exit, meter.Result, error) {
+	sampled, keepsSeries := jobMonitoring(a.scope.Monitor)
+	limit := a.memoryLimit()
+	watch := a.meter.Watch(meter.Job{
+		Marker: a.marker, Declared: a.declaredMemory(), Limit: limit, Sample: sampled,
+		Exceeded: func(used workflow.Memory) { a.stop(overMemoryError{used, limit}) },
+	})
+	if keepsSeries {
+		defer a.recordSeries(ctx, watch)()
+	}
+	p := process{
+		argv: a.argv(), dir: a.scope.Dir, env: a.environment(), stdout: logs.stdout, stderr: logs.stderr,
+		marker: a.marker, watch: watch, noticeFor: a.noticeFor,
+	}
+	if a.isStep() {
+		p.argv = a.asStep(p.argv)
+	} else {
+		p.argv = watch.Confine(shell(), p.argv)
+	}
+	exit, err := p.run(ctx)
+	return exit, watch.End(meter.Exit{Code: exit.code, Stopped: exit.stopped != nil, Ran: exit.ran, Rusage: exit.rusage}), err
 }
 
 func (a *attempt) argv() []string {
@@ -86,41 +109,30 @@ func (a *attempt) argv() []string {
 	}
 }
 
-func (a *attempt) environment() []string {
-	env := slices.Concat(a.scope.env, pairs(a.Env), pairs(a.Variables(a.Name)))
-	if len(a.gpus) > 0 {
-		for _, vendor := range []string{"CUDA", "HIP", "ROCR", "TORC_GPU"} {
-			env = append(env, vendor+"_VISIBLE_DEVICES="+strings.Join(a.gpus, ","))
-		}
+// declaredMemory is 0 for the placeholder.
+func (a *attempt) declaredMemory() workflow.Memory {
+	if !a.Needs.MemoryDeclared {
+		return 0
 	}
-	return env
+	return a.Needs.Memory
 }
 
-// judge gives the cause of an exit. If the worker stopped the job, its exit code says nothing.
-func (a *attempt) judge(exit exit) wire.Report {
-	switch {
-	case errors.Is(exit.stopped, errTimeout):
-		return wire.Report{Cause: workflow.CauseTimeout, Detail: "it ran for its timeout of " + a.Timeout.Human()}
-	case errors.Is(exit.stopped, errDisowned):
-		return wire.Report{Cause: workflow.CauseCanceled, Detail: exit.stopped.Error()}
-	case exit.stopped != nil:
-		return wire.Report{Cause: workflow.CauseWorkerLost, Detail: exit.stopped.Error(), Suspect: true}
-	case exit.code != 0:
-		report := wire.Report{Cause: workflow.CauseExit, ExitCode: exit.code}
-		// A shell passes on its child's signal as 128 + n.
-		report.Suspect = exit.code == 128+int(syscall.SIGTERM) || exit.code == 128+int(syscall.SIGKILL)
-		if exit.signal != 0 {
-			report.Detail = "killed by " + unix.SignalName(exit.signal)
-		}
-		return report
+// memoryLimit is 0 for a job that is held to none.
+func (a *attempt) memoryLimit() workflow.Memory {
+	if !workflow.Or(a.scope.Execution.LimitResources, true) {
+		return 0
 	}
-	for _, path := range a.Outputs {
-		if !filepath.IsAbs(path) {
-			path = filepath.Join(a.scope.Dir, path)
-		}
-		if _, err := os.Stat(path); err != nil {
-			return wire.Report{Cause: workflow.CauseMissingOutput, Detail: "it did not write " + path}
-		}
-	}
-	return wire.Report{Cause: workflow.CauseOK}
+	return a.declaredMemory()
+}
+
+// checkpoints reports whether the job is known to make use of a signal.
+func (a *attempt) checkpoints() bool {
+	return a.scope != nil && (a.SupportsTermination || a.scope.Execution.TerminationSignal != "" || a.scope.Execution.SrunTerminationSignal != "")
+}
+
+// noticeFor says whether the job is asked to save its work when it is stopped for the reason.
+func (a *attempt) noticeFor(why error) (notice, bool) {
+	n := a.scope.Execution.Notice(a.scope.Settings, a.scope.place.Walltime)
+	isDue := errors.Is(why, errWalltime) || errors.Is(why, errWarned) || (errors.Is(why, errShutdown) && a.checkpoints())
+	return notice{signal: parseSignal(n.Signal), grace: n.Lead, toSteps: a.signalSteps}, isDue
 }

@@ -4,21 +4,27 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/belay-hpc/belay/sdk/wire"
 )
 
+type runningChore struct {
+	stop  context.CancelFunc
+	scope *scope
+}
+
 func (w *worker) startChore(ctx context.Context, chore wire.Chore) {
-	if w.chores[chore.ID] != nil || slices.ContainsFunc(w.endedChores, func(r wire.ChoreReport) bool { return r.ID == chore.ID }) {
+	if _, runs := w.chores[chore.ID]; runs || slices.ContainsFunc(w.endedChores, func(r wire.ChoreReport) bool { return r.ID == chore.ID }) {
 		return
 	}
 	running, stop := context.WithCancel(ctx)
-	w.chores[chore.ID] = stop
 	scope := w.workflows[chore.WorkflowID]
+	w.chores[chore.ID] = runningChore{stop, scope}
 	w.tasks.Go(func() {
 		defer stop()
 		report := wire.ChoreReport{ID: chore.ID}
-		if err := runChore(running, chore, scope, fmt.Sprintf("%s-chore-%d", w.key, chore.ID)); err != nil {
+		if err := runChore(running, chore, scope, fmt.Sprintf("%s-chore-%d", w.mark, chore.ID)); err != nil {
 			report.Failure = err.Error()
 		}
 		deliver(ctx, w.choreEnded, report)
@@ -26,13 +32,15 @@ func (w *worker) startChore(ctx context.Context, chore wire.Chore) {
 }
 
 func (w *worker) killChore(id int64) {
-	if stop := w.chores[id]; stop != nil {
+	if chore, runs := w.chores[id]; runs {
 		w.killedChores = append(w.killedChores, id)
-		stop()
+		chore.stop()
 	}
 }
 
-func (w *worker) forgetChore(id int64) {
+func (w *worker) finishChore(report wire.ChoreReport) {
+	id := report.ID
+	w.endedChores, w.choreScopes, w.busyAt = append(w.endedChores, report), append(w.choreScopes, w.chores[id].scope), time.Now()
 	delete(w.chores, id)
 	w.killedChores = slices.DeleteFunc(w.killedChores, func(killed int64) bool { return killed == id })
 }

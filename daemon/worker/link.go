@@ -73,6 +73,9 @@ func (w *worker) send(ctx context.Context) {
 
 // sendNews calls at once, unless a call that will soon be answered is on its way.
 func (w *worker) sendNews(ctx context.Context) {
+	if w.backoff > 0 {
+		w.spool(false)
+	}
 	if w.current == nil || w.current.Wait || (w.leaving && w.isIdle() && !w.current.Leaving) {
 		w.send(ctx)
 	}
@@ -92,7 +95,8 @@ func (w *worker) receive(ctx context.Context, a answer) (done bool, err error) {
 		w.Log.Info("connected", "worker", a.reply.WorkerID, "capacity", w.Hello.Capacity.Describe())
 	}
 	w.id, w.heartbeat, w.backoff, w.heardAt = a.reply.WorkerID, a.reply.Heartbeat.Std(), 0, time.Now()
-	w.ended, w.endedChores = w.ended[len(request.Ended):], w.endedChores[len(request.EndedChores):]
+	w.acknowledge(request)
+	w.beginFresh()
 	if request.Leaving && len(a.reply.Chores) == 0 {
 		return true, nil
 	}
@@ -117,12 +121,15 @@ func (w *worker) retry(cause error) (done bool, err error) {
 	case http.StatusUnauthorized, http.StatusForbidden, http.StatusNotFound, http.StatusUnprocessableEntity:
 		// The daemon does not know this worker, and will take nothing from it.
 		if w.leave(errDisowned); w.isIdle() {
+			w.discardSpool()
 			return true, fmt.Errorf("the daemon refused this worker: %w", cause)
 		}
 	}
 	if w.isIdle() && w.hasGivenUp() {
+		w.spool(true)
 		return true, fmt.Errorf("gave up on the daemon after %s: %w", time.Since(w.heardAt).Round(time.Second), cause)
 	}
+	w.spool(false)
 	w.backoff = min(max(2*w.backoff, minBackoff), maxBackoff)
 	if w.heartbeat > 0 {
 		w.backoff = min(w.backoff, w.heartbeat)

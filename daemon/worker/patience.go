@@ -43,7 +43,7 @@ func (w *worker) idleTimer() <-chan time.Time {
 	switch {
 	case w.leaving || w.id == 0 || !w.isIdle() || len(w.ended)+len(w.endedChores) > 0:
 		return nil
-	case w.MaxJobs > 0 && w.taken >= w.MaxJobs:
+	case w.draining || (w.MaxJobs > 0 && w.taken >= w.MaxJobs):
 		return time.After(time.Until(w.suspectAt.Add(suspectLinger)))
 	case w.idleLimit == 0:
 		return nil

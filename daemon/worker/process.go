@@ -12,15 +12,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/belay-hpc/belay/sdk/proc"
-	"github.com/belay-hpc/belay/sdk/wire"
-)
-
-const (
-	// killGrace is how long a job has between SIGTERM and SIGKILL.
-	killGrace = 2 * time.Second
-	// markerVariable finds a job's processes that have left both its group and its tree.
-	markerVariable = "BELAY_ATTEMPT"
+	"github.com/belay-hpc/belay/daemon/worker/meter"
 )
 
 var shell = sync.OnceValue(func() string {
@@ -39,6 +31,9 @@ type process struct {
 	argv, env      []string
 	dir, marker    string
 	stdout, stderr *os.File
+	// watch and noticeFor are nil for a chore.
+	watch     *meter.Watch
+	noticeFor func(why error) (notice, bool)
 }
 
 // exit is how a process ended.
@@ -48,7 +43,8 @@ type exit struct {
 	signal syscall.Signal
 	// stopped is why the worker ended it, if it did.
 	stopped error
-	usage   wire.Usage
+	ran     time.Duration
+	rusage  syscall.Rusage
 }
 
 // run waits for the process, and stops its whole tree when ctx ends.
@@ -58,7 +54,7 @@ func (p *process) run(ctx context.Context) (exit, error) {
 		return exit{}, err
 	}
 	cmd := &exec.Cmd{
-		Path: path, Args: p.argv, Dir: p.dir, Env: append(slices.Clip(p.env), markerVariable+"="+p.marker),
+		Path: path, Args: p.argv, Dir: p.dir, Env: append(slices.Clip(p.env), meter.MarkerVariable+"="+p.marker),
 		SysProcAttr: &syscall.SysProcAttr{Setpgid: true},
 	}
 	if p.stdout != nil {
@@ -74,10 +70,13 @@ func (p *process) run(ctx context.Context) (exit, error) {
 		}
 		return exit{}, err
 	}
+	if p.watch != nil {
+		p.watch.Started(cmd.Process.Pid)
+	}
 	treeEnded := make(chan struct{})
 	keepRunning := context.AfterFunc(ctx, func() {
 		defer close(treeEnded)
-		p.stopTree(context.WithoutCancel(ctx), cmd.Process.Pid)
+		p.stop(ctx, cmd.Process.Pid, context.Cause(ctx))
 	})
 	if err := cmd.Wait(); cmd.ProcessState == nil {
 		return exit{}, err
@@ -87,7 +86,7 @@ func (p *process) run(ctx context.Context) (exit, error) {
 		<-treeEnded
 		result.stopped = context.Cause(ctx)
 	} else if syscall.Kill(-cmd.Process.Pid, 0) == nil { // it left something running in the background
-		p.stopTree(context.WithoutCancel(ctx), cmd.Process.Pid)
+		p.stop(ctx, cmd.Process.Pid, nil)
 	}
 	return result, nil
 }
@@ -116,29 +115,26 @@ func (p *process) program() (string, error) {
 }
 
 func exitOf(state *os.ProcessState, ran time.Duration) exit {
-	result := exit{code: state.ExitCode()}
+	result := exit{code: state.ExitCode(), ran: ran, rusage: *state.SysUsage().(*syscall.Rusage)}
 	if status, ok := state.Sys().(syscall.WaitStatus); ok && status.Signaled() {
 		result.code, result.signal = 128+int(status.Signal()), status.Signal()
 	}
-	result.usage.AvgCPUPercent = 100 * (state.UserTime() + state.SystemTime()).Seconds() / ran.Seconds()
 	return result
 }
 
-// stopTree sends SIGTERM to everything that the process started, and SIGKILL to what outlasts killGrace.
-func (p *process) stopTree(ctx context.Context, pid int) {
-	// Members are remembered, since one that is orphaned can no longer be found by descent.
-	known := map[int]uint64{}
-	isMember := func(other proc.Process) bool {
-		return other.Group == pid || known[other.PID] == other.Started || other.HasEnv(markerVariable+"="+p.marker)
+// stop ends everything that the process started, in the way that suits the reason.
+func (p *process) stop(ctx context.Context, pid int, why error) {
+	ctx, t := context.WithoutCancel(ctx), newTree(pid, p.marker)
+	if p.noticeFor != nil {
+		if n, isDue := p.noticeFor(why); isDue {
+			t.warn(ctx, n)
+			return
+		}
 	}
-	members := proc.Trees(isMember)
-	for _, member := range members {
-		known[member.PID] = member.Started
-		member.Signal(syscall.SIGTERM)
-		member.Signal(syscall.SIGCONT)
+	if isOverMemory(why) {
+		_ = syscall.Kill(-pid, syscall.SIGSTOP) // it must not grow while the rest of it is looked for
+		t.kill(ctx)
+		return
 	}
-	for deadline := time.Now().Add(killGrace); slices.ContainsFunc(members, proc.Process.Alive) && time.Now().Before(deadline); {
-		time.Sleep(5 * time.Millisecond)
-	}
-	_ = proc.KillTrees(ctx, isMember) // ctx has no end: a job is not over while a process of it lives
+	t.terminate(ctx)
 }

@@ -6,41 +6,59 @@ import (
 	"os"
 	"slices"
 	"strconv"
-	"strings"
+	"time"
 
 	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
 // maxScopes is how many workflows a worker remembers before it forgets those without running jobs.
 const maxScopes = 16
 
+// With staggered_start each node begins a step after the one before, and the steps wrap around.
+const staggerStep, staggerSteps = 50 * time.Millisecond, 200
+
 // scope is what all of a workflow's jobs share on this worker. It never changes once it is made.
 type scope struct {
 	wire.Context
-	env   []string
-	proxy *proxy
+	env       []string
+	proxy     *proxy
+	place     Place
+	notBefore time.Time
+	// stopSeries is nil unless the node is recorded.
+	stopSeries func()
 	// err, if set, keeps every job from starting.
 	err error
 }
 
 func (w *worker) learn(ctx context.Context, c wire.Context) {
-	s := &scope{Context: c}
+	s := &scope{Context: c, place: w.Place}
 	if old := w.workflows[c.WorkflowID]; old != nil && old.proxy != nil {
-		s.proxy = old.proxy
+		s.proxy, s.stopSeries = old.proxy, old.stopSeries
 	} else {
 		s.proxy, s.err = w.startProxy(ctx, c.WorkflowID)
+		if workflow.Or(c.Execution.StaggeredStart, true) {
+			s.notBefore = time.Now().Add(time.Duration(w.Place.Rank%staggerSteps) * staggerStep)
+		}
+		if s.err == nil {
+			s.stopSeries = w.recordNode(ctx, s)
+		}
 	}
-	s.env = slices.Concat(inherited(c.Environment), allocationVariables(), pairs(c.Settings.Env), []string{
+	s.env = slices.Concat(w.Place.environment(c.Environment, os.Environ()), pairs(c.Settings.Env), []string{
 		"PWD=" + c.Dir,
 		"TORC_WORKFLOW_ID=" + strconv.FormatInt(c.WorkflowID, 10),
 		"TORC_OUTPUT_DIR=" + c.OutputDir,
 		"TORC_WORKFLOW_SUBMISSION_DIR=" + c.Dir,
 	})
+	if c.Execution.SrunMPI != "" {
+		s.env = append(s.env, "SLURM_MPI_TYPE="+c.Execution.SrunMPI)
+	}
 	if s.proxy != nil {
 		s.env = append(s.env, "TORC_API_URL="+s.proxy.url)
 	}
 	w.workflows[c.WorkflowID] = s
 	w.adopt(c.Settings)
+	w.planEnd()
 }
 
 func (w *worker) forgetUnused() {
@@ -60,6 +78,9 @@ func (w *worker) forgetUnused() {
 }
 
 func (s *scope) close() {
+	if s.stopSeries != nil {
+		s.stopSeries()
+	}
 	if s.proxy != nil {
 		_ = s.proxy.server.Close() // nothing is left to call it
 	}
@@ -73,30 +94,12 @@ func (s *scope) problem() error {
 	return s.err
 }
 
-// inherited is the submitter's environment, or the worker's own where there is none, as in a container.
-func inherited(submitted []string) []string {
-	if submitted == nil {
-		submitted = os.Environ()
+// awaitTurn keeps the workers of many nodes from starting their first jobs at the same instant.
+func (s *scope) awaitTurn(ctx context.Context) {
+	if s != nil && time.Now().Before(s.notBefore) {
+		select {
+		case <-ctx.Done():
+		case <-time.After(time.Until(s.notBefore)):
+		}
 	}
-	return slices.DeleteFunc(slices.Clone(submitted), func(pair string) bool {
-		return strings.HasPrefix(pair, "BELAY_WORKER_") || isAllocationVariable(pair)
-	})
-}
-
-// allocationVariables are those that describe where the worker runs. They go on top of the submitter's.
-func allocationVariables() []string {
-	return slices.DeleteFunc(os.Environ(), func(pair string) bool { return !isAllocationVariable(pair) })
-}
-
-func isAllocationVariable(pair string) bool {
-	return !strings.HasPrefix(pair, "SLURM_CONF=") && slices.ContainsFunc([]string{"SLURM_", "SLURMD_", "PBS_", wire.EnvAllocation + "="},
-		func(prefix string) bool { return strings.HasPrefix(pair, prefix) })
-}
-
-func pairs(variables map[string]string) []string {
-	list := make([]string, 0, len(variables))
-	for name, value := range variables {
-		list = append(list, name+"="+value)
-	}
-	return list
 }

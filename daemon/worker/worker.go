@@ -5,13 +5,15 @@ package worker
 import (
 	"context"
 	"crypto/rand"
-	"errors"
 	"log/slog"
 	"maps"
+	"os"
 	"slices"
+	"strconv"
 	"sync"
 	"time"
 
+	"github.com/belay-hpc/belay/daemon/worker/meter"
 	"github.com/belay-hpc/belay/sdk/client"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
@@ -23,8 +25,13 @@ type Options struct {
 	Hello  wire.Hello
 	// GPUs are the ids of those in Hello.Capacity.
 	GPUs []string
-	// Allocation is the tag of the allocation that it runs in, or "" if it was started by hand.
-	Allocation string
+	// Allocation and Token are the tag and the secret of the allocation that it runs in, or "" if it was started by hand.
+	Allocation, Token string
+	Place             Place
+	// Cgroup, if set, is a cgroup in which it may make one for each job.
+	Cgroup string
+	// Warnings brings the scheduler's signals that the allocation will soon end.
+	Warnings <-chan os.Signal
 	// MaxParallelJobs, if set, limits jobs beyond what the capacity does.
 	MaxParallelJobs int
 	// MaxJobs, if set, is how many jobs it takes in all.
@@ -36,18 +43,22 @@ type Options struct {
 // have goroutines of their own, which speak to it through the channels.
 type worker struct {
 	Options
-	key   string
-	tasks sync.WaitGroup
+	// key proves who it is, so the processes of its jobs bear mark in its place.
+	key, mark string
+	meter     *meter.Meter
+	tasks     sync.WaitGroup
 
 	workflows map[int64]*scope
 	running   map[int64]*attempt
-	chores    map[int64]context.CancelFunc
+	chores    map[int64]runningChore
 	free      workflow.Resources
 	freeGPUs  []string
 	taken     int
 	// Reports are kept until a reply shows that the daemon has them.
 	ended       []wire.Report
 	endedChores []wire.ChoreReport
+	// declined are the keys of the attempts that came too late to be started.
+	declined []int64
 	// killedChores are those of chores that the daemon has taken back.
 	killedChores []int64
 
@@ -55,21 +66,25 @@ type worker struct {
 	choreEnded   chan wire.ChoreReport
 	link
 	patience
+	ending
+	spooling
 	// leaving is set once it takes no more work.
-	leaving bool
+	leaving, toldToStop bool
 }
 
 // Run works until the daemon sends the worker away, it has long been idle, or ctx ends.
 // Its jobs are stopped and reported before it returns.
 func Run(ctx context.Context, options Options) error {
 	w := &worker{
-		Options: options, key: rand.Text(), free: options.Hello.Capacity, freeGPUs: options.GPUs,
-		workflows: map[int64]*scope{}, running: map[int64]*attempt{}, chores: map[int64]context.CancelFunc{},
+		Options: options, key: rand.Text(), mark: rand.Text()[:12], free: options.Hello.Capacity, freeGPUs: options.GPUs,
+		workflows: map[int64]*scope{}, running: map[int64]*attempt{}, chores: map[int64]runningChore{},
 		attemptEnded: make(chan wire.Report), choreEnded: make(chan wire.ChoreReport),
-		link: newLink(), patience: defaultPatience(options.Allocation != ""),
+		link: newLink(), patience: defaultPatience(options.Allocation != ""), ending: newEnding(),
+		meter: meter.New(options.Cgroup, options.Log), spooling: spooling{spoolFiles: map[string]bool{}},
 	}
 	// Jobs and the last reports outlast ctx.
 	lifetime, end := context.WithCancel(context.WithoutCancel(ctx))
+	w.tasks.Go(func() { w.meter.Run(lifetime) })
 	err := w.loop(lifetime, ctx.Done())
 	end()
 	for _, s := range w.workflows {
@@ -87,8 +102,7 @@ func (w *worker) loop(ctx context.Context, stop <-chan struct{}) error {
 			w.finish(report)
 			w.sendNews(ctx)
 		case report := <-w.choreEnded:
-			w.forgetChore(report.ID)
-			w.endedChores, w.busyAt = append(w.endedChores, report), time.Now()
+			w.finishChore(report)
 			w.sendNews(ctx)
 		case answer := <-w.answers:
 			if done, err := w.receive(ctx, answer); done {
@@ -96,25 +110,25 @@ func (w *worker) loop(ctx context.Context, stop <-chan struct{}) error {
 			}
 		case <-w.nextCall.C:
 			w.send(ctx)
+		case <-w.alarm.C:
+			w.watchClock()
+			w.sendNews(ctx)
+		case <-w.Warnings:
+			w.heedWarning()
+			w.sendNews(ctx)
 		case <-w.idleTimer():
 			w.Log.Info("leaving: no more work", "jobs", w.taken)
 			w.leave(errShutdown)
 			w.sendNews(ctx)
 		case <-stop:
-			stop = nil
+			stop, w.toldToStop = nil, true
 			w.Log.Info("leaving: told to stop", "running", len(w.running))
 			w.leave(errShutdown)
+			w.spool(false) // SIGKILL may come before a call that hangs has failed
 			w.sendNews(ctx)
 		}
 	}
 }
-
-// Why an attempt's process is stopped.
-var (
-	errDisowned = errors.New("the daemon took the job back")
-	errShutdown = errors.New("its worker was told to stop")
-	errTimeout  = errors.New("it ran for its whole timeout")
-)
 
 // leave stops taking work, and stops what runs.
 func (w *worker) leave(why error) {
@@ -124,8 +138,8 @@ func (w *worker) leave(why error) {
 	for _, a := range w.running {
 		a.stop(why)
 	}
-	for _, stop := range w.chores {
-		stop()
+	for _, chore := range w.chores {
+		chore.stop()
 	}
 }
 
@@ -159,10 +173,18 @@ func (w *worker) obey(ctx context.Context, reply *wire.SyncReply) {
 
 func (w *worker) start(ctx context.Context, assignment wire.Assignment) {
 	isKnown := w.running[assignment.Key] != nil || slices.ContainsFunc(w.ended, func(r wire.Report) bool { return r.Key == assignment.Key })
-	if isKnown || w.leaving { // the last sync hands back what was not started
+	if isKnown {
 		return
 	}
-	a := &attempt{Assignment: assignment, scope: w.workflows[assignment.WorkflowID], workerKey: w.key, size: assignment.Needs.Footprint(w.Hello.Capacity)}
+	if w.leaving || w.isPastSignal() { // the last sync hands it back
+		w.declined = append(w.declined, assignment.Key)
+		return
+	}
+	w.lastScope = w.workflows[assignment.WorkflowID]
+	a := &attempt{
+		Assignment: assignment, scope: w.lastScope, meter: w.meter, log: w.Log,
+		marker: w.mark + "-" + strconv.FormatInt(assignment.Key, 10), size: assignment.Needs.Footprint(w.Hello.Capacity),
+	}
 	taken := min(a.size.GPUs, len(w.freeGPUs))
 	a.gpus, w.freeGPUs = slices.Clone(w.freeGPUs[:taken]), w.freeGPUs[taken:]
 	w.free = w.free.Minus(a.size)
@@ -180,8 +202,8 @@ func (w *worker) finish(report wire.Report) {
 	a := w.running[report.Key]
 	delete(w.running, report.Key)
 	w.free, w.freeGPUs = w.free.Plus(a.size), append(w.freeGPUs, a.gpus...)
-	w.ended, w.busyAt = append(w.ended, report), time.Now()
-	if report.Suspect {
+	w.ended, w.reportScopes, w.busyAt = append(w.ended, report), append(w.reportScopes, a.scope), time.Now()
+	if report.Suspect && report.Cause == workflow.CauseExit {
 		w.suspectAt = w.busyAt
 	}
 }
@@ -192,6 +214,8 @@ func (w *worker) request() wire.SyncRequest {
 		WorkerKey: w.key, Free: w.free, Ended: slices.Clone(w.ended), EndedChores: slices.Clone(w.endedChores),
 		RunningChores: slices.Collect(maps.Keys(w.chores)), StoppingChores: slices.Clone(w.killedChores), Leaving: w.leaving && w.isIdle(),
 	}
+	// Without this the daemon would send them again and again.
+	request.Running, request.Stopping = slices.Clone(w.declined), slices.Clone(w.declined)
 	for key, a := range w.running {
 		if request.Running = append(request.Running, key); a.disowned {
 			request.Stopping = append(request.Stopping, key)
@@ -200,8 +224,8 @@ func (w *worker) request() wire.SyncRequest {
 	for _, s := range w.workflows {
 		request.Known = append(request.Known, s.Revision)
 	}
-	if !w.leaving {
-		request.MaxJobs = max(w.free.CPUs, 0)
+	if !w.leaving && !w.draining {
+		request.MaxJobs, request.TimeLeft = max(w.free.CPUs, 0), workflow.Duration(w.timeLeft())
 	}
 	if w.MaxParallelJobs > 0 {
 		request.MaxJobs = max(min(request.MaxJobs, w.MaxParallelJobs-len(w.running)), 0)

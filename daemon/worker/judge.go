@@ -1,0 +1,132 @@
+package worker
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"syscall"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/belay-hpc/belay/daemon/worker/meter"
+	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
+)
+
+// Why an attempt's process is stopped.
+var (
+	errDisowned = errors.New("the daemon took the job back")
+	errShutdown = errors.New("its worker was told to stop")
+	errTimeout  = errors.New("it ran for its whole timeout")
+	errWalltime = errors.New("its allocation's time was running out")
+	errWarned   = errors.New("the scheduler warned that its allocation was ending")
+)
+
+// overMemoryError stops a job that was seen above its memory.
+type overMemoryError struct{ used, limit workflow.Memory }
+
+func (e overMemoryError) Error() string {
+	return fmt.Sprintf("it used %s of memory, above its %s", e.used.Human(), e.limit.Human())
+}
+
+func isOverMemory(err error) bool {
+	_, is := errors.AsType[overMemoryError](err)
+	return is
+}
+
+const (
+	// A scheduler's SIGTERM can reach a job before its worker, and the job may answer with any code. So the end
+	// of one that saves its work is held back a little, and that of one that was only seen to handle the signal less.
+	holdCheckpointing, holdCatching = time.Second, 250 * time.Millisecond
+	// lateFileLimit is how long an output that another node wrote may take to be seen on this one.
+	lateFileLimit = 15 * time.Second
+)
+
+// awaitShutdown returns errShutdown if the worker is told to stop just after a job that may have been told too.
+func (a *attempt) awaitShutdown(ctx context.Context, catchesTerm bool) error {
+	hold := holdCatching
+	if a.SupportsTermination {
+		hold = holdCheckpointing
+	} else if !catchesTerm || a.scope.place.job() == "" {
+		return nil
+	}
+	select {
+	case <-ctx.Done():
+	case <-time.After(hold):
+	}
+	if cause := context.Cause(ctx); errors.Is(cause, errShutdown) {
+		return cause
+	}
+	return nil
+}
+
+// judge gives the cause of an exit. If the worker stopped the job, its exit code says nothing.
+func (a *attempt) judge(ctx context.Context, exit exit, oom meter.OOM) wire.Report {
+	switch {
+	case exit.stopped != nil:
+		return a.judgeStopped(exit.stopped)
+	case oom == meter.Culprit:
+		return wire.Report{Cause: workflow.CauseOOM, Detail: "the kernel killed it for lack of memory"}
+	case oom == meter.Bystander:
+		return wire.Report{Cause: workflow.CauseWorkerLost, Detail: "the kernel killed it for lack of memory, which another job had used up"}
+	case exit.code != 0:
+		report := wire.Report{Cause: workflow.CauseExit, ExitCode: exit.code}
+		// A shell passes on its child's signal as 128 + n.
+		report.Suspect = exit.code == 128+int(syscall.SIGTERM) || exit.code == 128+int(syscall.SIGKILL)
+		if exit.signal != 0 {
+			report.Detail = "killed by " + unix.SignalName(exit.signal)
+		}
+		return report
+	}
+	deadline := time.Now()
+	if a.Needs.Nodes > 1 {
+		deadline = deadline.Add(lateFileLimit)
+	}
+	for _, path := range a.Outputs {
+		if !filepath.IsAbs(path) {
+			path = filepath.Join(a.scope.Dir, path)
+		}
+		if !appears(ctx, path, deadline) {
+			return wire.Report{Cause: workflow.CauseMissingOutput, Detail: "it did not write " + path}
+		}
+	}
+	return wire.Report{Cause: workflow.CauseOK}
+}
+
+func (a *attempt) judgeStopped(why error) wire.Report {
+	report := wire.Report{Detail: why.Error()}
+	switch {
+	case errors.Is(why, errTimeout):
+		report.Cause, report.Detail = workflow.CauseTimeout, "it ran for its timeout of "+a.Timeout.Human()
+	case errors.Is(why, errDisowned):
+		report.Cause = workflow.CauseCanceled
+	case isOverMemory(why):
+		report.Cause = workflow.CauseOOM
+	case errors.Is(why, errWalltime):
+		report.Cause = workflow.CauseWalltime
+	case errors.Is(why, errWarned): // the same warning may announce a preemption
+		report.Cause, report.Suspect = workflow.CauseWalltime, true
+	default:
+		report.Cause, report.Suspect = workflow.CauseWorkerLost, true
+	}
+	return report
+}
+
+// appears looks for a file until the deadline. NFS remembers that a file was absent until its folder is read again.
+func appears(ctx context.Context, path string, deadline time.Time) bool {
+	for isLast := false; ; {
+		if _, err := os.Stat(path); err == nil || isLast {
+			return err == nil
+		}
+		if dir, err := os.OpenFile(filepath.Dir(path), os.O_RDONLY|syscall.O_DIRECTORY, 0); err == nil {
+			_, _ = dir.Readdirnames(1) // only the reading matters
+			_ = dir.Close()
+		}
+		if isLast = ctx.Err() != nil || time.Now().After(deadline); !isLast {
+			time.Sleep(100 * time.Millisecond)
+		}
+	}
+}

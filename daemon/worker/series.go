@@ -1,0 +1,90 @@
+package worker
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/belay-hpc/belay/daemon/worker/meter"
+	"github.com/belay-hpc/belay/sdk/workflow"
+)
+
+// seriesFolder holds the time series, inside the output folder.
+const seriesFolder = "resource_utilization"
+
+// jobMonitoring says whether a workflow's jobs are sampled, and whether each sample is kept.
+func jobMonitoring(monitor workflow.ResourceMonitor) (sampled, series bool) {
+	jobs := workflow.Or(monitor.Jobs, workflow.MonitorScope{})
+	sampled = workflow.Or(cmp.Or(jobs.Enabled, monitor.Enabled), true)
+	return sampled, sampled && cmp.Or(jobs.Granularity, monitor.Granularity) == "time_series"
+}
+
+// recordSeries adds a row to a CSV file at each of the workflow's intervals, until stop is called.
+// The file is made with the first row, so a short job leaves none.
+func (s *scope) recordSeries(ctx context.Context, log *slog.Logger, name, header string, row func() string) (stop func()) {
+	ctx, cancel := context.WithCancel(context.WithoutCancel(ctx))
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		ticker := time.NewTicker(time.Duration(cmp.Or(min(max(s.Monitor.SampleIntervalSeconds, 0), 86400), 10)) * time.Second)
+		defer ticker.Stop()
+		var file *os.File
+		defer func() { _ = file.Close() }() // each row's write was checked
+		for {
+			select {
+			case <-ctx.Done():
+				return
+			case now := <-ticker.C:
+				var err error
+				text := now.UTC().Format(time.RFC3339) + "," + row() + "\n"
+				if file == nil {
+					file, err = createLog(filepath.Join(s.OutputDir, seriesFolder, name+".csv"))
+					text = "time," + header + "\n" + text
+				}
+				if err == nil {
+					_, err = file.WriteString(text)
+				}
+				if err != nil {
+					log.Warn("cannot write a time series", "error", err)
+					return
+				}
+			}
+		}
+	}()
+	return func() { cancel(); <-done }
+}
+
+func (a *attempt) recordSeries(ctx context.Context, watch *meter.Watch) (stop func()) {
+	last := watch.Latest()
+	return a.scope.recordSeries(ctx, a.log, "job_"+a.Label(), "cpu_percent,memory_bytes,processes", func() string {
+		earlier := last
+		last = watch.Latest()
+		return fmt.Sprintf("%.1f,%d,%d", last.CPUPercentSince(earlier), int64(last.Memory), last.Processes)
+	})
+}
+
+// recordNode keeps the whole machine's series for a workflow that asks for it.
+func (w *worker) recordNode(ctx context.Context, s *scope) (stop func()) {
+	node := s.Monitor.ComputeNode
+	if node == nil || !workflow.Or(node.Enabled, true) {
+		return nil
+	}
+	name := fmt.Sprintf("node_wf%d_%s_%d", s.WorkflowID, cmp.Or(w.Place.Node, w.Hello.Hostname), w.id)
+	last := meter.Sample{CPU: meter.ReadNode().Busy, At: time.Now()}
+	return s.recordSeries(ctx, w.Log, name, "cpu_percent,memory_bytes,total_memory_bytes", func() string {
+		now, earlier := meter.ReadNode(), last
+		last = meter.Sample{CPU: now.Busy, At: time.Now()}
+		cpu, memory := "", ","
+		if workflow.Or(node.CPU, true) {
+			cpu = fmt.Sprintf("%.1f", last.CPUPercentSince(earlier))
+		}
+		if workflow.Or(node.Memory, true) {
+			memory = fmt.Sprintf("%d,%d", int64(now.Used), int64(now.Total))
+		}
+		return cpu + "," + memory
+	})
+}

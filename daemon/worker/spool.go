@@ -1,0 +1,105 @@
+package worker
+
+import (
+	"errors"
+	"os"
+	"path/filepath"
+
+	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
+)
+
+// spooling is what a worker has put on disk for a daemon that it cannot reach.
+// It writes as soon as a call fails, since it may be killed with no chance to do so later.
+type spooling struct {
+	// spooled is how many reports the files hold, and spoolFiles are their paths.
+	spooled    int
+	spoolFiles map[string]bool
+	// reportScopes and choreScopes go with the reports that are kept, in the same order.
+	reportScopes, choreScopes []*scope
+	// lastScope is that of the latest job.
+	lastScope *scope
+}
+
+// spool writes the reports that the daemon lacks. With final, it also says that nothing else ran.
+func (w *worker) spool(final bool) {
+	count := len(w.ended) + len(w.endedChores)
+	if !final && count == w.spooled {
+		return
+	}
+	w.spooled = count
+	spools, dirs := map[int64]*wire.Spool{}, map[int64]string{}
+	of := func(s *scope) *wire.Spool {
+		if s == nil { // there is no folder to write to
+			return new(wire.Spool)
+		}
+		if spools[s.WorkflowID] == nil {
+			spools[s.WorkflowID], dirs[s.WorkflowID] = &wire.Spool{WorkflowID: s.WorkflowID, Final: final}, s.OutputDir
+		}
+		return spools[s.WorkflowID]
+	}
+	if final {
+		of(w.lastScope)
+	}
+	for i, report := range w.ended {
+		if final && !w.toldToStop && report.Cause == workflow.CauseExit {
+			report.Suspect = false // had the scheduler sent that signal, the worker would have had one too
+		}
+		spool := of(w.reportScopes[i])
+		spool.Ended = append(spool.Ended, report)
+	}
+	for i, report := range w.endedChores {
+		spool := of(w.choreScopes[i])
+		spool.EndedChores = append(spool.EndedChores, report)
+	}
+	key := wire.SpoolKey{Token: w.Token, WorkerKey: w.key}
+	for id, spool := range spools {
+		path := key.Path(dirs[id], id)
+		text, err := key.Seal(*spool)
+		if err == nil {
+			err = replaceFile(path, text)
+		}
+		if err != nil {
+			w.Log.Error("cannot keep results for the daemon", "error", err)
+			continue
+		}
+		w.spoolFiles[path] = true
+		w.Log.Info("results are kept for the daemon", "jobs", len(spool.Ended), "file", path)
+	}
+}
+
+// acknowledge forgets the reports that the daemon has taken.
+func (w *worker) acknowledge(request *wire.SyncRequest) {
+	jobs, chores := len(request.Ended), len(request.EndedChores)
+	w.ended, w.reportScopes = w.ended[jobs:], w.reportScopes[jobs:]
+	w.endedChores, w.choreScopes = w.endedChores[chores:], w.choreScopes[chores:]
+	if w.spooled = max(w.spooled-jobs-chores, 0); w.spooled == 0 {
+		w.discardSpool()
+	}
+}
+
+func (w *worker) discardSpool() {
+	for path := range w.spoolFiles {
+		_ = os.Remove(path) // what is left only repeats what the daemon knows
+		delete(w.spoolFiles, path)
+	}
+}
+
+// replaceFile writes a file so that a reader, or a crash, finds the old text or the new.
+func replaceFile(path string, text []byte) error {
+	if err := os.MkdirAll(filepath.Dir(path), 0o777); err != nil {
+		return err
+	}
+	file, err := os.CreateTemp(filepath.Dir(path), ".new")
+	if err != nil {
+		return err
+	}
+	_, err = file.Write(text)
+	if err = errors.Join(err, file.Sync(), file.Close()); err == nil {
+		err = os.Rename(file.Name(), path)
+	}
+	if err != nil {
+		return errors.Join(err, os.Remove(file.Name()))
+	}
+	return nil
+}
