@@ -2,6 +2,7 @@ package main
 
 import (
 	"bufio"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -38,7 +39,11 @@ type follower struct {
 	*app
 	id            int64
 	throughTriage bool
-	out           *os.File
+	// atStop is tried in order when the workflow has ended or needs triage, until one says that it has set it going again.
+	atStop []func(context.Context, *wire.WorkflowStatus) (resumed bool, err error)
+	// awaitsTriage is set once nothing in atStop has helped the pending_failed jobs.
+	awaitsTriage bool
+	out          *os.File
 	// bar is nil when out is not a terminal.
 	bar *term.Progress
 
@@ -49,9 +54,13 @@ type follower struct {
 
 // follow shows progress until the workflow ends, prints a summary, and returns the exit code of run.
 func (a *app) follow(ctx context.Context, id int64, throughTriage bool, interrupts chan os.Signal) error {
+	return (&follower{app: a, id: id, throughTriage: throughTriage}).follow(ctx, interrupts)
+}
+
+func (f *follower) follow(ctx context.Context, interrupts chan os.Signal) error {
 	defer signal.Stop(interrupts)
-	f := &follower{app: a, id: id, throughTriage: throughTriage, out: os.Stdout}
-	if a.isJSON() {
+	a, id := f.app, f.id
+	if f.out = os.Stdout; a.isJSON() {
 		f.out = os.Stderr
 	}
 	if term.IsTerminal(f.out) && os.Getenv("TERM") != "dumb" {
@@ -92,9 +101,10 @@ func (f *follower) untilInterrupt(ctx context.Context, interrupts <-chan os.Sign
 		switch {
 		case ctx.Err() != nil:
 			return nil, context.Cause(ctx)
-		case err == nil && (status.IsComplete || (status.State == wire.StateTriage && !f.throughTriage)):
-			return status, nil
 		case err == nil:
+			if done, err := f.isDone(ctx, status); done || err != nil {
+				return status, cmp.Or(context.Cause(ctx), err)
+			}
 			heardAt = time.Now()
 		case !isOutage(err) || time.Since(heardAt) > outageLimit:
 			return nil, err
@@ -102,6 +112,26 @@ func (f *follower) untilInterrupt(ctx context.Context, interrupts <-chan os.Sign
 			time.Sleep(100 * time.Millisecond)
 		}
 	}
+}
+
+// isDone reports whether following ends with this status, after atStop has had its turn.
+func (f *follower) isDone(ctx context.Context, status *wire.WorkflowStatus) (bool, error) {
+	needsTriage := status.State == wire.StateTriage
+	if !status.IsComplete && (!needsTriage || f.awaitsTriage) {
+		f.awaitsTriage = needsTriage
+		return false, nil
+	}
+	for _, try := range f.atStop {
+		if f.bar != nil {
+			f.bar.Clear()
+		}
+		if resumed, err := try(ctx, status); resumed || err != nil {
+			f.awaitsTriage = false
+			return false, err
+		}
+	}
+	f.awaitsTriage = needsTriage
+	return status.IsComplete || !f.throughTriage, nil
 }
 
 // isOutage reports whether a call failed because the daemon is away for now.
@@ -120,7 +150,7 @@ func (f *follower) refresh(ctx context.Context) (*wire.WorkflowStatus, error) {
 	if f.lastCaption == "" {
 		wait = 0
 	}
-	status, err := f.api.WaitForWorkflow(ctx, f.id, client.WaitForWorkflowParams{TimeoutMs: new(wait.Milliseconds()), ThroughTriage: &f.throughTriage})
+	status, err := f.api.WaitForWorkflow(ctx, f.id, client.WaitForWorkflowParams{TimeoutMs: new(wait.Milliseconds()), ThroughTriage: &f.awaitsTriage})
 	if err != nil {
 		return nil, err
 	}

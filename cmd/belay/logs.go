@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"io"
 	"net/http"
@@ -22,13 +23,17 @@ const logPoll = 200 * time.Millisecond
 func logsCommand(a *app) *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "logs ID JOB", Short: "Print a job's output", Args: cobra.ExactArgs(2),
-		Long:    "Print a job's output. JOB is a name or an id.",
-		Example: "  belay logs 1 preprocess\n  belay logs 1 train --stderr --attempt 1\n  belay logs 1 train --follow",
+		Long:    "Print a job's output. JOB is a name or an id, or _server for what\nthe daemon decided about the workflow.",
+		Example: "  belay logs 1 preprocess\n  belay logs 1 train --stderr --attempt 1\n  belay logs 1 train --follow\n  belay logs 1 _server",
 	}
 	stderr := cmd.Flags().Bool("stderr", false, "print stderr instead of stdout")
+	recovery := cmd.Flags().Bool("recovery", false, "print the log of the recovery script that followed an attempt")
 	attempt := cmd.Flags().Int64("attempt", 0, "the attempt (default the latest)")
 	follow := cmd.Flags().Bool("follow", false, "keep printing until the attempt ends")
 	return a.onWorkflow(cmd, func(ctx context.Context, id int64, rest []string) error {
+		if rest[0] == serverLog {
+			return a.printEvents(cmd.Context(), client.ListEventsParams{WorkflowID: id, Category: new(wire.CategoryServer)}, *follow)
+		}
 		job, err := a.findJob(ctx, id, rest[0])
 		if err != nil {
 			return err
@@ -36,6 +41,9 @@ func logsCommand(a *app) *cobra.Command {
 		params := client.GetJobLogParams{Attempt: optional(*attempt)}
 		if *stderr {
 			params.Stream = new(client.GetJobLogParamsStream("stderr"))
+		}
+		if *recovery {
+			params.Stream, params.Attempt = new(client.GetJobLogParamsStream("recovery")), new(cmp.Or(*attempt, int64(job.AttemptID-1)))
 		}
 		if *follow {
 			ctx = cmd.Context()

@@ -2,8 +2,13 @@ package main
 
 import (
 	"context"
+	"fmt"
 
 	"github.com/spf13/cobra"
+
+	"github.com/belay-hpc/belay/cmd/belay/term"
+	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
 func init() { register("", watchCommand) }
@@ -11,10 +16,79 @@ func init() { register("", watchCommand) }
 func watchCommand(a *app) *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "watch ID", Short: "Follow a workflow to its end",
-		Long:    "Follow a workflow to its end. It exits as run does, but waits for pending_failed jobs to be resolved.",
-		Example: "  belay watch 1",
+		Long: `Follow a workflow to its end. It exits as run does, but waits for pending_failed
+jobs to be resolved.
+
+--recover turns the workflow's recovery policy on, where it stays if you leave.
+While you watch, it also does what ` + "`belay recover`" + ` does: at once, and whenever the
+workflow comes to a stop.`,
+		Example: "  belay watch 1\n  belay watch 1 --recover --memory-multiplier 2\n  belay watch 1 --recover --retry-unknown --max-retries 5",
 	}
-	return a.onWorkflow(cmd, func(_ context.Context, id int64, _ []string) error {
-		return a.follow(cmd.Context(), id, true, catchInterrupts())
+	recovers := cmd.Flags().BoolP("recover", "r", false, "retry lost jobs, and raise memory and runtime when they run out")
+	flags := addRecoverFlags(cmd)
+	flags.MaxRetries = cmd.Flags().IntP("max-retries", "m", 3, "how often a job is retried; if given, it also replaces the policy's budgets")
+	return a.onWorkflow(cmd, func(ctx context.Context, id int64, _ []string) error {
+		if err := checkWatchFlags(cmd, flags, *recovers); err != nil {
+			return err
+		}
+		f := &follower{app: a, id: id, throughTriage: true}
+		switch {
+		case flags.DryRun:
+			plan, err := a.recoverOnce(ctx, id, flags)
+			if err != nil {
+				return err
+			}
+			return a.printPlan(plan)
+		case *recovers:
+			if err := f.turnRecoveryOn(cmd, flags); err != nil {
+				return err
+			}
+		}
+		return f.follow(cmd.Context(), catchInterrupts())
 	})
+}
+
+func checkWatchFlags(cmd *cobra.Command, flags *recoverFlags, recovers bool) error {
+	for _, name := range []string{"dry-run", "memory-multiplier", "runtime-multiplier", "retry-unknown", "recovery-hook", "max-retries"} {
+		if cmd.Flags().Changed(name) && !recovers {
+			return badInput("--%s has no effect without --recover", name)
+		}
+	}
+	if *flags.MaxRetries < 0 {
+		return badInput("--max-retries cannot be below 0")
+	}
+	return flags.check(cmd)
+}
+
+// turnRecoveryOn sets the policy, recovers what has failed already, and has the follower do so at each stop.
+func (f *follower) turnRecoveryOn(cmd *cobra.Command, flags *recoverFlags) error {
+	ctx, cancel := context.WithTimeout(cmd.Context(), callTimeout)
+	defer cancel()
+	policy := workflow.Recovery{Enabled: new(true), MemoryMultiplier: flags.MemoryMultiplier, RuntimeMultiplier: flags.RuntimeMultiplier}
+	if cmd.Flags().Changed("max-retries") {
+		policy.MaxEscalations, policy.MaxLosses = flags.MaxRetries, flags.MaxRetries
+	}
+	if _, err := f.api.UpdateRecoveryPolicy(ctx, f.id, policy); err != nil {
+		return err
+	}
+	status, err := f.api.GetWorkflowStatus(ctx, f.id)
+	if err != nil {
+		return err
+	}
+	round := func(ctx context.Context, status *wire.WorkflowStatus) (bool, error) {
+		if status.IsCanceled || status.IsArchived || status.Jobs(workflow.Failed, workflow.Terminated, workflow.PendingFailed) == 0 {
+			return false, nil
+		}
+		plan, err := f.recoverOnce(ctx, f.id, flags)
+		if err != nil {
+			return false, err
+		}
+		fmt.Fprintln(f.chatter(), term.Text(describePlan(plan)))
+		return plan.Retried > 0, nil
+	}
+	f.atStop = append(f.atStop, round)
+	if status.State == wire.StateRunning {
+		_, err = round(cmd.Context(), status)
+	}
+	return err
 }

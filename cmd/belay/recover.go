@@ -1,0 +1,173 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/belay-hpc/belay/cmd/belay/term"
+	"github.com/belay-hpc/belay/sdk/client"
+	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
+)
+
+func init() { register("", recoverCommand) }
+
+// planLines is how many jobs of a plan are printed for people.
+const planLines = 50
+
+// recoverFlags are those that recover and watch share.
+type recoverFlags struct {
+	wire.RecoverRequest
+	hook string
+}
+
+func addRecoverFlags(cmd *cobra.Command) *recoverFlags {
+	r := new(recoverFlags)
+	flags := cmd.Flags()
+	flags.BoolVar(&r.DryRun, "dry-run", false, "print the plan, and change nothing")
+	flags.Float64Var(&r.MemoryMultiplier, "memory-multiplier", 0, "what memory is multiplied by after an oom (default the policy's, 1.5)")
+	flags.Float64Var(&r.RuntimeMultiplier, "runtime-multiplier", 0, "what runtime is multiplied by after a walltime (default the policy's, 1.5)")
+	flags.BoolVar(&r.RetryUnknown, "retry-unknown", false, "also retry failures that neither resources nor the infrastructure explain")
+	flags.StringVar(&r.hook, "recovery-hook", "", "a command that gets the workflow's id and runs first; if it fails, nothing is retried. It implies --retry-unknown")
+	return r
+}
+
+func (r *recoverFlags) check(cmd *cobra.Command) error {
+	for flag, value := range map[string]float64{"memory-multiplier": r.MemoryMultiplier, "runtime-multiplier": r.RuntimeMultiplier} {
+		if isSane := value > 1 && value <= 1000; cmd.Flags().Changed(flag) && !isSane {
+			return badInput("--%s is %v; give a number above 1 and at most 1000", flag, value)
+		}
+	}
+	return nil
+}
+
+func recoverCommand(a *app) *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "recover ID", Short: "Diagnose a workflow's failed jobs, and run them again",
+		Long: `Diagnose a workflow's failed jobs and run them again, with what they had canceled.
+Jobs that ran out of memory or time get more, and lost ones run as they were.
+It returns at once. It exits 1 if jobs have failed and none of them has a remedy.`,
+		Example: "  belay recover 1 --dry-run\n  belay recover 1 --memory-multiplier 2\n  belay recover 1 --recovery-hook ./mend.sh",
+	}
+	flags := addRecoverFlags(cmd)
+	cmd.Flags().Bool("no-prompts", false, "has no effect: recover never asks")
+	return a.onWorkflow(cmd, func(_ context.Context, id int64, _ []string) error {
+		if err := flags.check(cmd); err != nil {
+			return err
+		}
+		plan, err := a.recoverOnce(cmd.Context(), id, flags)
+		if err != nil {
+			return err
+		}
+		if err := a.printPlan(plan); err != nil || plan.DryRun || plan.Retried > 0 || plan.Left == 0 {
+			return err
+		}
+		return exitFailure
+	})
+}
+
+// recoverOnce makes one round of recovery. The hook runs only if there is something to retry.
+func (a *app) recoverOnce(ctx context.Context, id int64, flags *recoverFlags) (*wire.Recovered, error) {
+	request := flags.RecoverRequest
+	request.RetryUnknown = request.RetryUnknown || flags.hook != ""
+	round := func(request wire.RecoverRequest) (*wire.Recovered, error) {
+		ctx, cancel := context.WithTimeout(ctx, callTimeout)
+		defer cancel()
+		return a.api.RecoverWorkflow(ctx, id, request)
+	}
+	if flags.hook == "" || request.DryRun {
+		return round(request)
+	}
+	call, cancel := context.WithTimeout(ctx, callTimeout)
+	defer cancel()
+	orphans, err := a.api.SyncWorkflowStatus(call, id, client.SyncWorkflowStatusParams{})
+	if err != nil {
+		return nil, err
+	}
+	trial := request
+	trial.DryRun = true
+	plan, err := round(trial)
+	if err == nil && plan.Retried > 0 {
+		if err := a.runRecoveryHook(ctx, id, flags.hook); err != nil {
+			return nil, err
+		}
+		plan, err = round(request)
+	}
+	if err != nil {
+		return nil, err
+	}
+	plan.DryRun, plan.Orphans = false, *orphans
+	return plan, nil
+}
+
+// runRecoveryHook gives the command the workflow's id as its last argument, unless it picks that up by itself.
+func (a *app) runRecoveryHook(ctx context.Context, id int64, command string) error {
+	script, arg := strings.TrimRight(command, " \t\n;"), strconv.FormatInt(id, 10)
+	if !slices.ContainsFunc([]string{"$1", "${1", "$@", "$*", "TORC_WORKFLOW_ID"}, func(word string) bool { return strings.Contains(script, word) }) {
+		script += ` "$1"`
+	}
+	shell, _ := exec.LookPath("bash") // sh will do
+	hook := exec.CommandContext(ctx, cmp.Or(shell, "sh"), "-c", script, "belay", arg)
+	hook.Stdin, hook.Stdout, hook.Stderr, hook.Env = os.Stdin, a.chatter(), os.Stderr, append(os.Environ(), "TORC_WORKFLOW_ID="+arg)
+	url := cmp.Or(a.url, os.Getenv("TORC_API_URL"))
+	if url == "" {
+		call, cancel := context.WithTimeout(ctx, callTimeout)
+		defer cancel()
+		daemon, err := a.api.GetDaemon(call)
+		if err != nil {
+			return err
+		}
+		url = daemon.URL
+	}
+	hook.Env = append(hook.Env, "TORC_API_URL="+url)
+	if err := hook.Run(); err != nil {
+		return fmt.Errorf("the recovery hook failed, so nothing was retried: %w", err)
+	}
+	return nil
+}
+
+// chatter is where text for people goes: stdout, unless that is kept for JSON.
+func (a *app) chatter() io.Writer {
+	if a.isJSON() {
+		return os.Stderr
+	}
+	return os.Stdout
+}
+
+func (a *app) printPlan(plan *wire.Recovered) error {
+	printWarnings(plan.Orphans.Warnings)
+	text, id := describePlan(plan), plan.WorkflowID
+	switch {
+	case plan.DryRun:
+		text += "\nThis was a dry run, and nothing has changed."
+	case plan.Retried > 0:
+		text += fmt.Sprintf("\nFollow it with `belay watch %d`.", id)
+	case plan.Left > 0:
+		text += fmt.Sprintf("\nSee `belay why %d`.", id)
+	}
+	return a.print(plan, "%s", text)
+}
+
+func describePlan(plan *wire.Recovered) string {
+	lines := describeOrphans(&plan.Orphans)
+	for _, job := range plan.Jobs[:min(len(plan.Jobs), planLines)] {
+		lines = append(lines, fmt.Sprintf("%s %s (%s): %s", job.Action, term.Line(job.JobName), cmp.Or(job.Cause, "no attempt"), job.Reason))
+	}
+	if more := len(plan.Jobs) - planLines; more > 0 {
+		lines = append(lines, fmt.Sprintf("… and %d more; -f json lists them all", more))
+	}
+	summary := fmt.Sprintf("Workflow %d: %s to run again, %d left as they are.", plan.WorkflowID, workflow.Count(plan.Retried, "job"), plan.Left)
+	if len(plan.Jobs) == 0 {
+		summary = fmt.Sprintf("Workflow %d has no failed job to recover.", plan.WorkflowID)
+	}
+	return strings.Join(append(lines, summary), "\n")
+}

@@ -1,0 +1,118 @@
+package main
+
+import (
+	"context"
+	"errors"
+
+	"github.com/spf13/cobra"
+
+	"github.com/belay-hpc/belay/sdk/client"
+	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
+)
+
+func init() { register("jobs", jobsResolveCommand) }
+
+func jobsResolveCommand(a *app) *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "resolve JOB_ID | resolve ID JOB... | resolve ID --all", Short: "Retry or fail pending_failed jobs", Args: cobra.MinimumNArgs(1),
+		Long: "Retry or fail pending_failed jobs. The reason is stored with your name.\nFailing a job cancels its dependents.",
+		Example: `  belay jobs resolve 1 train --retry --memory 8g --reason "the batch was too large"
+  belay jobs resolve 1 --all --fail --reason "the input is corrupt"`,
+	}
+	flags := cmd.Flags()
+	retry := flags.Bool("retry", false, "run the jobs again")
+	fail := flags.Bool("fail", false, "fail the jobs")
+	memory := flags.String("memory", "", "the memory of the retry, such as 8g")
+	runtime := flags.String("runtime", "", "the runtime of the retry, such as 2h")
+	reason := flags.String("reason", "", "why")
+	all := flags.Bool("all", false, "every pending_failed job of the workflow")
+	dryRun := flags.Bool("dry-run", false, "check and print, and change nothing")
+	return a.calling(cmd, func(ctx context.Context, args []string) error {
+		if *retry == *fail {
+			return badInput("give either --retry or --fail")
+		}
+		decision := wire.Resolution{Action: wire.ChoiceFail, Reason: *reason}
+		if *retry {
+			decision.Action = wire.ChoiceRetry
+		}
+		if err := errors.Join(
+			parseAmount(&decision.Memory, "--memory", *memory, workflow.ParseMemory), parseAmount(&decision.Runtime, "--runtime", *runtime, workflow.ParseDuration),
+		); err != nil {
+			return err
+		}
+		jobs, err := a.jobsToResolve(ctx, args, *all)
+		if err != nil {
+			return err
+		}
+		request := wire.ResolveRequest{DryRun: *dryRun}
+		for _, job := range jobs {
+			decision.JobID = job.ID
+			request.Resolutions = append(request.Resolutions, decision)
+		}
+		resolved, err := a.api.ResolveFailures(ctx, jobs[0].WorkflowID, request)
+		if err != nil {
+			return err
+		}
+		verb := map[[2]bool]string{{true, false}: "Retrying", {false, false}: "Failed", {true, true}: "Would retry", {false, true}: "Would fail"}[[2]bool{*retry, *dryRun}]
+		return a.print(resolved, "%s %s of workflow %d.", verb, workflow.Count(len(jobs), "job"), resolved.WorkflowID)
+	})
+}
+
+// parseAmount reads a flag that is unset or above 0.
+func parseAmount[T ~int64](into *T, flag, text string, parse func(string) (T, error)) (err error) {
+	if text == "" {
+		return nil
+	}
+	if *into, err = parse(text); err != nil {
+		return badInput("%s: %w", flag, err)
+	}
+	if *into <= 0 {
+		return badInput("%s must be above 0", flag)
+	}
+	return nil
+}
+
+// jobsToResolve returns at least one job.
+func (a *app) jobsToResolve(ctx context.Context, args []string, all bool) ([]wire.Job, error) {
+	if len(args) == 1 && !all {
+		id, err := parseID(args[0], "job")
+		if err != nil {
+			return nil, err
+		}
+		job, err := a.api.GetJob(ctx, id)
+		if err != nil {
+			return nil, err
+		}
+		return []wire.Job{*job}, nil
+	}
+	id, err := parseID(args[0], "workflow")
+	if err != nil {
+		return nil, err
+	}
+	if all {
+		return a.allToResolve(ctx, id, args[1:])
+	}
+	var jobs []wire.Job
+	for _, name := range args[1:] {
+		job, err := a.findJob(ctx, id, name)
+		if err != nil {
+			return nil, err
+		}
+		jobs = append(jobs, *job)
+	}
+	return jobs, nil
+}
+
+func (a *app) allToResolve(ctx context.Context, id int64, names []string) ([]wire.Job, error) {
+	if len(names) > 0 {
+		return nil, badInput("name jobs or give --all, not both")
+	}
+	jobs, err := client.All(func(offset int64) (*wire.Page[wire.Job], error) {
+		return a.api.ListJobs(ctx, client.ListJobsParams{WorkflowID: id, Statuses: &[]string{workflow.PendingFailed.String()}, Offset: &offset})
+	})
+	if err == nil && len(jobs) == 0 {
+		err = badInput("workflow %d has no pending_failed job", id)
+	}
+	return jobs, err
+}
