@@ -18,5 +18,6 @@ func (d *daemon) automate(ctx context.Context) {
 	defer tasks.Wait()
 	errands := &errand.Runner{DB: d.db, Engine: d.engine, Hub: &d.hub, Home: d.Home, APIURL: d.doors.loopbackURL, Clock: d.Clock, Log: d.Log}
 	tasks.Go(func() { errands.Run(ctx) })
+	tasks.Go(func() { d.engine.RunChildren(ctx) })
 	tasks.Go(func() { d.api.Schedules.Run(ctx) })
 }

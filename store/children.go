@@ -32,10 +32,17 @@ func (r Reader) UnmadeChildren() ([]Child, error) {
 	return collect(r, childFields, openChildren+`child_id = 0 ORDER BY attempt_key`)
 }
 
-// LastChild returns the workflow of the latest attempt of a job that had one, unless that attempt succeeded; else 0.
-func (r Reader) LastChild(workflowID, jobID int64) (int64, error) {
-	return first(r, scalar[int64], `SELECT coalesce((SELECT iif(cause = 'ok', 0, child_id) FROM children CROSS JOIN attempts ON attempts.id = attempt_key
-		WHERE children.workflow_id = ? AND children.job_id = ? AND child_id > 0 ORDER BY attempt_key DESC LIMIT 1), 0)`, workflowID, jobID)
+// ChildToResume returns the workflow that the job last had in the run, unless that attempt succeeded or the workflow is gone; else 0.
+func (r Reader) ChildToResume(child Child, runID int) (int64, error) {
+	return first(r, scalar[int64], `SELECT coalesce((SELECT id FROM workflows WHERE published AND id = (
+		SELECT iif(cause = 'ok', 0, child_id) FROM children CROSS JOIN attempts ON attempts.id = attempt_key
+		WHERE children.workflow_id = ? AND children.job_id = ? AND run_id = ? AND child_id > 0 ORDER BY attempt_key DESC LIMIT 1)), 0)`,
+		child.WorkflowID, child.JobID, runID)
+}
+
+// ChildOf returns the workflow that did an attempt's work, or 0.
+func (r Reader) ChildOf(attemptKey int64) (int64, error) {
+	return first(r, scalar[int64], `SELECT coalesce((SELECT child_id FROM children WHERE attempt_key = ?), 0)`, attemptKey)
 }
 
 // OpenChild notes that an attempt waits for a child to be made.

@@ -47,6 +47,11 @@ func (s *Server) readLog(ctx context.Context, in *logInput) (*wire.LogChunk, err
 		return nil, failure(http.StatusNotFound, fmt.Sprintf("job %d has no such attempt yet, and so no log", in.ID))
 	}
 	attempt := attempts[len(attempts)-1]
+	if attempt.WorkerID == 0 {
+		if childID, err := read.ChildOf(attempt.ID); err != nil || childID != 0 {
+			return childLog(attempt, childID, in.Offset), err
+		}
+	}
 	w, err := read.Workflow(attempt.WorkflowID)
 	if err != nil {
 		return nil, err
@@ -68,6 +73,15 @@ func (s *Server) readLog(ctx context.Context, in *logInput) (*wire.LogChunk, err
 		return nil, failure(http.StatusNotFound, "there is no log at "+chunk.Path)
 	}
 	return chunk, nil
+}
+
+// childLog stands in for the log of a sub-workflow job, which has no process.
+func childLog(attempt store.Attempt, childID, offset int64) *wire.LogChunk {
+	text := fmt.Sprintf("This job's work is workflow %d. See `belay why %[1]d` and `belay logs %[1]d JOB`.\n", childID)
+	size := int64(len(text))
+	return &wire.LogChunk{
+		AttemptID: attempt.AttemptID, Data: []byte(text[min(max(offset, 0), size):]), NextOffset: size, Size: size, IsFinal: attempt.EndedAt > 0,
+	}
 }
 
 func readChunk(chunk *wire.LogChunk, offset int64) error {

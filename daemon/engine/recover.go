@@ -23,33 +23,35 @@ func (e *Engine) Recover(ctx context.Context, id int64, request wire.RecoverRequ
 		return nil, err
 	}
 	plan := &wire.Recovered{WorkflowID: id, DryRun: request.DryRun, Orphans: orphans, Jobs: []wire.Remedy{}}
-	err := e.write(ctx, func(c *change) error {
-		w, err := c.revivable(id)
+	return plan, e.write(ctx, func(c *change) error { return c.recoverFailures(plan, asked, request, by) })
+}
+
+// recoverFailures fills in the plan for its workflow and, unless it is a dry run, carries it out.
+func (c *change) recoverFailures(plan *wire.Recovered, asked *workflow.Recovery, request wire.RecoverRequest, by string) error {
+	w, err := c.revivable(plan.WorkflowID)
+	if err != nil {
+		return err
+	}
+	jobs, err := c.failures(w.ID, plan.Orphans)
+	if err != nil {
+		return err
+	}
+	for _, job := range jobs {
+		remedy, err := c.diagnose(w, job, asked, request, by)
 		if err != nil {
 			return err
 		}
-		jobs, err := c.failures(id, orphans)
-		if err != nil {
-			return err
+		if remedy.By = by; remedy.Action == wire.ChoiceRetry {
+			plan.Retried++
+		} else {
+			plan.Left++
 		}
-		for _, job := range jobs {
-			remedy, err := c.diagnose(w, job, asked, request)
-			if err != nil {
-				return err
-			}
-			if remedy.By = by; remedy.Action == wire.ChoiceRetry {
-				plan.Retried++
-			} else {
-				plan.Left++
-			}
-			plan.Jobs = append(plan.Jobs, remedy)
-		}
-		if request.DryRun || plan.Retried == 0 {
-			return nil
-		}
-		return c.remedy(w, "job_recovered", jobs, plan.Jobs)
-	})
-	return plan, err
+		plan.Jobs = append(plan.Jobs, remedy)
+	}
+	if request.DryRun || plan.Retried == 0 {
+		return nil
+	}
+	return c.remedy(w, "job_recovered", jobs, plan.Jobs)
 }
 
 // learnCeilings has the executors asked what they offer, which a daemon that has just started does not know.
@@ -91,7 +93,7 @@ func (c *change) failures(id int64, orphans wire.Orphans) ([]store.JobEnd, error
 	return jobs, nil
 }
 
-func (c *change) diagnose(w *store.Workflow, job store.JobEnd, asked *workflow.Recovery, request wire.RecoverRequest) (wire.Remedy, error) {
+func (c *change) diagnose(w *store.Workflow, job store.JobEnd, asked *workflow.Recovery, request wire.RecoverRequest, by string) (wire.Remedy, error) {
 	remedy := wire.Remedy{JobID: job.ID, JobName: job.Name, Cause: job.Cause, Action: wire.ChoiceLeave}
 	if limit := request.MaxRetries; limit != nil && job.Tries > *limit {
 		remedy.Reason = fmt.Sprintf("it has been retried %s, and the limit is %d", workflow.Count(job.Tries-1, "time"), *limit)
@@ -100,6 +102,9 @@ func (c *change) diagnose(w *store.Workflow, job store.JobEnd, asked *workflow.R
 	needs, err := c.tx.Needs(job.ClassID)
 	if err != nil {
 		return remedy, err
+	}
+	if needs.SubWorkflow && job.Cause == workflow.CauseExit {
+		return c.recoverChild(w, remedy, asked, request, by)
 	}
 	policy, err := c.policy(w, job.Options.Recovery, needs)
 	decision := recovery.Diagnose(recovery.Case{
