@@ -15,6 +15,8 @@ type Config struct {
 	Daemon          Daemon              `json:"daemon"`
 	Network         Network             `json:"network"`
 	Plugins         Plugins             `json:"plugins"`
+	Provision       Provision           `json:"provision"`
+	HPC             HPC                 `json:"hpc"`
 	Recovery        Recovery            `json:"recovery"`
 	Worker          Worker              `json:"worker"`
 	Hooks           Hooks               `json:"hooks"`
@@ -62,11 +64,12 @@ func Default() Config {
 		Executors:       map[string]Executor{"local": {"plugin": "local"}},
 		Daemon:          Daemon{IdleExitSecs: 1800, LogLevel: "info"},
 		Plugins:         defaultPlugins(),
+		Provision:       defaultProvision(),
 		Recovery:        defaultRecovery(),
 		Hooks:           defaultHooks(),
 	}
 }
 
 func (c Config) validate() error {
-	return errors.Join(c.Network.validate(), c.Plugins.validate(), c.Recovery.validate())
+	return errors.Join(c.Network.validate(), c.Plugins.validate(), c.Provision.validate(), c.HPC.validate(), c.Recovery.validate())
 }

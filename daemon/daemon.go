@@ -81,7 +81,8 @@ func Run(ctx context.Context, options Options) (err error) {
 func (d *daemon) wire(ctx context.Context) {
 	settings := d.settings.Load
 	d.host = &plugins.Host{Binary: d.Binary, BuiltIn: d.BuiltIn, Home: d.Home, Config: settings, Log: d.Log}
-	catalog := provision.NewCatalog(d.host)
+	catalog := provision.NewCatalog(d.host, settings)
+	d.host.OnChange = catalog.Forget
 	d.engine = engine.New(engine.Options{DB: d.db, Hub: &d.hub, Executors: catalog, Config: settings, Clock: d.Clock, Log: d.Log})
 	d.provisioner = &provision.Provisioner{
 		DB: d.db, Engine: d.engine, Hub: &d.hub, Catalog: catalog, Binary: d.Binary, Clock: d.Clock, Log: d.Log,
@@ -90,7 +91,7 @@ func (d *daemon) wire(ctx context.Context) {
 	d.sweeper = &sweeper.Sweeper{DB: d.db, Engine: d.engine, Allocations: d.provisioner, Config: settings, Clock: d.Clock, Log: d.Log}
 	d.api = &api.Server{
 		DB: d.db, Engine: d.engine, Hub: &d.hub, Gate: &auth.Gate{DB: d.db, Owner: auth.OwnerName()}, Daemon: d, Sweeper: d.sweeper, Clock: d.Clock, Log: d.Log,
-		Plugins: d.host,
+		Plugins: d.host, Provisioner: d.provisioner,
 	}
 	d.wireAutomation()
 	mux := http.NewServeMux()

@@ -119,9 +119,9 @@ func refToProto(r Ref) *proto.Ref { return &proto.Ref{Tag: r.Tag, Handle: r.Hand
 func refFromProto(r *proto.Ref) Ref { return Ref{Tag: r.GetTag(), Handle: r.GetHandle()} }
 
 func statusToProto(s Status) *proto.Status {
-	return &proto.Status{State: proto.State(s.State), Handle: s.Handle, Cause: string(s.Cause), Reason: validText(s.Reason)}
+	return &proto.Status{State: proto.State(s.State), Handle: s.Handle, Cause: string(s.Cause), Reason: validText(s.Reason), Ending: s.Ending}
 }
 
 func statusFromProto(s *proto.Status) Status {
-	return Status{State: State(s.GetState()), Handle: s.GetHandle(), Cause: workflow.Cause(s.GetCause()), Reason: s.GetReason()}
+	return Status{State: State(s.GetState()), Handle: s.GetHandle(), Cause: workflow.Cause(s.GetCause()), Reason: s.GetReason(), Ending: s.GetEnding()}
 }

@@ -172,7 +172,10 @@ type Status struct {
 	// Cause is set if the scheduler ended it: CauseOOM, CauseWalltime,
 	// CausePreempted, CauseNodeFail or CauseCanceled. CauseUnmatched says what
 	// Unrunnable does, for an executor that finds out only after Submit.
+	// With Pending it says what Never does: the allocation would wait for ever.
 	Cause workflow.Cause
 	// Reason is the scheduler's own text on why it waits or ended.
 	Reason string
+	// Ending, with Running, says that the scheduler has begun to end it, so a replacement may queue.
+	Ending bool
 }

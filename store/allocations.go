@@ -56,6 +56,11 @@ type Shape struct {
 	Extra           string `json:"extra,omitempty"`
 	WorkerPerNode   bool   `json:"worker_per_node,omitempty"`
 	MaxParallelJobs int    `json:"max_parallel_jobs,omitempty"`
+
+	// ClassID is the class that the provisioner made it for, or 0 if an action asked for it.
+	ClassID int64 `json:"class_id,omitempty"`
+	// MaxJobs, if set, is how many jobs it runs in all. It has their limits, so they are all of its class.
+	MaxJobs int `json:"max_jobs,omitempty"`
 }
 
 // Ref is how the allocation's executor knows it.

@@ -13,6 +13,7 @@ import (
 	"github.com/belay-hpc/belay/daemon/auth"
 	"github.com/belay-hpc/belay/daemon/engine"
 	"github.com/belay-hpc/belay/daemon/events"
+	"github.com/belay-hpc/belay/daemon/provision"
 	"github.com/belay-hpc/belay/daemon/schedule"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/store"
@@ -40,8 +41,9 @@ type Server struct {
 	Clock   func() time.Time
 	Log     *slog.Logger
 
-	Sweeper   *sweeper.Sweeper
-	Schedules *schedule.Scheduler
+	Sweeper     *sweeper.Sweeper
+	Provisioner *provision.Provisioner
+	Schedules   *schedule.Scheduler
 
 	api huma.API
 }

@@ -37,9 +37,7 @@ func (s *Server) workflowOperations() {
 	register(s, operation[startInput]{
 		id: "start_workflow", method: http.MethodPost, path: "/workflows/{id}/start", allow: ownerOnly[startInput],
 		summary: "Start a stored workflow",
-	}, func(ctx context.Context, in *startInput) (*wire.Submitted, error) {
-		return &wire.Submitted{WorkflowID: in.ID}, s.Engine.Start(ctx, in.ID, in.Body)
-	})
+	}, s.startWorkflow)
 	register(s, operation[Paging]{
 		id: "list_workflows", method: http.MethodGet, path: "/workflows", allow: ownerOnly[Paging], summary: "List workflows",
 	}, s.listWorkflows)
@@ -132,6 +130,9 @@ func (s *Server) workflowStatus(ctx context.Context, in *WorkflowPath) (*wire.Wo
 		status.WalltimeSeconds = float64(cmp.Or(w.EndedAt, s.Clock().UnixMilli())-w.StartedAt) / 1000
 	}
 	if status.ActiveComputeNodes, err = read.CountActiveWorkers(w); err != nil {
+		return nil, err
+	}
+	if status.Notices, status.Refusal, err = s.Provisioner.Notices(ctx, w, counts); err != nil {
 		return nil, err
 	}
 	status.PendingScheduledNodes, status.ActiveScheduledNodes, err = read.CountAllocations(w.ID)

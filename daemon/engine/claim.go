@@ -58,7 +58,7 @@ func (e *Engine) offers(read store.Reader, s *session, request *wire.SyncRequest
 			return nil, err
 		}
 		o := offer{workflow: w, slots: math.MaxInt}
-		o.classes = slices.DeleteFunc(classes, func(class store.Class) bool { return !e.suits(s, request, w, class.Needs) })
+		o.classes = slices.DeleteFunc(classes, func(class store.Class) bool { return !s.admits(class) || !e.suits(s, request, w, class.Needs) })
 		if len(o.classes) > 0 && (len(workflows) > 1 || w.Launch.MaxParallelJobs > 0) {
 			counts, err := read.Counts(w.ID)
 			if err != nil {
@@ -73,6 +73,11 @@ func (e *Engine) offers(read store.Reader, s *session, request *wire.SyncRequest
 	}
 	slices.SortStableFunc(offers, func(a, b offer) int { return a.running - b.running })
 	return offers, nil
+}
+
+// admits reports whether the worker's allocation is open to the class.
+func (s *session) admits(class store.Class) bool {
+	return s.allocation.CanceledAt == 0 && (s.allocation.Shape.MaxJobs == 0 || s.allocation.Shape.ClassID == class.ID)
 }
 
 // suits reports whether the worker could start a job with the needs now.

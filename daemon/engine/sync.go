@@ -84,7 +84,7 @@ func (s *session) withholdEnvironment(reply *wire.SyncReply) {
 // appetite is equal for calls that can take the same jobs.
 func (s *session) appetite(request *wire.SyncRequest) string {
 	return fmt.Sprint(s.worker.WorkflowID, s.worker.User, s.worker.Tags, s.worker.Nodes, s.allocation.Executor, s.allocation.Shape.Image,
-		request.Free, len(request.Running) == 0, request.RunningChores, request.TimeLeft.Std().Truncate(time.Minute))
+		s.allocation.Shape.ClassID, s.allocation.CanceledAt, request.Free, len(request.Running) == 0, request.RunningChores, request.TimeLeft.Std().Truncate(time.Minute))
 }
 
 // pass answers a call once. It writes only if there is something to report or to claim.

@@ -3,6 +3,7 @@ package engine
 import (
 	"cmp"
 	"context"
+	"os"
 	"path/filepath"
 
 	"github.com/belay-hpc/belay/daemon/events"
@@ -147,6 +148,11 @@ func (e *Engine) choose(w *store.Workflow, start wire.Start) error {
 	launch.Executor = cmp.Or(launch.Executor, old.Executor, w.Settings.Executor, e.Config().DefaultExecutor)
 	launch.MaxParallelJobs = cmp.Or(launch.MaxParallelJobs, old.MaxParallelJobs)
 	launch.Account, launch.Profile = cmp.Or(launch.Account, old.Account), cmp.Or(launch.Profile, old.Profile)
+	if launch.Profile == "" {
+		// The submitter's variables tell the site, since a daemon that is a service has none of them.
+		hostname, _ := os.Hostname() // without one, only variables tell
+		launch.Profile, _ = e.Config().HPC.Detect(append(os.Environ(), w.Environment...), hostname)
+	}
 	launch.Recovery = new(launch.Recovery.Over(workflow.Or(old.Recovery, workflow.Recovery{})))
 	w.Launch = launch
 	return nil

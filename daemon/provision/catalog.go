@@ -7,10 +7,15 @@ import (
 	"fmt"
 	"slices"
 	"sync"
+	"time"
 
+	"github.com/belay-hpc/belay/config"
 	"github.com/belay-hpc/belay/sdk"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
+
+// searchTimeout is how long a search for an executor with a job's tags waits for one that does not answer.
+const searchTimeout = 10 * time.Second
 
 // Host gives the executors that are configured or dropped in.
 type Host interface {
@@ -21,13 +26,19 @@ type Host interface {
 
 // Catalog remembers what each executor can start, and picks the one for a job.
 type Catalog struct {
-	host  Host
+	host   Host
+	config func() *config.Config
+
 	mu    sync.Mutex
 	infos map[string]sdk.Info
+	// stale infos are still used by those who cannot wait for a new one.
+	stale map[string]bool
 }
 
 // NewCatalog makes an empty catalog, which asks an executor when it is first needed.
-func NewCatalog(host Host) *Catalog { return &Catalog{host: host, infos: map[string]sdk.Info{}} }
+func NewCatalog(host Host, settings func() *config.Config) *Catalog {
+	return &Catalog{host: host, config: settings, infos: map[string]sdk.Info{}, stale: map[string]bool{}}
+}
 
 func (c *Catalog) cached(name string) (sdk.Info, bool) {
 	c.mu.Lock()
@@ -36,9 +47,24 @@ func (c *Catalog) cached(name string) (sdk.Info, bool) {
 	return info, known
 }
 
+func (c *Catalog) isCurrent(name string) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	_, known := c.infos[name]
+	return known && !c.stale[name]
+}
+
+// Forget makes the catalog ask an executor again when it is next needed.
+func (c *Catalog) Forget(name string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.stale[name] = true
+}
+
 // Info says what an executor can start.
 func (c *Catalog) Info(ctx context.Context, name string) (sdk.Info, error) {
-	if info, known := c.cached(name); known {
+	if c.isCurrent(name) {
+		info, _ := c.cached(name)
 		return info, nil
 	}
 	executor, err := c.host.Executor(name)
@@ -51,12 +77,43 @@ func (c *Catalog) Info(ctx context.Context, name string) (sdk.Info, error) {
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.infos[name] = info
+	c.infos[name], c.stale[name] = info, false
 	return info, nil
+}
+
+func (c *Catalog) plugin(name string) string { return c.config().Executors[name].Plugin(name) }
+
+// profile is the workflow's site profile if that describes the executor, and else the zero one.
+func (c *Catalog) profile(launch workflow.Launch, name string) (config.Profile, error) {
+	if launch.Profile == "" || launch.Profile == config.NoProfile {
+		return config.Profile{}, nil
+	}
+	profile, err := c.config().HPC.Find(launch.Profile)
+	if err != nil || profile.Plugin != c.plugin(name) {
+		return config.Profile{}, err
+	}
+	return profile, nil
+}
+
+// partitions are those of the workflow's profile, and else the executor's own.
+func (c *Catalog) partitions(launch workflow.Launch, name string) []sdk.Partition {
+	if profile, _ := c.profile(launch, name); len(profile.Partitions) > 0 { // Admit reports one that does not exist
+		return profile.Offered()
+	}
+	info, _ := c.cached(name)
+	return info.Partitions
 }
 
 func covers(info sdk.Info, placement workflow.Placement) bool {
 	return len(placement.MissingTags(info.Tags)) == 0 && (placement.Image == "" || info.RunsImages)
+}
+
+// wantedBy names the job's own executor, else its workflow's, or "" if workers are started by hand.
+func wantedBy(launch workflow.Launch, placement workflow.Placement) string {
+	if placement.SubWorkflow || launch.Executor == "" || launch.Executor == workflow.ExecutorNone || placement.Executor == workflow.ExecutorNone {
+		return ""
+	}
+	return cmp.Or(placement.Executor, launch.Executor)
 }
 
 // Route names the job's own executor, else its workflow's. If that lacks the
@@ -83,10 +140,18 @@ func (c *Catalog) Route(launch workflow.Launch, placement workflow.Placement) st
 	return slices.Min(names)
 }
 
+// candidates names the executors that have yet to say whether they have a job's tags.
+// A Slurm has only the tags that it is configured with, so one without is left in peace.
+func (c *Catalog) candidates() []string {
+	return slices.DeleteFunc(c.host.Names(), func(name string) bool {
+		return c.isCurrent(name) || (c.plugin(name) == config.SlurmPlugin && c.config().Executors[name]["tags"] == nil)
+	})
+}
+
 // Resolve is Route, but first asks the executors that it must. It returns "" if none serves the job.
 func (c *Catalog) Resolve(ctx context.Context, launch workflow.Launch, placement workflow.Placement) (string, error) {
-	wanted := cmp.Or(placement.Executor, launch.Executor)
-	if wanted == workflow.ExecutorNone || launch.Executor == workflow.ExecutorNone {
+	wanted := wantedBy(launch, placement)
+	if wanted == "" {
 		return "", nil
 	}
 	if _, err := c.Info(ctx, wanted); err != nil {
@@ -95,39 +160,51 @@ func (c *Catalog) Resolve(ctx context.Context, launch workflow.Launch, placement
 	if name := c.Route(launch, placement); name != "" {
 		return name, nil
 	}
-	for _, name := range c.host.Names() {
-		_, _ = c.Info(ctx, name) // one that does not answer serves nobody for now
+	ctx, cancel := context.WithTimeout(ctx, searchTimeout)
+	defer cancel()
+	var asking sync.WaitGroup
+	for _, name := range c.candidates() {
+		asking.Go(func() { _, _ = c.Info(ctx, name) }) // one that does not answer serves nobody for now
 	}
+	asking.Wait()
 	return c.Route(launch, placement), nil
 }
 
 // Admit refuses needs that no node of the job's executor can ever meet.
 func (c *Catalog) Admit(ctx context.Context, launch workflow.Launch, needs workflow.Needs) error {
+	if _, err := c.profile(launch, launch.Executor); err != nil {
+		return err
+	}
 	name, err := c.Resolve(ctx, launch, needs.Placement)
 	if errors.Is(err, sdk.ErrNever) {
 		return err
 	}
-	info, _ := c.cached(name)
-	if len(info.Partitions) == 0 || slices.ContainsFunc(info.Partitions, func(p sdk.Partition) bool { return fits(p, needs) }) {
+	// Explicit partitions count here, since one of the workflow's schedulers may name them.
+	admits := func() bool {
+		partitions := c.partitions(launch, name)
+		return len(partitions) == 0 || slices.ContainsFunc(partitions, func(p sdk.Partition) bool { return fits(p, needs) })
+	}
+	if admits() {
 		return nil
 	}
-	largest := slices.MaxFunc(info.Partitions, func(a, b sdk.Partition) int { return cmp.Compare(a.Memory, b.Memory) })
-	return fmt.Errorf("it needs %s with %s, and executor %s offers at most %s; ask for less, or choose another with --executor",
-		workflow.Count(needs.Nodes, "node"), needs.Describe(), name, largest.Describe())
-}
-
-func fits(p sdk.Partition, needs workflow.Needs) bool {
-	return p.Holds(needs.Resources) > 0 && (p.MaxNodes == 0 || needs.Nodes <= p.MaxNodes) &&
-		(p.MaxWalltime == 0 || needs.Runtime.Std() <= p.MaxWalltime)
+	c.Forget(name) // the cluster may have grown
+	if _, err := c.Info(ctx, name); err == nil && admits() {
+		return nil
+	}
+	return fmt.Errorf("%w; ask for less, or choose another executor with --executor", misfit(c.partitions(launch, name), needs, "executor "+name))
 }
 
 // Ceiling is the most memory and runtime that a job's executor has for it.
 func (c *Catalog) Ceiling(launch workflow.Launch, needs workflow.Needs) (memory workflow.Memory, runtime workflow.Duration) {
-	info, _ := c.cached(c.Route(launch, needs.Placement))
-	for _, p := range info.Partitions {
-		if fits(p, needs) {
+	unlimited := false
+	for _, p := range c.partitions(launch, c.Route(launch, needs.Placement)) {
+		if !p.Explicit && fits(p, needs) {
 			memory, runtime = max(memory, p.Memory), max(runtime, workflow.Duration(p.MaxWalltime))
+			unlimited = unlimited || p.MaxWalltime == 0
 		}
+	}
+	if unlimited {
+		return memory, 0
 	}
 	return memory, runtime
 }

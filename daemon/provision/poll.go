@@ -1,65 +1,187 @@
 package provision
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"maps"
+	"slices"
+	"sync"
+	"time"
 
+	"github.com/belay-hpc/belay/daemon/events"
 	"github.com/belay-hpc/belay/sdk"
+	"github.com/belay-hpc/belay/sdk/workflow"
 	"github.com/belay-hpc/belay/store"
 )
 
-func (p *Provisioner) pollDue(ctx context.Context) error {
-	live, err := p.DB.Read(ctx).LiveAllocations()
+// poll asks the scheduler if that is due, and returns the executor's live allocations.
+func (l *lane) poll(ctx context.Context, info sdk.Info) ([]store.Allocation, error) {
+	read, interval := l.DB.Read(ctx), pollInterval(info)
+	live, err := read.LiveAllocationsOfExecutor(l.name)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	var due []store.Allocation
-	now, asked := p.Clock(), map[string]bool{}
 	for _, a := range live {
-		info, _ := p.Catalog.Info(ctx, a.Executor) // the poll will tell what is wrong
-		if asked[a.Executor] || now.Sub(p.polled[a.Executor]) >= info.PollInterval {
-			due, asked[a.Executor], p.polled[a.Executor] = append(due, a), true, now
+		l.watched[a.ID] = true
+	}
+	if asked := submitted(live); len(asked) > 0 && !l.Clock().Before(l.nextPoll(asked, interval)) {
+		// The interval runs from the question, so that a slow answer does not stretch it.
+		began := l.Clock()
+		statuses, failure := l.ask(ctx, asked)
+		if failure != nil && l.failedPolls == 0 && ctx.Err() == nil {
+			l.Log.Warn("the scheduler does not answer", "error", failure)
+		}
+		if failure != nil {
+			began = l.Clock()
+		}
+		l.notePoll(began, interval, failure != nil)
+		if err := l.observe(ctx, asked, statuses); err != nil {
+			return nil, err
+		}
+		if live, err = read.LiveAllocationsOfExecutor(l.name); err != nil {
+			return nil, err
 		}
 	}
-	_, err = p.Refresh(ctx, due)
-	return err
+	if asked := submitted(live); len(asked) > 0 {
+		l.wakeAt(l.nextPoll(asked, interval))
+	}
+	return live, nil
+}
+
+func submitted(allocations []store.Allocation) []store.Allocation {
+	return slices.DeleteFunc(slices.Clone(allocations), func(a store.Allocation) bool { return a.State == store.AllocationRequested })
+}
+
+// ask makes one call for all the allocations. Only one is in flight at a time, whoever asks.
+func (l *lane) ask(ctx context.Context, allocations []store.Allocation) (map[int64]sdk.Status, error) {
+	select {
+	case l.asking <- struct{}{}:
+		defer func() { <-l.asking }()
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+	allocations = submitted(allocations)
+	l.locked(func() {
+		allocations = slices.DeleteFunc(allocations, func(a store.Allocation) bool { return a.ID == l.submitting })
+	})
+	if len(allocations) == 0 {
+		return nil, nil
+	}
+	refs := make([]sdk.Ref, len(allocations))
+	for i, a := range allocations {
+		refs[i] = a.Ref()
+	}
+	var answers []sdk.Status
+	executor, err := l.Catalog.host.Executor(l.name)
+	if err == nil {
+		answers, err = executor.Poll(ctx, refs)
+	}
+	if err == nil && len(answers) != len(refs) {
+		err = fmt.Errorf("it gave %d answers for %d allocations", len(answers), len(refs))
+	}
+	if err != nil {
+		l.locked(func() { l.silence = err.Error() })
+		return nil, fmt.Errorf("poll executor %s: %w", l.name, err)
+	}
+	l.locked(func() { l.silence = "" })
+	statuses := make(map[int64]sdk.Status, len(answers))
+	for i, answer := range answers {
+		statuses[allocations[i].ID] = l.weighGone(&allocations[i], answer)
+	}
+	return statuses, nil
+}
+
+// observe tells the engine what has changed.
+func (l *lane) observe(ctx context.Context, allocations []store.Allocation, statuses map[int64]sdk.Status) error {
+	var errs []error
+	for _, a := range allocations {
+		status := statuses[a.ID]
+		switch {
+		case status.State == sdk.Unknown:
+			continue
+		case status.State == sdk.Pending && status.Cause == workflow.CauseUnmatched && a.CanceledAt == 0:
+			errs = append(errs, l.refuse(ctx, &a, "it would wait for ever: "+status.Reason), l.condemn(ctx, a.ID, true))
+		case status.Ending && a.ReleasedAt == 0:
+			errs = append(errs, l.release(ctx, a.ID))
+		}
+		if status.State.String() != string(a.State) || status.Reason != a.Reason || a.Handle == "" {
+			errs = append(errs, l.Engine.Observe(ctx, a.ID, status))
+		}
+	}
+	return errors.Join(errs...)
+}
+
+// weighGone believes that a scheduler has no record of an allocation only once it has said so for a
+// while: a submit may still be on its way, and the records of a scheduler may lag behind one another.
+func (l *lane) weighGone(a *store.Allocation, status sdk.Status) sdk.Status {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if status.State != sdk.Gone {
+		if status.State != sdk.Unknown {
+			delete(l.goneSince, a.ID)
+		}
+		return status
+	}
+	info, _ := l.Catalog.cached(l.name)
+	grace := min(max(2*pollInterval(info), time.Second), 2*time.Minute)
+	failure := l.submitErrors[a.ID]
+	if failure != "" && a.Handle == "" { // the submit command is known to have ended
+		grace = min(grace, 5*time.Second)
+	}
+	l.goneSince[a.ID] = cmp.Or(l.goneSince[a.ID], l.Clock())
+	if hasSaidGoodbye := a.ReleasedAt > 0 && a.CanceledAt == 0; !hasSaidGoodbye && l.Clock().Sub(l.goneSince[a.ID]) < grace {
+		return sdk.Status{}
+	}
+	if a.Handle == "" {
+		status.Reason = cmp.Or(failure, status.Reason)
+	}
+	status.Reason = cmp.Or(status.Reason, "the scheduler has no record of it")
+	return status
+}
+
+// release stops an allocation from counting as supply.
+func (l *lane) release(ctx context.Context, id int64) error {
+	defer l.Hub.Publish(events.Demand)
+	return l.DB.Write(ctx, func(tx *store.Tx) error {
+		return store.Update(tx, &store.Allocation{ID: id, ReleasedAt: tx.Now}, "released_at")
+	})
 }
 
 // Ask gets the executors' word on allocations, with one call to each, and changes nothing.
-// The statuses are by allocation id. Those that could not be had are sdk.Unknown.
+// The statuses are by allocation id. Those that could not be had are sdk.Unknown, and so is a recent sdk.Gone.
 func (p *Provisioner) Ask(ctx context.Context, allocations []store.Allocation) (map[int64]sdk.Status, error) {
-	refs, ids := map[string][]sdk.Ref{}, map[string][]int64{}
-	for _, a := range allocations {
-		refs[a.Executor], ids[a.Executor] = append(refs[a.Executor], a.Ref()), append(ids[a.Executor], a.ID)
-	}
-	statuses := map[int64]sdk.Status{}
-	var errs []error
-	for name := range refs {
-		var answers []sdk.Status
-		executor, err := p.Catalog.host.Executor(name)
-		if err == nil {
-			answers, err = executor.Poll(ctx, refs[name])
-		}
-		if err != nil {
-			errs = append(errs, fmt.Errorf("poll executor %s: %w", name, err))
-		}
-		for i, answer := range answers {
-			statuses[ids[name][i]] = answer
-		}
-	}
-	return statuses, errors.Join(errs...)
+	return p.eachLane(allocations, func(l *lane, own []store.Allocation) (map[int64]sdk.Status, error) { return l.ask(ctx, own) })
 }
 
 // Refresh is Ask, and tells the engine what has changed.
 func (p *Provisioner) Refresh(ctx context.Context, allocations []store.Allocation) (map[int64]sdk.Status, error) {
-	statuses, err := p.Ask(ctx, allocations)
-	errs := []error{err}
+	return p.eachLane(allocations, func(l *lane, own []store.Allocation) (map[int64]sdk.Status, error) {
+		statuses, err := l.ask(ctx, own)
+		return statuses, errors.Join(err, l.observe(ctx, own, statuses))
+	})
+}
+
+// eachLane asks the allocations' executors side by side.
+func (p *Provisioner) eachLane(allocations []store.Allocation, ask func(*lane, []store.Allocation) (map[int64]sdk.Status, error)) (map[int64]sdk.Status, error) {
+	byExecutor := map[string][]store.Allocation{}
 	for _, a := range allocations {
-		status := statuses[a.ID]
-		if status.State != sdk.Unknown && (status.State.String() != string(a.State) || status.Reason != a.Reason || a.Handle == "") {
-			errs = append(errs, p.Engine.Observe(ctx, a.ID, status))
-		}
+		byExecutor[a.Executor] = append(byExecutor[a.Executor], a)
 	}
-	return statuses, errors.Join(errs...)
+	var asking sync.WaitGroup
+	var mu sync.Mutex
+	var errs []error
+	all := map[int64]sdk.Status{}
+	for name, own := range byExecutor {
+		asking.Go(func() {
+			statuses, err := ask(p.lane(name), own)
+			mu.Lock()
+			defer mu.Unlock()
+			maps.Copy(all, statuses)
+			errs = append(errs, err)
+		})
+	}
+	asking.Wait()
+	return all, errors.Join(errs...)
 }

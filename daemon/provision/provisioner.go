@@ -1,11 +1,16 @@
 // Package provision turns ready jobs into allocations, and watches those until they end.
+//
+// Each executor has a lane of its own (lane.go), so that a slow one holds up no other.
+// A lane's pass polls the scheduler if that is due (poll.go), reads supply and demand
+// (survey.go), packs the one into the other (pack.go), and then cancels what is left
+// over (cancel.go) and submits what is lacking (submit.go). All that matters is in the
+// store, so a daemon that was killed goes on where it was.
 package provision
 
 import (
 	"context"
-	"errors"
 	"log/slog"
-	"slices"
+	"sync"
 	"time"
 
 	"github.com/belay-hpc/belay/daemon/engine"
@@ -18,8 +23,8 @@ import (
 const (
 	// passGap keeps a stream of short jobs from making the provisioner spin.
 	passGap = 50 * time.Millisecond
-	// busyInterval is the longest between passes while there are allocations or demand.
-	busyInterval = 250 * time.Millisecond
+	// errorPause is the wait after the store has failed.
+	errorPause = time.Second
 )
 
 // Door is how a worker finds the daemon.
@@ -42,84 +47,95 @@ type Provisioner struct {
 	Clock    func() time.Time
 	Log      *slog.Logger
 
-	polled map[string]time.Time
+	mu    sync.Mutex
+	lanes map[string]*lane
 }
 
-// Run provisions until ctx ends.
+func (p *Provisioner) lane(name string) *lane {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.lanes == nil {
+		p.lanes = map[string]*lane{}
+	}
+	if p.lanes[name] == nil {
+		p.lanes[name] = newLane(p, name)
+	}
+	return p.lanes[name]
+}
+
+// Run provisions until ctx ends. With no allocation and no ready job, it does nothing at all.
 func (p *Provisioner) Run(ctx context.Context) {
-	p.polled = map[string]time.Time{}
-	demand, unsubscribe := p.Hub.Subscribe(events.Demand)
+	changed, unsubscribe := p.Hub.Subscribe(events.Demand)
 	defer unsubscribe()
-	for {
-		busy, err := p.pass(ctx)
-		if err != nil && ctx.Err() == nil {
-			p.Log.Warn("provisioning failed", "error", err)
+	var lanes sync.WaitGroup
+	defer lanes.Wait()
+	running := map[string]bool{}
+	for ctx.Err() == nil {
+		names, err := p.concerned(ctx)
+		if err != nil {
+			if pause(ctx, errorPause) {
+				p.Log.Warn("provisioning failed", "error", err)
+			}
+			continue
 		}
-		var again <-chan time.Time
-		if busy || err != nil {
-			again = time.After(busyInterval)
+		for name := range names {
+			l := p.lane(name)
+			if events.Nudge(l.wake); !running[name] {
+				running[name] = true
+				lanes.Go(func() { l.run(ctx) })
+			}
 		}
-		gap := time.After(passGap)
+		if len(names) > 0 {
+			pause(ctx, passGap)
+		}
 		select {
 		case <-ctx.Done():
-			return
-		case <-again:
-		case <-demand:
-			if busy {
-				<-gap
-			}
+		case <-changed:
 		}
 	}
 }
 
-// pass polls what is due and submits what is lacking. It reports whether there is anything to watch.
-func (p *Provisioner) pass(ctx context.Context) (busy bool, err error) {
-	errs := []error{p.pollDue(ctx)}
+// pause waits, and reports whether ctx is still alive.
+func pause(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-ctx.Done():
+		return false
+	case <-time.After(d):
+		return true
+	}
+}
+
+// concerned names the executors that have allocations, or may have to start some.
+func (p *Provisioner) concerned(ctx context.Context) (map[string]bool, error) {
 	read := p.DB.Read(ctx)
-	live, err := read.LiveAllocations()
+	inUse, err := read.ExecutorsInUse()
 	if err != nil {
-		return true, err
+		return nil, err
 	}
 	workflows, err := read.ActiveWorkflows()
 	if err != nil {
-		return true, err
+		return nil, err
 	}
+	unserved := false
 	for _, w := range workflows {
 		classes, err := read.Classes(w.ID, workflow.Ready)
 		if err != nil {
-			return true, err
+			return nil, err
 		}
 		for _, class := range classes {
-			added, err := p.supply(ctx, w, class, live)
-			live, errs = append(live, added...), append(errs, err)
+			if name := p.Catalog.serving(w, class.Needs.Placement); name != "" {
+				inUse = append(inUse, name)
+			} else if w.Launch.Dir != "" && wantedBy(w.Launch, class.Needs.Placement) != "" {
+				unserved = true
+			}
 		}
 	}
-	for _, a := range live {
-		needed := a.WorkflowID == 0 || slices.ContainsFunc(workflows, func(w *store.Workflow) bool { return w.ID == a.WorkflowID })
-		if !needed && a.CanceledAt == 0 && a.StartedAt == 0 {
-			errs = append(errs, p.Cancel(ctx, a.ID))
-		}
+	if unserved {
+		inUse = append(inUse, p.Catalog.candidates()...)
 	}
-	return len(live) > 0, errors.Join(errs...)
-}
-
-// supply submits an allocation for a class that none serves.
-func (p *Provisioner) supply(ctx context.Context, w *store.Workflow, class store.Class, live []store.Allocation) ([]store.Allocation, error) {
-	name, err := p.Catalog.Resolve(ctx, w.Launch, class.Needs.Placement)
-	if err != nil || name == "" {
-		return nil, err
+	names := map[string]bool{}
+	for _, name := range inUse {
+		names[name] = true
 	}
-	info, _ := p.Catalog.cached(name)
-	a := store.Allocation{Executor: name, Shape: store.Shape{Nodes: 1}}
-	if !info.Pooled {
-		a.WorkflowID = w.ID
-		a.Shape = store.Shape{Resources: class.Needs.Resources, Nodes: class.Needs.Nodes, Image: class.Needs.Image}
-	}
-	if slices.ContainsFunc(live, func(other store.Allocation) bool {
-		return other.Executor == name && other.WorkflowID == a.WorkflowID && other.Shape.Resources == a.Shape.Resources && other.Shape.Image == a.Shape.Image && other.ReleasedAt == 0
-	}) {
-		return nil, nil
-	}
-	err = p.submit(ctx, &a, w, info)
-	return []store.Allocation{a}, err
+	return names, nil
 }

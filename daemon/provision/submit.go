@@ -1,70 +1,235 @@
 package provision
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
-	"fmt"
 	"maps"
+	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/belay-hpc/belay/sdk"
 	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
 	"github.com/belay-hpc/belay/store"
 )
 
+// failMisfits fails the jobs that no allocation can run, such as one that recovery has raised beyond every partition.
+func (s *survey) failMisfits(ctx context.Context) error {
+	for _, d := range s.demands {
+		// A worker that was started by hand may have what the executor lacks.
+		if d.problem != nil && d.Jobs > 0 && !slices.ContainsFunc(s.workers[0], func(w store.Worker) bool { return w.Capacity().Holds(d.Needs.Resources) > 0 }) {
+			if err := s.Engine.FailClass(ctx, d.workflow.ID, d.ID, "executor "+s.name+" cannot run it: "+d.problem.Error()); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// submitNext submits one allocation, if one is lacking and the limits allow.
+func (s *survey) submitNext(ctx context.Context) error {
+	wanted, err := s.wanted(ctx)
+	if err != nil || len(wanted) == 0 || !s.hasPassed(s.retryAt) || s.isProbing() {
+		return err
+	}
+	// The workflow with the fewest goes first. After a refusal the next in line has a turn, since limits differ by partition.
+	held := map[int64]int{}
+	for _, a := range submitted(s.live) {
+		held[a.WorkflowID]++
+	}
+	slices.SortStableFunc(wanted, func(a, b *store.Allocation) int { return held[a.WorkflowID] - held[b.WorkflowID] })
+	s.wakeAt(s.now)
+	return s.submit(ctx, wanted[s.deferrals%len(wanted)])
+}
+
+// wanted returns the allocations that could be submitted now: those that wait in the store, and new ones.
+func (s *survey) wanted(ctx context.Context) (wanted []*store.Allocation, err error) {
+	for _, b := range s.bins {
+		if b.State != store.AllocationRequested || b.CanceledAt > 0 || !(b.isNeeded || isOrdered(b.Allocation)) {
+			continue
+		}
+		// The limits on demand do not bind what a workflow asks for by name.
+		if (s.info.MaxAllocations > 0 || !isOrdered(b.Allocation)) && s.occupied() >= s.maxAllocations() {
+			continue
+		}
+		mayGo, err := s.mayGo(ctx, b.Allocation)
+		if err != nil {
+			return nil, err
+		}
+		if mayGo {
+			wanted = append(wanted, b.Allocation)
+		}
+	}
+	for _, b := range s.planned {
+		isAlike := func(a store.Allocation) bool {
+			return a.WorkflowID == b.WorkflowID && a.Shape.Partition == b.Shape.Partition && isQueued(a)
+		}
+		isPutOff := func(a store.Allocation) bool {
+			return isAlike(a) && a.State == store.AllocationRequested && !isOrdered(&a)
+		}
+		if s.occupied() >= s.maxAllocations() || count(s.live, isAlike) >= s.settings.MaxPending ||
+			slices.ContainsFunc(s.live, isPutOff) || s.pauseOf(b.WorkflowID) != nil {
+			continue
+		}
+		if b.Shape.Resources = b.capacity; !s.info.Pooled {
+			b.Shape.Resources = portion(b.partition, b.used, b.memoryDeclared)
+		}
+		wanted = append(wanted, b.Allocation)
+	}
+	return wanted, nil
+}
+
+// mayGo reports whether nothing holds back an allocation that waits in the store.
+func (s *survey) mayGo(ctx context.Context, a *store.Allocation) (bool, error) {
+	if pause := s.pauseOf(a.WorkflowID); pause != nil {
+		// Nodes that were asked for since a refusal may well have the right account.
+		if pause.WorkflowID != 0 && a.CreatedAt > pause.PausedAt {
+			return false, s.Retry(ctx, a.WorkflowID)
+		}
+		return false, nil
+	}
+	if a.Shape.SchedulerID == 0 {
+		return true, nil
+	}
+	scheduler, err := s.read.SchedulerOf(a.WorkflowID, a.Shape.SchedulerID)
+	if err != nil || !scheduler.SerializeAllocations {
+		if store.IsNotFound(err) {
+			err = nil
+		}
+		return true, err
+	}
+	return !slices.ContainsFunc(submitted(s.live), func(other store.Allocation) bool { return other.Shape.SchedulerID == scheduler.ID }), nil
+}
+
 // submit stores an allocation and then asks for it, so that a crash in between is found by its tag.
-func (p *Provisioner) submit(ctx context.Context, a *store.Allocation, w *store.Workflow, info sdk.Info) error {
-	executor, err := p.Catalog.host.Executor(a.Executor)
-	if err != nil {
+func (s *survey) submit(ctx context.Context, a *store.Allocation) error {
+	w := s.active[a.WorkflowID]
+	if w == nil && a.WorkflowID != 0 {
+		return nil
+	}
+	if isOrdered(a) && w != nil {
+		if err := s.complete(a, w); err != nil {
+			return err
+		}
+	}
+	defer s.locked(func() { s.submitting = 0 })
+	if stored, err := s.store(ctx, a); err != nil || !stored {
 		return err
 	}
-	door, err := p.OpenDoor(info.Reach)
-	if err != nil {
-		return err
+	s.watched[a.ID] = true
+	if len(submitted(s.live)) == 0 {
+		s.polledAt = s.Clock() // there has been nothing to ask about until now
 	}
-	a.Tag, a.Secret, a.State = "belay-"+strings.ToLower(rand.Text()[:12]), rand.Text(), store.AllocationSubmitting
-	err = p.DB.Write(ctx, func(tx *store.Tx) error {
-		a.CreatedAt = tx.Now
-		return store.Insert(tx, a)
-	})
-	if err != nil {
-		return err
-	}
-	request := sdk.Request{
-		Tag: a.Tag, WorkflowID: a.WorkflowID, Account: w.Launch.Account, Partition: a.Shape.Partition,
-		Resources: a.Shape.Resources, Nodes: a.Shape.Nodes, Walltime: a.Shape.Walltime.Std(), Image: a.Shape.Image,
-		Command: []string{p.Binary, "worker", "--tags=" + strings.Join(info.Tags, ",")},
-		Env:     map[string]string{wire.EnvAllocation: a.Tag, wire.EnvWorkerToken: a.Secret},
-		Dir:     w.Launch.Dir, OutputDir: w.OutputDir(), SocketDir: door.SocketDir,
-	}
-	maps.Copy(request.Env, door.Env)
-	handle, err := executor.Submit(ctx, request)
+	handle, err := s.call(ctx, a, w)
 	switch {
 	case err == nil:
-		return p.Engine.Observe(ctx, a.ID, sdk.Status{State: sdk.Pending, Handle: handle})
-	case errors.Is(err, sdk.ErrNever) || errors.Is(err, sdk.ErrTryLater):
-		return errors.Join(err, p.Engine.Observe(ctx, a.ID, sdk.Status{State: sdk.Ended, Reason: err.Error()}))
-	default:
-		return fmt.Errorf("allocation %d may or may not exist: %w", a.ID, err)
+		s.accepted()
+		// The handle is worth keeping even while the daemon stops.
+		return s.Engine.Observe(context.WithoutCancel(ctx), a.ID, sdk.Status{State: sdk.Pending, Handle: handle})
+	case errors.Is(err, sdk.ErrUnrunnable) && a.WorkflowID != 0 && !isOrdered(a):
+		return errors.Join(s.Engine.FailClass(ctx, a.WorkflowID, a.Shape.ClassID, err.Error()), s.drop(ctx, a, err.Error()))
+	case errors.Is(err, sdk.ErrNever) && w != nil && len(w.HostsSetAside(s.now.UnixMilli())) > 0:
+		s.putOff(err) // they may be the only nodes that fit, and will be taken back
+		return s.drop(ctx, a, err.Error())
+	case errors.Is(err, sdk.ErrNever):
+		return s.refuseAll(ctx, a, err.Error())
+	case errors.Is(err, sdk.ErrTryLater):
+		s.putOff(err)
+		a.State, a.Reason = store.AllocationRequested, err.Error()
+		return s.DB.Write(context.WithoutCancel(ctx), func(tx *store.Tx) error { return store.Update(tx, a, "state", "reason") })
+	case ctx.Err() != nil:
+		return nil
+	default: // it counts as supply until a poll finds it, or has long failed to
+		s.putOff(err)
+		s.locked(func() { s.submitErrors[a.ID] = err.Error() })
+		return nil
 	}
 }
 
-// Cancel asks an allocation to end. Its jobs are lost only once its executor says that it has.
-func (p *Provisioner) Cancel(ctx context.Context, allocationID int64) error {
-	a, err := p.DB.Read(ctx).Allocation(allocationID)
-	if err != nil || a.EndedAt > 0 {
-		return err
-	}
-	executor, err := p.Catalog.host.Executor(a.Executor)
-	if err != nil {
-		return err
-	}
-	if err := executor.Cancel(ctx, a.Ref()); err != nil {
-		return err
-	}
-	return p.DB.Write(ctx, func(tx *store.Tx) error {
-		a.CanceledAt, a.ReleasedAt = tx.Now, tx.Now
-		return store.Update(tx, a, "canceled_at", "released_at")
+// store marks an allocation as being submitted, unless it was canceled meanwhile.
+func (s *survey) store(ctx context.Context, a *store.Allocation) (stored bool, err error) {
+	err = s.DB.Write(ctx, func(tx *store.Tx) error {
+		defer s.locked(func() { s.submitting = a.ID })
+		a.Tag, a.Secret = cmp.Or(a.Tag, "belay-"+strings.ToLower(rand.Text()[:12])), cmp.Or(a.Secret, rand.Text())
+		a.State, a.Reason, a.CreatedAt = store.AllocationSubmitting, "", tx.Now
+		if stored = a.ID == 0; stored {
+			return store.Insert(tx, a)
+		}
+		current, err := tx.Allocation(a.ID)
+		if stored = err == nil && current.State == store.AllocationRequested; !stored {
+			return err
+		}
+		return store.Update(tx, a)
 	})
+	return stored, err
+}
+
+func (s *survey) call(ctx context.Context, a *store.Allocation, w *store.Workflow) (handle string, err error) {
+	executor, err := s.Catalog.host.Executor(s.name)
+	if err != nil {
+		return "", err
+	}
+	door, err := s.OpenDoor(s.info.Reach)
+	if err != nil {
+		return "", err
+	}
+	request := s.request(a, w)
+	request.SocketDir = door.SocketDir
+	maps.Copy(request.Env, door.Env)
+	return executor.Submit(ctx, request)
+}
+
+// request is what the executor is asked for. w is nil for a pooled allocation, which takes a node as it finds it.
+func (s *survey) request(a *store.Allocation, w *store.Workflow) sdk.Request {
+	shape := a.Shape
+	request := sdk.Request{
+		Tag: a.Tag, Nodes: shape.Nodes, Command: []string{s.Binary, "worker", "--tags=" + strings.Join(s.info.Tags, ",")},
+		Env: map[string]string{wire.EnvAllocation: a.Tag, wire.EnvWorkerToken: a.Secret},
+	}
+	if w == nil {
+		return request
+	}
+	request.WorkflowID, request.Dir, request.OutputDir = w.ID, w.Launch.Dir, w.OutputDir()
+	request.Partition, request.Account, request.QOS = shape.Partition, shape.Account, shape.QOS
+	request.Resources, request.Walltime, request.WorkerPerNode = shape.Resources, shape.Walltime.Std(), shape.WorkerPerNode
+	request.Image, request.Directives, request.Extra = shape.Image, shape.Directives, shape.Extra
+	request.ExcludeHosts = w.HostsSetAside(s.now.UnixMilli())
+	if setsCPUs(shape) {
+		request.Resources.CPUs = 0
+	}
+	if setsMemory(shape) {
+		request.Resources.Memory = 0
+	}
+	if shape.Directives["gres"] != "" || mentions(shape, `gpus|gres|G\s*\d`) {
+		request.Resources.GPUs = 0
+	}
+	for flag, n := range map[string]int{"--max-jobs=": shape.MaxJobs, "--max-parallel-jobs=": shape.MaxParallelJobs} {
+		if n > 0 {
+			request.Command = append(request.Command, flag+strconv.Itoa(n))
+		}
+	}
+	tellCapacity(request)
+	return request
+}
+
+// tellCapacity gives the worker the amounts that were asked for. It finds the others for itself.
+func tellCapacity(r sdk.Request) {
+	if r.Env[wire.EnvWorkerNodes] = strconv.Itoa(max(r.Nodes, 1)); r.WorkerPerNode {
+		r.Env[wire.EnvWorkerNodes] = "1"
+	}
+	if r.Resources.CPUs > 0 {
+		r.Env[wire.EnvWorkerCPUs] = strconv.Itoa(r.Resources.CPUs)
+	}
+	if r.Resources.Memory > 0 {
+		r.Env[wire.EnvWorkerMemory] = r.Resources.Memory.String()
+	}
+	if r.Resources.GPUs > 0 {
+		r.Env[wire.EnvWorkerGPUs] = strconv.Itoa(r.Resources.GPUs)
+	}
+	if r.Walltime > 0 {
+		r.Env[wire.EnvWorkerWalltime] = workflow.Duration(r.Walltime).String()
+	}
 }

@@ -88,6 +88,9 @@ type Event = wire.Event
 // ExecutionConfig defines model for ExecutionConfig.
 type ExecutionConfig = workflow.ExecutionConfig
 
+// Executor defines model for Executor.
+type Executor = wire.Executor
+
 // Hello defines model for Hello.
 type Hello = wire.Hello
 
@@ -123,6 +126,9 @@ type PageAllocation = wire.Page[wire.Allocation]
 
 // PageEvent defines model for PageEvent.
 type PageEvent = wire.Page[wire.Event]
+
+// PageExecutor defines model for PageExecutor.
+type PageExecutor = wire.Page[wire.Executor]
 
 // PageJob defines model for PageJob.
 type PageJob = wire.Page[wire.Job]
@@ -376,6 +382,9 @@ type UpdateWorkflowActionJSONRequestBody = ActionChange
 // ClaimActionJSONRequestBody defines body for ClaimAction for application/json ContentType.
 type ClaimActionJSONRequestBody = ActionClaim
 
+// AutoScheduleWorkflowJSONRequestBody defines body for AutoScheduleWorkflow for application/json ContentType.
+type AutoScheduleWorkflowJSONRequestBody = Start
+
 // RecoverWorkflowJSONRequestBody defines body for RecoverWorkflow for application/json ContentType.
 type RecoverWorkflowJSONRequestBody = RecoverRequest
 
@@ -422,6 +431,18 @@ func (c *Client) ListEvents(ctx context.Context, params ListEventsParams) (*Page
 	addParam(call.query.Add, "category", params.Category)
 	addParam(call.query.Add, "after_id", params.AfterID)
 	return decode[PageEvent](ctx, c, call)
+}
+
+// ListExecutors calls GET /executors. List executors, and why any is paused.
+func (c *Client) ListExecutors(ctx context.Context) (*PageExecutor, error) {
+	call := newCall("GET", "/executors")
+	return decode[PageExecutor](ctx, c, call)
+}
+
+// ResumeExecutor calls POST /executors/{name}/resume. Let an executor submit allocations again.
+func (c *Client) ResumeExecutor(ctx context.Context, name string) (*Executor, error) {
+	call := newCall("POST", "/executors/{name}/resume", name)
+	return decode[Executor](ctx, c, call)
 }
 
 // ListJobs calls GET /jobs. List a workflow's jobs.
@@ -583,6 +604,13 @@ func (c *Client) ClaimAction(ctx context.Context, id int64, actionID int64, body
 	call := newCall("POST", "/workflows/{id}/actions/{action_id}/claim", id, actionID)
 	call.body = body
 	return decode[ActionClaimed](ctx, c, call)
+}
+
+// AutoScheduleWorkflow calls POST /workflows/{id}/auto_schedule. Start a workflow on an executor, unless one serves it already.
+func (c *Client) AutoScheduleWorkflow(ctx context.Context, id int64, body AutoScheduleWorkflowJSONRequestBody) (*Submitted, error) {
+	call := newCall("POST", "/workflows/{id}/auto_schedule", id)
+	call.body = body
+	return decode[Submitted](ctx, c, call)
 }
 
 // CancelWorkflow calls PUT /workflows/{id}/cancel. Cancel a workflow.

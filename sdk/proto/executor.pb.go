@@ -887,10 +887,13 @@ type Status struct {
 	State  State                  `protobuf:"varint,1,opt,name=state,proto3,enum=belay.executor.v1.State" json:"state,omitempty"`
 	Handle string                 `protobuf:"bytes,2,opt,name=handle,proto3" json:"handle,omitempty"`
 	// Empty, or one of oom, walltime, preempted, node_fail and canceled;
-	// or unmatched, if jobs that ask for such an allocation can never run.
+	// or unmatched, if jobs that ask for such an allocation can never run,
+	// and with STATE_PENDING, if it would wait for ever.
 	Cause string `protobuf:"bytes,3,opt,name=cause,proto3" json:"cause,omitempty"`
 	// The scheduler's own text.
-	Reason        string `protobuf:"bytes,4,opt,name=reason,proto3" json:"reason,omitempty"`
+	Reason string `protobuf:"bytes,4,opt,name=reason,proto3" json:"reason,omitempty"`
+	// With STATE_RUNNING: the scheduler has begun to end it.
+	Ending        bool `protobuf:"varint,5,opt,name=ending,proto3" json:"ending,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -951,6 +954,13 @@ func (x *Status) GetReason() string {
 		return x.Reason
 	}
 	return ""
+}
+
+func (x *Status) GetEnding() bool {
+	if x != nil {
+		return x.Ending
+	}
+	return false
 }
 
 type PollResponse struct {
@@ -1152,12 +1162,13 @@ const file_executor_proto_rawDesc = "" +
 	"\x03tag\x18\x01 \x01(\tR\x03tag\x12\x16\n" +
 	"\x06handle\x18\x02 \x01(\tR\x06handle\"9\n" +
 	"\vPollRequest\x12*\n" +
-	"\x04refs\x18\x01 \x03(\v2\x16.belay.executor.v1.RefR\x04refs\"~\n" +
+	"\x04refs\x18\x01 \x03(\v2\x16.belay.executor.v1.RefR\x04refs\"\x96\x01\n" +
 	"\x06Status\x12.\n" +
 	"\x05state\x18\x01 \x01(\x0e2\x18.belay.executor.v1.StateR\x05state\x12\x16\n" +
 	"\x06handle\x18\x02 \x01(\tR\x06handle\x12\x14\n" +
 	"\x05cause\x18\x03 \x01(\tR\x05cause\x12\x16\n" +
-	"\x06reason\x18\x04 \x01(\tR\x06reason\"E\n" +
+	"\x06reason\x18\x04 \x01(\tR\x06reason\x12\x16\n" +
+	"\x06ending\x18\x05 \x01(\bR\x06ending\"E\n" +
 	"\fPollResponse\x125\n" +
 	"\bstatuses\x18\x01 \x03(\v2\x19.belay.executor.v1.StatusR\bstatuses\"9\n" +
 	"\rCancelRequest\x12(\n" +

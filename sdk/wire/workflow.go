@@ -76,6 +76,7 @@ type WorkflowStatus struct {
 	ActiveScheduledNodes  int     `json:"active_scheduled_nodes"`
 	// Notices say why ready jobs are waiting, such as a scheduler's refusal.
 	Notices []string `json:"notices,omitempty"`
+	Refusal string   `json:"refusal,omitempty" doc:"The notice, if there is one, that leaves the workflow nothing to do until its user acts."`
 }
 
 // Jobs counts the workflow's jobs that have any of the statuses.
