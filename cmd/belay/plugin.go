@@ -3,6 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
+	"github.com/belay-hpc/belay/plugins/docker"
 	"github.com/belay-hpc/belay/plugins/local"
 	"github.com/belay-hpc/belay/sdk"
 )
@@ -11,7 +12,8 @@ func init() { register("", pluginCommand) }
 
 // builtInPlugins are served by this binary, through the same SDK as anyone else's.
 var builtInPlugins = map[string]sdk.Factory{
-	"local": local.New,
+	"docker": docker.New,
+	"local":  local.New,
 }
 
 func pluginCommand(*app) *cobra.Command {

@@ -6,10 +6,14 @@ import (
 	"fmt"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/belay-hpc/belay/sdk"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
+
+// lingerTime allows for a scheduler whose signal is still on its way when it reports an end.
+const lingerTime = 3 * time.Second
 
 var checks = []struct {
 	name string
@@ -175,8 +179,10 @@ func (s *suite) cancels(ctx context.Context) error {
 	if _, err := s.awaitState(ctx, s.lasting.Ref, sdk.Ended, sdk.Gone); err != nil {
 		return err
 	}
-	if s.lasting.answers() == nil {
-		return errors.New("the allocation is said to have ended, but its command still runs")
+	for deadline := time.Now().Add(lingerTime); s.lasting.answers() == nil; {
+		if time.Now().After(deadline) {
+			return errors.New("the allocation is said to have ended, but its command still runs")
+		}
 	}
 	s.lasting.over = true
 	return nil

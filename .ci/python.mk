@@ -1,0 +1,4 @@
+.PHONY: lint-python
+
+lint-python:
+	.ci/python/lint

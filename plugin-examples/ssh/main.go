@@ -1,0 +1,137 @@
+// Command belay-executor-ssh runs a belay worker on each of a list of Linux hosts.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/belay-hpc/belay/sdk"
+)
+
+func main() { sdk.Serve(newExecutor) }
+
+type executor struct {
+	// Hosts are [user@]host[:port].
+	Hosts []string `json:"hosts"`
+	// SSHArgs go to ssh, such as -i and a key.
+	SSHArgs []string `json:"ssh_args"`
+	// Preamble is shell text that runs before the worker.
+	Preamble         string   `json:"preamble"`
+	Tags             []string `json:"tags"`
+	PollIntervalSecs float64  `json:"poll_interval_secs"`
+
+	// dir holds a file for each live allocation, named by its tag, that names its host.
+	// With no scheduler to ask, nothing else could tell where a lost Submit went.
+	dir string
+	// placing makes the choice of a free host and its use one step.
+	placing sync.Mutex
+}
+
+func newExecutor(config sdk.Config) (sdk.Executor, error) {
+	e := &executor{dir: filepath.Join(config.Dir, "hosts"), PollIntervalSecs: 10}
+	if err := config.Decode(e); err != nil {
+		return nil, err
+	}
+	return e, os.MkdirAll(e.dir, 0o700)
+}
+
+func (e *executor) Describe(context.Context) (sdk.Info, error) {
+	return sdk.Info{
+		Version: sdk.Version(), Tags: e.Tags, Pooled: true, MaxAllocations: len(e.Hosts),
+		PollInterval: time.Duration(e.PollIntervalSecs * float64(time.Second)),
+	}, nil
+}
+
+// Submit uses the host that the request's partition names, or else the first that is free and answers.
+// The host is the handle.
+func (e *executor) Submit(ctx context.Context, request sdk.Request) (string, error) {
+	e.placing.Lock()
+	defer e.placing.Unlock()
+	hosts := []string{request.Partition}
+	if request.Partition == "" {
+		if len(e.Hosts) == 0 {
+			return "", sdk.Never(errors.New("the ssh executor has no hosts; list them in its hosts option, or use `belay remote`"))
+		}
+		hosts = e.freeHosts(ctx, request.ExcludeHosts)
+	}
+	if len(hosts) == 0 {
+		return "", sdk.TryLater(errors.New("every host has a worker"))
+	}
+	problems := each(hosts, func(host string) error { return e.probe(ctx, host, request) })
+	i := slices.Index(problems, nil)
+	if i < 0 {
+		return "", sdk.TryLater(errors.Join(problems...))
+	}
+	if err := os.WriteFile(filepath.Join(e.dir, request.Tag), []byte(hosts[i]), 0o600); err != nil {
+		return "", sdk.TryLater(err)
+	}
+	return hosts[i], e.start(ctx, hosts[i], request)
+}
+
+func (e *executor) freeHosts(ctx context.Context, excluded []string) []string {
+	var refs []sdk.Ref
+	entries, _ := os.ReadDir(e.dir) // with none, every host is free
+	for _, entry := range entries {
+		refs = append(refs, sdk.Ref{Tag: entry.Name()})
+	}
+	statuses, _ := e.Poll(ctx, refs) // it never fails as a whole
+	return slices.DeleteFunc(slices.Clone(e.Hosts), func(host string) bool {
+		name, _, _ := strings.Cut(host[strings.LastIndex(host, "@")+1:], ":")
+		return slices.Contains(excluded, name) || slices.ContainsFunc(statuses, func(s sdk.Status) bool { return s.Handle == host && s.State != sdk.Ended })
+	})
+}
+
+func (e *executor) hostOf(ref sdk.Ref) string {
+	if ref.Handle != "" {
+		return ref.Handle
+	}
+	host, _ := os.ReadFile(filepath.Join(e.dir, ref.Tag)) // without the file, nothing was started
+	return string(host)
+}
+
+func (e *executor) Poll(ctx context.Context, refs []sdk.Ref) ([]sdk.Status, error) {
+	return each(refs, func(ref sdk.Ref) sdk.Status {
+		host := e.hostOf(ref)
+		if host == "" {
+			return sdk.Status{State: sdk.Gone}
+		}
+		switch running, err := e.isRunning(ctx, host, ref.Tag); {
+		case err != nil: // a host that does not answer may still run its jobs
+			return sdk.Status{State: sdk.Unknown, Handle: host, Reason: err.Error()}
+		case running:
+			return sdk.Status{State: sdk.Running, Handle: host}
+		}
+		_ = os.Remove(filepath.Join(e.dir, ref.Tag)) // the next poll tries again
+		return sdk.Status{State: sdk.Ended, Handle: host, Reason: fmt.Sprintf("the worker on %s is gone", host)}
+	}), nil
+}
+
+func (e *executor) Cancel(ctx context.Context, ref sdk.Ref) error {
+	if host := e.hostOf(ref); host != "" {
+		return e.stop(ctx, host, ref.Tag)
+	}
+	return nil
+}
+
+// each asks several hosts at once, so that one that is down does not hold up the rest.
+func each[In, Out any](items []In, ask func(In) Out) []Out {
+	const atOnce = 16
+	answers, turns := make([]Out, len(items)), make(chan struct{}, atOnce)
+	var asking sync.WaitGroup
+	for i, item := range items {
+		turns <- struct{}{}
+		asking.Go(func() {
+			answers[i] = ask(item)
+			<-turns
+		})
+	}
+	asking.Wait()
+	return answers
+}
