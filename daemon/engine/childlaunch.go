@@ -53,7 +53,10 @@ func (e *Engine) provideChild(ctx context.Context, child store.Child) error {
 		return err
 	}
 	detail := "its sub-workflow cannot start: " + err.Error()
-	return e.write(ctx, func(c *change) error { return c.endChild(child, workflow.CauseExit, detail) })
+	return e.write(ctx, func(c *change) error {
+		_, err := c.endChild(child, workflow.CauseExit, detail)
+		return err
+	})
 }
 
 func (e *Engine) makeChild(ctx context.Context, child store.Child) error {

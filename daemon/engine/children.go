@@ -82,18 +82,18 @@ func (c *change) abandon(child store.Child) error {
 }
 
 // tellParent ends the attempt that waits for a workflow, if that has ended, and points out one that needs triage.
-func (c *change) tellParent(w *store.Workflow, counts store.Counts) error {
+func (c *change) tellParent(w *store.Workflow, counts store.Counts) (isRetried bool, err error) {
 	state := State(w, counts)
-	if w.EndedAt == 0 && state != wire.StateTriage {
-		return nil
+	if w.ParentID == 0 || (w.EndedAt == 0 && state != wire.StateTriage) {
+		return false, nil
 	}
 	children, err := c.tx.OpenChildren(w.ParentID)
 	i := slices.IndexFunc(children, func(child store.Child) bool { return child.ChildID == w.ID })
 	if err != nil || i < 0 {
-		return err
+		return false, err
 	}
 	if state == wire.StateTriage {
-		return c.note(w.ParentID, children[i].JobID, "child_needs_triage", wire.SeverityWarning,
+		return false, c.note(w.ParentID, children[i].JobID, "child_needs_triage", wire.SeverityWarning,
 			"sub-workflow %d (%s) needs triage: run `belay triage %[1]d`", w.ID, w.Name)
 	}
 	cause := cmp.Or(map[wire.State]workflow.Cause{wire.StateCompleted: workflow.CauseOK, wire.StateCanceled: workflow.CauseCanceled}[state], workflow.CauseExit)
@@ -108,15 +108,15 @@ func (c *change) tellParent(w *store.Workflow, counts store.Counts) error {
 }
 
 // endChild ends the attempt of a sub-workflow job, unless it has ended.
-func (c *change) endChild(child store.Child, cause workflow.Cause, detail string) error {
+func (c *change) endChild(child store.Child, cause workflow.Cause, detail string) (isRetried bool, err error) {
 	if err := c.tx.CloseChild(child.AttemptKey); err != nil {
-		return err
+		return false, err
 	}
-	attempts, err := c.tx.OpenAttemptsOfWorker(0)
-	i := slices.IndexFunc(attempts, func(a store.Attempt) bool { return a.ID == child.AttemptKey })
-	if err != nil || i < 0 {
-		return err
+	open, err := c.tx.OpenAttemptsByID([]int64{child.AttemptKey})
+	if err != nil || len(open) == 0 {
+		return false, err
 	}
-	attempts[i].Outcome = store.Outcome{Cause: cause, ReturnCode: cause.ReturnCode(1), Detail: detail}
-	return c.end(attempts[i : i+1])
+	open[0].Outcome = store.Outcome{Cause: cause, ReturnCode: cause.ReturnCode(1), Detail: detail}
+	err = c.end(open)
+	return open[0].Verdict.Retries(), err
 }

@@ -67,14 +67,10 @@ func (c *change) conclude(id int64) error {
 		}
 	}
 	if ended && w.EndedAt == 0 {
-		if err := c.finish(w, counts); err != nil {
-			return err
-		}
+		return c.finish(w, counts)
 	}
-	if w.ParentID == 0 {
-		return nil
-	}
-	return c.tellParent(w, counts)
+	_, err = c.tellParent(w, counts)
+	return err
 }
 
 func (c *change) finish(w *store.Workflow, counts store.Counts) error {
@@ -86,6 +82,9 @@ func (c *change) finish(w *store.Workflow, counts store.Counts) error {
 	err := c.note(w.ID, 0, "workflow_"+string(state), wire.SeverityInfo, "workflow %s: %d of %s completed",
 		state, counts[workflow.Completed], workflow.Count(counts.Total(), "job"))
 	if err != nil {
+		return err
+	}
+	if isRetried, err := c.tellParent(w, counts); err != nil || isRetried {
 		return err
 	}
 	return c.queueHook(w, state, counts)
