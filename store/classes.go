@@ -1,7 +1,9 @@
 package store
 
 import (
+	"database/sql"
 	"encoding/json"
+	"errors"
 	"slices"
 
 	"github.com/belay-hpc/belay/sdk/workflow"
@@ -13,8 +15,11 @@ func (tx *Tx) ClassID(workflowID int64, needs workflow.Needs) (int64, error) {
 	if err != nil {
 		return 0, err
 	}
-	return first(tx.Reader, scalar[int64],
-		`INSERT INTO classes (workflow_id, needs) VALUES (?, ?) ON CONFLICT DO UPDATE SET needs = needs RETURNING id`, workflowID, string(text))
+	id, err := first(tx.Reader, scalar[int64], `SELECT id FROM classes WHERE workflow_id = ? AND needs = ?`, workflowID, string(text))
+	if !errors.Is(err, sql.ErrNoRows) {
+		return id, err
+	}
+	return first(tx.Reader, scalar[int64], `INSERT INTO classes (workflow_id, needs) VALUES (?, ?) RETURNING id`, workflowID, string(text))
 }
 
 // Needs returns those of a class.

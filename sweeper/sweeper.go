@@ -141,6 +141,7 @@ func (settings interval) Next(now time.Time) time.Time {
 
 // Sweep runs every phase once. One's error does not stop the next.
 func (s *Sweeper) Sweep(ctx context.Context) {
+	defer func(began time.Time) { s.Log.Debug("sweep done", "took", s.Clock().Sub(began)) }(s.Clock())
 	for _, phase := range s.phases() {
 		n, err := phase.run(ctx)
 		if err != nil && ctx.Err() == nil {

@@ -114,35 +114,25 @@ func (c *change) decide(w *store.Workflow, a *store.Attempt) (recovery.Decision,
 	if a.Cause == workflow.CauseOK || a.Cause == workflow.CauseCanceled { // most attempts need no lookups
 		return recovery.Decision{Verdict: workflow.VerdictFinal, Status: a.Cause.Status()}, nil
 	}
-	job, err := c.tx.Job(a.JobID)
+	job, err := c.tx.Handling(a.JobID)
 	if err != nil {
 		return recovery.Decision{}, err
 	}
 	facts := recovery.Case{
+		Needs: job.Needs, Rules: job.Rules,
 		Cause: a.Cause, ReturnCode: a.ReturnCode, StderrTail: a.StderrTail, UsePendingFailed: w.Settings.UsePendingFailed,
 		Ran: time.Duration(a.Seconds * float64(time.Second)),
-	}
-	if facts.Needs, err = c.tx.Needs(job.ClassID); err != nil {
-		return recovery.Decision{}, err
 	}
 	if facts.PeakMemory, err = c.memoryUsed(a, facts.Needs); err != nil {
 		return recovery.Decision{}, err
 	}
-	if facts.Rules, err = c.tx.Rules(job.FailureHandlerID); err != nil {
+	if facts.Earlier, err = c.tx.VerdictsSinceFresh(a.JobID, a.RunID); err != nil {
 		return recovery.Decision{}, err
 	}
-	history, err := c.tx.AttemptsOfJob(job.ID)
-	if err != nil {
-		return recovery.Decision{}, err
+	facts.Policy = job.Recovery.Over(c.Policy(w))
+	if a.Cause == workflow.CauseOOM || a.Cause == workflow.CauseWalltime { // only these meet a ceiling
+		facts.Policy, err = c.policy(w, job.Recovery, facts.Needs)
 	}
-	for _, earlier := range history {
-		if earlier.Verdict == workflow.VerdictFinal || earlier.RunID != a.RunID {
-			facts.Earlier = nil // someone ran it again, with a fresh budget
-		} else {
-			facts.Earlier = append(facts.Earlier, earlier.Verdict)
-		}
-	}
-	facts.Policy, err = c.policy(w, job.Options.Recovery, facts.Needs)
 	return recovery.Decide(facts), err
 }
 
@@ -170,15 +160,11 @@ func (c *change) noteVerdict(a *store.Attempt) error {
 
 // reserveRetry prepares the job's next attempt, and returns ready, or pending if that must wait.
 func (c *change) reserveRetry(w *store.Workflow, a *store.Attempt, decision recovery.Decision) (workflow.Status, error) {
-	job := []int64{a.JobID}
-	if err := c.tx.NextAttempts(job); err != nil {
-		return 0, err
-	}
 	classID, err := c.tx.ClassID(w.ID, decision.Needs)
 	if err != nil {
 		return 0, err
 	}
-	if err := c.tx.SetClass(job, classID); err != nil {
+	if err := c.tx.NextAttemptIn(a.JobID, classID); err != nil {
 		return 0, err
 	}
 	hold := store.Hold{JobID: a.JobID, WorkflowID: w.ID, NotBefore: c.tx.Now + (decision.Backoff + rand.N(decision.Backoff/4+1)).Milliseconds()}
