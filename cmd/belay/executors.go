@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"fmt"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -12,6 +13,14 @@ import (
 func init() {
 	register("", group("executors", "See and resume those who start workers"))
 	register("executors", executorsListCommand, executorsResumeCommand)
+}
+
+// reportRefusal ends the following of a workflow whose scheduler will not have it. The workflow stays as it is.
+func (a *app) reportRefusal(status *wire.WorkflowStatus) error {
+	if a.isJSON() && a.print(status, "") != nil {
+		return exitFailure
+	}
+	return fmt.Errorf("workflow %d cannot go on: %s", status.WorkflowID, status.Refusal)
 }
 
 func executorsListCommand(a *app) *cobra.Command {

@@ -72,6 +72,8 @@ func (f *follower) follow(ctx context.Context, interrupts chan os.Signal) error 
 			f.bar.Clear()
 		}
 		switch {
+		case err == nil && status.Refusal != "":
+			return a.reportRefusal(status)
 		case err == nil:
 			return a.summarize(ctx, status)
 		case !errors.Is(err, exitInterrupted):
@@ -116,6 +118,9 @@ func (f *follower) untilInterrupt(ctx context.Context, interrupts <-chan os.Sign
 
 // isDone reports whether following ends with this status, after atStop has had its turn.
 func (f *follower) isDone(ctx context.Context, status *wire.WorkflowStatus) (bool, error) {
+	if status.Refusal != "" {
+		return true, nil
+	}
 	needsTriage := status.State == wire.StateTriage
 	if !status.IsComplete && (!needsTriage || f.awaitsTriage) {
 		f.awaitsTriage = needsTriage
@@ -161,7 +166,7 @@ func (f *follower) refresh(ctx context.Context) (*wire.WorkflowStatus, error) {
 		return nil, err
 	}
 	for _, notice := range status.Notices {
-		if !slices.Contains(f.notices, notice) {
+		if !slices.Contains(f.notices, notice) && notice != status.Refusal {
 			f.say("%s", notice)
 		}
 	}

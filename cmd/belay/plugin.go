@@ -5,6 +5,7 @@ import (
 
 	"github.com/belay-hpc/belay/plugins/docker"
 	"github.com/belay-hpc/belay/plugins/local"
+	"github.com/belay-hpc/belay/plugins/slurm"
 	"github.com/belay-hpc/belay/sdk"
 )
 
@@ -14,6 +15,7 @@ func init() { register("", pluginCommand) }
 var builtInPlugins = map[string]sdk.Factory{
 	"docker": docker.New,
 	"local":  local.New,
+	"slurm":  slurm.New,
 }
 
 func pluginCommand(*app) *cobra.Command {

@@ -75,7 +75,7 @@ func describePause(p store.Pause) string {
 	if p.WorkflowID == 0 {
 		return fmt.Sprintf("executor %s is paused: %s. Fix that, then run `belay executors resume %[1]s`.", p.Executor, p.Reason)
 	}
-	return fmt.Sprintf("executor %s is paused for this workflow, which its scheduler refuses: %s. Run `belay run %d` with other options, or fix the cause and run `belay executors resume %[1]s`.",
+	return fmt.Sprintf("executor %s refuses it, and is paused for this workflow: %s. Run `belay run %d` with other options, or fix the cause and run `belay executors resume %[1]s`.",
 		p.Executor, p.Reason, p.WorkflowID)
 }
 
