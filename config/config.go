@@ -17,6 +17,7 @@ type Config struct {
 	Plugins         Plugins             `json:"plugins"`
 	Provision       Provision           `json:"provision"`
 	HPC             HPC                 `json:"hpc"`
+	Auth            Auth                `json:"auth"`
 	Recovery        Recovery            `json:"recovery"`
 	Worker          Worker              `json:"worker"`
 	Hooks           Hooks               `json:"hooks"`
@@ -71,5 +72,5 @@ func Default() Config {
 }
 
 func (c Config) validate() error {
-	return errors.Join(c.Network.validate(), c.Plugins.validate(), c.Provision.validate(), c.HPC.validate(), c.Recovery.validate())
+	return errors.Join(c.Network.validate(), c.Auth.Validate(), c.Plugins.validate(), c.Provision.validate(), c.HPC.validate(), c.Recovery.validate())
 }

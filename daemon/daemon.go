@@ -44,6 +44,8 @@ type daemon struct {
 	settings  atomic.Pointer[config.Config]
 	startedAt time.Time
 	stop      context.CancelFunc
+	// sharedURL is where other users find the daemon, if it has any.
+	sharedURL string
 
 	db          *store.DB
 	hub         events.Hub
@@ -90,7 +92,7 @@ func (d *daemon) wire(ctx context.Context) {
 	}
 	d.sweeper = &sweeper.Sweeper{DB: d.db, Engine: d.engine, Allocations: d.provisioner, Config: settings, Clock: d.Clock, Log: d.Log}
 	d.api = &api.Server{
-		DB: d.db, Engine: d.engine, Hub: &d.hub, Gate: &auth.Gate{DB: d.db, Owner: auth.OwnerName()}, Daemon: d, Sweeper: d.sweeper, Clock: d.Clock, Log: d.Log,
+		DB: d.db, Engine: d.engine, Hub: &d.hub, Gate: d.newGate(), Daemon: d, Sweeper: d.sweeper, Clock: d.Clock, Log: d.Log,
 		Plugins: d.host, Provisioner: d.provisioner,
 	}
 	d.wireAutomation()
@@ -109,7 +111,13 @@ func (d *daemon) serve(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	if err := d.engine.FailUnfinishedTasks(ctx); err != nil {
+		return err
+	}
 	defer d.doors.close()
+	if err := d.share(); err != nil {
+		return err
+	}
 	if err := d.doors.open(); err != nil {
 		return err
 	}
@@ -119,10 +127,11 @@ func (d *daemon) serve(ctx context.Context) error {
 	var tasks sync.WaitGroup
 	defer tasks.Wait()
 	tasks.Go(func() { d.engine.Run(ctx) })
+	tasks.Go(func() { d.engine.RunTasks(ctx) })
 	tasks.Go(func() { d.provisioner.Run(ctx) })
 	tasks.Go(func() { d.automate(ctx) })
 	tasks.Go(func() { d.purge(ctx, unpublished) })
-	if d.ExitWhenIdle {
+	if d.ExitWhenIdle && d.sharedURL == "" { // other users could not start it again
 		tasks.Go(func() { d.stopWhenIdle(ctx) })
 	}
 	schedule := cron.New()
@@ -148,7 +157,7 @@ func (d *daemon) purge(ctx context.Context, workflowIDs []int64) {
 func (d *daemon) Describe() wire.Daemon {
 	hostname, _ := os.Hostname() // only for show
 	return wire.Daemon{
-		PID: os.Getpid(), Hostname: hostname, URL: d.doors.loopbackURL, Home: string(d.Home),
+		PID: os.Getpid(), Hostname: hostname, URL: d.doors.loopbackURL, SharedURL: d.sharedURL, Home: string(d.Home),
 		Version: sdk.Version(), StartTime: wire.Timestamp(d.startedAt.UnixMilli()),
 	}
 }

@@ -111,6 +111,8 @@ func (d *doors) serve(door auth.Door, listener net.Listener) {
 		}),
 		BaseContext:       func(net.Listener) context.Context { return d.ctx },
 		ReadHeaderTimeout: 10 * time.Second,
+		IdleTimeout:       5 * time.Minute,
+		MaxHeaderBytes:    256 << 10,
 		ErrorLog:          slog.NewLogLogger(d.log.Handler(), slog.LevelDebug),
 	}
 	if door == auth.DoorLoopback {

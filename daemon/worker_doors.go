@@ -101,6 +101,10 @@ func (d *doors) openNetwork() (provision.Door, error) {
 	if err != nil {
 		return provision.Door{}, err
 	}
+	security, err := networkTLS(certificate, d.settings)
+	if err != nil {
+		return provision.Door{}, err
+	}
 	var listener net.Listener
 	if host, port := config.SplitAddress(settings.Listen); port == "" || port == "0" {
 		listener, err = d.listenTCP(host, "network.port")
@@ -110,7 +114,7 @@ func (d *doors) openNetwork() (provision.Door, error) {
 	if err != nil {
 		return provision.Door{}, fmt.Errorf("open the HTTPS door; see network.listen: %w", err)
 	}
-	d.serve(auth.DoorWorkers, tls.NewListener(listener, &tls.Config{Certificates: []tls.Certificate{certificate}, MinVersion: tls.VersionTLS12}))
+	d.serve(auth.DoorNetwork, tls.NewListener(listener, security))
 	urls := strings.Join(advertisedURLs(settings.Advertise, listener.Addr().(*net.TCPAddr)), " ")
 	pin := sha256.Sum256(certificate.Certificate[0])
 	d.log.Info("the HTTPS door is open", "address", listener.Addr(), "advertised", urls)

@@ -105,7 +105,7 @@ type ResultFilter struct {
 // Results lists attempts that have ended.
 func (r Reader) Results(filter ResultFilter, window Window) ([]Attempt, int, error) {
 	return page[Attempt](r, window, func(q *bun.SelectQuery) *bun.SelectQuery {
-		q = q.ColumnExpr("attempt.*, (SELECT name FROM jobs WHERE id = attempt.job_id) AS job_name").
+		q = q.ColumnExpr("attempt.*, "+jobNameColumn).
 			Where("workflow_id = ? AND ended_at > 0", filter.WorkflowID)
 		if filter.JobID != 0 {
 			q = q.Where("job_id = ?", filter.JobID)
@@ -114,7 +114,7 @@ func (r Reader) Results(filter ResultFilter, window Window) ([]Attempt, int, err
 			q = q.Where("status IN (?)", bun.List(filter.Statuses))
 		}
 		if !filter.AllRuns {
-			q = q.Where("NOT EXISTS (SELECT 1 FROM attempts later WHERE later.job_id = attempt.job_id AND later.id > attempt.id AND later.ended_at > 0)")
+			q = q.Where(IsLastResult().sql)
 		}
 		return q
 	})

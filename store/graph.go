@@ -85,10 +85,12 @@ func (tx *Tx) RecountGates(workflowID int64) error {
 	if err != nil {
 		return err
 	}
-	return tx.exec(`UPDATE jobs SET (blockers, failed_blockers) = (
+	return tx.exec(recountJobs+`WHERE workflow_id = ?`, workflowID)
+}
+
+const recountJobs = `UPDATE jobs SET (blockers, failed_blockers) = (
 		SELECT total(coalesce(job.status NOT BETWEEN 5 AND 9, barrier.blockers > 0)),
 		       total(coalesce(job.status BETWEEN 6 AND 8, barrier.blockers = 0 AND barrier.failed_blockers > 0))
 		FROM edges LEFT JOIN jobs job ON job.id = blocker_id LEFT JOIN barriers barrier ON barrier.id = -blocker_id
 		WHERE dependent_id = jobs.id
-	) WHERE workflow_id = ?`, workflowID)
-}
+	) `

@@ -3,6 +3,7 @@ package store
 import (
 	"github.com/uptrace/bun"
 
+	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
@@ -27,6 +28,10 @@ type JobOptions struct {
 	Argv []string `json:"argv,omitempty"`
 	// Workflow is the file of a sub-workflow job, as its own workflow's file names it.
 	Workflow string `json:"workflow,omitempty"`
+	Origin   string `json:"origin,omitempty"`
+	// These are kept for Torc's clients, and have no effect.
+	LocalSchedulerID int64                     `json:"local_scheduler_id,omitempty"`
+	Schedule         *wire.ComputeNodeSchedule `json:"schedule_compute_nodes,omitempty"`
 }
 
 // Job returns the job with the id.

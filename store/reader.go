@@ -139,16 +139,22 @@ func idList(ids []int64) string {
 }
 
 // Window is a part of a list.
-type Window struct{ Offset, Limit int }
+type Window struct {
+	Offset, Limit int
+	// SortBy is a column, which never comes from a user's text. Without it the order is that of the ids.
+	SortBy  string
+	Reverse bool
+	Where   []Condition
+}
 
 // page runs a list's query for one window, and counts the whole list.
 func page[T any](r Reader, window Window, narrow func(*bun.SelectQuery) *bun.SelectQuery) ([]T, int, error) {
 	var rows []T
-	total, err := narrow(r.orm.NewSelect().Model(&rows)).Count(r.ctx)
+	total, err := narrow(r.orm.NewSelect().Model(&rows)).ApplyQueryBuilder(matching(window.Where)).Count(r.ctx)
 	if err != nil {
 		return nil, 0, err
 	}
-	err = narrow(r.orm.NewSelect().Model(&rows)).OrderExpr("?TableAlias.id").Offset(int64(window.Offset)).Limit(int64(window.Limit)).Scan(r.ctx)
+	err = window.arrange(narrow(r.orm.NewSelect().Model(&rows)).ApplyQueryBuilder(matching(window.Where)), "?TableAlias.id").Scan(r.ctx)
 	return rows, int(total), err
 }
 

@@ -3,6 +3,7 @@ package store
 import (
 	"github.com/uptrace/bun"
 
+	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
@@ -19,7 +20,9 @@ type Worker struct {
 	GPUs                     int `bun:"gpus"`
 	Nodes                    int
 	Tags                     []string
-	IsActive                 bool
+	IsActive, IsGuest        bool
+	// Node is set for a compute node of Torc's API, as its client described it.
+	Node *wire.ComputeNode `bun:",nullzero"`
 	// EndedAt is set once its processes are known to be gone. An inactive worker without it may come back.
 	StartedAt, EndedAt int64
 }

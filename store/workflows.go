@@ -18,6 +18,8 @@ type Workflow struct {
 	RunID                            int
 	IsCanceled, IsArchived           bool
 	HasActions, HasChildren          bool
+	// IsGuest is set for good if its author was not trusted with the daemon's account.
+	IsGuest bool
 	// ParentID is set for a sub-workflow.
 	ParentID int64
 	// HooksMuted is set if a hook started the workflow.

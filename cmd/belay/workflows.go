@@ -45,7 +45,7 @@ func workflowsGetCommand(a *app) *cobra.Command {
 			[2]string{"Description", w.Description},
 			[2]string{"Status", string(w.State)},
 			[2]string{"User", w.User},
-			[2]string{"Created", w.Timestamp},
+			[2]string{"Created", string(w.Timestamp)},
 			[2]string{"Run", strconv.Itoa(w.RunID)},
 			[2]string{"Folder", w.SubmissionDirectory},
 			[2]string{"Output", w.OutputDirectory},

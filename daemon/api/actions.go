@@ -57,10 +57,10 @@ func (s *Server) actionOperations() {
 		})
 	})
 	register(s, operation[createActionInput]{
-		id: "create_workflow_action", method: http.MethodPost, path: all, allow: ownerOnly[createActionInput], summary: "Add an action",
+		id: "create_workflow_action", method: http.MethodPost, path: all, allow: member[createActionInput], summary: "Add an action",
 	}, s.createAction)
 	register(s, operation[updateActionInput]{
-		id: "update_workflow_action", method: http.MethodPut, path: one, allow: ownerOnly[updateActionInput], summary: "Change an action",
+		id: "update_workflow_action", method: http.MethodPut, path: one, allow: member[updateActionInput], summary: "Change an action",
 	}, func(ctx context.Context, in *updateActionInput) (*wire.Action, error) {
 		if err := s.Engine.UpdateAction(ctx, in.ID, in.ActionID, in.Body); err != nil {
 			return nil, err
@@ -68,7 +68,7 @@ func (s *Server) actionOperations() {
 		return s.getAction(ctx, in.ID, in.ActionID)
 	})
 	register(s, operation[ActionPath]{
-		id: "delete_workflow_action", method: http.MethodDelete, path: one, allow: ownerOnly[ActionPath], summary: "Delete an action",
+		id: "delete_workflow_action", method: http.MethodDelete, path: one, allow: member[ActionPath], summary: "Delete an action",
 	}, func(ctx context.Context, in *ActionPath) (*wire.ActionDeleted, error) {
 		return &wire.ActionDeleted{Message: fmt.Sprintf("action %d was deleted", in.ActionID)}, s.Engine.DeleteAction(ctx, in.ID, in.ActionID)
 	})

@@ -5,6 +5,8 @@ import (
 	"context"
 	"log/slog"
 	"net/http"
+	"reflect"
+	"strings"
 	"time"
 
 	"github.com/danielgtaylor/huma/v2"
@@ -53,13 +55,13 @@ var resources []func(*Server)
 
 // Register adds every operation to mux, and returns the document that describes them.
 func (s *Server) Register(mux *http.ServeMux) *huma.OpenAPI {
-	config := huma.DefaultConfig("belay", Version)
-	config.Servers = []*huma.Server{{URL: wire.BasePath}}
-	config.CreateHooks, config.DocsPath, config.SchemasPath = nil, "", ""
-	s.api = humago.NewWithPrefix(mux, wire.BasePath, config)
+	s.api = humago.NewWithPrefix(mux, wire.BasePath, newConfig())
 	for _, add := range resources {
 		add(s)
 	}
+	tidy(s.api.OpenAPI())
+	serveDocument(mux, s.api.OpenAPI())
+	serveMisses(mux)
 	return s.api.OpenAPI()
 }
 
@@ -68,7 +70,11 @@ func (s *Server) Guard(door auth.Door, next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		principal, err := s.Gate.Identify(door, r)
 		if err != nil {
-			s.explain(err).write(w)
+			s.turnAway(w, err)
+			return
+		}
+		if strings.Contains(r.URL.RawQuery, "%00") || strings.ContainsRune(r.URL.Path, 0) {
+			failure(http.StatusBadRequest, "no path or parameter may hold NUL").write(w)
 			return
 		}
 		ctx := auth.With(r.Context(), principal)
@@ -88,23 +94,42 @@ type operation[In any] struct {
 	checksItself bool
 }
 
-const defaultMaxBody = 2 << 20
-
 type output[T any] struct{ Body *T }
 
+// register adds an operation that answers 200 with a JSON body.
 func register[In, Out any](s *Server, op operation[In], handle func(context.Context, *In) (*Out, error)) {
+	registerOutput(s, op, nil, func(ctx context.Context, in *In) (*output[Out], error) {
+		body, err := handle(ctx, in)
+		return &output[Out]{body}, err
+	})
+}
+
+// registerOutput is register for a handler that returns an output of huma's, whose successes the responses describe.
+func registerOutput[In, Out any](s *Server, op operation[In], responses map[string]*huma.Response, handle func(context.Context, *In) (*Out, error)) {
+	if responses != nil {
+		responses["default"] = s.response("Error", "application/json", reflect.TypeFor[errorResponse]())
+	}
+	resource, _, _ := strings.Cut(op.path[1:], "/")
 	huma.Register(s.api, huma.Operation{
-		OperationID: op.id, Method: op.method, Path: op.path, Summary: op.summary,
-		DefaultStatus: http.StatusOK, MaxBodyBytes: max(op.maxBody, defaultMaxBody), BodyReadTimeout: time.Minute,
-		SkipValidateBody: op.checksItself,
-	}, func(ctx context.Context, in *In) (*output[Out], error) {
+		OperationID: op.id, Method: op.method, Path: op.path, Summary: op.summary, Tags: []string{strings.TrimPrefix(resource, "bulk_")},
+		DefaultStatus: http.StatusOK, Responses: responses, MaxBodyBytes: max(op.maxBody, defaultMaxBody), BodyReadTimeout: transferTimeout,
+		SkipValidateBody: op.checksItself, Middlewares: huma.Middlewares{limitBody},
+	}, func(ctx context.Context, in *In) (*Out, error) {
+		if op.method == http.MethodGet {
+			ctx = context.WithValue(ctx, readOnlyKey{}, true)
+		}
 		if err := op.allow(ctx, s, in); err != nil {
 			return nil, s.explain(err)
 		}
-		body, err := handle(ctx, in)
+		out, err := handle(ctx, in)
 		if err != nil {
 			return nil, s.explain(err)
 		}
-		return &output[Out]{body}, nil
+		return out, nil
 	})
+}
+
+func (s *Server) response(description, contentType string, body reflect.Type) *huma.Response {
+	schema := s.api.OpenAPI().Components.Schemas.Schema(body, true, "")
+	return &huma.Response{Description: description, Content: map[string]*huma.MediaType{contentType: {Schema: schema}}}
 }

@@ -4,7 +4,9 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"net/http"
+	"strconv"
 	"strings"
 
 	"github.com/danielgtaylor/huma/v2"
@@ -34,22 +36,49 @@ func failure(status int, message string) *errorResponse {
 	return &errorResponse{status: status, Detail: wire.ErrorDetail{Kind: strings.ReplaceAll(http.StatusText(status), " ", ""), Message: message}}
 }
 
+const maxDetails = 5
+
 // huma has no other way to put its own errors in the envelope.
 func init() {
 	huma.NewError = func(status int, message string, details ...error) huma.StatusError {
 		if status == http.StatusUnprocessableEntity { // Torc keeps 422 for a wrong state
 			status = http.StatusBadRequest
 		}
-		for _, detail := range details {
-			message += "; " + detail.Error()
+		if status == http.StatusInternalServerError && message == "cannot read request body" { // the caller broke it off
+			status = http.StatusBadRequest
+		}
+		for _, detail := range details[:min(len(details), maxDetails)] {
+			if located, ok := errors.AsType[*huma.ErrorDetail](detail); ok { // its own text repeats the value, which may be the whole body
+				message += fmt.Sprintf("; %s: %.300s", located.Location, located.Message)
+			} else {
+				message += "; " + detail.Error()
+			}
 		}
 		return failure(status, message)
 	}
 }
 
+// turnAway answers a caller whom the gate did not let in.
+func (s *Server) turnAway(w http.ResponseWriter, err error) {
+	response := s.explain(err)
+	switch {
+	case response.status == http.StatusUnauthorized && s.Gate.AsksForPasswords():
+		w.Header().Set("WWW-Authenticate", `Basic realm="Torc"`)
+	case response.status == http.StatusTooManyRequests:
+		w.Header().Set("Retry-After", strconv.Itoa(int(auth.FailureInterval.Seconds())))
+	}
+	w.Header().Set("Connection", "close") // so that nobody waits for the rest of its body
+	response.write(w)
+}
+
 // explain gives an error its status code.
 func (s *Server) explain(err error) *errorResponse {
 	if response, ok := errors.AsType[*errorResponse](err); ok {
+		return response
+	}
+	if busy, ok := errors.AsType[*engine.BusyError](err); ok {
+		response := failure(http.StatusConflict, err.Error())
+		response.Detail.ExistingTaskID, response.Detail.ExistingOperation = busy.Task.ID, busy.Task.Operation
 		return response
 	}
 	var refused *engine.RefusedError
@@ -60,6 +89,8 @@ func (s *Server) explain(err error) *errorResponse {
 		return failure(http.StatusNotFound, err.Error())
 	case errors.Is(err, auth.ErrAnonymous):
 		return failure(http.StatusUnauthorized, err.Error())
+	case errors.Is(err, auth.ErrTooManyFailures):
+		return failure(http.StatusTooManyRequests, err.Error())
 	case errors.Is(err, engine.ErrSuperseded):
 		return failure(http.StatusConflict, err.Error())
 	case errors.Is(err, context.Canceled), errors.Is(err, store.ErrClosed):

@@ -5,61 +5,100 @@ import (
 	"context"
 	"net/http"
 
+	"github.com/belay-hpc/belay/daemon/engine"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 	"github.com/belay-hpc/belay/store"
 )
 
+// StatusFilters is the part of a list's input that picks by status.
+type StatusFilters struct {
+	Status   string   `query:"status" doc:"A status, by name or number."`
+	Statuses []string `query:"statuses"`
+}
+
+func (f StatusFilters) condition() (store.Condition, error) {
+	if f.Status != "" && len(f.Statuses) > 0 {
+		return store.Condition{}, engine.Refuse("give status or statuses, and not both")
+	}
+	if f.Status != "" {
+		f.Statuses = []string{f.Status}
+	}
+	statuses, err := parseStatuses(f.Statuses)
+	return store.Among("status", statuses), err
+}
+
+// JobFilters is the part of a list's input that picks jobs.
+type JobFilters struct {
+	Listing
+	StatusFilters
+	ExactName     string         `query:"exact_name"`
+	Name          string         `query:"name" doc:"A part of the name."`
+	Command       string         `query:"command" doc:"A part of the command."`
+	IDs           []int64        `query:"ids"`
+	Labels        []string       `query:"labels" doc:"Jobs that have all of these."`
+	NeedsFileID   int64          `query:"needs_file_id"`
+	UpstreamID    int64          `query:"upstream_job_id" doc:"Jobs that wait for this one."`
+	NodeID        int64          `query:"active_compute_node_id"`
+	HasOrigin     Optional[bool] `query:"origin_is_set" doc:"Whether it was spawned or retried."`
+	Relationships bool           `query:"include_relationships" doc:"Fill in the ids of dependencies, files and user data."`
+}
+
 type listJobsInput struct {
 	WorkflowQuery
-	Paging
-	Statuses []string `query:"statuses"`
-	Name     string   `query:"exact_name"`
+	JobFilters
 }
 
-type listResultsInput struct {
-	WorkflowQuery
-	Paging
-	JobID    int64    `query:"job_id"`
-	Statuses []string `query:"statuses"`
-	AllRuns  bool     `query:"all_runs" doc:"Every attempt, and not only each job's last."`
-}
-
-type listEventsInput struct {
-	WorkflowQuery
-	Paging
-	JobID    int64  `query:"job_id"`
-	Category string `query:"category"`
-	AfterID  int64  `query:"after_id"`
+type nestedJobsInput struct {
+	WorkflowPath
+	JobFilters
 }
 
 func init() { resources = append(resources, (*Server).jobOperations) }
 
 func (s *Server) jobOperations() {
-	register(s, operation[listJobsInput]{
-		id: "list_jobs", method: http.MethodGet, path: "/jobs", allow: member[listJobsInput], summary: "List a workflow's jobs",
-	}, s.listJobs)
+	jobs := collection[wire.Job]{
+		one: "job", many: "jobs", keys: func(job *wire.Job) (_, _ *int64) { return &job.ID, &job.WorkflowID },
+		get: readJob, insert: (*engine.Editor).CreateJobs, update: (*engine.Editor).UpdateJob,
+		remove: func(e *engine.Editor, id int64) (int, error) { return e.DeleteJobs(store.Filter("id", id)) },
+	}.on(s)
+	jobs.serveCreate()
+	jobs.serveUpdate()
+	jobs.serveDelete("delete_job")
+	jobs.serveDeleteAll("delete_jobs")
+	serveBulk(jobs, "create_jobs", func(body *wire.Jobs) []wire.Job { return body.Jobs })
 	register(s, operation[JobPath]{
 		id: "get_job", method: http.MethodGet, path: "/jobs/{id}", allow: member[JobPath], summary: "Get a job",
 	}, s.getJob)
-	register(s, operation[listResultsInput]{
-		id: "list_results", method: http.MethodGet, path: "/results", allow: member[listResultsInput], summary: "List attempts that have ended",
-	}, func(ctx context.Context, in *listResultsInput) (*wire.Page[wire.Result], error) {
-		statuses, err := parseStatuses(in.Statuses)
-		if err != nil {
-			return nil, err
-		}
-		filter := store.ResultFilter{WorkflowID: in.WorkflowID, JobID: in.JobID, Statuses: statuses, AllRuns: in.AllRuns}
-		rows, total, err := s.DB.Read(ctx).Results(filter, in.window())
-		return pageOf(in.Paging, rows, total, viewResult), err
+	register(s, operation[listJobsInput]{
+		id: "list_jobs", method: http.MethodGet, path: "/jobs", allow: member[listJobsInput], summary: "List a workflow's jobs",
+	}, func(ctx context.Context, in *listJobsInput) (*wire.Page[wire.Job], error) {
+		return in.list(s.DB.Read(ctx), in.WorkflowID)
 	})
-	register(s, operation[listEventsInput]{
-		id: "list_events", method: http.MethodGet, path: "/events", allow: member[listEventsInput], summary: "List a workflow's events",
-	}, func(ctx context.Context, in *listEventsInput) (*wire.Page[wire.Event], error) {
-		filter := store.EventFilter{WorkflowID: in.WorkflowID, JobID: in.JobID, Category: in.Category, AfterID: in.AfterID}
-		rows, total, err := s.DB.Read(ctx).Events(filter, in.window())
-		return pageOf(in.Paging, rows, total, func(e *wire.Event) wire.Event { return *e }), err
+	register(s, operation[nestedJobsInput]{
+		id: "list_workflow_jobs", method: http.MethodGet, path: "/workflows/{id}/jobs", allow: member[nestedJobsInput], summary: "List a workflow's jobs",
+	}, func(ctx context.Context, in *nestedJobsInput) (*wire.Page[wire.Job], error) {
+		return in.list(s.DB.Read(ctx), in.ID)
 	})
+}
+
+func (f *JobFilters) list(read store.Reader, workflowID int64) (*wire.Page[wire.Job], error) {
+	window, sortErr := f.sorted(sortable("name", "command", "status", "priority", "attempt_id", "resource_requirements_id", "failure_handler_id"))
+	status, statusErr := f.condition()
+	if err := cmp.Or(sortErr, statusErr); err != nil {
+		return nil, err
+	}
+	window = window.And(
+		status, store.Filter("name", f.ExactName), store.Contains("name", f.Name), store.Contains("command", f.Command), store.Among("id", f.IDs),
+		store.FileLinks.Readers(f.NeedsFileID), store.DependentsOf(f.UpstreamID), store.RunningOn(f.NodeID), either(f.HasOrigin, store.HasOrigin()),
+		store.Tagged(workflowID, f.Labels),
+	)
+	rows, total, err := read.Jobs(store.JobFilter{WorkflowID: workflowID}, window)
+	if err != nil {
+		return nil, err
+	}
+	jobs, err := viewJobs(read, rows, f.Relationships)
+	return pageOf(f.Paging, jobs, total, same), err
 }
 
 func parseStatuses(names []string) ([]workflow.Status, error) {
@@ -73,52 +112,83 @@ func parseStatuses(names []string) ([]workflow.Status, error) {
 	return statuses, nil
 }
 
-func viewJob(job *store.Job, needs *workflow.Needs) wire.Job {
-	return wire.Job{
-		ID: job.ID, WorkflowID: job.WorkflowID, Name: job.Name, Command: job.Command, Status: job.Status, AttemptID: job.AttemptID,
-		Priority: job.Priority, JobOptions: job.Options.JobOptions, CancelOnFailure: &job.CancelOnFailure,
-		ResourceRequirementsID: job.ResourceRequirementsID, FailureHandlerID: job.FailureHandlerID,
-		SchedulerID: needs.SchedulerID, Labels: needs.Tags, Image: needs.Image, Executor: needs.Executor, Needs: needs,
-	}
-}
-
-func (s *Server) listJobs(ctx context.Context, in *listJobsInput) (*wire.Page[wire.Job], error) {
-	statuses, err := parseStatuses(in.Statuses)
-	if err != nil {
-		return nil, err
-	}
-	read, classes := s.DB.Read(ctx), map[int64]*workflow.Needs{}
-	rows, total, err := read.Jobs(store.JobFilter{WorkflowID: in.WorkflowID, Statuses: statuses, Name: in.Name}, in.window())
-	page := pageOf(in.Paging, rows, total, func(job *store.Job) wire.Job {
-		if classes[job.ClassID] == nil {
-			needs, needsErr := read.Needs(job.ClassID)
-			classes[job.ClassID], err = &needs, cmp.Or(err, needsErr)
-		}
-		return viewJob(job, classes[job.ClassID])
-	})
-	return page, err
-}
-
 func (s *Server) getJob(ctx context.Context, in *JobPath) (*wire.Job, error) {
-	read := s.DB.Read(ctx)
-	job, err := read.Job(in.ID)
-	if err != nil {
-		return nil, err
-	}
-	needs, err := read.Needs(job.ClassID)
-	if err != nil {
-		return nil, err
-	}
-	view := viewJob(job, &needs)
-	view.DependsOnJobIDs, err = read.Blockers(job.ID)
-	return &view, err
+	return readJob(ctx, s.DB.Read(ctx), in.ID)
 }
 
-func viewResult(a *store.Attempt) wire.Result {
-	return wire.Result{
-		ID: a.ID, WorkflowID: a.WorkflowID, JobID: a.JobID, JobName: a.JobName, RunID: a.RunID, AttemptID: a.AttemptID,
-		ComputeNodeID: a.WorkerID, ReturnCode: a.ReturnCode, Status: a.Status, ExecTimeMinutes: a.Seconds / 60,
-		StartTime: wire.Timestamp(a.StartedAt), CompletionTime: wire.Timestamp(a.EndedAt), Usage: a.Usage,
-		Cause: a.Cause, Detail: a.Detail, Verdict: a.Verdict, Reason: a.Reason, StderrTail: a.StderrTail,
+func readJob(_ context.Context, read store.Reader, id int64) (*wire.Job, error) {
+	row, err := read.Job(id)
+	if err != nil {
+		return nil, err
 	}
+	jobs, err := viewJobs(read, []store.Job{*row}, true)
+	if err != nil {
+		return nil, err
+	}
+	return &jobs[0], nil
+}
+
+func viewJob(job *store.Job, needs *workflow.Needs) wire.Job {
+	view := wire.Job{
+		ID: job.ID, WorkflowID: job.WorkflowID, Name: job.Name, Command: job.Command, Status: job.Status, AttemptID: job.AttemptID,
+		Priority: job.Priority, JobOptions: job.Options.JobOptions, CancelOnFailure: new(job.CancelOnFailure),
+		ResourceRequirementsID: job.ResourceRequirementsID, FailureHandlerID: job.FailureHandlerID,
+		SchedulerID: cmp.Or(needs.SchedulerID, job.Options.LocalSchedulerID), Labels: needs.Tags, Image: needs.Image, Executor: needs.Executor, Needs: needs,
+		Schedule: job.Options.Schedule, Origin: job.Options.Origin,
+	}
+	if job.AttemptID > 1 {
+		view.Origin = cmp.Or(view.Origin, wire.OriginRetry)
+	}
+	return view
+}
+
+// viewJobs takes a few queries, however many the jobs are.
+func viewJobs(read store.Reader, rows []store.Job, withRelationships bool) ([]wire.Job, error) {
+	jobs, byID, classes := make([]wire.Job, len(rows)), make(map[int64]*wire.Job, len(rows)), map[int64]*workflow.Needs{}
+	var ids, running []int64
+	for i := range rows {
+		row := &rows[i]
+		if classes[row.ClassID] == nil {
+			needs, err := read.Needs(row.ClassID)
+			if err != nil {
+				return nil, err
+			}
+			classes[row.ClassID] = &needs
+		}
+		jobs[i], byID[row.ID], ids = viewJob(row, classes[row.ClassID]), &jobs[i], append(ids, row.ID)
+		if row.Status == workflow.Running {
+			running = append(running, row.ID)
+		}
+	}
+	attempts, err := read.OpenAttemptsOfJobs(running)
+	for _, a := range attempts {
+		byID[a.JobID].StartTime, byID[a.JobID].ComputeNodeID = wire.TimeOf(a.StartedAt), a.WorkerID
+	}
+	if err != nil || !withRelationships {
+		return jobs, err
+	}
+	return jobs, addRelationships(read, ids, byID)
+}
+
+func addRelationships(read store.Reader, ids []int64, byID map[int64]*wire.Job) error {
+	edges, edgeErr := read.DependenciesOfJobs(ids)
+	for _, edge := range edges {
+		byID[edge.DependentID].DependsOnJobIDs = append(byID[edge.DependentID].DependsOnJobIDs, edge.BlockerID)
+	}
+	files, fileErr := read.LinksOfJobs(store.FileLinks, ids)
+	for _, link := range files {
+		addLink(link, &byID[link.JobID].InputFileIDs, &byID[link.JobID].OutputFileIDs)
+	}
+	data, dataErr := read.LinksOfJobs(store.DataLinks, ids)
+	for _, link := range data {
+		addLink(link, &byID[link.JobID].InputUserDataIDs, &byID[link.JobID].OutputUserDataIDs)
+	}
+	return cmp.Or(edgeErr, fileErr, dataErr)
+}
+
+func addLink(link store.Link, inputs, outputs *[]int64) {
+	if link.IsOutput {
+		inputs = outputs
+	}
+	*inputs = append(*inputs, link.TargetID)
 }

@@ -36,12 +36,17 @@ func (s *Server) workerOperations() {
 			return nil, failure(http.StatusBadRequest, err.Error())
 		}
 		caller := auth.From(ctx)
-		return s.Engine.Sync(ctx, engine.Caller{User: caller.User, AllocationID: caller.AllocationID}, &in.Body)
+		return s.Engine.Sync(ctx, engine.Caller{User: caller.User, AllocationID: caller.AllocationID, IsGuest: caller.IsGuest()}, &in.Body)
 	})
 	register(s, operation[Paging]{
-		id: "list_workers", method: http.MethodGet, path: "/workers", allow: ownerOnly[Paging], summary: "List workers",
+		id: "list_workers", method: http.MethodGet, path: "/workers", allow: anyUser[Paging], summary: "List the caller's workers, or all to an admin",
 	}, func(ctx context.Context, in *Paging) (*wire.Page[wire.Worker], error) {
-		rows, total, err := s.DB.Read(ctx).Workers(in.window())
+		read, caller := s.DB.Read(ctx), auth.From(ctx)
+		isAdmin, err := s.Gate.IsAdmin(read, caller)
+		if err != nil {
+			return nil, err
+		}
+		rows, total, err := read.Workers(in.window().And(store.Is("user", caller.User).If(!isAdmin)))
 		return pageOf(*in, rows, total, viewWorker), err
 	})
 	register(s, operation[listAllocationsInput]{

@@ -27,25 +27,34 @@ type waitInput struct {
 	Triage    bool `query:"through_triage" doc:"Keep waiting while only pending_failed jobs hold the workflow up."`
 }
 
+type listWorkflowsInput struct {
+	Listing
+	Name        string         `query:"name"`
+	User        string         `query:"user"`
+	Description string         `query:"description" doc:"A part of the description."`
+	IsArchived  Optional[bool] `query:"is_archived"`
+	Group       string         `query:"access_group" doc:"The name of a group that it is shared with."`
+}
+
 func init() { resources = append(resources, (*Server).workflowOperations) }
 
 func (s *Server) workflowOperations() {
 	register(s, operation[submitInput]{
-		id: "submit_workflow", method: http.MethodPost, path: "/workflows/submit", allow: ownerOnly[submitInput], maxBody: 512 << 20,
+		id: "submit_workflow", method: http.MethodPost, path: "/workflows/submit", allow: anyUser[submitInput], maxBody: 512 << 20,
 		summary: "Create a workflow from a file, and start it",
 	}, s.submitWorkflow)
 	register(s, operation[startInput]{
-		id: "start_workflow", method: http.MethodPost, path: "/workflows/{id}/start", allow: ownerOnly[startInput],
+		id: "start_workflow", method: http.MethodPost, path: "/workflows/{id}/start", allow: member[startInput],
 		summary: "Start a stored workflow",
 	}, s.startWorkflow)
-	register(s, operation[Paging]{
-		id: "list_workflows", method: http.MethodGet, path: "/workflows", allow: ownerOnly[Paging], summary: "List workflows",
+	register(s, operation[listWorkflowsInput]{
+		id: "list_workflows", method: http.MethodGet, path: "/workflows", allow: anyCaller[listWorkflowsInput], summary: "List the workflows that the caller may use",
 	}, s.listWorkflows)
 	register(s, operation[WorkflowPath]{
 		id: "get_workflow", method: http.MethodGet, path: "/workflows/{id}", allow: member[WorkflowPath], summary: "Get a workflow",
 	}, s.getWorkflow)
 	register(s, operation[WorkflowPath]{
-		id: "delete_workflow", method: http.MethodDelete, path: "/workflows/{id}", allow: member[WorkflowPath], summary: "Cancel and delete a workflow",
+		id: "delete_workflow", method: http.MethodDelete, path: "/workflows/{id}", allow: viewer[WorkflowPath], summary: "Cancel and delete a workflow",
 	}, func(ctx context.Context, in *WorkflowPath) (*wire.Workflow, error) {
 		deleted, err := s.getWorkflow(ctx, in)
 		if err != nil {
@@ -53,14 +62,11 @@ func (s *Server) workflowOperations() {
 		}
 		return deleted, s.Engine.Delete(ctx, in.ID)
 	})
-	register(s, operation[WorkflowPath]{
-		id: "cancel_workflow", method: http.MethodPut, path: "/workflows/{id}/cancel", allow: member[WorkflowPath], summary: "Cancel a workflow",
-	}, func(ctx context.Context, in *WorkflowPath) (*wire.WorkflowStatus, error) {
-		if err := s.Engine.Cancel(ctx, in.ID, "canceled by "+auth.From(ctx).User); err != nil {
-			return nil, err
-		}
-		return s.workflowStatus(ctx, in)
-	})
+	for id, method := range map[string]string{"cancel_workflow": http.MethodPut, "post_cancel_workflow": http.MethodPost} {
+		register(s, operation[WorkflowPath]{
+			id: id, method: method, path: "/workflows/{id}/cancel", allow: viewer[WorkflowPath], summary: "Cancel a workflow",
+		}, s.cancelWorkflow)
+	}
 	register(s, operation[WorkflowPath]{
 		id: "get_workflow_status", method: http.MethodGet, path: "/workflows/{id}/status", allow: member[WorkflowPath], summary: "Get a workflow's progress",
 	}, s.workflowStatus)
@@ -71,16 +77,29 @@ func (s *Server) workflowOperations() {
 }
 
 func (s *Server) submitWorkflow(ctx context.Context, in *submitInput) (*wire.Submitted, error) {
-	return s.Engine.SubmitBundle(ctx, in.Body.Bundle, auth.From(ctx).User, in.Body.Start)
+	caller := auth.From(ctx)
+	if caller.IsGuest() {
+		return s.Engine.SubmitForGuest(ctx, in.Body.Bundle, caller.User, in.Body.Start)
+	}
+	return s.Engine.SubmitBundle(ctx, in.Body.Bundle, caller.User, in.Body.Start)
+}
+
+func (s *Server) cancelWorkflow(ctx context.Context, in *WorkflowPath) (*wire.WorkflowStatus, error) {
+	if err := s.Engine.Cancel(ctx, in.ID, "canceled by "+auth.From(ctx).User); err != nil {
+		return nil, err
+	}
+	return s.workflowStatus(ctx, in)
 }
 
 func viewWorkflow(read store.Reader, w *store.Workflow) (*wire.Workflow, error) {
-	counts, err := read.Counts(w.ID)
+	counts, countsErr := read.Counts(w.ID)
+	groups, groupsErr := read.GroupNames(w.ID)
 	return &wire.Workflow{
-		ID: w.ID, Name: w.Name, User: w.User, Description: w.Description, Project: w.Project, Timestamp: wire.Timestamp(w.CreatedAt),
+		ID: w.ID, Name: w.Name, User: w.User, Description: w.Description, Project: w.Project, Timestamp: wire.TimeOf(w.CreatedAt),
 		Settings: w.Settings, Documents: w.Documents, RunID: w.RunID, IsCanceled: w.IsCanceled, IsArchived: w.IsArchived,
 		SubmissionDirectory: w.Launch.Dir, OutputDirectory: w.OutputDir(), State: engine.State(w, counts), ParentID: w.ParentID,
-	}, err
+		AccessGroups: groups, IsGuest: w.IsGuest,
+	}, cmp.Or(countsErr, groupsErr)
 }
 
 func (s *Server) getWorkflow(ctx context.Context, in *WorkflowPath) (*wire.Workflow, error) {
@@ -92,10 +111,27 @@ func (s *Server) getWorkflow(ctx context.Context, in *WorkflowPath) (*wire.Workf
 	return viewWorkflow(read, w)
 }
 
-func (s *Server) listWorkflows(ctx context.Context, in *Paging) (*wire.Page[wire.Workflow], error) {
-	read := s.DB.Read(ctx)
-	rows, total, err := read.Workflows(in.window())
-	page := pageOf(*in, rows, total, func(w *store.Workflow) wire.Workflow {
+func (s *Server) listWorkflows(ctx context.Context, in *listWorkflowsInput) (*wire.Page[wire.Workflow], error) {
+	read, caller := s.DB.Read(ctx), auth.From(ctx)
+	if caller.WorkflowID == 0 {
+		if err := anyUser(ctx, s, in); err != nil {
+			return nil, err
+		}
+	} else if _, err := s.visibleWorkflow(ctx, caller.WorkflowID); err != nil {
+		return nil, err
+	}
+	columns := sortable("name", "user", "description", "project", "created_at", "is_archived", "run_id")
+	columns["timestamp"] = "created_at"
+	window, sortErr := in.sorted(columns)
+	visible, err := s.Gate.Visible(read, caller)
+	if err = cmp.Or(sortErr, err); err != nil {
+		return nil, err
+	}
+	rows, total, err := read.Workflows(window.And(visible...).And(
+		store.Filter("name", in.Name), store.Filter("user", in.User), store.Contains("description", in.Description),
+		in.IsArchived.is("is_archived"), store.SharedWithGroup(in.Group),
+	))
+	page := pageOf(in.Paging, rows, total, func(w *store.Workflow) wire.Workflow {
 		view, viewErr := viewWorkflow(read, w)
 		err = cmp.Or(err, viewErr)
 		return *view
@@ -135,8 +171,10 @@ func (s *Server) workflowStatus(ctx context.Context, in *WorkflowPath) (*wire.Wo
 	if status.Notices, status.Refusal, err = s.Provisioner.Notices(ctx, w, counts); err != nil {
 		return nil, err
 	}
-	status.PendingScheduledNodes, status.ActiveScheduledNodes, err = read.CountAllocations(w.ID)
-	return status, err
+	if status.PendingScheduledNodes, status.ActiveScheduledNodes, err = read.CountAllocations(w.ID); err != nil {
+		return nil, err
+	}
+	return status, s.addTorcSummary(read, status)
 }
 
 func (s *Server) waitForWorkflow(ctx context.Context, in *waitInput) (*wire.WorkflowStatus, error) {

@@ -14,6 +14,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/belay-hpc/belay/config"
 	"github.com/belay-hpc/belay/sdk/loopback"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/store"
@@ -30,6 +31,8 @@ const (
 	DoorLoopback
 	// DoorWorkers admits nobody without an allocation's token.
 	DoorWorkers
+	// DoorNetwork is HTTPS, for workers with a token and for the users of a shared daemon.
+	DoorNetwork
 )
 
 // Principal is who is calling.
@@ -37,10 +40,15 @@ type Principal struct {
 	User string
 	// IsOwner is true for the account that the daemon runs as, but not for its workers or jobs.
 	IsOwner bool
+	// IsTrusted is true for those who may run code as the owner: the owner, trusted users, and the workers and jobs of both.
+	IsTrusted bool
 	// AllocationID is set for a worker that an executor started, and for its jobs.
 	AllocationID int64
 	// WorkflowID, if set, is the only workflow that the caller may touch.
 	WorkflowID int64
+
+	// isOwnersAccount is IsOwner, but holds for the owner's workers and jobs too.
+	isOwnersAccount bool
 }
 
 // ErrAnonymous is the refusal of a caller who has proved nothing.
@@ -53,6 +61,9 @@ const tokenMemory = 250 * time.Millisecond
 type Gate struct {
 	DB    *store.DB
 	Owner string
+	// Config gives the settings now in force. Without it the daemon is its owner's alone.
+	Config func() *config.Config
+	Users  *Users
 
 	// tokens holds the Principal of each that was lately found good, so that a sync costs no query of its own.
 	tokens sync.Map
@@ -89,10 +100,15 @@ func (g *Gate) prove(door Door, r *http.Request) (Principal, error) {
 		if err := loopback.Check(r); err != nil {
 			return Principal{}, fmt.Errorf("%w: %w", ErrAnonymous, err)
 		}
+	case DoorNetwork:
+		// A browser that knows the password sends it for any page that asks.
+		if err := new(http.CrossOriginProtection).Check(r); err != nil {
+			return Principal{}, fmt.Errorf("%w: %w", ErrAnonymous, err)
+		}
 	default:
 		return Principal{}, ErrAnonymous
 	}
-	return Principal{User: g.Owner, IsOwner: true}, nil
+	return g.visitor(r, door != DoorNetwork)
 }
 
 // allocation checks a token, which is an allocation's tag and secret. It is void once the allocation has ended.
@@ -108,7 +124,7 @@ func (g *Gate) allocation(ctx context.Context, token string) (Principal, error) 
 	if err != nil || a.EndedAt > 0 || subtle.ConstantTimeCompare([]byte(secret), []byte(a.Secret)) != 1 {
 		return Principal{}, ErrAnonymous
 	}
-	principal := Principal{User: g.Owner, AllocationID: a.ID, WorkflowID: a.WorkflowID}
+	principal := Principal{User: g.Owner, AllocationID: a.ID, WorkflowID: a.WorkflowID, IsTrusted: true, isOwnersAccount: true}
 	g.tokens.Store(token, principal)
 	time.AfterFunc(tokenMemory, func() { g.tokens.Delete(token) })
 	return principal, nil

@@ -25,7 +25,7 @@ func (e *Engine) served(read store.Reader, s *session) (workflows []*store.Workf
 	if s.worker.WorkflowID != 0 {
 		w, err := read.Workflow(s.worker.WorkflowID)
 		switch {
-		case store.IsNotFound(err):
+		case store.IsNotFound(err), err == nil && !mayServe(&s.worker, w):
 			return nil, false, nil
 		case err != nil:
 			return nil, false, err
@@ -37,6 +37,7 @@ func (e *Engine) served(read store.Reader, s *session) (workflows []*store.Workf
 		return nil, w.EndedAt == 0 || w.Settings.IgnoreWorkflowCompletion, nil
 	}
 	workflows, err = read.ActiveWorkflows()
+	workflows = slices.DeleteFunc(workflows, func(w *store.Workflow) bool { return !mayServe(&s.worker, w) })
 	if s.worker.AllocationID == 0 {
 		return slices.DeleteFunc(workflows, func(w *store.Workflow) bool { return w.User != s.worker.User }), true, err
 	}

@@ -148,6 +148,9 @@ func (c *change) initialize(w *store.Workflow) error {
 			return err
 		}
 	}
+	if err := c.link(w.ID); err != nil {
+		return err
+	}
 	if err := c.tx.RecountGates(w.ID); err != nil {
 		return err
 	}

@@ -2,6 +2,7 @@ package engine
 
 import (
 	"context"
+	"fmt"
 	"slices"
 
 	"github.com/belay-hpc/belay/sdk/spec"
@@ -12,8 +13,9 @@ import (
 // origin is where a submission comes from.
 type origin struct {
 	// bundle holds the files of its sub-workflows.
-	bundle *spec.Bundle
-	parent *store.Workflow
+	bundle  *spec.Bundle
+	parent  *store.Workflow
+	isGuest bool
 	// published, if set, is part of the write that makes the workflow visible.
 	published func(*change, *store.Workflow) error
 }
@@ -33,7 +35,10 @@ func (e *Engine) submitBundle(ctx context.Context, user string, start *wire.Star
 		return nil, err
 	}
 	submitted := &wire.Submitted{WorkflowID: id, Warnings: graph.Warnings}
-	if start == nil || !schedulesNodes(graph.Workflow) {
+	if start != nil && start.Executor == "" && from.isGuest {
+		submitted.Warnings = append(submitted.Warnings, fmt.Sprintf("the daemon starts no workers for %s; start your own with `belay worker %d`", user, id))
+	}
+	if start == nil || from.isGuest || !schedulesNodes(graph.Workflow) {
 		return submitted, nil
 	}
 	if w, err := e.DB.Read(ctx).Workflow(id); err == nil && !e.isSlurm(w.Launch.Executor) {
@@ -58,7 +63,7 @@ func hasScheduleNodes(read store.Reader, w *store.Workflow) (bool, error) {
 
 // preferSlurm sends a workflow with schedule_nodes actions to Slurm, if the start asks for that and nobody has chosen an executor.
 func (e *Engine) preferSlurm(w *store.Workflow, start *wire.Start, schedulesNodes bool) {
-	if schedulesNodes && start.UseSchedulers && start.Executor == "" && w.Settings.Executor == "" && !w.Active() {
+	if schedulesNodes && start.UseSchedulers && start.Executor == "" && w.Settings.Executor == "" && !w.Active() && !w.IsGuest {
 		start.Executor = e.slurmExecutor()
 	}
 }
@@ -68,7 +73,7 @@ func (s *submission) markAutomation() error {
 	s.row.HasActions = len(s.Workflow.Actions) > 0
 	s.row.HasChildren = slices.ContainsFunc(s.Workflow.Jobs, func(job spec.Job) bool { return job.Workflow != "" })
 	if s.parent != nil {
-		s.row.ParentID = s.parent.ID
+		s.row.ParentID, s.row.IsGuest = s.parent.ID, s.parent.IsGuest
 	}
 	if s.row.HasChildren && s.bundle == nil {
 		return Refuse("a workflow with sub-workflows must be submitted together with their files")
@@ -85,4 +90,4 @@ func (s *submission) writeAutomation(ctx context.Context) error {
 }
 
 // runsAsOwner reports whether the daemon may run the workflow's commands, and use its paths, on its own host.
-func (e *Engine) runsAsOwner(w *store.Workflow) bool { return w.Launch.Dir != "" }
+func (e *Engine) runsAsOwner(w *store.Workflow) bool { return w.Launch.Dir != "" && !w.IsGuest }

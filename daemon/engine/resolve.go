@@ -18,36 +18,39 @@ func (e *Engine) Resolve(ctx context.Context, id int64, request wire.ResolveRequ
 		return nil, err
 	}
 	resolved := &wire.Resolved{WorkflowID: id, DryRun: request.DryRun, Jobs: []wire.Remedy{}}
-	err := e.write(ctx, func(c *change) error {
-		w, err := c.revivable(id)
-		if err != nil {
+	return resolved, e.write(ctx, func(c *change) error { return c.resolve(request, user, resolved) })
+}
+
+// resolve decides jobs of the workflow that resolved names, and fills in the rest of that.
+func (c *change) resolve(request wire.ResolveRequest, user string, resolved *wire.Resolved) error {
+	id := resolved.WorkflowID
+	w, err := c.revivable(id)
+	if err != nil {
+		return err
+	}
+	jobs, err := awaitingTriage(c.tx.Reader, id, request.Resolutions)
+	if err != nil {
+		return err
+	}
+	for i, r := range request.Resolutions {
+		resolved.Jobs = append(resolved.Jobs, wire.Remedy{
+			JobID: r.JobID, JobName: jobs[i].Name, Cause: jobs[i].Cause, Action: r.Action, Memory: r.Memory, Runtime: r.Runtime, Reason: r.Reason, By: user,
+		})
+		if r.Action == wire.ChoiceRetry {
+			resolved.Retried++
+		} else {
+			resolved.Failed++
+		}
+	}
+	if request.DryRun {
+		return nil
+	}
+	for i, job := range jobs {
+		if err := c.tx.SetReason(job.AttemptKey, describeRemedy(resolved.Jobs[i])); err != nil {
 			return err
 		}
-		jobs, err := awaitingTriage(c.tx.Reader, id, request.Resolutions)
-		if err != nil {
-			return err
-		}
-		for i, r := range request.Resolutions {
-			resolved.Jobs = append(resolved.Jobs, wire.Remedy{
-				JobID: r.JobID, JobName: jobs[i].Name, Cause: jobs[i].Cause, Action: r.Action, Memory: r.Memory, Runtime: r.Runtime, Reason: r.Reason, By: user,
-			})
-			if r.Action == wire.ChoiceRetry {
-				resolved.Retried++
-			} else {
-				resolved.Failed++
-			}
-		}
-		if request.DryRun {
-			return nil
-		}
-		for i, job := range jobs {
-			if err := c.tx.SetReason(job.AttemptKey, describeRemedy(resolved.Jobs[i])); err != nil {
-				return err
-			}
-		}
-		return c.remedy(w, "job_resolved", jobs, resolved.Jobs)
-	})
-	return resolved, err
+	}
+	return c.remedy(w, "job_resolved", jobs, resolved.Jobs)
 }
 
 // awaitingTriage returns the job of each resolution.

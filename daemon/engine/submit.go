@@ -39,7 +39,7 @@ func (e *Engine) Submit(ctx context.Context, graph *spec.Graph, user string, sta
 func (e *Engine) submit(ctx context.Context, graph *spec.Graph, user string, start *wire.Start, from origin) (int64, error) {
 	file := graph.Workflow
 	s := &submission{Engine: e, Graph: graph, origin: from, row: &store.Workflow{
-		Name: file.Name, User: user, Description: file.Description, Project: file.Project, Settings: file.Settings,
+		Name: file.Name, User: user, IsGuest: from.isGuest, Description: file.Description, Project: file.Project, Settings: file.Settings,
 		Documents: workflow.Documents{
 			Metadata: file.Metadata, SlurmDefaults: document(file.SlurmDefaults),
 			ResourceMonitor: document(file.ResourceMonitor), ExecutionConfig: document(file.ExecutionConfig),
@@ -79,7 +79,7 @@ func (s *submission) writeHead(tx *store.Tx) error {
 	}
 	s.requirements = map[string]*wire.ResourceRequirements{"": PlaceholderRequirements(s.row.ID)}
 	s.handlers, s.schedulers = map[string]int64{}, map[string]int64{}
-	errs := []error{store.Insert(tx, s.requirements[""])}
+	errs := []error{store.Insert(tx, s.requirements[""]), s.shareAsAsked(tx)}
 	for _, r := range s.Workflow.ResourceRequirements {
 		s.requirements[r.Name] = &wire.ResourceRequirements{
 			WorkflowID: s.row.ID, Name: r.Name, CPUs: r.CPUs, GPUs: r.GPUs, Nodes: max(r.Nodes, 1),

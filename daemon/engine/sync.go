@@ -17,6 +17,8 @@ type Caller struct {
 	User string
 	// AllocationID is 0 for a worker that was started by hand.
 	AllocationID int64
+	// IsGuest is true for a user who is not trusted with the daemon's account.
+	IsGuest bool
 }
 
 // ErrSuperseded is the answer to a sync that was overtaken. The worker's next call settles it.

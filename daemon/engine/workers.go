@@ -34,7 +34,7 @@ func (e *Engine) session(ctx context.Context, caller Caller, request *wire.SyncR
 }
 
 func (caller Caller) owns(worker *store.Worker) error {
-	if worker.AllocationID != caller.AllocationID || worker.User != caller.User {
+	if worker.AllocationID != caller.AllocationID || worker.User != caller.User || worker.IsGuest != caller.IsGuest {
 		return Refuse("the worker key is another worker's")
 	}
 	return nil
@@ -70,7 +70,7 @@ func (c *change) enroll(s *session, caller Caller, request *wire.SyncRequest) er
 func (c *change) register(s *session, caller Caller, request *wire.SyncRequest) error {
 	hello := request.Hello
 	s.worker = store.Worker{
-		Key: request.WorkerKey, WorkflowID: hello.WorkflowID, AllocationID: caller.AllocationID, User: caller.User,
+		Key: request.WorkerKey, WorkflowID: hello.WorkflowID, AllocationID: caller.AllocationID, User: caller.User, IsGuest: caller.IsGuest,
 		Hostname: hello.Hostname, PID: hello.PID, CPUs: hello.Capacity.CPUs, Memory: hello.Capacity.Memory, GPUs: hello.Capacity.GPUs,
 		Nodes: hello.Nodes, Tags: hello.Tags, IsActive: s.allocation.EndedAt == 0, StartedAt: c.tx.Now, EndedAt: s.allocation.EndedAt,
 	}
@@ -82,8 +82,12 @@ func (c *change) register(s *session, caller Caller, request *wire.SyncRequest) 
 			}
 		}
 	} else if hello.WorkflowID != 0 {
-		if _, err := c.workflow(hello.WorkflowID); err != nil {
+		w, err := c.workflow(hello.WorkflowID)
+		if err != nil {
 			return err
+		}
+		if !mayServe(&s.worker, w) {
+			return Refuse("a worker of %s cannot take the jobs of workflow %d, which is another user's or was made with other trust", caller.User, w.ID)
 		}
 	}
 	if err := store.Insert(c.tx, &s.worker); err != nil {

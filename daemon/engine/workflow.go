@@ -143,6 +143,9 @@ func (e *Engine) choose(w *store.Workflow, start wire.Start) error {
 	if !filepath.IsAbs(launch.Dir) {
 		return Refuse("dir must be the absolute path of the folder that jobs run in, and is %q", launch.Dir)
 	}
+	if err := keepFromExecutors(w, &launch); err != nil {
+		return err
+	}
 	launch.OutputDir = cmp.Or(launch.OutputDir, old.OutputDir, "output")
 	launch.Executor = cmp.Or(launch.Executor, old.Executor, w.Settings.Executor, e.Config().DefaultExecutor)
 	launch.MaxParallelJobs = cmp.Or(launch.MaxParallelJobs, old.MaxParallelJobs)

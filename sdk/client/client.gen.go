@@ -5,6 +5,7 @@ package client
 
 import (
 	"context"
+	"io"
 
 	"github.com/belay-hpc/belay/sdk/spec"
 	"github.com/belay-hpc/belay/sdk/wire"
@@ -32,6 +33,12 @@ func (e GetJobLogParamsStream) Valid() bool {
 	}
 }
 
+// AccessCheck defines model for AccessCheck.
+type AccessCheck = wire.AccessCheck
+
+// AccessGroup defines model for AccessGroup.
+type AccessGroup = wire.AccessGroup
+
 // Action defines model for Action.
 type Action = wire.Action
 
@@ -47,14 +54,23 @@ type ActionClaimed = wire.ActionClaimed
 // ActionDeleted defines model for ActionDeleted.
 type ActionDeleted = wire.ActionDeleted
 
+// ActiveTask defines model for ActiveTask.
+type ActiveTask = wire.ActiveTask
+
 // Allocation defines model for Allocation.
 type Allocation = wire.Allocation
+
+// Archival defines model for Archival.
+type Archival = wire.Archival
 
 // Assignment defines model for Assignment.
 type Assignment = wire.Assignment
 
 // AttemptStory defines model for AttemptStory.
 type AttemptStory = wire.AttemptStory
+
+// AuthReloaded defines model for AuthReloaded.
+type AuthReloaded = wire.AuthReloaded
 
 // Bundle defines model for Bundle.
 type Bundle = spec.Bundle
@@ -65,11 +81,44 @@ type Chore = wire.Chore
 // ChoreReport defines model for ChoreReport.
 type ChoreReport = wire.ChoreReport
 
+// Claimed defines model for Claimed.
+type Claimed = wire.Claimed
+
+// Completed defines model for Completed.
+type Completed = wire.Completed
+
+// Completeness defines model for Completeness.
+type Completeness = wire.Completeness
+
+// Completion defines model for Completion.
+type Completion = wire.Completion
+
+// CompletionError defines model for CompletionError.
+type CompletionError = wire.CompletionError
+
+// Completions defines model for Completions.
+type Completions = wire.Completions
+
+// ComputeNode defines model for ComputeNode.
+type ComputeNode = wire.ComputeNode
+
+// ComputeNodeSchedule defines model for ComputeNodeSchedule.
+type ComputeNodeSchedule = wire.ComputeNodeSchedule
+
 // Context defines model for Context.
 type Context = wire.Context
 
 // Daemon defines model for Daemon.
 type Daemon = wire.Daemon
+
+// Deleted defines model for Deleted.
+type Deleted = wire.Deleted
+
+// DeletedROCrateEntity defines model for DeletedROCrateEntity.
+type DeletedROCrateEntity = wire.DeletedROCrateEntity
+
+// Dependency defines model for Dependency.
+type Dependency = wire.Dependency
 
 // DynamicJobs defines model for DynamicJobs.
 type DynamicJobs = workflow.DynamicJobs
@@ -91,17 +140,53 @@ type ExecutionConfig = workflow.ExecutionConfig
 // Executor defines model for Executor.
 type Executor = wire.Executor
 
+// FailureHandler defines model for FailureHandler.
+type FailureHandler = wire.FailureHandler
+
+// File defines model for File.
+type File = wire.File
+
+// FileIDs defines model for FileIDs.
+type FileIDs = wire.FileIDs
+
+// FileRelationship defines model for FileRelationship.
+type FileRelationship = wire.FileRelationship
+
+// Files defines model for Files.
+type Files = wire.Files
+
+// GroupPageAccessGroup defines model for GroupPageAccessGroup.
+type GroupPageAccessGroup = wire.GroupPage[wire.AccessGroup]
+
+// GroupPageMembership defines model for GroupPageMembership.
+type GroupPageMembership = wire.GroupPage[wire.Membership]
+
 // Hello defines model for Hello.
 type Hello = wire.Hello
+
+// Initialized defines model for Initialized.
+type Initialized = wire.Initialized
 
 // Job defines model for Job.
 type Job = wire.Job
 
+// JobIDs defines model for JobIDs.
+type JobIDs = wire.JobIDs
+
+// Jobs defines model for Jobs.
+type Jobs = wire.Jobs
+
 // JobsReset defines model for JobsReset.
 type JobsReset = wire.JobsReset
 
+// LocalScheduler defines model for LocalScheduler.
+type LocalScheduler = wire.LocalScheduler
+
 // LogChunk defines model for LogChunk.
 type LogChunk = wire.LogChunk
+
+// Membership defines model for Membership.
+type Membership = wire.Membership
 
 // MonitorScope defines model for MonitorScope.
 type MonitorScope = workflow.MonitorScope
@@ -112,6 +197,9 @@ type Needs = workflow.Needs
 // NewSchedule defines model for NewSchedule.
 type NewSchedule = wire.NewSchedule
 
+// NodeResources defines model for NodeResources.
+type NodeResources = wire.NodeResources
+
 // OrphanAllocation defines model for OrphanAllocation.
 type OrphanAllocation = wire.OrphanAllocation
 
@@ -121,8 +209,17 @@ type OrphanJob = wire.OrphanJob
 // Orphans defines model for Orphans.
 type Orphans = wire.Orphans
 
+// OutputFile defines model for OutputFile.
+type OutputFile = wire.OutputFile
+
 // PageAllocation defines model for PageAllocation.
 type PageAllocation = wire.Page[wire.Allocation]
+
+// PageComputeNode defines model for PageComputeNode.
+type PageComputeNode = wire.Page[wire.ComputeNode]
+
+// PageDependency defines model for PageDependency.
+type PageDependency = wire.Page[wire.Dependency]
 
 // PageEvent defines model for PageEvent.
 type PageEvent = wire.Page[wire.Event]
@@ -130,17 +227,56 @@ type PageEvent = wire.Page[wire.Event]
 // PageExecutor defines model for PageExecutor.
 type PageExecutor = wire.Page[wire.Executor]
 
+// PageFailureHandler defines model for PageFailureHandler.
+type PageFailureHandler = wire.Page[wire.FailureHandler]
+
+// PageFile defines model for PageFile.
+type PageFile = wire.Page[wire.File]
+
+// PageFileRelationship defines model for PageFileRelationship.
+type PageFileRelationship = wire.Page[wire.FileRelationship]
+
 // PageJob defines model for PageJob.
 type PageJob = wire.Page[wire.Job]
+
+// PageLocalScheduler defines model for PageLocalScheduler.
+type PageLocalScheduler = wire.Page[wire.LocalScheduler]
 
 // PagePlugin defines model for PagePlugin.
 type PagePlugin = wire.Page[wire.Plugin]
 
+// PageROCrateEntity defines model for PageROCrateEntity.
+type PageROCrateEntity = wire.Page[wire.ROCrateEntity]
+
+// PageResourceRequirements defines model for PageResourceRequirements.
+type PageResourceRequirements = wire.Page[wire.ResourceRequirements]
+
 // PageResult defines model for PageResult.
 type PageResult = wire.Page[wire.Result]
 
+// PageRunningJob defines model for PageRunningJob.
+type PageRunningJob = wire.Page[wire.RunningJob]
+
 // PageSchedule defines model for PageSchedule.
 type PageSchedule = wire.Page[wire.Schedule]
+
+// PageScheduledComputeNode defines model for PageScheduledComputeNode.
+type PageScheduledComputeNode = wire.Page[wire.ScheduledComputeNode]
+
+// PageSlurmCorrelation defines model for PageSlurmCorrelation.
+type PageSlurmCorrelation = wire.Page[wire.SlurmCorrelation]
+
+// PageSlurmScheduler defines model for PageSlurmScheduler.
+type PageSlurmScheduler = wire.Page[wire.SlurmScheduler]
+
+// PageSlurmStats defines model for PageSlurmStats.
+type PageSlurmStats = wire.Page[wire.SlurmStats]
+
+// PageUserData defines model for PageUserData.
+type PageUserData = wire.Page[wire.UserData]
+
+// PageUserDataRelationship defines model for PageUserDataRelationship.
+type PageUserDataRelationship = wire.Page[wire.UserDataRelationship]
 
 // PageWorker defines model for PageWorker.
 type PageWorker = wire.Page[wire.Worker]
@@ -153,6 +289,12 @@ type Ping = wire.Ping
 
 // Plugin defines model for Plugin.
 type Plugin = wire.Plugin
+
+// ROCrateEntity defines model for ROCrateEntity.
+type ROCrateEntity = wire.ROCrateEntity
+
+// ReadyRequirements defines model for ReadyRequirements.
+type ReadyRequirements = wire.ReadyRequirements
 
 // RecoverRequest defines model for RecoverRequest.
 type RecoverRequest = wire.RecoverRequest
@@ -184,23 +326,59 @@ type Resolved = wire.Resolved
 // ResourceMonitor defines model for ResourceMonitor.
 type ResourceMonitor = workflow.ResourceMonitor
 
+// ResourceRequirements defines model for ResourceRequirements.
+type ResourceRequirements = wire.ResourceRequirements
+
 // Resources defines model for Resources.
 type Resources = workflow.Resources
 
 // Result defines model for Result.
 type Result = wire.Result
 
+// RunState defines model for RunState.
+type RunState = wire.RunState
+
+// RunningJob defines model for RunningJob.
+type RunningJob = wire.RunningJob
+
 // Schedule defines model for Schedule.
 type Schedule = wire.Schedule
+
+// ScheduledComputeNode defines model for ScheduledComputeNode.
+type ScheduledComputeNode = wire.ScheduledComputeNode
 
 // Settings defines model for Settings.
 type Settings = workflow.Settings
 
+// Share defines model for Share.
+type Share = wire.Share
+
 // SkippedJob defines model for SkippedJob.
 type SkippedJob = wire.SkippedJob
 
+// SlurmCorrelation defines model for SlurmCorrelation.
+type SlurmCorrelation = wire.SlurmCorrelation
+
+// SlurmScheduler defines model for SlurmScheduler.
+type SlurmScheduler = wire.SlurmScheduler
+
+// SlurmStats defines model for SlurmStats.
+type SlurmStats = wire.SlurmStats
+
+// Spawn defines model for Spawn.
+type Spawn = wire.Spawn
+
+// Spawned defines model for Spawned.
+type Spawned = wire.Spawned
+
+// SpawnedJob defines model for SpawnedJob.
+type SpawnedJob = wire.SpawnedJob
+
 // Start defines model for Start.
 type Start = wire.Start
+
+// StatusChange defines model for StatusChange.
+type StatusChange = wire.StatusChange
 
 // Stdio defines model for Stdio.
 type Stdio = workflow.Stdio
@@ -217,8 +395,29 @@ type SyncReply = wire.SyncReply
 // SyncRequest defines model for SyncRequest.
 type SyncRequest = wire.SyncRequest
 
+// Task defines model for Task.
+type Task = wire.Task
+
 // Trouble defines model for Trouble.
 type Trouble = wire.Trouble
+
+// Uninitialized defines model for Uninitialized.
+type Uninitialized = wire.Uninitialized
+
+// UserData defines model for UserData.
+type UserData = wire.UserData
+
+// UserDataIDs defines model for UserDataIDs.
+type UserDataIDs = wire.UserDataIDs
+
+// UserDataList defines model for UserDataList.
+type UserDataList = wire.UserDataList
+
+// UserDataRelationship defines model for UserDataRelationship.
+type UserDataRelationship = wire.UserDataRelationship
+
+// Versions defines model for Versions.
+type Versions = wire.Versions
 
 // Why defines model for Why.
 type Why = wire.Why
@@ -232,6 +431,22 @@ type Workflow = wire.Workflow
 // WorkflowStatus defines model for WorkflowStatus.
 type WorkflowStatus = wire.WorkflowStatus
 
+// ListAccessGroupsParams defines parameters for ListAccessGroups.
+type ListAccessGroupsParams struct {
+	Offset *int64 `form:"offset,omitempty" json:"offset,omitempty"`
+
+	// Limit Clamped to max_limit.
+	Limit *int64 `form:"limit,omitempty" json:"limit,omitempty"`
+}
+
+// ListGroupMembersParams defines parameters for ListGroupMembers.
+type ListGroupMembersParams struct {
+	Offset *int64 `form:"offset,omitempty" json:"offset,omitempty"`
+
+	// Limit Clamped to max_limit.
+	Limit *int64 `form:"limit,omitempty" json:"limit,omitempty"`
+}
+
 // ListAllocationsParams defines parameters for ListAllocations.
 type ListAllocationsParams struct {
 	WorkflowID int64  `form:"workflow_id" json:"workflow_id"`
@@ -241,16 +456,87 @@ type ListAllocationsParams struct {
 	Limit *int64 `form:"limit,omitempty" json:"limit,omitempty"`
 }
 
+// DeleteComputeNodesParams defines parameters for DeleteComputeNodes.
+type DeleteComputeNodesParams struct {
+	WorkflowID int64 `form:"workflow_id" json:"workflow_id"`
+}
+
+// ListComputeNodesParams defines parameters for ListComputeNodes.
+type ListComputeNodesParams struct {
+	WorkflowID int64  `form:"workflow_id" json:"workflow_id"`
+	Offset     *int64 `form:"offset,omitempty" json:"offset,omitempty"`
+
+	// Limit Clamped to max_limit.
+	Limit *int64 `form:"limit,omitempty" json:"limit,omitempty"`
+
+	// SortBy A field's name; id by default.
+	SortBy                 *string `form:"sort_by,omitempty" json:"sort_by,omitempty"`
+	ReverseSort            *bool   `form:"reverse_sort,omitempty" json:"reverse_sort,omitempty"`
+	Hostname               *string `form:"hostname,omitempty" json:"hostname,omitempty"`
+	IsActive               *bool   `form:"is_active,omitempty" json:"is_active,omitempty"`
+	ScheduledComputeNodeID *int64  `form:"scheduled_compute_node_id,omitempty" json:"scheduled_compute_node_id,omitempty"`
+}
+
+// PatchComputeNodeJSONBody defines body for PatchComputeNode for application/json ContentType.
+type PatchComputeNodeJSONBody map[string]any
+
+// DeleteEventsParams defines parameters for DeleteEvents.
+type DeleteEventsParams struct {
+	WorkflowID int64 `form:"workflow_id" json:"workflow_id"`
+}
+
 // ListEventsParams defines parameters for ListEvents.
 type ListEventsParams struct {
 	WorkflowID int64  `form:"workflow_id" json:"workflow_id"`
 	Offset     *int64 `form:"offset,omitempty" json:"offset,omitempty"`
 
 	// Limit Clamped to max_limit.
-	Limit    *int64  `form:"limit,omitempty" json:"limit,omitempty"`
-	JobID    *int64  `form:"job_id,omitempty" json:"job_id,omitempty"`
-	Category *string `form:"category,omitempty" json:"category,omitempty"`
-	AfterID  *int64  `form:"after_id,omitempty" json:"after_id,omitempty"`
+	Limit *int64 `form:"limit,omitempty" json:"limit,omitempty"`
+
+	// SortBy A field's name; id by default.
+	SortBy      *string `form:"sort_by,omitempty" json:"sort_by,omitempty"`
+	ReverseSort *bool   `form:"reverse_sort,omitempty" json:"reverse_sort,omitempty"`
+	JobID       *int64  `form:"job_id,omitempty" json:"job_id,omitempty"`
+	Category    *string `form:"category,omitempty" json:"category,omitempty"`
+	AfterID     *int64  `form:"after_id,omitempty" json:"after_id,omitempty"`
+
+	// AfterTimestamp Epoch milliseconds.
+	AfterTimestamp *int64 `form:"after_timestamp,omitempty" json:"after_timestamp,omitempty"`
+}
+
+// PatchEventJSONBody defines body for PatchEvent for application/json ContentType.
+type PatchEventJSONBody map[string]any
+
+// DeleteFilesParams defines parameters for DeleteFiles.
+type DeleteFilesParams struct {
+	WorkflowID int64 `form:"workflow_id" json:"workflow_id"`
+}
+
+// ListFilesParams defines parameters for ListFiles.
+type ListFilesParams struct {
+	WorkflowID int64  `form:"workflow_id" json:"workflow_id"`
+	Offset     *int64 `form:"offset,omitempty" json:"offset,omitempty"`
+
+	// Limit Clamped to max_limit.
+	Limit *int64 `form:"limit,omitempty" json:"limit,omitempty"`
+
+	// SortBy A field's name; id by default.
+	SortBy          *string `form:"sort_by,omitempty" json:"sort_by,omitempty"`
+	ReverseSort     *bool   `form:"reverse_sort,omitempty" json:"reverse_sort,omitempty"`
+	ProducedByJobID *int64  `form:"produced_by_job_id,omitempty" json:"produced_by_job_id,omitempty"`
+	Name            *string `form:"name,omitempty" json:"name,omitempty"`
+	Path            *string `form:"path,omitempty" json:"path,omitempty"`
+
+	// IsOutput Whether some job writes it.
+	IsOutput *bool `form:"is_output,omitempty" json:"is_output,omitempty"`
+}
+
+// PatchFileJSONBody defines body for PatchFile for application/json ContentType.
+type PatchFileJSONBody map[string]any
+
+// DeleteJobsParams defines parameters for DeleteJobs.
+type DeleteJobsParams struct {
+	WorkflowID int64 `form:"workflow_id" json:"workflow_id"`
 }
 
 // ListJobsParams defines parameters for ListJobs.
@@ -259,10 +545,41 @@ type ListJobsParams struct {
 	Offset     *int64 `form:"offset,omitempty" json:"offset,omitempty"`
 
 	// Limit Clamped to max_limit.
-	Limit     *int64    `form:"limit,omitempty" json:"limit,omitempty"`
+	Limit *int64 `form:"limit,omitempty" json:"limit,omitempty"`
+
+	// SortBy A field's name; id by default.
+	SortBy      *string `form:"sort_by,omitempty" json:"sort_by,omitempty"`
+	ReverseSort *bool   `form:"reverse_sort,omitempty" json:"reverse_sort,omitempty"`
+
+	// Status A status, by name or number.
+	Status    *string   `form:"status,omitempty" json:"status,omitempty"`
 	Statuses  *[]string `form:"statuses,omitempty" json:"statuses,omitempty"`
 	ExactName *string   `form:"exact_name,omitempty" json:"exact_name,omitempty"`
+
+	// Name A part of the name.
+	Name *string `form:"name,omitempty" json:"name,omitempty"`
+
+	// Command A part of the command.
+	Command *string  `form:"command,omitempty" json:"command,omitempty"`
+	Ids     *[]int64 `form:"ids,omitempty" json:"ids,omitempty"`
+
+	// Labels Jobs that have all of these.
+	Labels      *[]string `form:"labels,omitempty" json:"labels,omitempty"`
+	NeedsFileID *int64    `form:"needs_file_id,omitempty" json:"needs_file_id,omitempty"`
+
+	// UpstreamJobID Jobs that wait for this one.
+	UpstreamJobID       *int64 `form:"upstream_job_id,omitempty" json:"upstream_job_id,omitempty"`
+	ActiveComputeNodeID *int64 `form:"active_compute_node_id,omitempty" json:"active_compute_node_id,omitempty"`
+
+	// OriginIsSet Whether it was spawned or retried.
+	OriginIsSet *bool `form:"origin_is_set,omitempty" json:"origin_is_set,omitempty"`
+
+	// IncludeRelationships Fill in the ids of dependencies, files and user data.
+	IncludeRelationships *bool `form:"include_relationships,omitempty" json:"include_relationships,omitempty"`
 }
+
+// PatchJobJSONBody defines body for PatchJob for application/json ContentType.
+type PatchJobJSONBody map[string]any
 
 // GetJobLogParams defines parameters for GetJobLog.
 type GetJobLogParams struct {
@@ -287,22 +604,210 @@ type RetryJobParams struct {
 	MaxRetries *int64 `form:"max_retries,omitempty" json:"max_retries,omitempty"`
 }
 
+// DeleteLocalSchedulersParams defines parameters for DeleteLocalSchedulers.
+type DeleteLocalSchedulersParams struct {
+	WorkflowID int64 `form:"workflow_id" json:"workflow_id"`
+}
+
+// ListLocalSchedulersParams defines parameters for ListLocalSchedulers.
+type ListLocalSchedulersParams struct {
+	WorkflowID int64  `form:"workflow_id" json:"workflow_id"`
+	Offset     *int64 `form:"offset,omitempty" json:"offset,omitempty"`
+
+	// Limit Clamped to max_limit.
+	Limit *int64 `form:"limit,omitempty" json:"limit,omitempty"`
+
+	// SortBy A field's name; id by default.
+	SortBy      *string `form:"sort_by,omitempty" json:"sort_by,omitempty"`
+	ReverseSort *bool   `form:"reverse_sort,omitempty" json:"reverse_sort,omitempty"`
+	Memory      *string `form:"memory,omitempty" json:"memory,omitempty"`
+	NumCpus     *int64  `form:"num_cpus,omitempty" json:"num_cpus,omitempty"`
+}
+
+// PatchLocalSchedulerJSONBody defines body for PatchLocalScheduler for application/json ContentType.
+type PatchLocalSchedulerJSONBody map[string]any
+
+// DeleteResourceRequirementsParams defines parameters for DeleteResourceRequirements.
+type DeleteResourceRequirementsParams struct {
+	WorkflowID int64 `form:"workflow_id" json:"workflow_id"`
+}
+
+// ListResourceRequirementsParams defines parameters for ListResourceRequirements.
+type ListResourceRequirementsParams struct {
+	WorkflowID int64  `form:"workflow_id" json:"workflow_id"`
+	Offset     *int64 `form:"offset,omitempty" json:"offset,omitempty"`
+
+	// Limit Clamped to max_limit.
+	Limit *int64 `form:"limit,omitempty" json:"limit,omitempty"`
+
+	// SortBy A field's name; id by default.
+	SortBy      *string `form:"sort_by,omitempty" json:"sort_by,omitempty"`
+	ReverseSort *bool   `form:"reverse_sort,omitempty" json:"reverse_sort,omitempty"`
+	JobID       *int64  `form:"job_id,omitempty" json:"job_id,omitempty"`
+	Name        *string `form:"name,omitempty" json:"name,omitempty"`
+	Memory      *string `form:"memory,omitempty" json:"memory,omitempty"`
+	NumCpus     *int64  `form:"num_cpus,omitempty" json:"num_cpus,omitempty"`
+	NumGpus     *int64  `form:"num_gpus,omitempty" json:"num_gpus,omitempty"`
+	NumNodes    *int64  `form:"num_nodes,omitempty" json:"num_nodes,omitempty"`
+
+	// Runtime In seconds.
+	Runtime *int64 `form:"runtime,omitempty" json:"runtime,omitempty"`
+}
+
+// PatchResourceRequirementsJSONBody defines body for PatchResourceRequirements for application/json ContentType.
+type PatchResourceRequirementsJSONBody map[string]any
+
+// DeleteResultsParams defines parameters for DeleteResults.
+type DeleteResultsParams struct {
+	WorkflowID int64 `form:"workflow_id" json:"workflow_id"`
+}
+
 // ListResultsParams defines parameters for ListResults.
 type ListResultsParams struct {
 	WorkflowID int64  `form:"workflow_id" json:"workflow_id"`
 	Offset     *int64 `form:"offset,omitempty" json:"offset,omitempty"`
 
 	// Limit Clamped to max_limit.
-	Limit    *int64    `form:"limit,omitempty" json:"limit,omitempty"`
-	JobID    *int64    `form:"job_id,omitempty" json:"job_id,omitempty"`
+	Limit *int64 `form:"limit,omitempty" json:"limit,omitempty"`
+
+	// SortBy A field's name; id by default.
+	SortBy      *string `form:"sort_by,omitempty" json:"sort_by,omitempty"`
+	ReverseSort *bool   `form:"reverse_sort,omitempty" json:"reverse_sort,omitempty"`
+
+	// Status A status, by name or number.
+	Status   *string   `form:"status,omitempty" json:"status,omitempty"`
 	Statuses *[]string `form:"statuses,omitempty" json:"statuses,omitempty"`
+	JobID    *int64    `form:"job_id,omitempty" json:"job_id,omitempty"`
+
+	// Ids Ids of jobs.
+	Ids           *[]int64 `form:"ids,omitempty" json:"ids,omitempty"`
+	RunID         *int64   `form:"run_id,omitempty" json:"run_id,omitempty"`
+	ReturnCode    *int64   `form:"return_code,omitempty" json:"return_code,omitempty"`
+	ComputeNodeID *int64   `form:"compute_node_id,omitempty" json:"compute_node_id,omitempty"`
 
 	// AllRuns Every attempt, and not only each job's last.
 	AllRuns *bool `form:"all_runs,omitempty" json:"all_runs,omitempty"`
 }
 
+// PatchResultJSONBody defines body for PatchResult for application/json ContentType.
+type PatchResultJSONBody map[string]any
+
+// PatchRoCrateEntityJSONBody defines body for PatchRoCrateEntity for application/json ContentType.
+type PatchRoCrateEntityJSONBody map[string]any
+
+// DeleteScheduledComputeNodesParams defines parameters for DeleteScheduledComputeNodes.
+type DeleteScheduledComputeNodesParams struct {
+	WorkflowID int64 `form:"workflow_id" json:"workflow_id"`
+}
+
+// ListScheduledComputeNodesParams defines parameters for ListScheduledComputeNodes.
+type ListScheduledComputeNodesParams struct {
+	WorkflowID int64  `form:"workflow_id" json:"workflow_id"`
+	Offset     *int64 `form:"offset,omitempty" json:"offset,omitempty"`
+
+	// Limit Clamped to max_limit.
+	Limit *int64 `form:"limit,omitempty" json:"limit,omitempty"`
+
+	// SortBy A field's name; id by default.
+	SortBy            *string `form:"sort_by,omitempty" json:"sort_by,omitempty"`
+	ReverseSort       *bool   `form:"reverse_sort,omitempty" json:"reverse_sort,omitempty"`
+	SchedulerID       *string `form:"scheduler_id,omitempty" json:"scheduler_id,omitempty"`
+	SchedulerConfigID *string `form:"scheduler_config_id,omitempty" json:"scheduler_config_id,omitempty"`
+	Status            *string `form:"status,omitempty" json:"status,omitempty"`
+}
+
+// PatchScheduledComputeNodeJSONBody defines body for PatchScheduledComputeNode for application/json ContentType.
+type PatchScheduledComputeNodeJSONBody map[string]any
+
 // ListSchedulesParams defines parameters for ListSchedules.
 type ListSchedulesParams struct {
+	Offset *int64 `form:"offset,omitempty" json:"offset,omitempty"`
+
+	// Limit Clamped to max_limit.
+	Limit *int64 `form:"limit,omitempty" json:"limit,omitempty"`
+}
+
+// DeleteSlurmSchedulersParams defines parameters for DeleteSlurmSchedulers.
+type DeleteSlurmSchedulersParams struct {
+	WorkflowID int64 `form:"workflow_id" json:"workflow_id"`
+}
+
+// ListSlurmSchedulersParams defines parameters for ListSlurmSchedulers.
+type ListSlurmSchedulersParams struct {
+	WorkflowID int64  `form:"workflow_id" json:"workflow_id"`
+	Offset     *int64 `form:"offset,omitempty" json:"offset,omitempty"`
+
+	// Limit Clamped to max_limit.
+	Limit *int64 `form:"limit,omitempty" json:"limit,omitempty"`
+
+	// SortBy A field's name; id by default.
+	SortBy      *string `form:"sort_by,omitempty" json:"sort_by,omitempty"`
+	ReverseSort *bool   `form:"reverse_sort,omitempty" json:"reverse_sort,omitempty"`
+	Name        *string `form:"name,omitempty" json:"name,omitempty"`
+	Account     *string `form:"account,omitempty" json:"account,omitempty"`
+	Gres        *string `form:"gres,omitempty" json:"gres,omitempty"`
+	Mem         *string `form:"mem,omitempty" json:"mem,omitempty"`
+	Nodes       *int64  `form:"nodes,omitempty" json:"nodes,omitempty"`
+	Partition   *string `form:"partition,omitempty" json:"partition,omitempty"`
+	Qos         *string `form:"qos,omitempty" json:"qos,omitempty"`
+	Tmp         *string `form:"tmp,omitempty" json:"tmp,omitempty"`
+	Walltime    *string `form:"walltime,omitempty" json:"walltime,omitempty"`
+}
+
+// PatchSlurmSchedulerJSONBody defines body for PatchSlurmScheduler for application/json ContentType.
+type PatchSlurmSchedulerJSONBody map[string]any
+
+// ListSlurmStatsParams defines parameters for ListSlurmStats.
+type ListSlurmStatsParams struct {
+	WorkflowID int64  `form:"workflow_id" json:"workflow_id"`
+	Offset     *int64 `form:"offset,omitempty" json:"offset,omitempty"`
+
+	// Limit Clamped to max_limit.
+	Limit *int64 `form:"limit,omitempty" json:"limit,omitempty"`
+
+	// SortBy A field's name; id by default.
+	SortBy      *string `form:"sort_by,omitempty" json:"sort_by,omitempty"`
+	ReverseSort *bool   `form:"reverse_sort,omitempty" json:"reverse_sort,omitempty"`
+	JobID       *int64  `form:"job_id,omitempty" json:"job_id,omitempty"`
+	RunID       *int64  `form:"run_id,omitempty" json:"run_id,omitempty"`
+	AttemptID   *int64  `form:"attempt_id,omitempty" json:"attempt_id,omitempty"`
+}
+
+// DeleteAllUserDataParams defines parameters for DeleteAllUserData.
+type DeleteAllUserDataParams struct {
+	WorkflowID int64 `form:"workflow_id" json:"workflow_id"`
+}
+
+// ListUserDataParams defines parameters for ListUserData.
+type ListUserDataParams struct {
+	WorkflowID int64  `form:"workflow_id" json:"workflow_id"`
+	Offset     *int64 `form:"offset,omitempty" json:"offset,omitempty"`
+
+	// Limit Clamped to max_limit.
+	Limit *int64 `form:"limit,omitempty" json:"limit,omitempty"`
+
+	// SortBy A field's name; id by default.
+	SortBy        *string `form:"sort_by,omitempty" json:"sort_by,omitempty"`
+	ReverseSort   *bool   `form:"reverse_sort,omitempty" json:"reverse_sort,omitempty"`
+	ConsumerJobID *int64  `form:"consumer_job_id,omitempty" json:"consumer_job_id,omitempty"`
+	ProducerJobID *int64  `form:"producer_job_id,omitempty" json:"producer_job_id,omitempty"`
+
+	// Name A part of the name.
+	Name        *string `form:"name,omitempty" json:"name,omitempty"`
+	IsEphemeral *bool   `form:"is_ephemeral,omitempty" json:"is_ephemeral,omitempty"`
+}
+
+// CreateUserDataParams defines parameters for CreateUserData.
+type CreateUserDataParams struct {
+	ConsumerJobID *int64 `form:"consumer_job_id,omitempty" json:"consumer_job_id,omitempty"`
+	ProducerJobID *int64 `form:"producer_job_id,omitempty" json:"producer_job_id,omitempty"`
+}
+
+// PatchUserDataJSONBody defines body for PatchUserData for application/json ContentType.
+type PatchUserDataJSONBody map[string]any
+
+// ListUserGroupsParams defines parameters for ListUserGroups.
+type ListUserGroupsParams struct {
 	Offset *int64 `form:"offset,omitempty" json:"offset,omitempty"`
 
 	// Limit Clamped to max_limit.
@@ -323,11 +828,205 @@ type ListWorkflowsParams struct {
 
 	// Limit Clamped to max_limit.
 	Limit *int64 `form:"limit,omitempty" json:"limit,omitempty"`
+
+	// SortBy A field's name; id by default.
+	SortBy      *string `form:"sort_by,omitempty" json:"sort_by,omitempty"`
+	ReverseSort *bool   `form:"reverse_sort,omitempty" json:"reverse_sort,omitempty"`
+	Name        *string `form:"name,omitempty" json:"name,omitempty"`
+	User        *string `form:"user,omitempty" json:"user,omitempty"`
+
+	// Description A part of the description.
+	Description *string `form:"description,omitempty" json:"description,omitempty"`
+	IsArchived  *bool   `form:"is_archived,omitempty" json:"is_archived,omitempty"`
+
+	// AccessGroup The name of a group that it is shared with.
+	AccessGroup *string `form:"access_group,omitempty" json:"access_group,omitempty"`
+}
+
+// PatchWorkflowJSONBody defines body for PatchWorkflow for application/json ContentType.
+type PatchWorkflowJSONBody map[string]any
+
+// ListWorkflowGroupsParams defines parameters for ListWorkflowGroups.
+type ListWorkflowGroupsParams struct {
+	Offset *int64 `form:"offset,omitempty" json:"offset,omitempty"`
+
+	// Limit Clamped to max_limit.
+	Limit *int64 `form:"limit,omitempty" json:"limit,omitempty"`
 }
 
 // GetPendingActionsParams defines parameters for GetPendingActions.
 type GetPendingActionsParams struct {
 	TriggerType *[]string `form:"trigger_type,omitempty" json:"trigger_type,omitempty"`
+}
+
+// ClaimJobsThatFitParams defines parameters for ClaimJobsThatFit.
+type ClaimJobsThatFitParams struct {
+	// RunID Goes with compute_node_id.
+	RunID *int64 `form:"run_id,omitempty" json:"run_id,omitempty"`
+
+	// ComputeNodeID If set, the jobs are running on this node, and not pending.
+	ComputeNodeID *int64 `form:"compute_node_id,omitempty" json:"compute_node_id,omitempty"`
+
+	// StrictSchedulerMatch Take no jobs of other schedulers, even if the caller's own has none.
+	StrictSchedulerMatch *bool  `form:"strict_scheduler_match,omitempty" json:"strict_scheduler_match,omitempty"`
+	Limit                *int64 `form:"limit,omitempty" json:"limit,omitempty"`
+}
+
+// ClaimJobsBasedOnResourcesParams defines parameters for ClaimJobsBasedOnResources.
+type ClaimJobsBasedOnResourcesParams struct {
+	// RunID Goes with compute_node_id.
+	RunID *int64 `form:"run_id,omitempty" json:"run_id,omitempty"`
+
+	// ComputeNodeID If set, the jobs are running on this node, and not pending.
+	ComputeNodeID *int64 `form:"compute_node_id,omitempty" json:"compute_node_id,omitempty"`
+
+	// StrictSchedulerMatch Take no jobs of other schedulers, even if the caller's own has none.
+	StrictSchedulerMatch *bool `form:"strict_scheduler_match,omitempty" json:"strict_scheduler_match,omitempty"`
+}
+
+// ClaimNextJobsParams defines parameters for ClaimNextJobs.
+type ClaimNextJobsParams struct {
+	// RunID Goes with compute_node_id.
+	RunID *int64 `form:"run_id,omitempty" json:"run_id,omitempty"`
+
+	// ComputeNodeID If set, the jobs are running on this node, and not pending.
+	ComputeNodeID *int64 `form:"compute_node_id,omitempty" json:"compute_node_id,omitempty"`
+	Limit         *int64 `form:"limit,omitempty" json:"limit,omitempty"`
+
+	// Labels The caller's labels. A job needs all of its own among them.
+	Labels *[]string `form:"labels,omitempty" json:"labels,omitempty"`
+}
+
+// StreamEventsParams defines parameters for StreamEvents.
+type StreamEventsParams struct {
+	// Level The lowest severity wanted: debug, info, warning or error. Anything else is info.
+	Level *string `form:"level,omitempty" json:"level,omitempty"`
+
+	// AfterID Begin after this event, and not with the next new one.
+	AfterID *int64 `form:"after_id,omitempty" json:"after_id,omitempty"`
+
+	// LastEventID As after_id, which it beats.
+	LastEventID *int64 `json:"Last-Event-ID,omitempty"`
+}
+
+// ListFailureHandlersParams defines parameters for ListFailureHandlers.
+type ListFailureHandlersParams struct {
+	Offset *int64 `form:"offset,omitempty" json:"offset,omitempty"`
+
+	// Limit Clamped to max_limit.
+	Limit *int64 `form:"limit,omitempty" json:"limit,omitempty"`
+
+	// SortBy A field's name; id by default.
+	SortBy      *string `form:"sort_by,omitempty" json:"sort_by,omitempty"`
+	ReverseSort *bool   `form:"reverse_sort,omitempty" json:"reverse_sort,omitempty"`
+}
+
+// ListWorkflowFilesParams defines parameters for ListWorkflowFiles.
+type ListWorkflowFilesParams struct {
+	Offset *int64 `form:"offset,omitempty" json:"offset,omitempty"`
+
+	// Limit Clamped to max_limit.
+	Limit *int64 `form:"limit,omitempty" json:"limit,omitempty"`
+
+	// SortBy A field's name; id by default.
+	SortBy          *string `form:"sort_by,omitempty" json:"sort_by,omitempty"`
+	ReverseSort     *bool   `form:"reverse_sort,omitempty" json:"reverse_sort,omitempty"`
+	ProducedByJobID *int64  `form:"produced_by_job_id,omitempty" json:"produced_by_job_id,omitempty"`
+	Name            *string `form:"name,omitempty" json:"name,omitempty"`
+	Path            *string `form:"path,omitempty" json:"path,omitempty"`
+
+	// IsOutput Whether some job writes it.
+	IsOutput *bool `form:"is_output,omitempty" json:"is_output,omitempty"`
+}
+
+// InitializeJobsParams defines parameters for InitializeJobs.
+type InitializeJobsParams struct {
+	// OnlyUninitialized First reset what is downstream of uninitialized jobs, and leave terminated jobs alone.
+	OnlyUninitialized      *bool `form:"only_uninitialized,omitempty" json:"only_uninitialized,omitempty"`
+	ClearEphemeralUserData *bool `form:"clear_ephemeral_user_data,omitempty" json:"clear_ephemeral_user_data,omitempty"`
+
+	// Async Answer 202 with a task at once.
+	Async *bool `form:"async,omitempty" json:"async,omitempty"`
+}
+
+// ListJobDependenciesParams defines parameters for ListJobDependencies.
+type ListJobDependenciesParams struct {
+	Offset *int64 `form:"offset,omitempty" json:"offset,omitempty"`
+
+	// Limit Clamped to max_limit.
+	Limit *int64 `form:"limit,omitempty" json:"limit,omitempty"`
+
+	// SortBy A field's name; id by default.
+	SortBy      *string `form:"sort_by,omitempty" json:"sort_by,omitempty"`
+	ReverseSort *bool   `form:"reverse_sort,omitempty" json:"reverse_sort,omitempty"`
+}
+
+// ListJobFileRelationshipsParams defines parameters for ListJobFileRelationships.
+type ListJobFileRelationshipsParams struct {
+	Offset *int64 `form:"offset,omitempty" json:"offset,omitempty"`
+
+	// Limit Clamped to max_limit.
+	Limit *int64 `form:"limit,omitempty" json:"limit,omitempty"`
+
+	// SortBy A field's name; id by default.
+	SortBy      *string `form:"sort_by,omitempty" json:"sort_by,omitempty"`
+	ReverseSort *bool   `form:"reverse_sort,omitempty" json:"reverse_sort,omitempty"`
+}
+
+// ListJobUserDataRelationshipsParams defines parameters for ListJobUserDataRelationships.
+type ListJobUserDataRelationshipsParams struct {
+	Offset *int64 `form:"offset,omitempty" json:"offset,omitempty"`
+
+	// Limit Clamped to max_limit.
+	Limit *int64 `form:"limit,omitempty" json:"limit,omitempty"`
+
+	// SortBy A field's name; id by default.
+	SortBy      *string `form:"sort_by,omitempty" json:"sort_by,omitempty"`
+	ReverseSort *bool   `form:"reverse_sort,omitempty" json:"reverse_sort,omitempty"`
+}
+
+// ListWorkflowJobsParams defines parameters for ListWorkflowJobs.
+type ListWorkflowJobsParams struct {
+	Offset *int64 `form:"offset,omitempty" json:"offset,omitempty"`
+
+	// Limit Clamped to max_limit.
+	Limit *int64 `form:"limit,omitempty" json:"limit,omitempty"`
+
+	// SortBy A field's name; id by default.
+	SortBy      *string `form:"sort_by,omitempty" json:"sort_by,omitempty"`
+	ReverseSort *bool   `form:"reverse_sort,omitempty" json:"reverse_sort,omitempty"`
+
+	// Status A status, by name or number.
+	Status    *string   `form:"status,omitempty" json:"status,omitempty"`
+	Statuses  *[]string `form:"statuses,omitempty" json:"statuses,omitempty"`
+	ExactName *string   `form:"exact_name,omitempty" json:"exact_name,omitempty"`
+
+	// Name A part of the name.
+	Name *string `form:"name,omitempty" json:"name,omitempty"`
+
+	// Command A part of the command.
+	Command *string  `form:"command,omitempty" json:"command,omitempty"`
+	Ids     *[]int64 `form:"ids,omitempty" json:"ids,omitempty"`
+
+	// Labels Jobs that have all of these.
+	Labels      *[]string `form:"labels,omitempty" json:"labels,omitempty"`
+	NeedsFileID *int64    `form:"needs_file_id,omitempty" json:"needs_file_id,omitempty"`
+
+	// UpstreamJobID Jobs that wait for this one.
+	UpstreamJobID       *int64 `form:"upstream_job_id,omitempty" json:"upstream_job_id,omitempty"`
+	ActiveComputeNodeID *int64 `form:"active_compute_node_id,omitempty" json:"active_compute_node_id,omitempty"`
+
+	// OriginIsSet Whether it was spawned or retried.
+	OriginIsSet *bool `form:"origin_is_set,omitempty" json:"origin_is_set,omitempty"`
+
+	// IncludeRelationships Fill in the ids of dependencies, files and user data.
+	IncludeRelationships *bool `form:"include_relationships,omitempty" json:"include_relationships,omitempty"`
+}
+
+// GetReadyJobRequirementsParams defines parameters for GetReadyJobRequirements.
+type GetReadyJobRequirementsParams struct {
+	// SchedulerConfigID Only the jobs that name this scheduler.
+	SchedulerConfigID *int64 `form:"scheduler_config_id,omitempty" json:"scheduler_config_id,omitempty"`
 }
 
 // ResetJobStatusParams defines parameters for ResetJobStatus.
@@ -343,6 +1042,44 @@ type ResetJobStatusParams struct {
 type ResetWorkflowStatusParams struct {
 	// Force Go ahead while jobs or allocations are pending or active.
 	Force *bool `form:"force,omitempty" json:"force,omitempty"`
+}
+
+// ListRoCrateEntitiesParams defines parameters for ListRoCrateEntities.
+type ListRoCrateEntitiesParams struct {
+	Offset *int64 `form:"offset,omitempty" json:"offset,omitempty"`
+
+	// Limit Clamped to max_limit.
+	Limit *int64 `form:"limit,omitempty" json:"limit,omitempty"`
+
+	// SortBy A field's name; id by default.
+	SortBy      *string `form:"sort_by,omitempty" json:"sort_by,omitempty"`
+	ReverseSort *bool   `form:"reverse_sort,omitempty" json:"reverse_sort,omitempty"`
+	FileID      *int64  `form:"file_id,omitempty" json:"file_id,omitempty"`
+	EntityID    *string `form:"entity_id,omitempty" json:"entity_id,omitempty"`
+}
+
+// GetRunningJobsParams defines parameters for GetRunningJobs.
+type GetRunningJobsParams struct {
+	Offset *int64 `form:"offset,omitempty" json:"offset,omitempty"`
+
+	// Limit Clamped to max_limit.
+	Limit *int64 `form:"limit,omitempty" json:"limit,omitempty"`
+
+	// SortBy A field's name; id by default.
+	SortBy      *string `form:"sort_by,omitempty" json:"sort_by,omitempty"`
+	ReverseSort *bool   `form:"reverse_sort,omitempty" json:"reverse_sort,omitempty"`
+}
+
+// GetSlurmJobCorrelationsParams defines parameters for GetSlurmJobCorrelations.
+type GetSlurmJobCorrelationsParams struct {
+	Offset *int64 `form:"offset,omitempty" json:"offset,omitempty"`
+
+	// Limit Clamped to max_limit.
+	Limit *int64 `form:"limit,omitempty" json:"limit,omitempty"`
+
+	// SortBy A field's name; id by default.
+	SortBy      *string `form:"sort_by,omitempty" json:"sort_by,omitempty"`
+	ReverseSort *bool   `form:"reverse_sort,omitempty" json:"reverse_sort,omitempty"`
 }
 
 // SyncWorkflowStatusParams defines parameters for SyncWorkflowStatus.
@@ -364,14 +1101,158 @@ type WhyParams struct {
 	JobID *int64 `form:"job_id,omitempty" json:"job_id,omitempty"`
 }
 
+// CreateAccessGroupJSONRequestBody defines body for CreateAccessGroup for application/json ContentType.
+type CreateAccessGroupJSONRequestBody = AccessGroup
+
+// AddUserToGroupJSONRequestBody defines body for AddUserToGroup for application/json ContentType.
+type AddUserToGroupJSONRequestBody = Membership
+
+// CreateFilesJSONRequestBody defines body for CreateFiles for application/json ContentType.
+type CreateFilesJSONRequestBody = Files
+
+// CreateJobsJSONRequestBody defines body for CreateJobs for application/json ContentType.
+type CreateJobsJSONRequestBody = Jobs
+
+// CreateUserDataListJSONRequestBody defines body for CreateUserDataList for application/json ContentType.
+type CreateUserDataListJSONRequestBody = UserDataList
+
+// CreateComputeNodeJSONRequestBody defines body for CreateComputeNode for application/json ContentType.
+type CreateComputeNodeJSONRequestBody = ComputeNode
+
+// PatchComputeNodeJSONRequestBody defines body for PatchComputeNode for application/json ContentType.
+type PatchComputeNodeJSONRequestBody PatchComputeNodeJSONBody
+
+// UpdateComputeNodeJSONRequestBody defines body for UpdateComputeNode for application/json ContentType.
+type UpdateComputeNodeJSONRequestBody = ComputeNode
+
+// CreateEventJSONRequestBody defines body for CreateEvent for application/json ContentType.
+type CreateEventJSONRequestBody = Event
+
+// PatchEventJSONRequestBody defines body for PatchEvent for application/json ContentType.
+type PatchEventJSONRequestBody PatchEventJSONBody
+
+// UpdateEventJSONRequestBody defines body for UpdateEvent for application/json ContentType.
+type UpdateEventJSONRequestBody = Event
+
+// CreateFailureHandlerJSONRequestBody defines body for CreateFailureHandler for application/json ContentType.
+type CreateFailureHandlerJSONRequestBody = FailureHandler
+
+// CreateFileJSONRequestBody defines body for CreateFile for application/json ContentType.
+type CreateFileJSONRequestBody = File
+
+// PatchFileJSONRequestBody defines body for PatchFile for application/json ContentType.
+type PatchFileJSONRequestBody PatchFileJSONBody
+
+// UpdateFileJSONRequestBody defines body for UpdateFile for application/json ContentType.
+type UpdateFileJSONRequestBody = File
+
+// CreateJobJSONRequestBody defines body for CreateJob for application/json ContentType.
+type CreateJobJSONRequestBody = Job
+
+// PatchJobJSONRequestBody defines body for PatchJob for application/json ContentType.
+type PatchJobJSONRequestBody PatchJobJSONBody
+
+// UpdateJobJSONRequestBody defines body for UpdateJob for application/json ContentType.
+type UpdateJobJSONRequestBody = Job
+
+// CompleteJobWithResultJSONRequestBody defines body for CompleteJobWithResult for application/json ContentType.
+type CompleteJobWithResultJSONRequestBody = Result
+
+// CompleteJobJSONRequestBody defines body for CompleteJob for application/json ContentType.
+type CompleteJobJSONRequestBody = Result
+
+// ChangeJobStatusJSONRequestBody defines body for ChangeJobStatus for application/json ContentType.
+type ChangeJobStatusJSONRequestBody = StatusChange
+
+// SpawnJobsJSONRequestBody defines body for SpawnJobs for application/json ContentType.
+type SpawnJobsJSONRequestBody = Spawn
+
+// CreateLocalSchedulerJSONRequestBody defines body for CreateLocalScheduler for application/json ContentType.
+type CreateLocalSchedulerJSONRequestBody = LocalScheduler
+
+// PatchLocalSchedulerJSONRequestBody defines body for PatchLocalScheduler for application/json ContentType.
+type PatchLocalSchedulerJSONRequestBody PatchLocalSchedulerJSONBody
+
+// UpdateLocalSchedulerJSONRequestBody defines body for UpdateLocalScheduler for application/json ContentType.
+type UpdateLocalSchedulerJSONRequestBody = LocalScheduler
+
+// CreateResourceRequirementsJSONRequestBody defines body for CreateResourceRequirements for application/json ContentType.
+type CreateResourceRequirementsJSONRequestBody = ResourceRequirements
+
+// PatchResourceRequirementsJSONRequestBody defines body for PatchResourceRequirements for application/json ContentType.
+type PatchResourceRequirementsJSONRequestBody PatchResourceRequirementsJSONBody
+
+// UpdateResourceRequirementsJSONRequestBody defines body for UpdateResourceRequirements for application/json ContentType.
+type UpdateResourceRequirementsJSONRequestBody = ResourceRequirements
+
+// CreateResultJSONRequestBody defines body for CreateResult for application/json ContentType.
+type CreateResultJSONRequestBody = Result
+
+// PatchResultJSONRequestBody defines body for PatchResult for application/json ContentType.
+type PatchResultJSONRequestBody PatchResultJSONBody
+
+// UpdateResultJSONRequestBody defines body for UpdateResult for application/json ContentType.
+type UpdateResultJSONRequestBody = Result
+
+// CreateRoCrateEntityJSONRequestBody defines body for CreateRoCrateEntity for application/json ContentType.
+type CreateRoCrateEntityJSONRequestBody = ROCrateEntity
+
+// PatchRoCrateEntityJSONRequestBody defines body for PatchRoCrateEntity for application/json ContentType.
+type PatchRoCrateEntityJSONRequestBody PatchRoCrateEntityJSONBody
+
+// UpdateRoCrateEntityJSONRequestBody defines body for UpdateRoCrateEntity for application/json ContentType.
+type UpdateRoCrateEntityJSONRequestBody = ROCrateEntity
+
+// CreateScheduledComputeNodeJSONRequestBody defines body for CreateScheduledComputeNode for application/json ContentType.
+type CreateScheduledComputeNodeJSONRequestBody = ScheduledComputeNode
+
+// PatchScheduledComputeNodeJSONRequestBody defines body for PatchScheduledComputeNode for application/json ContentType.
+type PatchScheduledComputeNodeJSONRequestBody PatchScheduledComputeNodeJSONBody
+
+// UpdateScheduledComputeNodeJSONRequestBody defines body for UpdateScheduledComputeNode for application/json ContentType.
+type UpdateScheduledComputeNodeJSONRequestBody = ScheduledComputeNode
+
 // CreateScheduleJSONRequestBody defines body for CreateSchedule for application/json ContentType.
 type CreateScheduleJSONRequestBody = NewSchedule
+
+// CreateSlurmSchedulerJSONRequestBody defines body for CreateSlurmScheduler for application/json ContentType.
+type CreateSlurmSchedulerJSONRequestBody = SlurmScheduler
+
+// PatchSlurmSchedulerJSONRequestBody defines body for PatchSlurmScheduler for application/json ContentType.
+type PatchSlurmSchedulerJSONRequestBody PatchSlurmSchedulerJSONBody
+
+// UpdateSlurmSchedulerJSONRequestBody defines body for UpdateSlurmScheduler for application/json ContentType.
+type UpdateSlurmSchedulerJSONRequestBody = SlurmScheduler
+
+// CreateSlurmStatsJSONRequestBody defines body for CreateSlurmStats for application/json ContentType.
+type CreateSlurmStatsJSONRequestBody = SlurmStats
+
+// CreateUserDataJSONRequestBody defines body for CreateUserData for application/json ContentType.
+type CreateUserDataJSONRequestBody = UserData
+
+// PatchUserDataJSONRequestBody defines body for PatchUserData for application/json ContentType.
+type PatchUserDataJSONRequestBody PatchUserDataJSONBody
+
+// UpdateUserDataJSONRequestBody defines body for UpdateUserData for application/json ContentType.
+type UpdateUserDataJSONRequestBody = UserData
 
 // SyncJSONRequestBody defines body for Sync for application/json ContentType.
 type SyncJSONRequestBody = SyncRequest
 
+// CreateWorkflowJSONRequestBody defines body for CreateWorkflow for application/json ContentType.
+type CreateWorkflowJSONRequestBody = Workflow
+
 // SubmitWorkflowJSONRequestBody defines body for SubmitWorkflow for application/json ContentType.
 type SubmitWorkflowJSONRequestBody = Submission
+
+// PatchWorkflowJSONRequestBody defines body for PatchWorkflow for application/json ContentType.
+type PatchWorkflowJSONRequestBody PatchWorkflowJSONBody
+
+// UpdateWorkflowJSONRequestBody defines body for UpdateWorkflow for application/json ContentType.
+type UpdateWorkflowJSONRequestBody = Workflow
+
+// ShareWorkflowJSONRequestBody defines body for ShareWorkflow for application/json ContentType.
+type ShareWorkflowJSONRequestBody = Share
 
 // CreateWorkflowActionJSONRequestBody defines body for CreateWorkflowAction for application/json ContentType.
 type CreateWorkflowActionJSONRequestBody = Action
@@ -382,8 +1263,20 @@ type UpdateWorkflowActionJSONRequestBody = ActionChange
 // ClaimActionJSONRequestBody defines body for ClaimAction for application/json ContentType.
 type ClaimActionJSONRequestBody = ActionClaim
 
+// ArchiveWorkflowJSONRequestBody defines body for ArchiveWorkflow for application/json ContentType.
+type ArchiveWorkflowJSONRequestBody = Archival
+
 // AutoScheduleWorkflowJSONRequestBody defines body for AutoScheduleWorkflow for application/json ContentType.
 type AutoScheduleWorkflowJSONRequestBody = Start
+
+// BatchCompleteJobsJSONRequestBody defines body for BatchCompleteJobs for application/json ContentType.
+type BatchCompleteJobsJSONRequestBody = Completions
+
+// ClaimJobsThatFitJSONRequestBody defines body for ClaimJobsThatFit for application/json ContentType.
+type ClaimJobsThatFitJSONRequestBody = NodeResources
+
+// ClaimJobsBasedOnResourcesJSONRequestBody defines body for ClaimJobsBasedOnResources for application/json ContentType.
+type ClaimJobsBasedOnResourcesJSONRequestBody = NodeResources
 
 // RecoverWorkflowJSONRequestBody defines body for RecoverWorkflow for application/json ContentType.
 type RecoverWorkflowJSONRequestBody = RecoverRequest
@@ -400,6 +1293,69 @@ type ResolveFailuresJSONRequestBody = ResolveRequest
 // StartWorkflowJSONRequestBody defines body for StartWorkflow for application/json ContentType.
 type StartWorkflowJSONRequestBody = Start
 
+// UpdateWorkflowStatusJSONRequestBody defines body for UpdateWorkflowStatus for application/json ContentType.
+type UpdateWorkflowStatusJSONRequestBody = RunState
+
+// CheckWorkflowAccess calls GET /access_check/{workflow_id}/{user_name}. Say whether a user may use a workflow.
+func (c *Client) CheckWorkflowAccess(ctx context.Context, workflowID int64, userName string) (*AccessCheck, error) {
+	call := newCall("GET", "/access_check/{workflow_id}/{user_name}", workflowID, userName)
+	return decode[AccessCheck](ctx, c, call)
+}
+
+// ListAccessGroups calls GET /access_groups. List access groups.
+func (c *Client) ListAccessGroups(ctx context.Context, params ListAccessGroupsParams) (*GroupPageAccessGroup, error) {
+	call := newCall("GET", "/access_groups")
+	addParam(call.query.Add, "offset", params.Offset)
+	addParam(call.query.Add, "limit", params.Limit)
+	return decode[GroupPageAccessGroup](ctx, c, call)
+}
+
+// CreateAccessGroup calls POST /access_groups. Create an access group.
+func (c *Client) CreateAccessGroup(ctx context.Context, body CreateAccessGroupJSONRequestBody) (*AccessGroup, error) {
+	call := newCall("POST", "/access_groups")
+	call.body = body
+	return decode[AccessGroup](ctx, c, call)
+}
+
+// DeleteAccessGroup calls DELETE /access_groups/{id}. Delete an access group, with its members and shares.
+func (c *Client) DeleteAccessGroup(ctx context.Context, id int64) (*AccessGroup, error) {
+	call := newCall("DELETE", "/access_groups/{id}", id)
+	return decode[AccessGroup](ctx, c, call)
+}
+
+// GetAccessGroup calls GET /access_groups/{id}. Get an access group.
+func (c *Client) GetAccessGroup(ctx context.Context, id int64) (*AccessGroup, error) {
+	call := newCall("GET", "/access_groups/{id}", id)
+	return decode[AccessGroup](ctx, c, call)
+}
+
+// ListGroupMembers calls GET /access_groups/{id}/members. List a group's members.
+func (c *Client) ListGroupMembers(ctx context.Context, id int64, params ListGroupMembersParams) (*GroupPageMembership, error) {
+	call := newCall("GET", "/access_groups/{id}/members", id)
+	addParam(call.query.Add, "offset", params.Offset)
+	addParam(call.query.Add, "limit", params.Limit)
+	return decode[GroupPageMembership](ctx, c, call)
+}
+
+// AddUserToGroup calls POST /access_groups/{id}/members. Add a user to a group.
+func (c *Client) AddUserToGroup(ctx context.Context, id int64, body AddUserToGroupJSONRequestBody) (*Membership, error) {
+	call := newCall("POST", "/access_groups/{id}/members", id)
+	call.body = body
+	return decode[Membership](ctx, c, call)
+}
+
+// RemoveUserFromGroup calls DELETE /access_groups/{id}/members/{user_name}. Take a user out of a group.
+func (c *Client) RemoveUserFromGroup(ctx context.Context, id int64, userName string) (*Membership, error) {
+	call := newCall("DELETE", "/access_groups/{id}/members/{user_name}", id, userName)
+	return decode[Membership](ctx, c, call)
+}
+
+// ReloadAuth calls POST /admin/reload-auth. Read the password file again.
+func (c *Client) ReloadAuth(ctx context.Context) (*AuthReloaded, error) {
+	call := newCall("POST", "/admin/reload-auth")
+	return decode[AuthReloaded](ctx, c, call)
+}
+
 // ListAllocations calls GET /allocations. List a workflow's allocations.
 func (c *Client) ListAllocations(ctx context.Context, params ListAllocationsParams) (*PageAllocation, error) {
 	call := newCall("GET", "/allocations")
@@ -407,6 +1363,81 @@ func (c *Client) ListAllocations(ctx context.Context, params ListAllocationsPara
 	addParam(call.query.Add, "offset", params.Offset)
 	addParam(call.query.Add, "limit", params.Limit)
 	return decode[PageAllocation](ctx, c, call)
+}
+
+// CreateFiles calls POST /bulk_files. Add many files at once, all or none.
+func (c *Client) CreateFiles(ctx context.Context, body CreateFilesJSONRequestBody) (*Files, error) {
+	call := newCall("POST", "/bulk_files")
+	call.body = body
+	return decode[Files](ctx, c, call)
+}
+
+// CreateJobs calls POST /bulk_jobs. Add many jobs at once, all or none.
+func (c *Client) CreateJobs(ctx context.Context, body CreateJobsJSONRequestBody) (*Jobs, error) {
+	call := newCall("POST", "/bulk_jobs")
+	call.body = body
+	return decode[Jobs](ctx, c, call)
+}
+
+// CreateUserDataList calls POST /bulk_user_data. Add many user data at once, all or none.
+func (c *Client) CreateUserDataList(ctx context.Context, body CreateUserDataListJSONRequestBody) (*UserDataList, error) {
+	call := newCall("POST", "/bulk_user_data")
+	call.body = body
+	return decode[UserDataList](ctx, c, call)
+}
+
+// DeleteComputeNodes calls DELETE /compute_nodes. Delete all of a workflow's compute nodes.
+func (c *Client) DeleteComputeNodes(ctx context.Context, params DeleteComputeNodesParams) (*Deleted, error) {
+	call := newCall("DELETE", "/compute_nodes")
+	addParam(call.query.Add, "workflow_id", &params.WorkflowID)
+	return decode[Deleted](ctx, c, call)
+}
+
+// ListComputeNodes calls GET /compute_nodes. List a workflow's compute nodes.
+func (c *Client) ListComputeNodes(ctx context.Context, params ListComputeNodesParams) (*PageComputeNode, error) {
+	call := newCall("GET", "/compute_nodes")
+	addParam(call.query.Add, "workflow_id", &params.WorkflowID)
+	addParam(call.query.Add, "offset", params.Offset)
+	addParam(call.query.Add, "limit", params.Limit)
+	addParam(call.query.Add, "sort_by", params.SortBy)
+	addParam(call.query.Add, "reverse_sort", params.ReverseSort)
+	addParam(call.query.Add, "hostname", params.Hostname)
+	addParam(call.query.Add, "is_active", params.IsActive)
+	addParam(call.query.Add, "scheduled_compute_node_id", params.ScheduledComputeNodeID)
+	return decode[PageComputeNode](ctx, c, call)
+}
+
+// CreateComputeNode calls POST /compute_nodes. Add to a workflow's compute nodes.
+func (c *Client) CreateComputeNode(ctx context.Context, body CreateComputeNodeJSONRequestBody) (*ComputeNode, error) {
+	call := newCall("POST", "/compute_nodes")
+	call.body = body
+	return decode[ComputeNode](ctx, c, call)
+}
+
+// DeleteComputeNode calls DELETE /compute_nodes/{id}. Delete one of a workflow's compute nodes.
+func (c *Client) DeleteComputeNode(ctx context.Context, id int64) (*ComputeNode, error) {
+	call := newCall("DELETE", "/compute_nodes/{id}", id)
+	return decode[ComputeNode](ctx, c, call)
+}
+
+// GetComputeNode calls GET /compute_nodes/{id}. Get one of a workflow's compute nodes.
+func (c *Client) GetComputeNode(ctx context.Context, id int64) (*ComputeNode, error) {
+	call := newCall("GET", "/compute_nodes/{id}", id)
+	return decode[ComputeNode](ctx, c, call)
+}
+
+// PatchComputeNode calls PATCH /compute_nodes/{id}. Change some fields of one of a workflow's compute nodes.
+func (c *Client) PatchComputeNode(ctx context.Context, id int64, body PatchComputeNodeJSONRequestBody) (*ComputeNode, error) {
+	call := newCall("PATCH", "/compute_nodes/{id}", id)
+	call.body = body
+	return decode[ComputeNode](ctx, c, call)
+}
+
+// UpdateComputeNode calls PUT /compute_nodes/{id}. Change one of a workflow's compute nodes; null and absent fields stay.
+func (c *Client) UpdateComputeNode(ctx context.Context, id int64, body UpdateComputeNodeJSONRequestBody) (*ComputeNode, error) {
+	call := newCall("PUT", "/compute_nodes/{id}", id)
+	call.body = body
+	return decode[ComputeNode](ctx, c, call)
 }
 
 // GetDaemon calls GET /daemon. Describe the daemon.
@@ -421,16 +1452,59 @@ func (c *Client) StopDaemon(ctx context.Context) (*Daemon, error) {
 	return decode[Daemon](ctx, c, call)
 }
 
+// DeleteEvents calls DELETE /events. Delete all of a workflow's events.
+func (c *Client) DeleteEvents(ctx context.Context, params DeleteEventsParams) (*Deleted, error) {
+	call := newCall("DELETE", "/events")
+	addParam(call.query.Add, "workflow_id", &params.WorkflowID)
+	return decode[Deleted](ctx, c, call)
+}
+
 // ListEvents calls GET /events. List a workflow's events.
 func (c *Client) ListEvents(ctx context.Context, params ListEventsParams) (*PageEvent, error) {
 	call := newCall("GET", "/events")
 	addParam(call.query.Add, "workflow_id", &params.WorkflowID)
 	addParam(call.query.Add, "offset", params.Offset)
 	addParam(call.query.Add, "limit", params.Limit)
+	addParam(call.query.Add, "sort_by", params.SortBy)
+	addParam(call.query.Add, "reverse_sort", params.ReverseSort)
 	addParam(call.query.Add, "job_id", params.JobID)
 	addParam(call.query.Add, "category", params.Category)
 	addParam(call.query.Add, "after_id", params.AfterID)
+	addParam(call.query.Add, "after_timestamp", params.AfterTimestamp)
 	return decode[PageEvent](ctx, c, call)
+}
+
+// CreateEvent calls POST /events. Add to a workflow's events.
+func (c *Client) CreateEvent(ctx context.Context, body CreateEventJSONRequestBody) (*Event, error) {
+	call := newCall("POST", "/events")
+	call.body = body
+	return decode[Event](ctx, c, call)
+}
+
+// DeleteEvent calls DELETE /events/{id}. Delete one of a workflow's events.
+func (c *Client) DeleteEvent(ctx context.Context, id int64) (*Event, error) {
+	call := newCall("DELETE", "/events/{id}", id)
+	return decode[Event](ctx, c, call)
+}
+
+// GetEvent calls GET /events/{id}. Get one of a workflow's events.
+func (c *Client) GetEvent(ctx context.Context, id int64) (*Event, error) {
+	call := newCall("GET", "/events/{id}", id)
+	return decode[Event](ctx, c, call)
+}
+
+// PatchEvent calls PATCH /events/{id}. Change some fields of one of a workflow's events.
+func (c *Client) PatchEvent(ctx context.Context, id int64, body PatchEventJSONRequestBody) (*Event, error) {
+	call := newCall("PATCH", "/events/{id}", id)
+	call.body = body
+	return decode[Event](ctx, c, call)
+}
+
+// UpdateEvent calls PUT /events/{id}. Change one of a workflow's events; null and absent fields stay.
+func (c *Client) UpdateEvent(ctx context.Context, id int64, body UpdateEventJSONRequestBody) (*Event, error) {
+	call := newCall("PUT", "/events/{id}", id)
+	call.body = body
+	return decode[Event](ctx, c, call)
 }
 
 // ListExecutors calls GET /executors. List executors, and why any is paused.
@@ -445,20 +1519,154 @@ func (c *Client) ResumeExecutor(ctx context.Context, name string) (*Executor, er
 	return decode[Executor](ctx, c, call)
 }
 
+// CreateFailureHandler calls POST /failure_handlers. Add to a workflow's failure handlers.
+func (c *Client) CreateFailureHandler(ctx context.Context, body CreateFailureHandlerJSONRequestBody) (*FailureHandler, error) {
+	call := newCall("POST", "/failure_handlers")
+	call.body = body
+	return decode[FailureHandler](ctx, c, call)
+}
+
+// DeleteFailureHandler calls DELETE /failure_handlers/{id}. Delete one of a workflow's failure handlers.
+func (c *Client) DeleteFailureHandler(ctx context.Context, id int64) (*FailureHandler, error) {
+	call := newCall("DELETE", "/failure_handlers/{id}", id)
+	return decode[FailureHandler](ctx, c, call)
+}
+
+// GetFailureHandler calls GET /failure_handlers/{id}. Get one of a workflow's failure handlers.
+func (c *Client) GetFailureHandler(ctx context.Context, id int64) (*FailureHandler, error) {
+	call := newCall("GET", "/failure_handlers/{id}", id)
+	return decode[FailureHandler](ctx, c, call)
+}
+
+// DeleteFiles calls DELETE /files. Delete all of a workflow's files.
+func (c *Client) DeleteFiles(ctx context.Context, params DeleteFilesParams) (*Deleted, error) {
+	call := newCall("DELETE", "/files")
+	addParam(call.query.Add, "workflow_id", &params.WorkflowID)
+	return decode[Deleted](ctx, c, call)
+}
+
+// ListFiles calls GET /files. List a workflow's files.
+func (c *Client) ListFiles(ctx context.Context, params ListFilesParams) (*PageFile, error) {
+	call := newCall("GET", "/files")
+	addParam(call.query.Add, "workflow_id", &params.WorkflowID)
+	addParam(call.query.Add, "offset", params.Offset)
+	addParam(call.query.Add, "limit", params.Limit)
+	addParam(call.query.Add, "sort_by", params.SortBy)
+	addParam(call.query.Add, "reverse_sort", params.ReverseSort)
+	addParam(call.query.Add, "produced_by_job_id", params.ProducedByJobID)
+	addParam(call.query.Add, "name", params.Name)
+	addParam(call.query.Add, "path", params.Path)
+	addParam(call.query.Add, "is_output", params.IsOutput)
+	return decode[PageFile](ctx, c, call)
+}
+
+// CreateFile calls POST /files. Add to a workflow's files.
+func (c *Client) CreateFile(ctx context.Context, body CreateFileJSONRequestBody) (*File, error) {
+	call := newCall("POST", "/files")
+	call.body = body
+	return decode[File](ctx, c, call)
+}
+
+// DeleteFile calls DELETE /files/{id}. Delete one of a workflow's files.
+func (c *Client) DeleteFile(ctx context.Context, id int64) (*File, error) {
+	call := newCall("DELETE", "/files/{id}", id)
+	return decode[File](ctx, c, call)
+}
+
+// GetFile calls GET /files/{id}. Get one of a workflow's files.
+func (c *Client) GetFile(ctx context.Context, id int64) (*File, error) {
+	call := newCall("GET", "/files/{id}", id)
+	return decode[File](ctx, c, call)
+}
+
+// PatchFile calls PATCH /files/{id}. Change some fields of one of a workflow's files.
+func (c *Client) PatchFile(ctx context.Context, id int64, body PatchFileJSONRequestBody) (*File, error) {
+	call := newCall("PATCH", "/files/{id}", id)
+	call.body = body
+	return decode[File](ctx, c, call)
+}
+
+// UpdateFile calls PUT /files/{id}. Change one of a workflow's files; null and absent fields stay.
+func (c *Client) UpdateFile(ctx context.Context, id int64, body UpdateFileJSONRequestBody) (*File, error) {
+	call := newCall("PUT", "/files/{id}", id)
+	call.body = body
+	return decode[File](ctx, c, call)
+}
+
+// DeleteJobs calls DELETE /jobs. Delete all of a workflow's jobs.
+func (c *Client) DeleteJobs(ctx context.Context, params DeleteJobsParams) (*Deleted, error) {
+	call := newCall("DELETE", "/jobs")
+	addParam(call.query.Add, "workflow_id", &params.WorkflowID)
+	return decode[Deleted](ctx, c, call)
+}
+
 // ListJobs calls GET /jobs. List a workflow's jobs.
 func (c *Client) ListJobs(ctx context.Context, params ListJobsParams) (*PageJob, error) {
 	call := newCall("GET", "/jobs")
 	addParam(call.query.Add, "workflow_id", &params.WorkflowID)
 	addParam(call.query.Add, "offset", params.Offset)
 	addParam(call.query.Add, "limit", params.Limit)
+	addParam(call.query.Add, "sort_by", params.SortBy)
+	addParam(call.query.Add, "reverse_sort", params.ReverseSort)
+	addParam(call.query.Add, "status", params.Status)
 	addList(call.query.Add, "statuses", params.Statuses, false)
 	addParam(call.query.Add, "exact_name", params.ExactName)
+	addParam(call.query.Add, "name", params.Name)
+	addParam(call.query.Add, "command", params.Command)
+	addList(call.query.Add, "ids", params.Ids, false)
+	addList(call.query.Add, "labels", params.Labels, false)
+	addParam(call.query.Add, "needs_file_id", params.NeedsFileID)
+	addParam(call.query.Add, "upstream_job_id", params.UpstreamJobID)
+	addParam(call.query.Add, "active_compute_node_id", params.ActiveComputeNodeID)
+	addParam(call.query.Add, "origin_is_set", params.OriginIsSet)
+	addParam(call.query.Add, "include_relationships", params.IncludeRelationships)
 	return decode[PageJob](ctx, c, call)
+}
+
+// CreateJob calls POST /jobs. Add to a workflow's jobs.
+func (c *Client) CreateJob(ctx context.Context, body CreateJobJSONRequestBody) (*Job, error) {
+	call := newCall("POST", "/jobs")
+	call.body = body
+	return decode[Job](ctx, c, call)
+}
+
+// DeleteJob calls DELETE /jobs/{id}. Delete one of a workflow's jobs.
+func (c *Client) DeleteJob(ctx context.Context, id int64) (*Job, error) {
+	call := newCall("DELETE", "/jobs/{id}", id)
+	return decode[Job](ctx, c, call)
 }
 
 // GetJob calls GET /jobs/{id}. Get a job.
 func (c *Client) GetJob(ctx context.Context, id int64) (*Job, error) {
 	call := newCall("GET", "/jobs/{id}", id)
+	return decode[Job](ctx, c, call)
+}
+
+// PatchJob calls PATCH /jobs/{id}. Change some fields of one of a workflow's jobs.
+func (c *Client) PatchJob(ctx context.Context, id int64, body PatchJobJSONRequestBody) (*Job, error) {
+	call := newCall("PATCH", "/jobs/{id}", id)
+	call.body = body
+	return decode[Job](ctx, c, call)
+}
+
+// UpdateJob calls PUT /jobs/{id}. Change one of a workflow's jobs; null and absent fields stay.
+func (c *Client) UpdateJob(ctx context.Context, id int64, body UpdateJobJSONRequestBody) (*Job, error) {
+	call := newCall("PUT", "/jobs/{id}", id)
+	call.body = body
+	return decode[Job](ctx, c, call)
+}
+
+// CompleteJobWithResult calls POST /jobs/{id}/complete. End a job's attempt with its result.
+func (c *Client) CompleteJobWithResult(ctx context.Context, id int64, body CompleteJobWithResultJSONRequestBody) (*Job, error) {
+	call := newCall("POST", "/jobs/{id}/complete", id)
+	call.body = body
+	return decode[Job](ctx, c, call)
+}
+
+// CompleteJob calls POST /jobs/{id}/complete_job/{status}/{run_id}. End a job's attempt with its result.
+func (c *Client) CompleteJob(ctx context.Context, id int64, status string, runID int64, body CompleteJobJSONRequestBody) (*Job, error) {
+	call := newCall("POST", "/jobs/{id}/complete_job/{status}/{run_id}", id, status, runID)
+	call.body = body
 	return decode[Job](ctx, c, call)
 }
 
@@ -472,11 +1680,90 @@ func (c *Client) GetJobLog(ctx context.Context, id int64, params GetJobLogParams
 	return decode[LogChunk](ctx, c, call)
 }
 
+// ChangeJobStatus calls POST /jobs/{id}/manage_status_change. Move a job to a status that is not an attempt's end.
+func (c *Client) ChangeJobStatus(ctx context.Context, id int64, body ChangeJobStatusJSONRequestBody) (*Job, error) {
+	call := newCall("POST", "/jobs/{id}/manage_status_change", id)
+	call.body = body
+	return decode[Job](ctx, c, call)
+}
+
+// ManageStatusChange calls PUT /jobs/{id}/manage_status_change/{status}/{run_id}. Move a job to a status that is not an attempt's end.
+func (c *Client) ManageStatusChange(ctx context.Context, id int64, status string, runID int64) (*Job, error) {
+	call := newCall("PUT", "/jobs/{id}/manage_status_change/{status}/{run_id}", id, status, runID)
+	return decode[Job](ctx, c, call)
+}
+
 // RetryJob calls POST /jobs/{id}/retry/{run_id}. Give a running, failed or terminated job its next attempt.
 func (c *Client) RetryJob(ctx context.Context, id int64, runID int64, params RetryJobParams) (*Job, error) {
 	call := newCall("POST", "/jobs/{id}/retry/{run_id}", id, runID)
 	addParam(call.query.Add, "max_retries", params.MaxRetries)
 	return decode[Job](ctx, c, call)
+}
+
+// SpawnJobs calls POST /jobs/{id}/spawn_jobs. Add jobs that wait for a running one.
+func (c *Client) SpawnJobs(ctx context.Context, id int64, body SpawnJobsJSONRequestBody) (*Spawned, error) {
+	call := newCall("POST", "/jobs/{id}/spawn_jobs", id)
+	call.body = body
+	return decode[Spawned](ctx, c, call)
+}
+
+// StartJob calls PUT /jobs/{id}/start_job/{run_id}/{compute_node_id}. Start a claimed job.
+func (c *Client) StartJob(ctx context.Context, id int64, runID int64, computeNodeID int64) (*Job, error) {
+	call := newCall("PUT", "/jobs/{id}/start_job/{run_id}/{compute_node_id}", id, runID, computeNodeID)
+	return decode[Job](ctx, c, call)
+}
+
+// DeleteLocalSchedulers calls DELETE /local_schedulers. Delete all of a workflow's local schedulers.
+func (c *Client) DeleteLocalSchedulers(ctx context.Context, params DeleteLocalSchedulersParams) (*Deleted, error) {
+	call := newCall("DELETE", "/local_schedulers")
+	addParam(call.query.Add, "workflow_id", &params.WorkflowID)
+	return decode[Deleted](ctx, c, call)
+}
+
+// ListLocalSchedulers calls GET /local_schedulers. List a workflow's local schedulers.
+func (c *Client) ListLocalSchedulers(ctx context.Context, params ListLocalSchedulersParams) (*PageLocalScheduler, error) {
+	call := newCall("GET", "/local_schedulers")
+	addParam(call.query.Add, "workflow_id", &params.WorkflowID)
+	addParam(call.query.Add, "offset", params.Offset)
+	addParam(call.query.Add, "limit", params.Limit)
+	addParam(call.query.Add, "sort_by", params.SortBy)
+	addParam(call.query.Add, "reverse_sort", params.ReverseSort)
+	addParam(call.query.Add, "memory", params.Memory)
+	addParam(call.query.Add, "num_cpus", params.NumCpus)
+	return decode[PageLocalScheduler](ctx, c, call)
+}
+
+// CreateLocalScheduler calls POST /local_schedulers. Add to a workflow's local schedulers.
+func (c *Client) CreateLocalScheduler(ctx context.Context, body CreateLocalSchedulerJSONRequestBody) (*LocalScheduler, error) {
+	call := newCall("POST", "/local_schedulers")
+	call.body = body
+	return decode[LocalScheduler](ctx, c, call)
+}
+
+// DeleteLocalScheduler calls DELETE /local_schedulers/{id}. Delete one of a workflow's local schedulers.
+func (c *Client) DeleteLocalScheduler(ctx context.Context, id int64) (*LocalScheduler, error) {
+	call := newCall("DELETE", "/local_schedulers/{id}", id)
+	return decode[LocalScheduler](ctx, c, call)
+}
+
+// GetLocalScheduler calls GET /local_schedulers/{id}. Get one of a workflow's local schedulers.
+func (c *Client) GetLocalScheduler(ctx context.Context, id int64) (*LocalScheduler, error) {
+	call := newCall("GET", "/local_schedulers/{id}", id)
+	return decode[LocalScheduler](ctx, c, call)
+}
+
+// PatchLocalScheduler calls PATCH /local_schedulers/{id}. Change some fields of one of a workflow's local schedulers.
+func (c *Client) PatchLocalScheduler(ctx context.Context, id int64, body PatchLocalSchedulerJSONRequestBody) (*LocalScheduler, error) {
+	call := newCall("PATCH", "/local_schedulers/{id}", id)
+	call.body = body
+	return decode[LocalScheduler](ctx, c, call)
+}
+
+// UpdateLocalScheduler calls PUT /local_schedulers/{id}. Change one of a workflow's local schedulers; null and absent fields stay.
+func (c *Client) UpdateLocalScheduler(ctx context.Context, id int64, body UpdateLocalSchedulerJSONRequestBody) (*LocalScheduler, error) {
+	call := newCall("PUT", "/local_schedulers/{id}", id)
+	call.body = body
+	return decode[LocalScheduler](ctx, c, call)
 }
 
 // Ping calls GET /ping. Check that the daemon answers.
@@ -491,16 +1778,208 @@ func (c *Client) ListPlugins(ctx context.Context) (*PagePlugin, error) {
 	return decode[PagePlugin](ctx, c, call)
 }
 
-// ListResults calls GET /results. List attempts that have ended.
+// DeleteResourceRequirements calls DELETE /resource_requirements. Delete all of a workflow's resource requirements.
+func (c *Client) DeleteResourceRequirements(ctx context.Context, params DeleteResourceRequirementsParams) (*Deleted, error) {
+	call := newCall("DELETE", "/resource_requirements")
+	addParam(call.query.Add, "workflow_id", &params.WorkflowID)
+	return decode[Deleted](ctx, c, call)
+}
+
+// ListResourceRequirements calls GET /resource_requirements. List a workflow's resource requirements.
+func (c *Client) ListResourceRequirements(ctx context.Context, params ListResourceRequirementsParams) (*PageResourceRequirements, error) {
+	call := newCall("GET", "/resource_requirements")
+	addParam(call.query.Add, "workflow_id", &params.WorkflowID)
+	addParam(call.query.Add, "offset", params.Offset)
+	addParam(call.query.Add, "limit", params.Limit)
+	addParam(call.query.Add, "sort_by", params.SortBy)
+	addParam(call.query.Add, "reverse_sort", params.ReverseSort)
+	addParam(call.query.Add, "job_id", params.JobID)
+	addParam(call.query.Add, "name", params.Name)
+	addParam(call.query.Add, "memory", params.Memory)
+	addParam(call.query.Add, "num_cpus", params.NumCpus)
+	addParam(call.query.Add, "num_gpus", params.NumGpus)
+	addParam(call.query.Add, "num_nodes", params.NumNodes)
+	addParam(call.query.Add, "runtime", params.Runtime)
+	return decode[PageResourceRequirements](ctx, c, call)
+}
+
+// CreateResourceRequirements calls POST /resource_requirements. Add to a workflow's resource requirements.
+func (c *Client) CreateResourceRequirements(ctx context.Context, body CreateResourceRequirementsJSONRequestBody) (*ResourceRequirements, error) {
+	call := newCall("POST", "/resource_requirements")
+	call.body = body
+	return decode[ResourceRequirements](ctx, c, call)
+}
+
+// DeleteResourceRequirement calls DELETE /resource_requirements/{id}. Delete one of a workflow's resource requirements.
+func (c *Client) DeleteResourceRequirement(ctx context.Context, id int64) (*ResourceRequirements, error) {
+	call := newCall("DELETE", "/resource_requirements/{id}", id)
+	return decode[ResourceRequirements](ctx, c, call)
+}
+
+// GetResourceRequirements calls GET /resource_requirements/{id}. Get one of a workflow's resource requirements.
+func (c *Client) GetResourceRequirements(ctx context.Context, id int64) (*ResourceRequirements, error) {
+	call := newCall("GET", "/resource_requirements/{id}", id)
+	return decode[ResourceRequirements](ctx, c, call)
+}
+
+// PatchResourceRequirements calls PATCH /resource_requirements/{id}. Change some fields of one of a workflow's resource requirements.
+func (c *Client) PatchResourceRequirements(ctx context.Context, id int64, body PatchResourceRequirementsJSONRequestBody) (*ResourceRequirements, error) {
+	call := newCall("PATCH", "/resource_requirements/{id}", id)
+	call.body = body
+	return decode[ResourceRequirements](ctx, c, call)
+}
+
+// UpdateResourceRequirements calls PUT /resource_requirements/{id}. Change one of a workflow's resource requirements; null and absent fields stay.
+func (c *Client) UpdateResourceRequirements(ctx context.Context, id int64, body UpdateResourceRequirementsJSONRequestBody) (*ResourceRequirements, error) {
+	call := newCall("PUT", "/resource_requirements/{id}", id)
+	call.body = body
+	return decode[ResourceRequirements](ctx, c, call)
+}
+
+// DeleteResults calls DELETE /results. Delete all of a workflow's results.
+func (c *Client) DeleteResults(ctx context.Context, params DeleteResultsParams) (*Deleted, error) {
+	call := newCall("DELETE", "/results")
+	addParam(call.query.Add, "workflow_id", &params.WorkflowID)
+	return decode[Deleted](ctx, c, call)
+}
+
+// ListResults calls GET /results. List a workflow's results.
 func (c *Client) ListResults(ctx context.Context, params ListResultsParams) (*PageResult, error) {
 	call := newCall("GET", "/results")
 	addParam(call.query.Add, "workflow_id", &params.WorkflowID)
 	addParam(call.query.Add, "offset", params.Offset)
 	addParam(call.query.Add, "limit", params.Limit)
-	addParam(call.query.Add, "job_id", params.JobID)
+	addParam(call.query.Add, "sort_by", params.SortBy)
+	addParam(call.query.Add, "reverse_sort", params.ReverseSort)
+	addParam(call.query.Add, "status", params.Status)
 	addList(call.query.Add, "statuses", params.Statuses, false)
+	addParam(call.query.Add, "job_id", params.JobID)
+	addList(call.query.Add, "ids", params.Ids, false)
+	addParam(call.query.Add, "run_id", params.RunID)
+	addParam(call.query.Add, "return_code", params.ReturnCode)
+	addParam(call.query.Add, "compute_node_id", params.ComputeNodeID)
 	addParam(call.query.Add, "all_runs", params.AllRuns)
 	return decode[PageResult](ctx, c, call)
+}
+
+// CreateResult calls POST /results. Add to a workflow's results.
+func (c *Client) CreateResult(ctx context.Context, body CreateResultJSONRequestBody) (*Result, error) {
+	call := newCall("POST", "/results")
+	call.body = body
+	return decode[Result](ctx, c, call)
+}
+
+// DeleteResult calls DELETE /results/{id}. Delete one of a workflow's results.
+func (c *Client) DeleteResult(ctx context.Context, id int64) (*Result, error) {
+	call := newCall("DELETE", "/results/{id}", id)
+	return decode[Result](ctx, c, call)
+}
+
+// GetResult calls GET /results/{id}. Get one of a workflow's results.
+func (c *Client) GetResult(ctx context.Context, id int64) (*Result, error) {
+	call := newCall("GET", "/results/{id}", id)
+	return decode[Result](ctx, c, call)
+}
+
+// PatchResult calls PATCH /results/{id}. Change some fields of one of a workflow's results.
+func (c *Client) PatchResult(ctx context.Context, id int64, body PatchResultJSONRequestBody) (*Result, error) {
+	call := newCall("PATCH", "/results/{id}", id)
+	call.body = body
+	return decode[Result](ctx, c, call)
+}
+
+// UpdateResult calls PUT /results/{id}. Change one of a workflow's results; null and absent fields stay.
+func (c *Client) UpdateResult(ctx context.Context, id int64, body UpdateResultJSONRequestBody) (*Result, error) {
+	call := newCall("PUT", "/results/{id}", id)
+	call.body = body
+	return decode[Result](ctx, c, call)
+}
+
+// CreateRoCrateEntity calls POST /ro_crate_entities. Add to a workflow's ro crate entities.
+func (c *Client) CreateRoCrateEntity(ctx context.Context, body CreateRoCrateEntityJSONRequestBody) (*ROCrateEntity, error) {
+	call := newCall("POST", "/ro_crate_entities")
+	call.body = body
+	return decode[ROCrateEntity](ctx, c, call)
+}
+
+// DeleteRoCrateEntity calls DELETE /ro_crate_entities/{id}. Delete one of a workflow's ro crate entities.
+func (c *Client) DeleteRoCrateEntity(ctx context.Context, id int64) (*DeletedROCrateEntity, error) {
+	call := newCall("DELETE", "/ro_crate_entities/{id}", id)
+	return decode[DeletedROCrateEntity](ctx, c, call)
+}
+
+// GetRoCrateEntity calls GET /ro_crate_entities/{id}. Get one of a workflow's ro crate entities.
+func (c *Client) GetRoCrateEntity(ctx context.Context, id int64) (*ROCrateEntity, error) {
+	call := newCall("GET", "/ro_crate_entities/{id}", id)
+	return decode[ROCrateEntity](ctx, c, call)
+}
+
+// PatchRoCrateEntity calls PATCH /ro_crate_entities/{id}. Change some fields of one of a workflow's ro crate entities.
+func (c *Client) PatchRoCrateEntity(ctx context.Context, id int64, body PatchRoCrateEntityJSONRequestBody) (*ROCrateEntity, error) {
+	call := newCall("PATCH", "/ro_crate_entities/{id}", id)
+	call.body = body
+	return decode[ROCrateEntity](ctx, c, call)
+}
+
+// UpdateRoCrateEntity calls PUT /ro_crate_entities/{id}. Change one of a workflow's ro crate entities; null and absent fields stay.
+func (c *Client) UpdateRoCrateEntity(ctx context.Context, id int64, body UpdateRoCrateEntityJSONRequestBody) (*ROCrateEntity, error) {
+	call := newCall("PUT", "/ro_crate_entities/{id}", id)
+	call.body = body
+	return decode[ROCrateEntity](ctx, c, call)
+}
+
+// DeleteScheduledComputeNodes calls DELETE /scheduled_compute_nodes. Delete all of a workflow's scheduled compute nodes.
+func (c *Client) DeleteScheduledComputeNodes(ctx context.Context, params DeleteScheduledComputeNodesParams) (*Deleted, error) {
+	call := newCall("DELETE", "/scheduled_compute_nodes")
+	addParam(call.query.Add, "workflow_id", &params.WorkflowID)
+	return decode[Deleted](ctx, c, call)
+}
+
+// ListScheduledComputeNodes calls GET /scheduled_compute_nodes. List a workflow's scheduled compute nodes.
+func (c *Client) ListScheduledComputeNodes(ctx context.Context, params ListScheduledComputeNodesParams) (*PageScheduledComputeNode, error) {
+	call := newCall("GET", "/scheduled_compute_nodes")
+	addParam(call.query.Add, "workflow_id", &params.WorkflowID)
+	addParam(call.query.Add, "offset", params.Offset)
+	addParam(call.query.Add, "limit", params.Limit)
+	addParam(call.query.Add, "sort_by", params.SortBy)
+	addParam(call.query.Add, "reverse_sort", params.ReverseSort)
+	addParam(call.query.Add, "scheduler_id", params.SchedulerID)
+	addParam(call.query.Add, "scheduler_config_id", params.SchedulerConfigID)
+	addParam(call.query.Add, "status", params.Status)
+	return decode[PageScheduledComputeNode](ctx, c, call)
+}
+
+// CreateScheduledComputeNode calls POST /scheduled_compute_nodes. Add to a workflow's scheduled compute nodes.
+func (c *Client) CreateScheduledComputeNode(ctx context.Context, body CreateScheduledComputeNodeJSONRequestBody) (*ScheduledComputeNode, error) {
+	call := newCall("POST", "/scheduled_compute_nodes")
+	call.body = body
+	return decode[ScheduledComputeNode](ctx, c, call)
+}
+
+// DeleteScheduledComputeNode calls DELETE /scheduled_compute_nodes/{id}. Delete one of a workflow's scheduled compute nodes.
+func (c *Client) DeleteScheduledComputeNode(ctx context.Context, id int64) (*ScheduledComputeNode, error) {
+	call := newCall("DELETE", "/scheduled_compute_nodes/{id}", id)
+	return decode[ScheduledComputeNode](ctx, c, call)
+}
+
+// GetScheduledComputeNode calls GET /scheduled_compute_nodes/{id}. Get one of a workflow's scheduled compute nodes.
+func (c *Client) GetScheduledComputeNode(ctx context.Context, id int64) (*ScheduledComputeNode, error) {
+	call := newCall("GET", "/scheduled_compute_nodes/{id}", id)
+	return decode[ScheduledComputeNode](ctx, c, call)
+}
+
+// PatchScheduledComputeNode calls PATCH /scheduled_compute_nodes/{id}. Change some fields of one of a workflow's scheduled compute nodes.
+func (c *Client) PatchScheduledComputeNode(ctx context.Context, id int64, body PatchScheduledComputeNodeJSONRequestBody) (*ScheduledComputeNode, error) {
+	call := newCall("PATCH", "/scheduled_compute_nodes/{id}", id)
+	call.body = body
+	return decode[ScheduledComputeNode](ctx, c, call)
+}
+
+// UpdateScheduledComputeNode calls PUT /scheduled_compute_nodes/{id}. Change one of a workflow's scheduled compute nodes; null and absent fields stay.
+func (c *Client) UpdateScheduledComputeNode(ctx context.Context, id int64, body UpdateScheduledComputeNodeJSONRequestBody) (*ScheduledComputeNode, error) {
+	call := newCall("PUT", "/scheduled_compute_nodes/{id}", id)
+	call.body = body
+	return decode[ScheduledComputeNode](ctx, c, call)
 }
 
 // ListSchedules calls GET /schedules. List schedules.
@@ -524,7 +2003,165 @@ func (c *Client) DeleteSchedule(ctx context.Context, id int64) (*Schedule, error
 	return decode[Schedule](ctx, c, call)
 }
 
-// ListWorkers calls GET /workers. List workers.
+// DeleteSlurmSchedulers calls DELETE /slurm_schedulers. Delete all of a workflow's slurm schedulers.
+func (c *Client) DeleteSlurmSchedulers(ctx context.Context, params DeleteSlurmSchedulersParams) (*Deleted, error) {
+	call := newCall("DELETE", "/slurm_schedulers")
+	addParam(call.query.Add, "workflow_id", &params.WorkflowID)
+	return decode[Deleted](ctx, c, call)
+}
+
+// ListSlurmSchedulers calls GET /slurm_schedulers. List a workflow's slurm schedulers.
+func (c *Client) ListSlurmSchedulers(ctx context.Context, params ListSlurmSchedulersParams) (*PageSlurmScheduler, error) {
+	call := newCall("GET", "/slurm_schedulers")
+	addParam(call.query.Add, "workflow_id", &params.WorkflowID)
+	addParam(call.query.Add, "offset", params.Offset)
+	addParam(call.query.Add, "limit", params.Limit)
+	addParam(call.query.Add, "sort_by", params.SortBy)
+	addParam(call.query.Add, "reverse_sort", params.ReverseSort)
+	addParam(call.query.Add, "name", params.Name)
+	addParam(call.query.Add, "account", params.Account)
+	addParam(call.query.Add, "gres", params.Gres)
+	addParam(call.query.Add, "mem", params.Mem)
+	addParam(call.query.Add, "nodes", params.Nodes)
+	addParam(call.query.Add, "partition", params.Partition)
+	addParam(call.query.Add, "qos", params.Qos)
+	addParam(call.query.Add, "tmp", params.Tmp)
+	addParam(call.query.Add, "walltime", params.Walltime)
+	return decode[PageSlurmScheduler](ctx, c, call)
+}
+
+// CreateSlurmScheduler calls POST /slurm_schedulers. Add to a workflow's slurm schedulers.
+func (c *Client) CreateSlurmScheduler(ctx context.Context, body CreateSlurmSchedulerJSONRequestBody) (*SlurmScheduler, error) {
+	call := newCall("POST", "/slurm_schedulers")
+	call.body = body
+	return decode[SlurmScheduler](ctx, c, call)
+}
+
+// DeleteSlurmScheduler calls DELETE /slurm_schedulers/{id}. Delete one of a workflow's slurm schedulers.
+func (c *Client) DeleteSlurmScheduler(ctx context.Context, id int64) (*SlurmScheduler, error) {
+	call := newCall("DELETE", "/slurm_schedulers/{id}", id)
+	return decode[SlurmScheduler](ctx, c, call)
+}
+
+// GetSlurmScheduler calls GET /slurm_schedulers/{id}. Get one of a workflow's slurm schedulers.
+func (c *Client) GetSlurmScheduler(ctx context.Context, id int64) (*SlurmScheduler, error) {
+	call := newCall("GET", "/slurm_schedulers/{id}", id)
+	return decode[SlurmScheduler](ctx, c, call)
+}
+
+// PatchSlurmScheduler calls PATCH /slurm_schedulers/{id}. Change some fields of one of a workflow's slurm schedulers.
+func (c *Client) PatchSlurmScheduler(ctx context.Context, id int64, body PatchSlurmSchedulerJSONRequestBody) (*SlurmScheduler, error) {
+	call := newCall("PATCH", "/slurm_schedulers/{id}", id)
+	call.body = body
+	return decode[SlurmScheduler](ctx, c, call)
+}
+
+// UpdateSlurmScheduler calls PUT /slurm_schedulers/{id}. Change one of a workflow's slurm schedulers; null and absent fields stay.
+func (c *Client) UpdateSlurmScheduler(ctx context.Context, id int64, body UpdateSlurmSchedulerJSONRequestBody) (*SlurmScheduler, error) {
+	call := newCall("PUT", "/slurm_schedulers/{id}", id)
+	call.body = body
+	return decode[SlurmScheduler](ctx, c, call)
+}
+
+// ListSlurmStats calls GET /slurm_stats. List a workflow's slurm stats.
+func (c *Client) ListSlurmStats(ctx context.Context, params ListSlurmStatsParams) (*PageSlurmStats, error) {
+	call := newCall("GET", "/slurm_stats")
+	addParam(call.query.Add, "workflow_id", &params.WorkflowID)
+	addParam(call.query.Add, "offset", params.Offset)
+	addParam(call.query.Add, "limit", params.Limit)
+	addParam(call.query.Add, "sort_by", params.SortBy)
+	addParam(call.query.Add, "reverse_sort", params.ReverseSort)
+	addParam(call.query.Add, "job_id", params.JobID)
+	addParam(call.query.Add, "run_id", params.RunID)
+	addParam(call.query.Add, "attempt_id", params.AttemptID)
+	return decode[PageSlurmStats](ctx, c, call)
+}
+
+// CreateSlurmStats calls POST /slurm_stats. Add to a workflow's slurm stats.
+func (c *Client) CreateSlurmStats(ctx context.Context, body CreateSlurmStatsJSONRequestBody) (*SlurmStats, error) {
+	call := newCall("POST", "/slurm_stats")
+	call.body = body
+	return decode[SlurmStats](ctx, c, call)
+}
+
+// GetTask calls GET /tasks/{id}. Get a task.
+func (c *Client) GetTask(ctx context.Context, id int64) (*Task, error) {
+	call := newCall("GET", "/tasks/{id}", id)
+	return decode[Task](ctx, c, call)
+}
+
+// DeleteAllUserData calls DELETE /user_data. Delete all of a workflow's user data.
+func (c *Client) DeleteAllUserData(ctx context.Context, params DeleteAllUserDataParams) (*Deleted, error) {
+	call := newCall("DELETE", "/user_data")
+	addParam(call.query.Add, "workflow_id", &params.WorkflowID)
+	return decode[Deleted](ctx, c, call)
+}
+
+// ListUserData calls GET /user_data. List a workflow's user data.
+func (c *Client) ListUserData(ctx context.Context, params ListUserDataParams) (*PageUserData, error) {
+	call := newCall("GET", "/user_data")
+	addParam(call.query.Add, "workflow_id", &params.WorkflowID)
+	addParam(call.query.Add, "offset", params.Offset)
+	addParam(call.query.Add, "limit", params.Limit)
+	addParam(call.query.Add, "sort_by", params.SortBy)
+	addParam(call.query.Add, "reverse_sort", params.ReverseSort)
+	addParam(call.query.Add, "consumer_job_id", params.ConsumerJobID)
+	addParam(call.query.Add, "producer_job_id", params.ProducerJobID)
+	addParam(call.query.Add, "name", params.Name)
+	addParam(call.query.Add, "is_ephemeral", params.IsEphemeral)
+	return decode[PageUserData](ctx, c, call)
+}
+
+// CreateUserData calls POST /user_data. Add user data, as an input or output of the jobs that are named.
+func (c *Client) CreateUserData(ctx context.Context, params CreateUserDataParams, body CreateUserDataJSONRequestBody) (*UserData, error) {
+	call := newCall("POST", "/user_data")
+	addParam(call.query.Add, "consumer_job_id", params.ConsumerJobID)
+	addParam(call.query.Add, "producer_job_id", params.ProducerJobID)
+	call.body = body
+	return decode[UserData](ctx, c, call)
+}
+
+// DeleteUserData calls DELETE /user_data/{id}. Delete one of a workflow's user data.
+func (c *Client) DeleteUserData(ctx context.Context, id int64) (*UserData, error) {
+	call := newCall("DELETE", "/user_data/{id}", id)
+	return decode[UserData](ctx, c, call)
+}
+
+// GetUserData calls GET /user_data/{id}. Get one of a workflow's user data.
+func (c *Client) GetUserData(ctx context.Context, id int64) (*UserData, error) {
+	call := newCall("GET", "/user_data/{id}", id)
+	return decode[UserData](ctx, c, call)
+}
+
+// PatchUserData calls PATCH /user_data/{id}. Change some fields of one of a workflow's user data.
+func (c *Client) PatchUserData(ctx context.Context, id int64, body PatchUserDataJSONRequestBody) (*UserData, error) {
+	call := newCall("PATCH", "/user_data/{id}", id)
+	call.body = body
+	return decode[UserData](ctx, c, call)
+}
+
+// UpdateUserData calls PUT /user_data/{id}. Change one of a workflow's user data; null and absent fields stay.
+func (c *Client) UpdateUserData(ctx context.Context, id int64, body UpdateUserDataJSONRequestBody) (*UserData, error) {
+	call := newCall("PUT", "/user_data/{id}", id)
+	call.body = body
+	return decode[UserData](ctx, c, call)
+}
+
+// ListUserGroups calls GET /users/{user_name}/groups. List a user's groups.
+func (c *Client) ListUserGroups(ctx context.Context, userName string, params ListUserGroupsParams) (*GroupPageAccessGroup, error) {
+	call := newCall("GET", "/users/{user_name}/groups", userName)
+	addParam(call.query.Add, "offset", params.Offset)
+	addParam(call.query.Add, "limit", params.Limit)
+	return decode[GroupPageAccessGroup](ctx, c, call)
+}
+
+// GetVersion calls GET /version. Name the daemon's release and its API's.
+func (c *Client) GetVersion(ctx context.Context) (*Versions, error) {
+	call := newCall("GET", "/version")
+	return decode[Versions](ctx, c, call)
+}
+
+// ListWorkers calls GET /workers. List the caller's workers, or all to an admin.
 func (c *Client) ListWorkers(ctx context.Context, params ListWorkersParams) (*PageWorker, error) {
 	call := newCall("GET", "/workers")
 	addParam(call.query.Add, "offset", params.Offset)
@@ -539,12 +2176,26 @@ func (c *Client) Sync(ctx context.Context, body SyncJSONRequestBody) (*SyncReply
 	return decode[SyncReply](ctx, c, call)
 }
 
-// ListWorkflows calls GET /workflows. List workflows.
+// ListWorkflows calls GET /workflows. List the workflows that the caller may use.
 func (c *Client) ListWorkflows(ctx context.Context, params ListWorkflowsParams) (*PageWorkflow, error) {
 	call := newCall("GET", "/workflows")
 	addParam(call.query.Add, "offset", params.Offset)
 	addParam(call.query.Add, "limit", params.Limit)
+	addParam(call.query.Add, "sort_by", params.SortBy)
+	addParam(call.query.Add, "reverse_sort", params.ReverseSort)
+	addParam(call.query.Add, "name", params.Name)
+	addParam(call.query.Add, "user", params.User)
+	addParam(call.query.Add, "description", params.Description)
+	addParam(call.query.Add, "is_archived", params.IsArchived)
+	addParam(call.query.Add, "access_group", params.AccessGroup)
 	return decode[PageWorkflow](ctx, c, call)
+}
+
+// CreateWorkflow calls POST /workflows. Create a workflow that has no jobs yet.
+func (c *Client) CreateWorkflow(ctx context.Context, body CreateWorkflowJSONRequestBody) (*Workflow, error) {
+	call := newCall("POST", "/workflows")
+	call.body = body
+	return decode[Workflow](ctx, c, call)
 }
 
 // SubmitWorkflow calls POST /workflows/submit. Create a workflow from a file, and start it.
@@ -564,6 +2215,47 @@ func (c *Client) DeleteWorkflow(ctx context.Context, id int64) (*Workflow, error
 func (c *Client) GetWorkflow(ctx context.Context, id int64) (*Workflow, error) {
 	call := newCall("GET", "/workflows/{id}", id)
 	return decode[Workflow](ctx, c, call)
+}
+
+// PatchWorkflow calls PATCH /workflows/{id}. Change some fields of a workflow.
+func (c *Client) PatchWorkflow(ctx context.Context, id int64, body PatchWorkflowJSONRequestBody) (*Workflow, error) {
+	call := newCall("PATCH", "/workflows/{id}", id)
+	call.body = body
+	return decode[Workflow](ctx, c, call)
+}
+
+// UpdateWorkflow calls PUT /workflows/{id}. Change a workflow; null and absent fields stay.
+func (c *Client) UpdateWorkflow(ctx context.Context, id int64, body UpdateWorkflowJSONRequestBody) (*Workflow, error) {
+	call := newCall("PUT", "/workflows/{id}", id)
+	call.body = body
+	return decode[Workflow](ctx, c, call)
+}
+
+// ListWorkflowGroups calls GET /workflows/{id}/access_groups. List the groups that a workflow is shared with.
+func (c *Client) ListWorkflowGroups(ctx context.Context, id int64, params ListWorkflowGroupsParams) (*GroupPageAccessGroup, error) {
+	call := newCall("GET", "/workflows/{id}/access_groups", id)
+	addParam(call.query.Add, "offset", params.Offset)
+	addParam(call.query.Add, "limit", params.Limit)
+	return decode[GroupPageAccessGroup](ctx, c, call)
+}
+
+// ShareWorkflow calls POST /workflows/{id}/access_groups. Share a workflow with a group.
+func (c *Client) ShareWorkflow(ctx context.Context, id int64, body ShareWorkflowJSONRequestBody) (*Share, error) {
+	call := newCall("POST", "/workflows/{id}/access_groups", id)
+	call.body = body
+	return decode[Share](ctx, c, call)
+}
+
+// RemoveWorkflowFromGroup calls DELETE /workflows/{id}/access_groups/{group_id}. Stop sharing a workflow with a group.
+func (c *Client) RemoveWorkflowFromGroup(ctx context.Context, id int64, groupID int64) (*Share, error) {
+	call := newCall("DELETE", "/workflows/{id}/access_groups/{group_id}", id, groupID)
+	return decode[Share](ctx, c, call)
+}
+
+// AddWorkflowToGroup calls POST /workflows/{id}/access_groups/{group_id}. Share a workflow with a group.
+func (c *Client) AddWorkflowToGroup(ctx context.Context, id int64, groupID int64) (*Share, error) {
+	call := newCall("POST", "/workflows/{id}/access_groups/{group_id}", id, groupID)
+	return decode[Share](ctx, c, call)
 }
 
 // GetWorkflowActions calls GET /workflows/{id}/actions. List a workflow's actions.
@@ -606,6 +2298,19 @@ func (c *Client) ClaimAction(ctx context.Context, id int64, actionID int64, body
 	return decode[ActionClaimed](ctx, c, call)
 }
 
+// GetActiveTaskForWorkflow calls GET /workflows/{id}/active_task. Get a workflow's queued or running task.
+func (c *Client) GetActiveTaskForWorkflow(ctx context.Context, id int64) (*ActiveTask, error) {
+	call := newCall("GET", "/workflows/{id}/active_task", id)
+	return decode[ActiveTask](ctx, c, call)
+}
+
+// ArchiveWorkflow calls POST /workflows/{id}/archive. Archive a workflow, or bring it back.
+func (c *Client) ArchiveWorkflow(ctx context.Context, id int64, body ArchiveWorkflowJSONRequestBody) (*Workflow, error) {
+	call := newCall("POST", "/workflows/{id}/archive", id)
+	call.body = body
+	return decode[Workflow](ctx, c, call)
+}
+
 // AutoScheduleWorkflow calls POST /workflows/{id}/auto_schedule. Start a workflow on an executor, unless one serves it already.
 func (c *Client) AutoScheduleWorkflow(ctx context.Context, id int64, body AutoScheduleWorkflowJSONRequestBody) (*Submitted, error) {
 	call := newCall("POST", "/workflows/{id}/auto_schedule", id)
@@ -613,10 +2318,179 @@ func (c *Client) AutoScheduleWorkflow(ctx context.Context, id int64, body AutoSc
 	return decode[Submitted](ctx, c, call)
 }
 
+// BatchCompleteJobs calls POST /workflows/{id}/batch_complete_jobs. End many jobs' attempts; one that is refused does not stop the others.
+func (c *Client) BatchCompleteJobs(ctx context.Context, id int64, body BatchCompleteJobsJSONRequestBody) (*Completed, error) {
+	call := newCall("POST", "/workflows/{id}/batch_complete_jobs", id)
+	call.body = body
+	return decode[Completed](ctx, c, call)
+}
+
+// PostCancelWorkflow calls POST /workflows/{id}/cancel. Cancel a workflow.
+func (c *Client) PostCancelWorkflow(ctx context.Context, id int64) (*WorkflowStatus, error) {
+	call := newCall("POST", "/workflows/{id}/cancel", id)
+	return decode[WorkflowStatus](ctx, c, call)
+}
+
 // CancelWorkflow calls PUT /workflows/{id}/cancel. Cancel a workflow.
 func (c *Client) CancelWorkflow(ctx context.Context, id int64) (*WorkflowStatus, error) {
 	call := newCall("PUT", "/workflows/{id}/cancel", id)
 	return decode[WorkflowStatus](ctx, c, call)
+}
+
+// ClaimJobsThatFit calls POST /workflows/{id}/claim_jobs_based_on_resources. Claim the ready jobs that fit some resources together.
+func (c *Client) ClaimJobsThatFit(ctx context.Context, id int64, params ClaimJobsThatFitParams, body ClaimJobsThatFitJSONRequestBody) (*Claimed, error) {
+	call := newCall("POST", "/workflows/{id}/claim_jobs_based_on_resources", id)
+	addParam(call.query.Add, "run_id", params.RunID)
+	addParam(call.query.Add, "compute_node_id", params.ComputeNodeID)
+	addParam(call.query.Add, "strict_scheduler_match", params.StrictSchedulerMatch)
+	addParam(call.query.Add, "limit", params.Limit)
+	call.body = body
+	return decode[Claimed](ctx, c, call)
+}
+
+// ClaimJobsBasedOnResources calls POST /workflows/{id}/claim_jobs_based_on_resources/{limit}. Claim the ready jobs that fit some resources together.
+func (c *Client) ClaimJobsBasedOnResources(ctx context.Context, id int64, limit int64, params ClaimJobsBasedOnResourcesParams, body ClaimJobsBasedOnResourcesJSONRequestBody) (*Claimed, error) {
+	call := newCall("POST", "/workflows/{id}/claim_jobs_based_on_resources/{limit}", id, limit)
+	addParam(call.query.Add, "run_id", params.RunID)
+	addParam(call.query.Add, "compute_node_id", params.ComputeNodeID)
+	addParam(call.query.Add, "strict_scheduler_match", params.StrictSchedulerMatch)
+	call.body = body
+	return decode[Claimed](ctx, c, call)
+}
+
+// ClaimNextJobs calls POST /workflows/{id}/claim_next_jobs. Claim ready jobs.
+func (c *Client) ClaimNextJobs(ctx context.Context, id int64, params ClaimNextJobsParams) (*Claimed, error) {
+	call := newCall("POST", "/workflows/{id}/claim_next_jobs", id)
+	addParam(call.query.Add, "run_id", params.RunID)
+	addParam(call.query.Add, "compute_node_id", params.ComputeNodeID)
+	addParam(call.query.Add, "limit", params.Limit)
+	addList(call.query.Add, "labels", params.Labels, false)
+	return decode[Claimed](ctx, c, call)
+}
+
+// StreamEvents calls GET /workflows/{id}/events/stream. Follow a workflow's events, as server-sent events.
+func (c *Client) StreamEvents(ctx context.Context, id int64, params StreamEventsParams) (io.ReadCloser, error) {
+	call := newCall("GET", "/workflows/{id}/events/stream", id)
+	addParam(call.query.Add, "level", params.Level)
+	addParam(call.query.Add, "after_id", params.AfterID)
+	addParam(call.header.Add, "Last-Event-ID", params.LastEventID)
+	return c.stream(ctx, call)
+}
+
+// ListFailureHandlers calls GET /workflows/{id}/failure_handlers. List a workflow's failure handlers.
+func (c *Client) ListFailureHandlers(ctx context.Context, id int64, params ListFailureHandlersParams) (*PageFailureHandler, error) {
+	call := newCall("GET", "/workflows/{id}/failure_handlers", id)
+	addParam(call.query.Add, "offset", params.Offset)
+	addParam(call.query.Add, "limit", params.Limit)
+	addParam(call.query.Add, "sort_by", params.SortBy)
+	addParam(call.query.Add, "reverse_sort", params.ReverseSort)
+	return decode[PageFailureHandler](ctx, c, call)
+}
+
+// ListWorkflowFiles calls GET /workflows/{id}/files. List a workflow's files.
+func (c *Client) ListWorkflowFiles(ctx context.Context, id int64, params ListWorkflowFilesParams) (*PageFile, error) {
+	call := newCall("GET", "/workflows/{id}/files", id)
+	addParam(call.query.Add, "offset", params.Offset)
+	addParam(call.query.Add, "limit", params.Limit)
+	addParam(call.query.Add, "sort_by", params.SortBy)
+	addParam(call.query.Add, "reverse_sort", params.ReverseSort)
+	addParam(call.query.Add, "produced_by_job_id", params.ProducedByJobID)
+	addParam(call.query.Add, "name", params.Name)
+	addParam(call.query.Add, "path", params.Path)
+	addParam(call.query.Add, "is_output", params.IsOutput)
+	return decode[PageFile](ctx, c, call)
+}
+
+// InitializeJobs calls POST /workflows/{id}/initialize_jobs. Work out dependencies, and make each job that has not run ready or blocked.
+func (c *Client) InitializeJobs(ctx context.Context, id int64, params InitializeJobsParams) (*Initialized, error) {
+	call := newCall("POST", "/workflows/{id}/initialize_jobs", id)
+	addParam(call.query.Add, "only_uninitialized", params.OnlyUninitialized)
+	addParam(call.query.Add, "clear_ephemeral_user_data", params.ClearEphemeralUserData)
+	addParam(call.query.Add, "async", params.Async)
+	return decode[Initialized](ctx, c, call)
+}
+
+// IsWorkflowComplete calls GET /workflows/{id}/is_complete. Say whether a workflow is canceled, or all its jobs have finished.
+func (c *Client) IsWorkflowComplete(ctx context.Context, id int64) (*Completeness, error) {
+	call := newCall("GET", "/workflows/{id}/is_complete", id)
+	return decode[Completeness](ctx, c, call)
+}
+
+// IsWorkflowUninitialized calls GET /workflows/{id}/is_uninitialized. Say whether all of a workflow's jobs are uninitialized or disabled.
+func (c *Client) IsWorkflowUninitialized(ctx context.Context, id int64) (*Uninitialized, error) {
+	call := newCall("GET", "/workflows/{id}/is_uninitialized", id)
+	return decode[Uninitialized](ctx, c, call)
+}
+
+// ListJobDependencies calls GET /workflows/{id}/job_dependencies. List the pairs of jobs in which one waits for the other.
+func (c *Client) ListJobDependencies(ctx context.Context, id int64, params ListJobDependenciesParams) (*PageDependency, error) {
+	call := newCall("GET", "/workflows/{id}/job_dependencies", id)
+	addParam(call.query.Add, "offset", params.Offset)
+	addParam(call.query.Add, "limit", params.Limit)
+	addParam(call.query.Add, "sort_by", params.SortBy)
+	addParam(call.query.Add, "reverse_sort", params.ReverseSort)
+	return decode[PageDependency](ctx, c, call)
+}
+
+// ListJobFileRelationships calls GET /workflows/{id}/job_file_relationships. List which jobs write and read each file.
+func (c *Client) ListJobFileRelationships(ctx context.Context, id int64, params ListJobFileRelationshipsParams) (*PageFileRelationship, error) {
+	call := newCall("GET", "/workflows/{id}/job_file_relationships", id)
+	addParam(call.query.Add, "offset", params.Offset)
+	addParam(call.query.Add, "limit", params.Limit)
+	addParam(call.query.Add, "sort_by", params.SortBy)
+	addParam(call.query.Add, "reverse_sort", params.ReverseSort)
+	return decode[PageFileRelationship](ctx, c, call)
+}
+
+// ListJobIds calls GET /workflows/{id}/job_ids. List the ids of a workflow's jobs.
+func (c *Client) ListJobIds(ctx context.Context, id int64) (*JobIDs, error) {
+	call := newCall("GET", "/workflows/{id}/job_ids", id)
+	return decode[JobIDs](ctx, c, call)
+}
+
+// ListJobUserDataRelationships calls GET /workflows/{id}/job_user_data_relationships. List which jobs write and read each user data.
+func (c *Client) ListJobUserDataRelationships(ctx context.Context, id int64, params ListJobUserDataRelationshipsParams) (*PageUserDataRelationship, error) {
+	call := newCall("GET", "/workflows/{id}/job_user_data_relationships", id)
+	addParam(call.query.Add, "offset", params.Offset)
+	addParam(call.query.Add, "limit", params.Limit)
+	addParam(call.query.Add, "sort_by", params.SortBy)
+	addParam(call.query.Add, "reverse_sort", params.ReverseSort)
+	return decode[PageUserDataRelationship](ctx, c, call)
+}
+
+// ListWorkflowJobs calls GET /workflows/{id}/jobs. List a workflow's jobs.
+func (c *Client) ListWorkflowJobs(ctx context.Context, id int64, params ListWorkflowJobsParams) (*PageJob, error) {
+	call := newCall("GET", "/workflows/{id}/jobs", id)
+	addParam(call.query.Add, "offset", params.Offset)
+	addParam(call.query.Add, "limit", params.Limit)
+	addParam(call.query.Add, "sort_by", params.SortBy)
+	addParam(call.query.Add, "reverse_sort", params.ReverseSort)
+	addParam(call.query.Add, "status", params.Status)
+	addList(call.query.Add, "statuses", params.Statuses, false)
+	addParam(call.query.Add, "exact_name", params.ExactName)
+	addParam(call.query.Add, "name", params.Name)
+	addParam(call.query.Add, "command", params.Command)
+	addList(call.query.Add, "ids", params.Ids, false)
+	addList(call.query.Add, "labels", params.Labels, false)
+	addParam(call.query.Add, "needs_file_id", params.NeedsFileID)
+	addParam(call.query.Add, "upstream_job_id", params.UpstreamJobID)
+	addParam(call.query.Add, "active_compute_node_id", params.ActiveComputeNodeID)
+	addParam(call.query.Add, "origin_is_set", params.OriginIsSet)
+	addParam(call.query.Add, "include_relationships", params.IncludeRelationships)
+	return decode[PageJob](ctx, c, call)
+}
+
+// ListMissingUserData calls GET /workflows/{id}/missing_user_data. List the user data that should have a value by now, and has none.
+func (c *Client) ListMissingUserData(ctx context.Context, id int64) (*UserDataIDs, error) {
+	call := newCall("GET", "/workflows/{id}/missing_user_data", id)
+	return decode[UserDataIDs](ctx, c, call)
+}
+
+// GetReadyJobRequirements calls GET /workflows/{id}/ready_job_requirements. Sum up what a workflow's ready jobs need.
+func (c *Client) GetReadyJobRequirements(ctx context.Context, id int64, params GetReadyJobRequirementsParams) (*ReadyRequirements, error) {
+	call := newCall("GET", "/workflows/{id}/ready_job_requirements", id)
+	addParam(call.query.Add, "scheduler_config_id", params.SchedulerConfigID)
+	return decode[ReadyRequirements](ctx, c, call)
 }
 
 // RecoverWorkflow calls POST /workflows/{id}/recover. Diagnose failed jobs, and run again those that have a remedy.
@@ -631,6 +2505,12 @@ func (c *Client) UpdateRecoveryPolicy(ctx context.Context, id int64, body Update
 	call := newCall("PUT", "/workflows/{id}/recovery_policy", id)
 	call.body = body
 	return decode[Recovery](ctx, c, call)
+}
+
+// ListRequiredExistingFiles calls GET /workflows/{id}/required_existing_files. List the inputs that no job writes, and the outputs of completed jobs.
+func (c *Client) ListRequiredExistingFiles(ctx context.Context, id int64) (*FileIDs, error) {
+	call := newCall("GET", "/workflows/{id}/required_existing_files", id)
+	return decode[FileIDs](ctx, c, call)
 }
 
 // ResetJobStatus calls POST /workflows/{id}/reset_job_status. Make jobs and their dependents uninitialized.
@@ -656,6 +2536,44 @@ func (c *Client) ResolveFailures(ctx context.Context, id int64, body ResolveFail
 	return decode[Resolved](ctx, c, call)
 }
 
+// DeleteRoCrateEntities calls DELETE /workflows/{id}/ro_crate_entities. Delete all of a workflow's RO-Crate entities.
+func (c *Client) DeleteRoCrateEntities(ctx context.Context, id int64) (*Deleted, error) {
+	call := newCall("DELETE", "/workflows/{id}/ro_crate_entities", id)
+	return decode[Deleted](ctx, c, call)
+}
+
+// ListRoCrateEntities calls GET /workflows/{id}/ro_crate_entities. List a workflow's ro crate entities.
+func (c *Client) ListRoCrateEntities(ctx context.Context, id int64, params ListRoCrateEntitiesParams) (*PageROCrateEntity, error) {
+	call := newCall("GET", "/workflows/{id}/ro_crate_entities", id)
+	addParam(call.query.Add, "offset", params.Offset)
+	addParam(call.query.Add, "limit", params.Limit)
+	addParam(call.query.Add, "sort_by", params.SortBy)
+	addParam(call.query.Add, "reverse_sort", params.ReverseSort)
+	addParam(call.query.Add, "file_id", params.FileID)
+	addParam(call.query.Add, "entity_id", params.EntityID)
+	return decode[PageROCrateEntity](ctx, c, call)
+}
+
+// GetRunningJobs calls GET /workflows/{id}/running_jobs. List the running jobs, and where they run.
+func (c *Client) GetRunningJobs(ctx context.Context, id int64, params GetRunningJobsParams) (*PageRunningJob, error) {
+	call := newCall("GET", "/workflows/{id}/running_jobs", id)
+	addParam(call.query.Add, "offset", params.Offset)
+	addParam(call.query.Add, "limit", params.Limit)
+	addParam(call.query.Add, "sort_by", params.SortBy)
+	addParam(call.query.Add, "reverse_sort", params.ReverseSort)
+	return decode[PageRunningJob](ctx, c, call)
+}
+
+// GetSlurmJobCorrelations calls GET /workflows/{id}/slurm_job_correlations. List which jobs ran in which Slurm job.
+func (c *Client) GetSlurmJobCorrelations(ctx context.Context, id int64, params GetSlurmJobCorrelationsParams) (*PageSlurmCorrelation, error) {
+	call := newCall("GET", "/workflows/{id}/slurm_job_correlations", id)
+	addParam(call.query.Add, "offset", params.Offset)
+	addParam(call.query.Add, "limit", params.Limit)
+	addParam(call.query.Add, "sort_by", params.SortBy)
+	addParam(call.query.Add, "reverse_sort", params.ReverseSort)
+	return decode[PageSlurmCorrelation](ctx, c, call)
+}
+
 // StartWorkflow calls POST /workflows/{id}/start. Start a stored workflow.
 func (c *Client) StartWorkflow(ctx context.Context, id int64, body StartWorkflowJSONRequestBody) (*Submitted, error) {
 	call := newCall("POST", "/workflows/{id}/start", id)
@@ -666,6 +2584,13 @@ func (c *Client) StartWorkflow(ctx context.Context, id int64, body StartWorkflow
 // GetWorkflowStatus calls GET /workflows/{id}/status. Get a workflow's progress.
 func (c *Client) GetWorkflowStatus(ctx context.Context, id int64) (*WorkflowStatus, error) {
 	call := newCall("GET", "/workflows/{id}/status", id)
+	return decode[WorkflowStatus](ctx, c, call)
+}
+
+// UpdateWorkflowStatus calls PUT /workflows/{id}/status. Set a workflow's run, and its canceled and archived flags.
+func (c *Client) UpdateWorkflowStatus(ctx context.Context, id int64, body UpdateWorkflowStatusJSONRequestBody) (*WorkflowStatus, error) {
+	call := newCall("PUT", "/workflows/{id}/status", id)
+	call.body = body
 	return decode[WorkflowStatus](ctx, c, call)
 }
 

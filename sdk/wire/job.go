@@ -18,13 +18,17 @@ type Job struct {
 	Priority   int             `json:"priority" required:"false" minimum:"0"`
 	workflow.JobOptions
 
-	CancelOnFailure        *bool    `json:"cancel_on_blocking_job_failure,omitempty"`
-	ResourceRequirementsID int64    `json:"resource_requirements_id,omitempty"`
-	SchedulerID            int64    `json:"scheduler_id,omitempty"`
-	FailureHandlerID       int64    `json:"failure_handler_id,omitempty"`
-	Labels                 []string `json:"labels,omitempty"`
-	Image                  string   `json:"image,omitempty"`
-	Executor               string   `json:"executor,omitempty"`
+	CancelOnFailure        *bool                `json:"cancel_on_blocking_job_failure,omitempty"`
+	ResourceRequirementsID int64                `json:"resource_requirements_id,omitempty"`
+	SchedulerID            int64                `json:"scheduler_id,omitempty"`
+	FailureHandlerID       int64                `json:"failure_handler_id,omitempty"`
+	Labels                 []string             `json:"labels,omitempty"`
+	Image                  string               `json:"image,omitempty"`
+	Executor               string               `json:"executor,omitempty"`
+	Schedule               *ComputeNodeSchedule `json:"schedule_compute_nodes,omitempty"`
+	Origin                 string               `json:"origin,omitempty" readOnly:"true" doc:"spawn or retry, if it was spawned or has been retried."`
+	StartTime              Time                 `json:"start_time,omitempty" readOnly:"true" doc:"Set while it runs."`
+	ComputeNodeID          int64                `json:"compute_node_id,omitempty" readOnly:"true" doc:"Set while it runs."`
 	// Needs are the job's requirements with whatever recovery has raised.
 	Needs *workflow.Needs `json:"needs,omitempty" readOnly:"true"`
 
@@ -56,7 +60,7 @@ type Result struct {
 	Status          workflow.Status `json:"status"`
 	ExecTimeMinutes float64         `json:"exec_time_minutes"`
 	StartTime       string          `json:"start_time,omitempty"`
-	CompletionTime  string          `json:"completion_time"`
+	CompletionTime  Time            `json:"completion_time"`
 	Usage
 
 	Cause      workflow.Cause   `json:"cause,omitempty"`

@@ -21,6 +21,9 @@ type ErrorBody struct {
 type ErrorDetail struct {
 	Kind    string `json:"error"`
 	Message string `json:"message"`
+	// These name the task that a request conflicts with.
+	ExistingTaskID    int64  `json:"existing_task_id,omitempty"`
+	ExistingOperation string `json:"existing_operation,omitempty"`
 }
 
 // Daemon describes a running daemon.
@@ -28,6 +31,7 @@ type Daemon struct {
 	PID       int    `json:"pid"`
 	Hostname  string `json:"hostname"`
 	URL       string `json:"url" doc:"The API's base on loopback."`
+	SharedURL string `json:"shared_url,omitempty" doc:"The API's base for other users, if it has any."`
 	Home      string `json:"home"`
 	Version   string `json:"version"`
 	StartTime string `json:"start_time"`

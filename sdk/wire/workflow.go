@@ -30,9 +30,12 @@ type Workflow struct {
 	User        string `json:"user"`
 	Description string `json:"description,omitempty"`
 	Project     string `json:"project,omitempty"`
-	Timestamp   string `json:"timestamp,omitempty"`
+	Timestamp   Time   `json:"timestamp,omitempty" readOnly:"true"`
 	workflow.Settings
 	workflow.Documents
+
+	AccessGroups []string `json:"access_groups,omitempty" doc:"The names of the groups that it is shared with."`
+	IsGuest      bool     `json:"is_guest,omitempty" readOnly:"true" doc:"Its author was not trusted with the daemon's account, so only their own workers serve it."`
 
 	RunID               int    `json:"run_id" required:"false"`
 	IsCanceled          bool   `json:"is_canceled" required:"false"`
@@ -74,6 +77,15 @@ type WorkflowStatus struct {
 	ActiveComputeNodes    int     `json:"active_compute_nodes"`
 	PendingScheduledNodes int     `json:"pending_scheduled_nodes"`
 	ActiveScheduledNodes  int     `json:"active_scheduled_nodes"`
+
+	// The rest but for Notices is for Torc's clients.
+	ID                     int64          `json:"id"`
+	TotalExecMinutes       float64        `json:"total_exec_time_minutes"`
+	RuntimeBlockedJobs     int            `json:"runtime_blocked_ready_jobs" doc:"Ready jobs whose runtime no running allocation has left."`
+	LongestReadyRuntime    int64          `json:"longest_ready_runtime_seconds,omitempty"`
+	MaxAllocationRemaining int64          `json:"max_allocation_remaining_seconds,omitempty"`
+	UnservedLabels         map[string]int `json:"unserved_ready_labels,omitempty" doc:"Ready jobs by each label that no active worker has."`
+
 	// Notices say why ready jobs are waiting, such as a scheduler's refusal.
 	Notices []string `json:"notices,omitempty"`
 	Refusal string   `json:"refusal,omitempty" doc:"The notice, if there is one, that leaves the workflow nothing to do until its user acts."`

@@ -4,7 +4,6 @@ package main
 
 import (
 	"log"
-	"net/http"
 	"os"
 	"reflect"
 	"regexp"
@@ -18,7 +17,7 @@ const sdkPath = "github.com/belay-hpc/belay/sdk/"
 var importPath = regexp.MustCompile(`[\w./-]+/`)
 
 func main() {
-	document := new(api.Server).Register(http.NewServeMux())
+	document := api.Document()
 	registry := document.Components.Schemas
 	for name, schema := range registry.Map() {
 		if t := registry.TypeFromRef("#/components/schemas/" + name); t != nil && strings.HasPrefix(t.PkgPath(), sdkPath) {

@@ -1,0 +1,52 @@
+package engine
+
+import (
+	"context"
+
+	"github.com/belay-hpc/belay/sdk/spec"
+	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
+	"github.com/belay-hpc/belay/store"
+)
+
+// A guest is a user who is not trusted with the daemon's account. A guest's workflow stays one for good:
+// no executor serves it, nothing of it runs on the daemon's host, and the daemon uses none of its paths.
+
+// SubmitForGuest is SubmitBundle for a guest.
+func (e *Engine) SubmitForGuest(ctx context.Context, bundle spec.Bundle, user string, start *wire.Start) (*wire.Submitted, error) {
+	return e.submitBundle(ctx, user, start, origin{bundle: &bundle, isGuest: true})
+}
+
+// keepFromExecutors leaves a guest's workflow to the guest's own workers.
+func keepFromExecutors(w *store.Workflow, launch *workflow.Launch) error {
+	if !w.IsGuest {
+		return nil
+	}
+	if launch.Executor != "" && launch.Executor != workflow.ExecutorNone {
+		return Refuse("executor %s would run the jobs of %s as the daemon's owner, who has not listed them in auth.trusted_users; "+
+			"use --executor none, and start `belay worker` yourself", launch.Executor, w.User)
+	}
+	launch.Executor = workflow.ExecutorNone
+	return nil
+}
+
+// mayServe reports whether a worker may be given a workflow's jobs, and with them its environment.
+func mayServe(worker *store.Worker, w *store.Workflow) bool {
+	return worker.IsGuest == w.IsGuest && (!w.IsGuest || worker.User == w.User)
+}
+
+// shareAsAsked shares a new workflow with the groups that its file names, and with its parent's.
+func (s *submission) shareAsAsked(tx *store.Tx) error {
+	var inherited []string
+	var err error
+	if s.parent != nil {
+		if inherited, err = tx.GroupNames(s.parent.ID); err != nil {
+			return err
+		}
+	}
+	groups := s.Workflow.AccessGroups
+	if !s.Config().Auth.IsShared() { // a file from a shared site must still run on a laptop
+		groups = nil
+	}
+	return share(tx, s.row.ID, append(inherited, groups...))
+}

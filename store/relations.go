@@ -1,0 +1,158 @@
+package store
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/uptrace/bun"
+
+	"github.com/belay-hpc/belay/sdk/wire"
+)
+
+// LinkKind is what jobs read and write: files or user data.
+type LinkKind struct{ links, targets string }
+
+// The kinds of link.
+var (
+	FileLinks = LinkKind{"job_files", "files"}
+	DataLinks = LinkKind{"job_user_data", "user_data"}
+)
+
+// OfJob picks the files or user data that a job writes or reads, or all if jobID is 0.
+func (k LinkKind) OfJob(jobID int64, isOutput bool) Condition {
+	return where("id IN (SELECT target_id FROM ? WHERE job_id = ? AND is_output = ?)", bun.Ident(k.links), jobID, isOutput).If(jobID != 0)
+}
+
+// Produced picks the files or user data that some job writes.
+func (k LinkKind) Produced() Condition {
+	return where("EXISTS (SELECT 1 FROM ? WHERE target_id = id AND is_output = 1)", bun.Ident(k.links))
+}
+
+// Expected picks the files or user data that should exist by now: inputs that no job writes, and outputs of completed jobs.
+func (k LinkKind) Expected() Condition {
+	return where(`(SELECT max(is_output) = 0 OR max(is_output AND (SELECT status FROM jobs WHERE jobs.id = job_id) = 5)
+		FROM ? WHERE target_id = id)`, bun.Ident(k.links))
+}
+
+// Readers picks the jobs that read a file or user data, or all if targetID is 0.
+func (k LinkKind) Readers(targetID int64) Condition {
+	return where("id IN (SELECT job_id FROM ? WHERE target_id = ? AND is_output = 0)", bun.Ident(k.links), targetID).If(targetID != 0)
+}
+
+// HasNoData picks the user data whose value is unset.
+func HasNoData() Condition { return where("data IS NULL OR data = 'null'") }
+
+// DependentsOf picks the jobs that wait for a job, or all if jobID is 0.
+func DependentsOf(jobID int64) Condition {
+	return where("id IN (SELECT dependent_id FROM dependencies WHERE blocker_id = ?)", jobID).If(jobID != 0)
+}
+
+// RunningOn picks the jobs that a worker runs, or all if workerID is 0.
+func RunningOn(workerID int64) Condition {
+	return where("id IN (SELECT job_id FROM attempts WHERE worker_id = ? AND ended_at = 0)", workerID).If(workerID != 0)
+}
+
+// Tagged picks the jobs of a workflow that have all of the tags.
+func Tagged(workflowID int64, tags []string) Condition {
+	tags = slices.Compact(slices.Sorted(slices.Values(tags)))
+	return where(`class_id IN (SELECT id FROM classes WHERE workflow_id = ?
+		AND (SELECT count(*) FROM json_each(needs, '$.tags') WHERE value IN (?)) = ?)`, workflowID, bun.List(tags), len(tags)).If(len(tags) > 0)
+}
+
+// OnScheduler picks the jobs of a workflow that name the Slurm scheduler.
+func OnScheduler(workflowID, schedulerID int64) Condition {
+	return where("class_id IN (SELECT id FROM classes WHERE workflow_id = ? AND needs ->> 'scheduler_id' = ?)", workflowID, schedulerID)
+}
+
+// HasOrigin picks the jobs that were spawned or retried.
+func HasOrigin() Condition { return where("attempt_id > 1 OR options ->> 'origin' IS NOT NULL") }
+
+// LinksOfJobs returns what the jobs read and write.
+func (r Reader) LinksOfJobs(kind LinkKind, jobIDs []int64) ([]Link, error) {
+	return collect(r, func(l *Link) []any { return []any{&l.JobID, &l.IsOutput, &l.TargetID} },
+		`SELECT job_id, is_output, target_id FROM json_each(?) job CROSS JOIN `+kind.links+` ON job_id = job.value`, idList(jobIDs))
+}
+
+func edgeFields(e *Edge) []any { return []any{&e.BlockerID, &e.DependentID} }
+
+// DependenciesOfJobs returns the pairs of jobs in which one of the given jobs waits, in order.
+func (r Reader) DependenciesOfJobs(jobIDs []int64) ([]Edge, error) {
+	return collect(r, edgeFields, `SELECT DISTINCT coalesce(member.blocker_id, edge.blocker_id), edge.dependent_id
+		FROM json_each(?) job CROSS JOIN edges edge ON edge.dependent_id = job.value
+		LEFT JOIN edges member ON edge.blocker_id < 0 AND member.dependent_id = edge.blocker_id
+		WHERE coalesce(member.blocker_id, edge.blocker_id) > 0 ORDER BY 2, 1`, idList(jobIDs))
+}
+
+// EdgesOfWorkflow returns every edge of a workflow, those of barriers included.
+func (r Reader) EdgesOfWorkflow(workflowID int64) ([]Edge, error) {
+	return collect(r, edgeFields, `SELECT blocker_id, dependent_id
+		FROM (SELECT id FROM jobs WHERE workflow_id = ?1 UNION ALL SELECT -id FROM barriers WHERE workflow_id = ?1) node
+		CROSS JOIN edges ON blocker_id = node.id`, workflowID)
+}
+
+// LinkProducers makes each job that has not run wait for the jobs that write what it reads.
+func (tx *Tx) LinkProducers(workflowID int64) error {
+	for _, kind := range []LinkKind{FileLinks, DataLinks} {
+		err := tx.exec(fmt.Sprintf(`INSERT OR IGNORE INTO edges SELECT producer.job_id, jobs.id FROM %[2]s target
+			CROSS JOIN %[1]s consumer ON consumer.target_id = target.id AND consumer.is_output = 0
+			CROSS JOIN jobs ON jobs.id = consumer.job_id AND +status <= 2
+			CROSS JOIN %[1]s producer ON producer.target_id = target.id AND producer.is_output = 1 AND producer.job_id != jobs.id
+			WHERE target.workflow_id = ?`, kind.links, kind.targets), workflowID)
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Relations lists, for each file or user data of a workflow, the pairs of a job that writes it and one that reads it.
+// The columns to sort by are those of Relation.
+func (k LinkKind) Relations(r Reader, workflowID int64, window Window) ([]Relation, int, error) {
+	path := "''"
+	if k == FileLinks {
+		path = "target.path"
+	}
+	return report[Relation](r, window, fmt.Sprintf(`SELECT target.id AS target_id, target.name AS target_name, %[3]s AS path,
+			coalesce(producer.job_id, 0) AS producer_job_id, coalesce((SELECT name FROM jobs WHERE id = producer.job_id), '') AS producer_job_name,
+			coalesce(consumer.job_id, 0) AS consumer_job_id, coalesce((SELECT name FROM jobs WHERE id = consumer.job_id), '') AS consumer_job_name
+		FROM %[2]s target
+		LEFT JOIN %[1]s producer ON producer.target_id = target.id AND producer.is_output = 1
+		LEFT JOIN %[1]s consumer ON consumer.target_id = target.id AND consumer.is_output = 0
+		WHERE target.workflow_id = ? AND coalesce(producer.job_id, consumer.job_id) IS NOT NULL`, k.links, k.targets, path),
+		"target_id, producer_job_id, consumer_job_id", workflowID)
+}
+
+// Relation is a file or user data with one job that writes it and one that reads it. Either may be missing.
+type Relation struct {
+	TargetID         int64
+	TargetName, Path string
+	wire.LinkEnds
+}
+
+// Dependencies lists the pairs of a workflow's jobs in which one waits for the other.
+func (r Reader) Dependencies(workflowID int64, window Window) ([]wire.Dependency, int, error) {
+	return report[wire.Dependency](r, window, `SELECT DISTINCT job.workflow_id, job.id AS job_id, job.name AS job_name,
+			blocker.id AS depends_on_job_id, blocker.name AS depends_on_job_name
+		FROM jobs job CROSS JOIN edges edge ON edge.dependent_id = job.id
+		LEFT JOIN edges member ON edge.blocker_id < 0 AND member.dependent_id = edge.blocker_id
+		CROSS JOIN jobs blocker ON blocker.id = coalesce(member.blocker_id, edge.blocker_id)
+		WHERE job.workflow_id = ?`, "job_id, depends_on_job_id", workflowID)
+}
+
+// report is page for the rows of a query, which the columns in order put in a fixed order.
+func report[T any](r Reader, window Window, query, order string, args ...any) ([]T, int, error) {
+	total, err := r.orm.NewSelect().TableExpr("("+query+")", args...).Count(r.ctx)
+	if err != nil {
+		return nil, 0, err
+	}
+	q := r.orm.NewSelect().TableExpr("("+query+")", args...)
+	var rows []T
+	err = window.arrange(q, strings.Split(order, ", ")...).Scan(r.ctx, &rows)
+	return rows, int(total), err
+}
+
+// RequirementsOf picks a job's resource requirements, or all if jobID is 0.
+func RequirementsOf(jobID int64) Condition {
+	return where("id = (SELECT resource_requirements_id FROM jobs WHERE jobs.id = ?)", jobID).If(jobID != 0)
+}
