@@ -12,7 +12,10 @@ import (
 	"slices"
 	"strings"
 	"sync/atomic"
+	"syscall"
 	"time"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/belay-hpc/belay/sdk/client"
 	"github.com/belay-hpc/belay/sdk/wire"
@@ -97,7 +100,7 @@ func (r *route) dial(ctx context.Context) (net.Conn, error) {
 }
 
 func (r *route) dialOne(ctx context.Context, address string) (net.Conn, error) {
-	dialer := tls.Dialer{NetDialer: &net.Dialer{Timeout: addressTimeout}, Config: &tls.Config{
+	dialer := tls.Dialer{NetDialer: &net.Dialer{Timeout: addressTimeout, Control: limitSilence}, Config: &tls.Config{
 		// The pin takes the place of an authority.
 		ServerName: wire.WorkerServerName, MinVersion: tls.VersionTLS13, InsecureSkipVerify: true, VerifyConnection: r.verify,
 	}}
@@ -106,6 +109,14 @@ func (r *route) dialOne(ctx context.Context, address string) (net.Conn, error) {
 		return nil, failure.Err // the rest repeats the address
 	}
 	return conn, err
+}
+
+// limitSilence has the kernel give up on a connection whose packets go unanswered. It would
+// else retransmit ever more slowly, and the worker stay silent long after the network is back.
+func limitSilence(_, _ string, conn syscall.RawConn) error {
+	return conn.Control(func(fd uintptr) {
+		_ = unix.SetsockoptInt(int(fd), unix.IPPROTO_TCP, unix.TCP_USER_TIMEOUT, int(addressTimeout.Milliseconds())) // each call has a deadline too
+	})
 }
 
 func (r *route) verify(state tls.ConnectionState) error {

@@ -22,6 +22,20 @@ func runIP(t *testing.T, format string, args ...any) {
 	}
 }
 
+func TestWorkerThatNeverGetsThroughSaysWhatItTried(t *testing.T) {
+	t.Parallel()
+	site := belaytest.New(t, wire.EnvWorkerToken+"=secret", wire.EnvAllocation+"=tag", wire.EnvWorkerCert+"="+strings.Repeat("0", 64),
+		wire.EnvWorkerURLs+"=https://127.0.0.1:8443 https://192.0.2.1:8443")
+	// It has a network of its own, with nothing on it.
+	worker := exec.CommandContext(t.Context(), "unshare", "--net", belaytest.Binary(), "worker")
+	worker.Env = site.Env
+	out, err := worker.CombinedOutput()
+	_, last, _ := strings.Cut(string(out), "gave up on the daemon")
+	if err == nil || !strings.Contains(last, "127.0.0.1:8443") || !strings.Contains(last, "192.0.2.1:8443") || !strings.Contains(last, "network.advertise") {
+		t.Errorf("the worker ended with %v and said:\n%s", err, out)
+	}
+}
+
 // The daemon and its worker are each in a network namespace of their own, with one cable between them.
 func TestWorkerIsCutOffAndComesBack(t *testing.T) {
 	t.Parallel()
