@@ -132,7 +132,6 @@ func (a *attempt) checkpoints() bool {
 
 // noticeFor says whether the job is asked to save its work when it is stopped for the reason.
 func (a *attempt) noticeFor(why error) (notice, bool) {
-	n := a.scope.Execution.Notice(a.scope.Settings, a.scope.place.Walltime)
 	isDue := errors.Is(why, errWalltime) || errors.Is(why, errWarned) || (errors.Is(why, errShutdown) && a.checkpoints())
-	return notice{signal: parseSignal(n.Signal), grace: n.Lead, toSteps: a.signalSteps}, isDue
+	return notice{signal: a.scope.signal, grace: a.scope.lead, toSteps: a.signalSteps}, isDue
 }

@@ -6,6 +6,7 @@ import (
 	"os"
 	"slices"
 	"strconv"
+	"syscall"
 	"time"
 
 	"github.com/belay-hpc/belay/sdk/wire"
@@ -21,9 +22,12 @@ const staggerStep, staggerSteps = 50 * time.Millisecond, 200
 // scope is what all of a workflow's jobs share on this worker. It never changes once it is made.
 type scope struct {
 	wire.Context
-	env       []string
-	proxy     *proxy
-	place     Place
+	env   []string
+	proxy *proxy
+	place Place
+	// signal and lead are the notice that its jobs get.
+	signal    syscall.Signal
+	lead      time.Duration
 	notBefore time.Time
 	// stopSeries is nil unless the node is recorded.
 	stopSeries func()
@@ -44,6 +48,9 @@ func (w *worker) learn(ctx context.Context, c wire.Context) {
 			s.stopSeries = w.recordNode(ctx, s)
 		}
 	}
+	notice := c.Execution.Notice(c.Settings, w.Place.Walltime)
+	signal, err := parseSignal(notice.Signal)
+	s.signal, s.lead, s.err = signal, notice.Lead, errors.Join(s.err, err)
 	s.env = slices.Concat(w.Place.environment(c.Environment, os.Environ()), pairs(c.Settings.Env), []string{
 		"PWD=" + c.Dir,
 		"TORC_WORKFLOW_ID=" + strconv.FormatInt(c.WorkflowID, 10),

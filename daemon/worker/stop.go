@@ -27,15 +27,15 @@ type notice struct {
 	toSteps func(context.Context, syscall.Signal) bool
 }
 
-// parseSignal reads SIGUSR1, usr1 or 10, and takes anything else for SIGTERM.
-func parseSignal(text string) syscall.Signal {
+// parseSignal reads SIGUSR1, usr1 or 10.
+func parseSignal(text string) (syscall.Signal, error) {
 	if number, err := strconv.Atoi(text); err == nil && number > 0 && number <= 64 {
-		return syscall.Signal(number)
+		return syscall.Signal(number), nil
 	}
 	if signal := unix.SignalNum("SIG" + strings.TrimPrefix(strings.ToUpper(text), "SIG")); signal != 0 {
-		return signal
+		return signal, nil
 	}
-	return syscall.SIGTERM
+	return 0, fmt.Errorf("execution_config names the signal %q, which does not exist; write one like SIGTERM or SIGUSR1", text)
 }
 
 // tree is everything that one process started.
