@@ -38,6 +38,7 @@ func (a *app) connect(start bool) (err error) {
 		if a.api, err = client.New(address); err != nil {
 			return badInputError{err}
 		}
+		introduce(a.api, address)
 		return nil
 	}
 	home, err := config.FindHome()

@@ -31,7 +31,7 @@ func (a *app) showDaemon(ctx context.Context, _ []string) error {
 		return err
 	}
 	return a.printFields(d,
-		[2]string{"PID", strconv.Itoa(d.PID)}, [2]string{"Host", d.Hostname}, [2]string{"URL", d.URL},
+		[2]string{"PID", strconv.Itoa(d.PID)}, [2]string{"Host", d.Hostname}, [2]string{"URL", d.URL}, [2]string{"Shared URL", d.SharedURL},
 		[2]string{"Home", d.Home}, [2]string{"Version", d.Version}, [2]string{"Started", d.StartTime},
 	)
 }

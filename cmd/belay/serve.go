@@ -20,12 +20,16 @@ func init() { register("", serveCommand) }
 
 func serveCommand(a *app) *cobra.Command {
 	options := daemon.Options{BuiltIn: slices.Sorted(maps.Keys(builtInPlugins)), Clock: time.Now}
+	var applyFlags func(*config.Config) error
 	cmd := &cobra.Command{
 		Use: "serve", Short: "Run the daemon in the foreground", Args: cobra.NoArgs,
 		Long:    "Run the daemon in the foreground. You seldom need to: any command starts one in the background.",
-		Example: "  belay serve --config site.yaml",
+		Example: "  belay serve --config site.yaml\n  belay serve --htpasswd-file /srv/belay/users --listen :8443",
 		RunE: func(cmd *cobra.Command, _ []string) (err error) {
 			if options.Config, err = a.config(); err != nil {
+				return err
+			}
+			if err := applyFlags(&options.Config); err != nil {
 				return err
 			}
 			if options.Home, err = config.FindHome(); err != nil {
@@ -41,6 +45,7 @@ func serveCommand(a *app) *cobra.Command {
 		},
 	}
 	cmd.Flags().BoolVar(&options.ExitWhenIdle, "exit-when-idle", false, "exit after daemon.idle_exit_secs with nothing to do")
+	applyFlags = sharingFlags(cmd)
 	return cmd
 }
 

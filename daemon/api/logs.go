@@ -61,6 +61,12 @@ func (s *Server) readLog(ctx context.Context, in *logInput) (*wire.LogChunk, err
 		"stderr":   {workflow.LogStderr, workflow.LogCombined},
 		"recovery": {workflow.LogRecovery},
 	}[in.Stream]
+	if w.Launch.OutputDir == "" {
+		return nil, failure(http.StatusNotFound, fmt.Sprintf("job %d was run by a client that keeps its own logs", in.ID))
+	}
+	if w.IsGuest {
+		return nil, failure(http.StatusForbidden, fmt.Sprintf("the daemon opens no path that %s chose; read %s yourself", w.User, attempt.LogPath(w.OutputDir(), kinds[0])))
+	}
 	chunk := &wire.LogChunk{AttemptID: attempt.AttemptID, IsFinal: attempt.EndedAt > 0, Data: []byte{}}
 	for _, kind := range kinds {
 		chunk.Path = attempt.LogPath(w.OutputDir(), kind)

@@ -43,16 +43,21 @@ func ReadHtpasswd(path string) (map[string][]byte, error) {
 	return hashes, nil
 }
 
-// SetPassword adds a user to a password file or gives them a new password, and reports whether they were there.
-func SetPassword(path, name, password string) (existed bool, err error) {
-	if err := CheckName(name); err != nil {
-		return false, err
-	}
+// CheckCredentials refuses a name or password that SetPassword could not store.
+func CheckCredentials(name, password string) error {
 	if name == Anonymous {
-		return false, fmt.Errorf("%q stands for callers with no name; choose another", name)
+		return fmt.Errorf("%q stands for callers with no name; choose another", name)
 	}
 	if password == "" || len(password) > 72 {
-		return false, errors.New("a password has 1 to 72 bytes, which is all that bcrypt reads")
+		return errors.New("a password has 1 to 72 bytes, which is all that bcrypt reads")
+	}
+	return CheckName(name)
+}
+
+// SetPassword adds a user to a password file or gives them a new password, and reports whether they were there.
+func SetPassword(path, name, password string) (existed bool, err error) {
+	if err := CheckCredentials(name, password); err != nil {
+		return false, err
 	}
 	hash, err := bcrypt.GenerateFromPassword([]byte(password), bcrypt.DefaultCost)
 	if err != nil {

@@ -2,6 +2,8 @@ package engine
 
 import (
 	"context"
+	"slices"
+	"strings"
 
 	"github.com/belay-hpc/belay/sdk/spec"
 	"github.com/belay-hpc/belay/sdk/wire"
@@ -49,4 +51,12 @@ func (s *submission) shareAsAsked(tx *store.Tx) error {
 		groups = nil
 	}
 	return share(tx, s.row.ID, append(inherited, groups...))
+}
+
+// withoutCredentials is a submitter's environment less what let them in, which is not for the store or for jobs.
+func withoutCredentials(environment []string) []string {
+	return slices.DeleteFunc(slices.Clone(environment), func(pair string) bool {
+		name, _, _ := strings.Cut(pair, "=")
+		return name == wire.EnvPassword || name == wire.EnvTorcPassword || name == "TORC_API_URL"
+	})
 }

@@ -138,7 +138,7 @@ func (e *Engine) choose(w *store.Workflow, start wire.Start) error {
 	if w.Active() || launch.Dir == "" {
 		launch.Dir, launch.OutputDir = old.Dir, old.OutputDir
 	} else {
-		w.Environment = start.Environment
+		w.Environment = withoutCredentials(start.Environment)
 	}
 	if !filepath.IsAbs(launch.Dir) {
 		return Refuse("dir must be the absolute path of the folder that jobs run in, and is %q", launch.Dir)

@@ -17,7 +17,8 @@ import (
 const dialTimeout = 10 * time.Second
 
 // New makes a client for an address: unix:///path/to/socket, or an http or https
-// URL, which may hold a user and password. It ignores proxy variables.
+// URL, which may hold a user and password, and end in #sha256=HEX to pin the daemon's own certificate.
+// It ignores proxy variables.
 func New(address string) (*Client, error) {
 	if path, ok := strings.CutPrefix(address, "unix://"); ok {
 		return Over(func(ctx context.Context) (net.Conn, error) { return DialSocket(ctx, path) }), nil
@@ -35,6 +36,13 @@ func New(address string) (*Client, error) {
 	}
 	dialer := net.Dialer{Timeout: dialTimeout}
 	transport := &http.Transport{DialContext: dialer.DialContext, TLSHandshakeTimeout: dialTimeout, DisableCompression: true}
+	if base.Fragment != "" {
+		pin, ok := strings.CutPrefix(base.Fragment, wire.PinPrefix)
+		if !ok || base.Scheme != "https" {
+			return nil, fmt.Errorf("only an https address may have a # part, and that is #%sHEX", wire.PinPrefix)
+		}
+		transport.TLSClientConfig, base.Fragment = Pinned(pin), ""
+	}
 	return &Client{BaseURL: base.String(), Transport: transport, Header: request.Header}, nil
 }
 

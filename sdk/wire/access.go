@@ -58,3 +58,9 @@ type GroupPage[T any] struct {
 
 // PinPrefix begins the fragment of a daemon's URL that holds the SHA-256 of its certificate, in hex.
 const PinPrefix = "sha256="
+
+// Variables that hold the user's password for a shared daemon. Jobs never inherit them.
+const (
+	EnvPassword     = "BELAY_PASSWORD"
+	EnvTorcPassword = "TORC_PASSWORD"
+)
