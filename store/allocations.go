@@ -48,6 +48,9 @@ type Shape struct {
 	Image       string             `json:"image,omitempty"`
 	SchedulerID int64              `json:"scheduler_id,omitempty"`
 
+	// IsRemote marks one on the host in Partition, which serves its workflow as a worker started by hand does.
+	IsRemote bool `json:"is_remote,omitempty"`
+
 	Account string `json:"account,omitempty"`
 	QOS     string `json:"qos,omitempty"`
 	// Directives are further options for the scheduler, by their long names.

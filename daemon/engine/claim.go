@@ -91,7 +91,7 @@ func (e *Engine) suits(s *session, request *wire.SyncRequest, w *store.Workflow,
 	case len(needs.MissingTags(s.worker.Tags)) > 0 || needs.Image != s.allocation.Shape.Image:
 		return false
 	default:
-		return s.worker.AllocationID == 0 || e.Executors.Route(w.Launch, needs.Placement) == s.allocation.Executor
+		return s.worker.AllocationID == 0 || s.allocation.Shape.IsRemote || e.Executors.Route(w.Launch, needs.Placement) == s.allocation.Executor
 	}
 }
 

@@ -52,7 +52,7 @@ func (s *survey) wanted(ctx context.Context) (wanted []*store.Allocation, err er
 			continue
 		}
 		// The limits on demand do not bind what a workflow asks for by name.
-		if (s.info.MaxAllocations > 0 || !isOrdered(b.Allocation)) && s.occupied() >= s.maxAllocations() {
+		if (s.info.MaxAllocations > 0 || !isOrdered(b.Allocation)) && !b.Shape.IsRemote && s.occupied() >= s.maxAllocations() {
 			continue
 		}
 		mayGo, err := s.mayGo(ctx, b.Allocation)
@@ -129,6 +129,8 @@ func (s *survey) submit(ctx context.Context, a *store.Allocation) error {
 		s.accepted()
 		// The handle is worth keeping even while the daemon stops.
 		return s.Engine.Observe(context.WithoutCancel(ctx), a.ID, sdk.Status{State: sdk.Pending, Handle: handle})
+	case a.Shape.IsRemote && (errors.Is(err, sdk.ErrNever) || errors.Is(err, sdk.ErrTryLater)):
+		return s.drop(ctx, a, err.Error()) // one host says nothing of the others
 	case errors.Is(err, sdk.ErrUnrunnable) && a.WorkflowID != 0 && !isOrdered(a):
 		return errors.Join(s.Engine.FailClass(ctx, a.WorkflowID, a.Shape.ClassID, err.Error()), s.drop(ctx, a, err.Error()))
 	case errors.Is(err, sdk.ErrNever) && w != nil && len(w.HostsSetAside(s.now.UnixMilli())) > 0:
@@ -149,11 +151,13 @@ func (s *survey) submit(ctx context.Context, a *store.Allocation) error {
 	}
 }
 
+func newTag() string { return "belay-" + strings.ToLower(rand.Text()[:12]) }
+
 // store marks an allocation as being submitted, unless it was canceled meanwhile.
 func (s *survey) store(ctx context.Context, a *store.Allocation) (stored bool, err error) {
 	err = s.DB.Write(ctx, func(tx *store.Tx) error {
 		defer s.locked(func() { s.submitting = a.ID })
-		a.Tag, a.Secret = cmp.Or(a.Tag, "belay-"+strings.ToLower(rand.Text()[:12])), cmp.Or(a.Secret, rand.Text())
+		a.Tag, a.Secret = cmp.Or(a.Tag, newTag()), cmp.Or(a.Secret, rand.Text())
 		a.State, a.Reason, a.CreatedAt = store.AllocationSubmitting, "", tx.Now
 		if stored = a.ID == 0; stored {
 			return store.Insert(tx, a)

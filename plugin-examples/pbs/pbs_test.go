@@ -81,7 +81,7 @@ func TestPoll(t *testing.T) {
 	for _, c := range []struct{ dialect, recordings, refs, want, reason string }{
 		{"pbs", "qstat-queued-x-f", "14.pbs1", "pending", "Not enough free nodes"},
 		{"pbs", "qstat-held-x-f", "16.pbs1", "pending", ""},
-		{"pbs", "qstat-never-runs-x-f", "15.pbs1", "pending", "Can Never Run: Insufficient amount of resource: ncpus (R: 64 A: 8 T: 8)"},
+		{"pbs", "qstat-never-runs-x-f", "15.pbs1", "pending/unmatched", "Can Never Run: Insufficient amount of resource: ncpus (R: 64 A: 8 T: 8)"},
 		{"pbs", "qstat-running-x-f", "13.pbs1", "running", ""},
 		{"pbs", "qstat-suspended-x-f", "13.pbs1", "suspended", ""},
 		{"pbs", "qstat-preempted-x-f", "13.pbs1", "suspended", ""},
@@ -181,7 +181,7 @@ func TestQsubArguments(t *testing.T) {
 		"torque": "nodes=2:ppn=4:gpus=1,mem=3074mb,walltime=00:01:30 -q workq -A physics",
 	} {
 		args, err := (&executor{Dialect: dialect, Account: "physics"}).qsubArguments(request)
-		if want = "-N belay-x -r n -j oe -o /dev/null -S /bin/bash -l " + want; err != nil || !slices.Equal(args, strings.Fields(want)) {
+		if want = "-N belay-x -r n -j oe -o /dev/null -l " + want; err != nil || !slices.Equal(args, strings.Fields(want)) {
 			t.Errorf("%s: got %q, %v", dialect, args, err)
 		}
 	}

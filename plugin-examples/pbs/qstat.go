@@ -59,7 +59,11 @@ const substateDeleted = "91"
 
 func (j job) status(isTorque bool) sdk.Status {
 	status := sdk.Status{State: states[j["job_state"]], Handle: j[keyID], Reason: j["comment"]}
-	if status.State != sdk.Ended {
+	// The server accepts a job that is too big for every node, and only this comment tells.
+	if status.State == sdk.Pending && strings.HasPrefix(status.Reason, "Can Never Run") {
+		status.Cause = workflow.CauseUnmatched
+	}
+	if status.Ending = j["job_state"] == "E"; status.State != sdk.Ended {
 		return status
 	}
 	exit := j["exit_status"]

@@ -13,7 +13,6 @@ import (
 
 	"github.com/belay-hpc/belay/sdk"
 	"github.com/belay-hpc/belay/sdk/batch"
-	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
@@ -76,7 +75,7 @@ func (e *executor) qsubArguments(request sdk.Request) ([]string, error) {
 		return nil, errors.New("the pbs executor cannot start a worker on each node; ask for several allocations of one node")
 	}
 	// With -r n the server never reruns a job that belay replaces. The script writes its own log, which -o would hold back until the end.
-	args := []string{"-N", request.Tag, "-r", "n", "-j", "oe", "-o", os.DevNull, "-S", "/bin/bash", "-l", e.resources(request)}
+	args := []string{"-N", request.Tag, "-r", "n", "-j", "oe", "-o", os.DevNull, "-l", e.resources(request)}
 	if !e.isTorque() {
 		// Otherwise a background process submits, even after qsub has been killed.
 		args = append(args, "-f")
@@ -119,15 +118,10 @@ func (e *executor) script(request sdk.Request) (string, error) {
 		return "", err
 	}
 	logs := filepath.Join(cmp.Or(request.OutputDir, e.dir), "allocations")
-	preamble := []string{"mkdir -p " + batch.Quote(logs), "exec >>" + batch.Quote(filepath.Join(logs, request.Tag+".log")) + " 2>&1", e.Preamble}
-	// The worker would otherwise take the whole node to be its own.
-	preamble = append(preamble, fmt.Sprintf("export %s=%d %s=%d", wire.EnvWorkerCPUs, max(request.Resources.CPUs, 1), wire.EnvWorkerGPUs, request.Resources.GPUs))
-	if request.Resources.Memory > 0 {
-		preamble = append(preamble, fmt.Sprintf("export %s=%s", wire.EnvWorkerMemory, request.Resources.Memory))
-	}
+	preamble := []string{"mkdir -p " + batch.Quote(logs), "exec >>" + batch.Quote(filepath.Join(logs, request.Tag+".log")) + " 2>&1", e.Preamble, exports}
 	directives := slices.Clone(e.Directives)
 	if request.Extra != "" {
 		directives = append(directives, request.Extra)
 	}
-	return batch.Script{Prefix: "#PBS", Directives: directives, Preamble: strings.Join(append(preamble, exports), "\n")}.Text(request)
+	return batch.Script{Prefix: "#PBS", Directives: directives, Preamble: strings.Join(preamble, "\n")}.Text(request)
 }

@@ -13,7 +13,6 @@ import (
 
 	"github.com/belay-hpc/belay/sdk"
 	"github.com/belay-hpc/belay/sdk/batch"
-	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
@@ -31,14 +30,12 @@ const (
 
 func (e *executor) containerFor(request sdk.Request) (client.ContainerCreateOptions, error) {
 	cpus := max(request.Resources.CPUs, 1)
-	env := []string{wire.EnvWorkerCPUs + "=" + strconv.Itoa(cpus), wire.EnvWorkerGPUs + "=" + strconv.Itoa(request.Resources.GPUs)}
 	host := &container.HostConfig{NetworkMode: container.NetworkMode(e.Network), SecurityOpt: []string{"no-new-privileges"}}
 	host.NanoCPUs = int64(cpus) * 1e9
 	if memory := request.Resources.Memory; memory > workflow.PlaceholderNeeds().Memory {
 		// With swap to spare, a job over its limit would crawl and not fail.
 		host.Memory = int64(max(memory, minMemory))
 		host.MemorySwap = host.Memory
-		env = append(env, wire.EnvWorkerMemory+"="+memory.String())
 	}
 	user := e.User
 	if user == "" {
@@ -49,7 +46,7 @@ func (e *executor) containerFor(request sdk.Request) (client.ContainerCreateOpti
 		}
 	}
 	return client.ContainerCreateOptions{Name: request.Tag, HostConfig: host, Config: &container.Config{
-		Image: request.Image, User: user, WorkingDir: request.Dir, Env: batch.Environ(env, request),
+		Image: request.Image, User: user, WorkingDir: request.Dir, Env: batch.Environ(nil, request),
 		Entrypoint:  append([]string{workerPath}, request.Command[1:]...),
 		Healthcheck: &container.HealthConfig{Test: []string{"NONE"}}, StopSignal: "SIGTERM",
 		Labels: map[string]string{labelOwner: e.dir, labelTag: request.Tag, labelWorkflow: strconv.FormatInt(request.WorkflowID, 10)},

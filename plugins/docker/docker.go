@@ -88,15 +88,15 @@ func (e *executor) configure() (err error) {
 }
 
 func (e *executor) Describe(context.Context) (sdk.Info, error) {
-	machine := proc.Machine()
-	machine.GPUs = len(e.GPUs)
 	info := sdk.Info{
 		Version: sdk.Version(), Reach: sdk.ReachContainer, Tags: append([]string{workflow.TagDocker}, e.Tags...), RunsImages: true,
-		Partitions:     []sdk.Partition{{Name: "docker", Resources: machine, MaxNodes: 1, Shared: true, Default: true}},
 		MaxAllocations: e.MaxContainers, PollInterval: 250 * time.Millisecond,
 	}
+	// A container that is reused would grow to fill a partition's node. With none, it has the size of one job.
 	if !e.Reuse {
-		info.JobsPerAllocation = 1
+		machine := proc.Machine()
+		machine.GPUs, info.JobsPerAllocation = len(e.GPUs), 1
+		info.Partitions = []sdk.Partition{{Name: "docker", Resources: machine, MaxNodes: 1, Shared: true, Default: true}}
 	}
 	return info, nil
 }
@@ -104,6 +104,9 @@ func (e *executor) Describe(context.Context) (sdk.Info, error) {
 func (e *executor) Submit(ctx context.Context, request sdk.Request) (string, error) {
 	if request.Image == "" {
 		return "", sdk.Unrunnable(errors.New("the job names no image; give it one, or another executor"))
+	}
+	if request.Nodes > 1 {
+		return "", sdk.Unrunnable(errors.New("a job in a container can have only one node"))
 	}
 	spec, err := e.containerFor(request)
 	if err != nil {

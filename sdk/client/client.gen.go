@@ -308,6 +308,12 @@ type Recovery = workflow.Recovery
 // Remedy defines model for Remedy.
 type Remedy = wire.Remedy
 
+// RemoteStatus defines model for RemoteStatus.
+type RemoteStatus = wire.RemoteStatus
+
+// RemoteWorker defines model for RemoteWorker.
+type RemoteWorker = wire.RemoteWorker
+
 // Report defines model for Report.
 type Report = wire.Report
 
@@ -1029,6 +1035,9 @@ type GetReadyJobRequirementsParams struct {
 	SchedulerConfigID *int64 `form:"scheduler_config_id,omitempty" json:"scheduler_config_id,omitempty"`
 }
 
+// CreateRemoteWorkersJSONBody defines body for CreateRemoteWorkers for application/json ContentType.
+type CreateRemoteWorkersJSONBody = []string
+
 // ResetJobStatusParams defines parameters for ResetJobStatus.
 type ResetJobStatusParams struct {
 	// FailedOnly Only failed, canceled, terminated and pending_failed jobs, and their dependents.
@@ -1283,6 +1292,12 @@ type RecoverWorkflowJSONRequestBody = RecoverRequest
 
 // UpdateRecoveryPolicyJSONRequestBody defines body for UpdateRecoveryPolicy for application/json ContentType.
 type UpdateRecoveryPolicyJSONRequestBody = Recovery
+
+// StartRemoteJSONRequestBody defines body for StartRemote for application/json ContentType.
+type StartRemoteJSONRequestBody = Start
+
+// CreateRemoteWorkersJSONRequestBody defines body for CreateRemoteWorkers for application/json ContentType.
+type CreateRemoteWorkersJSONRequestBody = CreateRemoteWorkersJSONBody
 
 // ResetJobStatusJSONRequestBody defines body for ResetJobStatus for application/json ContentType.
 type ResetJobStatusJSONRequestBody = ResetRequest
@@ -2505,6 +2520,44 @@ func (c *Client) UpdateRecoveryPolicy(ctx context.Context, id int64, body Update
 	call := newCall("PUT", "/workflows/{id}/recovery_policy", id)
 	call.body = body
 	return decode[Recovery](ctx, c, call)
+}
+
+// GetRemoteStatus calls GET /workflows/{id}/remote. Report on the worker of each remote host.
+func (c *Client) GetRemoteStatus(ctx context.Context, id int64) (*[]RemoteStatus, error) {
+	call := newCall("GET", "/workflows/{id}/remote", id)
+	return decode[[]RemoteStatus](ctx, c, call)
+}
+
+// StartRemote calls POST /workflows/{id}/remote/start. Start a workflow, and a worker on each remote host that has none; executor names one of the ssh plugin.
+func (c *Client) StartRemote(ctx context.Context, id int64, body StartRemoteJSONRequestBody) (*[]RemoteStatus, error) {
+	call := newCall("POST", "/workflows/{id}/remote/start", id)
+	call.body = body
+	return decode[[]RemoteStatus](ctx, c, call)
+}
+
+// StopRemote calls POST /workflows/{id}/remote/stop. Stop a workflow's remote workers and their jobs.
+func (c *Client) StopRemote(ctx context.Context, id int64) (*[]RemoteStatus, error) {
+	call := newCall("POST", "/workflows/{id}/remote/stop", id)
+	return decode[[]RemoteStatus](ctx, c, call)
+}
+
+// ListRemoteWorkers calls GET /workflows/{id}/remote_workers. List a workflow's remote hosts.
+func (c *Client) ListRemoteWorkers(ctx context.Context, id int64) (*[]RemoteWorker, error) {
+	call := newCall("GET", "/workflows/{id}/remote_workers", id)
+	return decode[[]RemoteWorker](ctx, c, call)
+}
+
+// CreateRemoteWorkers calls POST /workflows/{id}/remote_workers. Add remote hosts to a workflow.
+func (c *Client) CreateRemoteWorkers(ctx context.Context, id int64, body CreateRemoteWorkersJSONRequestBody) (*[]RemoteWorker, error) {
+	call := newCall("POST", "/workflows/{id}/remote_workers", id)
+	call.body = body
+	return decode[[]RemoteWorker](ctx, c, call)
+}
+
+// DeleteRemoteWorker calls DELETE /workflows/{id}/remote_workers/{worker}. Take a remote host from a workflow; its worker runs on.
+func (c *Client) DeleteRemoteWorker(ctx context.Context, id int64, worker string) (*RemoteWorker, error) {
+	call := newCall("DELETE", "/workflows/{id}/remote_workers/{worker}", id, worker)
+	return decode[RemoteWorker](ctx, c, call)
 }
 
 // ListRequiredExistingFiles calls GET /workflows/{id}/required_existing_files. List the inputs that no job writes, and the outputs of completed jobs.
