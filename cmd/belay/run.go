@@ -80,8 +80,12 @@ func submitCommand(a *app) *cobra.Command {
 		if err != nil {
 			return err
 		}
-		return a.print(wire.Submitted{WorkflowID: submitted.WorkflowID}, "Started workflow %d. Follow it with `belay watch %[1]d`.", submitted.WorkflowID)
+		return a.printStarted(submitted.WorkflowID)
 	})
+}
+
+func (a *app) printStarted(id int64) error {
+	return a.print(wire.Submitted{WorkflowID: id}, "Started workflow %d. Follow it with `belay watch %[1]d`.", id)
 }
 
 // submit starts the workflow in a file, or the stored one with an id.

@@ -78,7 +78,7 @@ func (s *Server) Guard(door auth.Door, next http.Handler) http.Handler {
 			return
 		}
 		ctx := auth.With(r.Context(), principal)
-		if r.Header.Get(wire.HookHeader) != "" {
+		if r.Header.Get(wire.HookHeader) != "" && !principal.IsGuest() {
 			ctx = engine.FromHook(ctx)
 		}
 		next.ServeHTTP(w, r.WithContext(ctx))

@@ -46,7 +46,7 @@ func hookFor(hooks workflow.Hooks, outcome wire.State) (name, command string) {
 func (c *change) queueHook(w *store.Workflow, outcome wire.State, counts store.Counts) error {
 	site := c.Config().Hooks
 	name, command := hookFor(w.Settings.Hooks, outcome)
-	if command != "" && !c.runsAsOwner(w) {
+	if command != "" && w.IsGuest {
 		err := c.note(w.ID, 0, "hook_failed", wire.SeverityWarning, "the %s hook was not run: %s is not trusted with the daemon's account", name, w.User)
 		if command = ""; err != nil {
 			return err
@@ -74,7 +74,7 @@ func (c *change) queueHook(w *store.Workflow, outcome wire.State, counts store.C
 		input.JobsByStatus[status.String()] = counts[status]
 	}
 	body := wire.Chore{Commands: []string{command}, Env: hookVariables(input), Timeout: workflow.Duration(site.TimeoutSecs.Duration())}
-	if c.runsAsOwner(w) && w.Launch.Dir != "" {
+	if c.runsAsOwner(w) {
 		body.Dir, body.LogPath = w.Launch.Dir, filepath.Join(w.OutputDir(), "hooks", fmt.Sprintf("%s_wf%d_r%d.log", name, w.ID, w.RunID))
 	}
 	return c.addErrand(store.Errand{WorkflowID: w.ID, Title: "the " + name + " hook", Body: body, Input: string(document(input)) + "\n"})

@@ -1,8 +1,11 @@
 package engine
 
 import (
+	"cmp"
 	"errors"
+	"time"
 
+	"github.com/belay-hpc/belay/sdk/spec"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
@@ -13,6 +16,14 @@ func PlaceholderRequirements(workflowID int64) *wire.ResourceRequirements {
 	return &wire.ResourceRequirements{
 		WorkflowID: workflowID, Name: wire.DefaultRequirements, CPUs: needs.CPUs, Nodes: needs.Nodes,
 		Memory: needs.Memory.String(), Runtime: needs.Runtime.String(),
+	}
+}
+
+// RequirementsOf is the record of requirements in a workflow file.
+func RequirementsOf(workflowID int64, r spec.Requirements) *wire.ResourceRequirements {
+	return &wire.ResourceRequirements{
+		WorkflowID: workflowID, Name: r.Name, CPUs: r.CPUs, GPUs: r.GPUs, Nodes: max(r.Nodes, 1),
+		Memory: r.Memory.String(), Runtime: cmp.Or(r.Runtime, workflow.Duration(time.Hour)).String(),
 	}
 }
 

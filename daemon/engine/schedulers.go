@@ -7,14 +7,15 @@ import (
 	"encoding/json"
 	"strings"
 
+	"github.com/belay-hpc/belay/config"
 	"github.com/belay-hpc/belay/daemon/events"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 	"github.com/belay-hpc/belay/store"
 )
 
-// slurmPlugin names the plugin, its executor that needs no configuration, and Torc's scheduler_type.
-const slurmPlugin = "slurm"
+// slurmPlugin is also the name of its executor that needs no configuration, and Torc's scheduler_type.
+const slurmPlugin = config.SlurmPlugin
 
 func (e *Engine) isSlurm(executor string) bool {
 	return e.Config().Executors[executor].Plugin(executor) == slurmPlugin
@@ -75,11 +76,20 @@ func SlurmDefaults(w *store.Workflow) (map[string]string, error) {
 	return directives, nil
 }
 
-// scheduleNodes stores the allocations that an action asks for. The provisioner submits them.
+// scheduleNodes carries out a schedule_nodes action.
 func (c *change) scheduleNodes(w *store.Workflow, a *store.Action, config wire.ActionConfig) error {
-	if wanted, err := c.hasUseForNodes(w, a); err != nil || !wanted {
-		return cmp.Or(err, c.note(w.ID, 0, "action_skipped", wire.SeverityInfo, "%s asked for no nodes: its jobs have finished", titleOf(a)))
+	switch wanted, err := c.hasUseForNodes(w, a); {
+	case err != nil:
+		return err
+	case !wanted:
+		return c.note(w.ID, 0, "action_skipped", wire.SeverityInfo, "%s asked for no nodes: its jobs have finished", titleOf(a))
+	default:
+		return c.requestNodes(w, titleOf(a), config)
 	}
+}
+
+// requestNodes stores allocations, which the provisioner submits. who names the asker in events.
+func (c *change) requestNodes(w *store.Workflow, who string, config wire.ActionConfig) error {
 	scheduler, err := c.tx.SchedulerOf(w.ID, config.SchedulerID)
 	if err != nil && !store.IsNotFound(err) {
 		return err
@@ -89,7 +99,7 @@ func (c *change) scheduleNodes(w *store.Workflow, a *store.Action, config wire.A
 		shape, err = ShapeOf(w, scheduler)
 	}
 	if err != nil { // the scheduler was changed after the action was checked, which must not undo the end of a job
-		return c.note(w.ID, 0, "action_failed", wire.SeverityWarning, "%s asked for no nodes: %v", titleOf(a), err)
+		return c.note(w.ID, 0, "action_failed", wire.SeverityWarning, "%s asked for no nodes: %v", who, err)
 	}
 	shape.WorkerPerNode, shape.MaxParallelJobs = config.WorkerPerNode, config.MaxParallelJobs
 	allocations := make([]*store.Allocation, max(config.NumAllocations, 1))
@@ -104,7 +114,7 @@ func (c *change) scheduleNodes(w *store.Workflow, a *store.Action, config wire.A
 	}
 	c.topics[events.Demand] = true
 	return c.note(w.ID, 0, "nodes_requested", wire.SeverityInfo, "%s asked for %s of scheduler %q",
-		titleOf(a), workflow.Count(len(allocations), "allocation"), scheduler.Name)
+		who, workflow.Count(len(allocations), "allocation"), scheduler.Name)
 }
 
 // hasUseForNodes is false once the jobs that an action's nodes are for have finished, as when a failure canceled them.

@@ -5,7 +5,6 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"time"
 
 	"github.com/belay-hpc/belay/sdk/spec"
 	"github.com/belay-hpc/belay/sdk/wire"
@@ -81,10 +80,7 @@ func (s *submission) writeHead(tx *store.Tx) error {
 	s.handlers, s.schedulers = map[string]int64{}, map[string]int64{}
 	errs := []error{store.Insert(tx, s.requirements[""]), s.shareAsAsked(tx)}
 	for _, r := range s.Workflow.ResourceRequirements {
-		s.requirements[r.Name] = &wire.ResourceRequirements{
-			WorkflowID: s.row.ID, Name: r.Name, CPUs: r.CPUs, GPUs: r.GPUs, Nodes: max(r.Nodes, 1),
-			Memory: r.Memory.String(), Runtime: cmp.Or(r.Runtime, workflow.Duration(time.Hour)).String(),
-		}
+		s.requirements[r.Name] = RequirementsOf(s.row.ID, r)
 		errs = append(errs, store.Insert(tx, s.requirements[r.Name]))
 	}
 	for _, h := range s.Workflow.FailureHandlers {

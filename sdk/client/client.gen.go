@@ -287,6 +287,9 @@ type PageWorkflow = wire.Page[wire.Workflow]
 // Ping defines model for Ping.
 type Ping = wire.Ping
 
+// PlannedScheduler defines model for PlannedScheduler.
+type PlannedScheduler = wire.PlannedScheduler
+
 // Plugin defines model for Plugin.
 type Plugin = wire.Plugin
 
@@ -304,6 +307,12 @@ type Recovered = wire.Recovered
 
 // Recovery defines model for Recovery.
 type Recovery = workflow.Recovery
+
+// RegenerateRequest defines model for RegenerateRequest.
+type RegenerateRequest = wire.RegenerateRequest
+
+// Regenerated defines model for Regenerated.
+type Regenerated = wire.Regenerated
 
 // Remedy defines model for Remedy.
 type Remedy = wire.Remedy
@@ -1292,6 +1301,9 @@ type RecoverWorkflowJSONRequestBody = RecoverRequest
 
 // UpdateRecoveryPolicyJSONRequestBody defines body for UpdateRecoveryPolicy for application/json ContentType.
 type UpdateRecoveryPolicyJSONRequestBody = Recovery
+
+// RegenerateSchedulersJSONRequestBody defines body for RegenerateSchedulers for application/json ContentType.
+type RegenerateSchedulersJSONRequestBody = RegenerateRequest
 
 // StartRemoteJSONRequestBody defines body for StartRemote for application/json ContentType.
 type StartRemoteJSONRequestBody = Start
@@ -2520,6 +2532,13 @@ func (c *Client) UpdateRecoveryPolicy(ctx context.Context, id int64, body Update
 	call := newCall("PUT", "/workflows/{id}/recovery_policy", id)
 	call.body = body
 	return decode[Recovery](ctx, c, call)
+}
+
+// RegenerateSchedulers calls POST /workflows/{id}/regenerate_schedulers. Make new Slurm schedulers for the jobs that have yet to run.
+func (c *Client) RegenerateSchedulers(ctx context.Context, id int64, body RegenerateSchedulersJSONRequestBody) (*Regenerated, error) {
+	call := newCall("POST", "/workflows/{id}/regenerate_schedulers", id)
+	call.body = body
+	return decode[Regenerated](ctx, c, call)
 }
 
 // GetRemoteStatus calls GET /workflows/{id}/remote. Report on the worker of each remote host.
