@@ -21,6 +21,7 @@ type Config struct {
 	Recovery        Recovery            `json:"recovery"`
 	Worker          Worker              `json:"worker"`
 	Hooks           Hooks               `json:"hooks"`
+	Triage          Triage              `json:"triage"`
 }
 
 // Daemon is the settings of the daemon process.
@@ -68,9 +69,10 @@ func Default() Config {
 		Provision:       defaultProvision(),
 		Recovery:        defaultRecovery(),
 		Hooks:           defaultHooks(),
+		Triage:          defaultTriage(),
 	}
 }
 
 func (c Config) validate() error {
-	return errors.Join(c.Network.validate(), c.Auth.Validate(), c.Plugins.validate(), c.Provision.validate(), c.HPC.validate(), c.Recovery.validate())
+	return errors.Join(c.Network.validate(), c.Auth.Validate(), c.Plugins.validate(), c.Provision.validate(), c.HPC.validate(), c.Recovery.validate(), c.Triage.validate())
 }

@@ -20,6 +20,11 @@ type syncInput struct {
 	Scope string `header:"X-Belay-Workflow" hidden:"true"`
 }
 
+type listWorkersInput struct {
+	Paging
+	IsActive Optional[bool] `query:"is_active"`
+}
+
 type listAllocationsInput struct {
 	WorkflowQuery
 	Paging
@@ -38,16 +43,16 @@ func (s *Server) workerOperations() {
 		caller := auth.From(ctx)
 		return s.Engine.Sync(ctx, engine.Caller{User: caller.User, AllocationID: caller.AllocationID, IsGuest: caller.IsGuest()}, &in.Body)
 	})
-	register(s, operation[Paging]{
-		id: "list_workers", method: http.MethodGet, path: "/workers", allow: anyUser[Paging], summary: "List the caller's workers, or all to an admin",
-	}, func(ctx context.Context, in *Paging) (*wire.Page[wire.Worker], error) {
+	register(s, operation[listWorkersInput]{
+		id: "list_workers", method: http.MethodGet, path: "/workers", allow: anyUser[listWorkersInput], summary: "List the caller's workers, or all to an admin",
+	}, func(ctx context.Context, in *listWorkersInput) (*wire.Page[wire.Worker], error) {
 		read, caller := s.DB.Read(ctx), auth.From(ctx)
 		isAdmin, err := s.Gate.IsAdmin(read, caller)
 		if err != nil {
 			return nil, err
 		}
-		rows, total, err := read.Workers(in.window().And(store.Is("user", caller.User).If(!isAdmin)))
-		return pageOf(*in, rows, total, viewWorker), err
+		rows, total, err := read.Workers(in.window().And(store.Is("user", caller.User).If(!isAdmin), in.IsActive.is("is_active")))
+		return pageOf(in.Paging, rows, total, viewWorker), err
 	})
 	register(s, operation[listAllocationsInput]{
 		id: "list_allocations", method: http.MethodGet, path: "/allocations", allow: member[listAllocationsInput], summary: "List a workflow's allocations",

@@ -84,6 +84,15 @@ type ChoreReport = wire.ChoreReport
 // Claimed defines model for Claimed.
 type Claimed = wire.Claimed
 
+// Classification defines model for Classification.
+type Classification = wire.Classification
+
+// Classified defines model for Classified.
+type Classified = wire.Classified
+
+// ClassifyRequest defines model for ClassifyRequest.
+type ClassifyRequest = wire.ClassifyRequest
+
 // Completed defines model for Completed.
 type Completed = wire.Completed
 
@@ -140,6 +149,9 @@ type ExecutionConfig = workflow.ExecutionConfig
 // Executor defines model for Executor.
 type Executor = wire.Executor
 
+// FailureGroup defines model for FailureGroup.
+type FailureGroup = wire.FailureGroup
+
 // FailureHandler defines model for FailureHandler.
 type FailureHandler = wire.FailureHandler
 
@@ -155,6 +167,9 @@ type FileRelationship = wire.FileRelationship
 // Files defines model for Files.
 type Files = wire.Files
 
+// GroupMember defines model for GroupMember.
+type GroupMember = wire.GroupMember
+
 // GroupPageAccessGroup defines model for GroupPageAccessGroup.
 type GroupPageAccessGroup = wire.GroupPage[wire.AccessGroup]
 
@@ -163,6 +178,9 @@ type GroupPageMembership = wire.GroupPage[wire.Membership]
 
 // Hello defines model for Hello.
 type Hello = wire.Hello
+
+// Hint defines model for Hint.
+type Hint = wire.Hint
 
 // Initialized defines model for Initialized.
 type Initialized = wire.Initialized
@@ -178,6 +196,9 @@ type Jobs = wire.Jobs
 
 // JobsReset defines model for JobsReset.
 type JobsReset = wire.JobsReset
+
+// Lane defines model for Lane.
+type Lane = wire.Lane
 
 // LocalScheduler defines model for LocalScheduler.
 type LocalScheduler = wire.LocalScheduler
@@ -208,6 +229,12 @@ type OrphanJob = wire.OrphanJob
 
 // Orphans defines model for Orphans.
 type Orphans = wire.Orphans
+
+// Outline defines model for Outline.
+type Outline = wire.Outline
+
+// OutlineNode defines model for OutlineNode.
+type OutlineNode = wire.OutlineNode
 
 // OutputFile defines model for OutputFile.
 type OutputFile = wire.OutputFile
@@ -329,6 +356,9 @@ type Report = wire.Report
 // ResetRequest defines model for ResetRequest.
 type ResetRequest = wire.ResetRequest
 
+// Resize defines model for Resize.
+type Resize = wire.Resize
+
 // Resolution defines model for Resolution.
 type Resolution = wire.Resolution
 
@@ -349,6 +379,9 @@ type Resources = workflow.Resources
 
 // Result defines model for Result.
 type Result = wire.Result
+
+// RetryHistory defines model for RetryHistory.
+type RetryHistory = wire.RetryHistory
 
 // RunState defines model for RunState.
 type RunState = wire.RunState
@@ -380,6 +413,9 @@ type SlurmScheduler = wire.SlurmScheduler
 // SlurmStats defines model for SlurmStats.
 type SlurmStats = wire.SlurmStats
 
+// Span defines model for Span.
+type Span = wire.Span
+
 // Spawn defines model for Spawn.
 type Spawn = wire.Spawn
 
@@ -404,6 +440,9 @@ type Submission = wire.Submission
 // Submitted defines model for Submitted.
 type Submitted = wire.Submitted
 
+// Suggestion defines model for Suggestion.
+type Suggestion = wire.Suggestion
+
 // SyncReply defines model for SyncReply.
 type SyncReply = wire.SyncReply
 
@@ -412,6 +451,12 @@ type SyncRequest = wire.SyncRequest
 
 // Task defines model for Task.
 type Task = wire.Task
+
+// Timeline defines model for Timeline.
+type Timeline = wire.Timeline
+
+// Triage defines model for Triage.
+type Triage = wire.Triage
 
 // Trouble defines model for Trouble.
 type Trouble = wire.Trouble
@@ -834,7 +879,8 @@ type ListWorkersParams struct {
 	Offset *int64 `form:"offset,omitempty" json:"offset,omitempty"`
 
 	// Limit Clamped to max_limit.
-	Limit *int64 `form:"limit,omitempty" json:"limit,omitempty"`
+	Limit    *int64 `form:"limit,omitempty" json:"limit,omitempty"`
+	IsActive *bool  `form:"is_active,omitempty" json:"is_active,omitempty"`
 }
 
 // ListWorkflowsParams defines parameters for ListWorkflows.
@@ -1105,6 +1151,25 @@ type SyncWorkflowStatusParams struct {
 	DryRun *bool `form:"dry_run,omitempty" json:"dry_run,omitempty"`
 }
 
+// GetWorkflowTimelineParams defines parameters for GetWorkflowTimeline.
+type GetWorkflowTimelineParams struct {
+	// JobID Give this job's attempts, of every run, and no lanes.
+	JobID *int64 `form:"job_id,omitempty" json:"job_id,omitempty"`
+}
+
+// ListFailureGroupsParams defines parameters for ListFailureGroups.
+type ListFailureGroupsParams struct {
+	// GroupID Page through this group's jobs, each with its stderr.
+	GroupID *string `form:"group_id,omitempty" json:"group_id,omitempty"`
+
+	// Failed Group the failed and terminated jobs, and not the pending_failed ones.
+	Failed *bool  `form:"failed,omitempty" json:"failed,omitempty"`
+	Offset *int64 `form:"offset,omitempty" json:"offset,omitempty"`
+
+	// Limit A page also ends at about 40 KiB.
+	Limit *int64 `form:"limit,omitempty" json:"limit,omitempty"`
+}
+
 // WaitForWorkflowParams defines parameters for WaitForWorkflow.
 type WaitForWorkflowParams struct {
 	TimeoutMs *int64 `form:"timeout_ms,omitempty" json:"timeout_ms,omitempty"`
@@ -1181,6 +1246,9 @@ type CompleteJobJSONRequestBody = Result
 
 // ChangeJobStatusJSONRequestBody defines body for ChangeJobStatus for application/json ContentType.
 type ChangeJobStatusJSONRequestBody = StatusChange
+
+// ResizeJobJSONRequestBody defines body for ResizeJob for application/json ContentType.
+type ResizeJobJSONRequestBody = Resize
 
 // SpawnJobsJSONRequestBody defines body for SpawnJobs for application/json ContentType.
 type SpawnJobsJSONRequestBody = Spawn
@@ -1322,6 +1390,9 @@ type StartWorkflowJSONRequestBody = Start
 
 // UpdateWorkflowStatusJSONRequestBody defines body for UpdateWorkflowStatus for application/json ContentType.
 type UpdateWorkflowStatusJSONRequestBody = RunState
+
+// ClassifyFailuresJSONRequestBody defines body for ClassifyFailures for application/json ContentType.
+type ClassifyFailuresJSONRequestBody = ClassifyRequest
 
 // CheckWorkflowAccess calls GET /access_check/{workflow_id}/{user_name}. Say whether a user may use a workflow.
 func (c *Client) CheckWorkflowAccess(ctx context.Context, workflowID int64, userName string) (*AccessCheck, error) {
@@ -1717,6 +1788,13 @@ func (c *Client) ChangeJobStatus(ctx context.Context, id int64, body ChangeJobSt
 // ManageStatusChange calls PUT /jobs/{id}/manage_status_change/{status}/{run_id}. Move a job to a status that is not an attempt's end.
 func (c *Client) ManageStatusChange(ctx context.Context, id int64, status string, runID int64) (*Job, error) {
 	call := newCall("PUT", "/jobs/{id}/manage_status_change/{status}/{run_id}", id, status, runID)
+	return decode[Job](ctx, c, call)
+}
+
+// ResizeJob calls PUT /jobs/{id}/resources. Change the CPUs, memory or runtime of one job.
+func (c *Client) ResizeJob(ctx context.Context, id int64, body ResizeJobJSONRequestBody) (*Job, error) {
+	call := newCall("PUT", "/jobs/{id}/resources", id)
+	call.body = body
 	return decode[Job](ctx, c, call)
 }
 
@@ -2193,6 +2271,7 @@ func (c *Client) ListWorkers(ctx context.Context, params ListWorkersParams) (*Pa
 	call := newCall("GET", "/workers")
 	addParam(call.query.Add, "offset", params.Offset)
 	addParam(call.query.Add, "limit", params.Limit)
+	addParam(call.query.Add, "is_active", params.IsActive)
 	return decode[PageWorker](ctx, c, call)
 }
 
@@ -2513,6 +2592,12 @@ func (c *Client) ListMissingUserData(ctx context.Context, id int64) (*UserDataID
 	return decode[UserDataIDs](ctx, c, call)
 }
 
+// GetWorkflowOutline calls GET /workflows/{id}/outline. Get a workflow's graph, with each sweep folded into one node.
+func (c *Client) GetWorkflowOutline(ctx context.Context, id int64) (*Outline, error) {
+	call := newCall("GET", "/workflows/{id}/outline", id)
+	return decode[Outline](ctx, c, call)
+}
+
 // GetReadyJobRequirements calls GET /workflows/{id}/ready_job_requirements. Sum up what a workflow's ready jobs need.
 func (c *Client) GetReadyJobRequirements(ctx context.Context, id int64, params GetReadyJobRequirementsParams) (*ReadyRequirements, error) {
 	call := newCall("GET", "/workflows/{id}/ready_job_requirements", id)
@@ -2671,6 +2756,30 @@ func (c *Client) SyncWorkflowStatus(ctx context.Context, id int64, params SyncWo
 	call := newCall("POST", "/workflows/{id}/sync_status", id)
 	addParam(call.query.Add, "dry_run", params.DryRun)
 	return decode[Orphans](ctx, c, call)
+}
+
+// GetWorkflowTimeline calls GET /workflows/{id}/timeline. Get the attempts of a workflow's present run, by worker.
+func (c *Client) GetWorkflowTimeline(ctx context.Context, id int64, params GetWorkflowTimelineParams) (*Timeline, error) {
+	call := newCall("GET", "/workflows/{id}/timeline", id)
+	addParam(call.query.Add, "job_id", params.JobID)
+	return decode[Timeline](ctx, c, call)
+}
+
+// ListFailureGroups calls GET /workflows/{id}/triage. List pending_failed jobs, grouped by similar error.
+func (c *Client) ListFailureGroups(ctx context.Context, id int64, params ListFailureGroupsParams) (*Triage, error) {
+	call := newCall("GET", "/workflows/{id}/triage", id)
+	addParam(call.query.Add, "group_id", params.GroupID)
+	addParam(call.query.Add, "failed", params.Failed)
+	addParam(call.query.Add, "offset", params.Offset)
+	addParam(call.query.Add, "limit", params.Limit)
+	return decode[Triage](ctx, c, call)
+}
+
+// ClassifyFailures calls POST /workflows/{id}/triage. Retry or fail pending_failed jobs and groups of them, or suggest it.
+func (c *Client) ClassifyFailures(ctx context.Context, id int64, body ClassifyFailuresJSONRequestBody) (*Classified, error) {
+	call := newCall("POST", "/workflows/{id}/triage", id)
+	call.body = body
+	return decode[Classified](ctx, c, call)
 }
 
 // WaitForWorkflow calls GET /workflows/{id}/wait. Get a workflow's progress once it has ended or needs triage, or after a timeout.
