@@ -105,7 +105,23 @@ func (c *Catalog) partitions(launch workflow.Launch, name string) []sdk.Partitio
 }
 
 func covers(info sdk.Info, placement workflow.Placement) bool {
-	return len(placement.MissingTags(info.Tags)) == 0 && (placement.Image == "" || info.RunsImages)
+	// A job that names such an executor itself is sent there, to be told what it lacks.
+	lacksImage := info.Reach == sdk.ReachContainer && placement.Image == "" && placement.Executor == ""
+	return len(placement.MissingTags(info.Tags)) == 0 && (placement.Image == "" || info.RunsImages) && !lacksImage
+}
+
+// standIn is the executor that a job is tried on first, so that jobs with and without an image can share a workflow.
+func (c *Catalog) standIn(launch workflow.Launch, placement workflow.Placement) string {
+	switch info, known := c.cached(launch.Executor); {
+	case placement.Executor != "" || !known:
+		return cmp.Or(placement.Executor, launch.Executor)
+	case placement.Image != "" && !info.RunsImages:
+		return "docker"
+	case placement.Image == "" && info.Reach == sdk.ReachContainer:
+		return "local"
+	default:
+		return launch.Executor
+	}
 }
 
 // wantedBy names the job's own executor, else its workflow's, or "" if workers are started by hand.
@@ -116,10 +132,10 @@ func wantedBy(launch workflow.Launch, placement workflow.Placement) string {
 	return cmp.Or(placement.Executor, launch.Executor)
 }
 
-// Route names the job's own executor, else its workflow's. If that lacks the
+// Route names the job's own executor, else its workflow's or the stand-in for that. If that lacks the
 // job's tags, it is the first one known to have them, or "" if there is none.
 func (c *Catalog) Route(launch workflow.Launch, placement workflow.Placement) string {
-	wanted := cmp.Or(placement.Executor, launch.Executor)
+	wanted := c.standIn(launch, placement)
 	if info, known := c.cached(wanted); !known || covers(info, placement) {
 		return wanted
 	}
@@ -155,6 +171,9 @@ func (c *Catalog) Resolve(ctx context.Context, launch workflow.Launch, placement
 		return "", nil
 	}
 	if _, err := c.Info(ctx, wanted); err != nil {
+		return "", err
+	}
+	if _, err := c.Info(ctx, c.standIn(launch, placement)); err != nil {
 		return "", err
 	}
 	if name := c.Route(launch, placement); name != "" {
