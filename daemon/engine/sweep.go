@@ -51,6 +51,19 @@ const UnmatchedMessage = "No active worker with required tags to run this step"
 
 // FailUnmatched fails up to limit jobs of a class that have been ready since a time, for want of the tags.
 func (e *Engine) FailUnmatched(ctx context.Context, workflowID, classID, since int64, missing []string, limit int) (failed int, err error) {
+	return e.failReady(ctx, workflowID, classID, since, UnmatchedMessage+": "+strings.Join(missing, ", "), limit)
+}
+
+// FailClass fails the ready jobs of a class, because their executor can never run them.
+func (e *Engine) FailClass(ctx context.Context, workflowID, classID int64, detail string) (err error) {
+	const batch = 200
+	for failed, now := batch, e.Clock().UnixMilli(); err == nil && failed == batch; {
+		failed, err = e.failReady(ctx, workflowID, classID, now, detail, batch)
+	}
+	return err
+}
+
+func (e *Engine) failReady(ctx context.Context, workflowID, classID, since int64, detail string, limit int) (failed int, err error) {
 	err = e.write(ctx, func(c *change) error {
 		w, err := c.workflow(workflowID)
 		if err != nil || !w.Active() {
@@ -74,7 +87,7 @@ func (e *Engine) FailUnmatched(ctx context.Context, workflowID, classID, since i
 		if err != nil {
 			return err
 		}
-		return c.endWith(open, workflow.CauseUnmatched, UnmatchedMessage+": "+strings.Join(missing, ", "))
+		return c.endWith(open, workflow.CauseUnmatched, detail)
 	})
 	return failed, err
 }

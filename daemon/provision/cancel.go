@@ -68,6 +68,12 @@ func (s *survey) cancelUnneeded(ctx context.Context) error {
 			s.pressCancel(ctx, a)
 			continue
 		}
+		if s.isInTheWay(a) {
+			if err := s.retire(ctx, a); err != nil {
+				return err
+			}
+			continue
+		}
 		unneeded, err := s.isUnneeded(a)
 		if err == nil && unneeded {
 			err = s.condemn(ctx, a.ID, a.StartedAt == 0)
@@ -79,6 +85,32 @@ func (s *survey) cancelUnneeded(ctx context.Context) error {
 		}
 	}
 	return nil
+}
+
+// isInTheWay reports whether an allocation idles while jobs that it cannot run wait for another.
+// Under a limit on a user's jobs, or on a small cluster, it holds what that one needs.
+func (s *survey) isInTheWay(a *store.Allocation) bool {
+	w := s.active[a.WorkflowID]
+	if w == nil || isOrdered(a) || len(s.workers[a.ID]) == 0 || w.Settings.WaitForNewJobsSeconds != nil {
+		return false
+	}
+	isIdle := func(b *bin) bool { return b.ID == a.ID && !b.isNeeded && len(b.running) == 0 }
+	isAwaited := func(b *bin) bool { return b.isNeeded && b.StartedAt == 0 }
+	return slices.ContainsFunc(s.bins, isIdle) && (len(s.planned) > 0 || slices.ContainsFunc(s.bins, isAwaited))
+}
+
+func (s *survey) retire(ctx context.Context, a *store.Allocation) error {
+	if !s.isLongSurplus(a) {
+		return nil
+	}
+	delete(s.surplusSince, a.ID)
+	s.wakeAt(s.now)
+	return s.Engine.RetireIdle(ctx, a.ID)
+}
+
+func (s *survey) isLongSurplus(a *store.Allocation) bool {
+	s.surplusSince[a.ID] = cmp.Or(s.surplusSince[a.ID], s.now)
+	return s.hasPassed(s.surplusSince[a.ID].Add(surplusGrace))
 }
 
 func (s *survey) isUnneeded(a *store.Allocation) (bool, error) {
@@ -101,8 +133,7 @@ func (s *survey) isUnneeded(a *store.Allocation) (bool, error) {
 		delete(s.surplusSince, a.ID)
 		return false, nil
 	default:
-		s.surplusSince[a.ID] = cmp.Or(s.surplusSince[a.ID], s.now)
-		return s.hasPassed(s.surplusSince[a.ID].Add(surplusGrace)), nil
+		return s.isLongSurplus(a), nil
 	}
 }
 

@@ -12,6 +12,9 @@ import (
 // Covered reports whether an executor may yet start a worker with the placement's tags. One that
 // is paused or cannot be asked may. configured lists the executors that the site has set up itself.
 func (p *Provisioner) Covered(ctx context.Context, launch workflow.Launch, placement workflow.Placement, configured []string) bool {
+	if placement.SubWorkflow { // the daemon itself starts it
+		return true
+	}
 	name, err := p.Catalog.Resolve(ctx, launch, placement)
 	if err != nil {
 		return !errors.Is(err, sdk.ErrNever)

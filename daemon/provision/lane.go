@@ -37,7 +37,9 @@ type lane struct {
 	goneSince    map[int64]time.Time
 	// trouble and silence are the scheduler's words on the last submit and poll, if those failed.
 	trouble, silence string
-	wasResumed       bool
+	// crowdedOut are the workflows that have no allocation because the executor is at its maximum.
+	crowdedOut map[int64]bool
+	wasResumed bool
 }
 
 func newLane(p *Provisioner, name string) *lane {

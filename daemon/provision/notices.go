@@ -48,7 +48,7 @@ func (p *Provisioner) Notices(ctx context.Context, w *store.Workflow, counts sto
 			canGoOn = true
 		}
 		if name != "" {
-			notices = append(notices, p.lane(name).notices(pause, hasReady[name])...)
+			notices = append(notices, p.lane(name).notices(w.ID, pause, hasReady[name])...)
 		}
 	}
 	if canGoOn {
@@ -57,13 +57,15 @@ func (p *Provisioner) Notices(ctx context.Context, w *store.Workflow, counts sto
 	return append(notices, waitingReasons(live)...), refusal, nil
 }
 
-func (l *lane) notices(pause *store.Pause, hasReady bool) (notices []string) {
+func (l *lane) notices(workflowID int64, pause *store.Pause, hasReady bool) (notices []string) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if pause != nil {
 		notices = append(notices, describePause(*pause))
 	} else if l.trouble != "" && hasReady {
 		notices = append(notices, fmt.Sprintf("executor %s is backing off, and will try again: %s", l.name, l.trouble))
+	} else if l.crowdedOut[workflowID] && hasReady {
+		notices = append(notices, fmt.Sprintf("other workflows hold all the allocations that executor %s may have; see max_allocations", l.name))
 	}
 	if l.silence != "" {
 		notices = append(notices, fmt.Sprintf("executor %s cannot reach its scheduler, so its allocations are taken to be as they were: %s", l.name, l.silence))

@@ -164,16 +164,20 @@ func (s *survey) complete(a *store.Allocation, w *store.Workflow) error {
 		classes = append(classes, some...)
 	}
 	var used workflow.Resources
-	memoryDeclared := true
+	memoryDeclared := false
 	for _, class := range classes {
 		if id := class.Needs.SchedulerID; (id == 0 || id == a.Shape.SchedulerID) && p.Holds(class.Needs.Resources) > 0 {
 			atOnce := min(p.Holds(class.Needs.Resources), class.Jobs, cmp.Or(a.Shape.MaxParallelJobs, class.Jobs))
-			used, memoryDeclared = used.Plus(times(class.Needs.Resources, atOnce)), memoryDeclared && class.Needs.MemoryDeclared
+			size := class.Needs.Resources
+			if !class.Needs.MemoryDeclared { // beside jobs that declare theirs, it gets its CPUs' share
+				size.Memory = p.Memory / workflow.Memory(p.CPUs) * workflow.Memory(size.CPUs)
+			}
+			used, memoryDeclared = used.Plus(times(size, atOnce)), memoryDeclared || class.Needs.MemoryDeclared
 		}
 	}
 	if used.CPUs == 0 {
 		return nil
 	}
-	a.Shape.Resources = portion(p, workflow.Resources{CPUs: min(used.CPUs, p.CPUs), Memory: used.Memory}, memoryDeclared || used.Memory > workerMemory)
+	a.Shape.Resources = portion(p, workflow.Resources{CPUs: min(used.CPUs, p.CPUs), Memory: used.Memory}, memoryDeclared)
 	return nil
 }

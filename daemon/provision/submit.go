@@ -48,7 +48,7 @@ func (s *survey) submitNext(ctx context.Context) error {
 // wanted returns the allocations that could be submitted now: those that wait in the store, and new ones.
 func (s *survey) wanted(ctx context.Context) (wanted []*store.Allocation, err error) {
 	for _, b := range s.bins {
-		if b.State != store.AllocationRequested || b.CanceledAt > 0 || !(b.isNeeded || isOrdered(b.Allocation)) {
+		if b.State != store.AllocationRequested || b.CanceledAt > 0 || (!b.isNeeded && !isOrdered(b.Allocation)) {
 			continue
 		}
 		// The limits on demand do not bind what a workflow asks for by name.
@@ -63,7 +63,11 @@ func (s *survey) wanted(ctx context.Context) (wanted []*store.Allocation, err er
 			wanted = append(wanted, b.Allocation)
 		}
 	}
+	crowdedOut := map[int64]bool{}
+	defer s.locked(func() { s.crowdedOut = crowdedOut })
 	for _, b := range s.planned {
+		crowdedOut[b.WorkflowID] = s.occupied() >= s.maxAllocations() &&
+			!slices.ContainsFunc(s.live, func(a store.Allocation) bool { return a.WorkflowID == b.WorkflowID })
 		isAlike := func(a store.Allocation) bool {
 			return a.WorkflowID == b.WorkflowID && a.Shape.Partition == b.Shape.Partition && isQueued(a)
 		}
