@@ -1,14 +1,19 @@
 package spec
 
 import (
-	"bytes"
-	"encoding/json"
+	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
+	"strings"
 
-	"github.com/goccy/go-yaml"
+	"github.com/belay-hpc/belay/sdk/document"
 )
+
+// stdinName is the name in a bundle of a workflow that was read from standard input.
+const stdinName = "(stdin)"
 
 // Bundle is a workflow file together with every file that it refers to, so
 // that a daemon can expand it without reading any path that a caller named.
@@ -17,33 +22,128 @@ type Bundle struct {
 	Files map[string]string `json:"files" doc:"The text of each file, by the path that refers to it."`
 }
 
-// Read loads the workflow file at path and the files that it refers to.
+// Read loads the workflow file at path, or standard input for "-", and the files that it refers to.
+// It expands no sweep, so a bundle that it returns may still be invalid.
 func Read(path string) (Bundle, error) {
-	b := Bundle{Main: path, Files: map[string]string{}}
-	return b, b.gather()
+	b, _, err := ReadWorkflow(path)
+	return b, err
 }
 
-func (b Bundle) gather() error {
-	if _, seen := b.Files[b.Main]; seen {
+// ReadWorkflow is Read and Bundle.Parse together.
+func ReadWorkflow(path string) (Bundle, *Workflow, error) {
+	b := Bundle{Main: filepath.Clean(path), Files: map[string]string{}}
+	var text string
+	var err error
+	if path == "-" {
+		b.Main = stdinName
+		text, err = document.Read(os.Stdin)
+	} else {
+		text, err = document.ReadFile(path)
+	}
+	if err != nil {
+		return Bundle{}, nil, inFile(b.Main, err)
+	}
+	b.Files[b.Main] = text
+	g := gathering{unread: map[string]error{}}
+	w := g.gather(b, 0)
+	if g.problems.Err() == nil && len(g.unread) == 0 {
+		return b, w, nil
+	}
+	// The file is at fault, so find all its faults.
+	_, err = b.expand(g.unread)
+	return b, w, err
+}
+
+// inFile puts a file's name to an error of reading or parsing it.
+func inFile(path string, err error) error {
+	if failed, ok := errors.AsType[*fs.PathError](err); ok {
+		return fmt.Errorf("%s: %w", path, failed.Err)
+	}
+	var placed document.Problems
+	placed.AddError(path, err)
+	return &placed.List[0]
+}
+
+// gathering is the state of a Read.
+type gathering struct {
+	problems document.Problems
+	// unread says why a file could not be added.
+	unread map[string]error
+	size   int
+}
+
+func (g *gathering) gather(b Bundle, depth int) *Workflow {
+	w := b.parse(&g.problems)
+	if w == nil {
 		return nil
 	}
-	text, err := os.ReadFile(b.Main)
-	if err != nil {
-		return err
-	}
-	b.Files[b.Main] = string(text)
-	w, err := b.Parse()
-	if err != nil {
-		return err
+	for _, path := range w.dataPaths() {
+		if key := filepath.Clean(path); errors.Is(g.add(b, key), fs.ErrNotExist) && g.add(b, b.beside(path)) == nil {
+			delete(g.unread, key)
+		}
 	}
 	for _, job := range w.Jobs {
-		if job.Workflow != "" {
-			if err := (Bundle{Main: b.beside(job.Workflow), Files: b.Files}).gather(); err != nil {
-				return err
+		if job.Workflow == "" {
+			continue
+		}
+		child := Bundle{Main: b.beside(job.Workflow), Files: b.Files}
+		if _, held := b.Files[child.Main]; !held && g.add(b, child.Main) == nil && depth < MaxDepth {
+			g.gather(child, depth+1)
+		}
+	}
+	return w
+}
+
+func (g *gathering) add(b Bundle, key string) error {
+	if _, held := b.Files[key]; held {
+		return nil
+	}
+	if len(b.Files) >= MaxBundleFiles || g.size > MaxBundleSize {
+		g.unread[key] = fmt.Errorf("%s: a workflow may refer to at most %d files of 256 MiB in all; split it", key, MaxBundleFiles)
+		return g.unread[key]
+	}
+	text, err := document.ReadFile(key)
+	if err != nil {
+		g.unread[key] = inFile(key, err)
+		return err
+	}
+	b.Files[key], g.size = text, g.size+len(text)
+	return nil
+}
+
+// dataPaths lists the workflow's parameter tables and lists of values.
+func (w *Workflow) dataPaths() (paths []string) {
+	for _, sweep := range w.sweeps() {
+		if sweep.ParametersFile != "" {
+			paths = append(paths, sweep.ParametersFile)
+		}
+		for _, p := range sweep.Parameters {
+			if path, isFile := strings.CutPrefix(strings.TrimSpace(p.Values), "@"); isFile {
+				paths = append(paths, path)
 			}
 		}
 	}
-	return nil
+	slices.Sort(paths)
+	return slices.Compact(paths)
+}
+
+// sweeps lists the workflow's shared parameters and then those of every entry.
+func (w *Workflow) sweeps() []*Sweep {
+	sweeps := []*Sweep{w.shared()}
+	for i := range w.Files {
+		sweeps = append(sweeps, &w.Files[i].Sweep)
+	}
+	for i := range w.UserData {
+		sweeps = append(sweeps, &w.UserData[i].Sweep)
+	}
+	for i := range w.Jobs {
+		sweeps = append(sweeps, &w.Jobs[i].Sweep)
+	}
+	return sweeps
+}
+
+func (w *Workflow) shared() *Sweep {
+	return &Sweep{Parameters: w.Parameters, ParametersFile: w.ParametersFile, source: w.source}
 }
 
 // Child gives the bundle of the sub-workflow that a job's workflow field names.
@@ -65,24 +165,25 @@ func (b Bundle) beside(path string) string {
 
 // Parse reads the bundle's main file.
 func (b Bundle) Parse() (*Workflow, error) {
-	data, err := yaml.YAMLToJSON([]byte(b.Files[b.Main]))
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", b.Main, err)
-	}
-	decoder := json.NewDecoder(bytes.NewReader(data))
-	decoder.DisallowUnknownFields()
-	var w Workflow
-	if err := decoder.Decode(&w); err != nil {
-		return nil, fmt.Errorf("%s: %w", b.Main, err)
-	}
-	return &w, nil
-}
-
-// Expand parses the bundle's main file and expands it.
-func (b Bundle) Expand() (*Graph, error) {
-	w, err := b.Parse()
-	if err != nil {
+	var problems document.Problems
+	w := b.parse(&problems)
+	if err := problems.Err(); err != nil {
 		return nil, err
 	}
-	return w.Expand()
+	return w, nil
+}
+
+// Expand parses the bundle's main file and expands it. It checks the sub-workflows too.
+// Its error is a *document.Problems.
+func (b Bundle) Expand() (*Graph, error) { return b.expand(nil) }
+
+func (b Bundle) expand(unread map[string]error) (*Graph, error) {
+	f := newFamily(unread)
+	return f.result(f.expand(b.parse(&f.problems)))
+}
+
+// Expand applies parameters and resolves names.
+func (w *Workflow) Expand() (*Graph, error) {
+	f := newFamily(nil)
+	return f.result(f.expand(w))
 }

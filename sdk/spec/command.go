@@ -3,6 +3,8 @@ package spec
 import (
 	"encoding/json"
 	"strings"
+
+	"github.com/belay-hpc/belay/sdk/document"
 )
 
 // Command is a line for the shell or, written as a list, a program and its arguments.
@@ -21,41 +23,24 @@ func (c Command) String() string {
 
 // MarshalJSON writes the form that was read.
 func (c Command) MarshalJSON() ([]byte, error) {
-	if c.Argv != nil {
-		return json.Marshal(c.Argv)
+	if c.Argv == nil {
+		return textNode(c.Line).JSON(), nil
 	}
-	return json.Marshal(c.Line)
+	return json.Marshal(c.Argv)
 }
 
-// UnmarshalJSON reads a list, a string, or a bare scalar such as true.
-func (c *Command) UnmarshalJSON(data []byte) error {
-	if data[0] == '[' {
-		return json.Unmarshal(data, &c.Argv)
+// DecodeNode reads a list, a string, or a bare scalar such as true.
+func (c *Command) DecodeNode(d *document.Decoder, n *document.Node, label string) {
+	if n.Kind == document.List {
+		d.Decode(n, &c.Argv, label)
+	} else {
+		d.Decode(n, &c.Line, label)
 	}
-	c.Line = scalarText(data)
-	return nil
 }
 
-func (c Command) rewrite(change func(string) string) Command {
-	return Command{Line: change(c.Line), Argv: rewriteAll(c.Argv, change)}
+// Schema describes both forms.
+func (*Command) Schema() *document.Schema {
+	return &document.Schema{Type: []string{"string", "array", "boolean"}}
 }
 
-// scalarText is a JSON string's content, or any other value as it is written.
-func scalarText(data []byte) string {
-	var text string
-	if json.Unmarshal(data, &text) != nil {
-		return string(data)
-	}
-	return text
-}
-
-func rewriteAll(texts []string, change func(string) string) []string {
-	if texts == nil {
-		return nil
-	}
-	changed := make([]string, len(texts))
-	for i, text := range texts {
-		changed[i] = change(text)
-	}
-	return changed
-}
+func textNode(text string) *document.Node { return &document.Node{Kind: document.String, Text: text} }

@@ -1,9 +1,7 @@
 package spec
 
 import (
-	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
@@ -14,7 +12,7 @@ type Graph struct {
 	Nodes    []Node
 	Files    []File
 	UserData []UserData
-	// Edges and Barriers together hold the dependencies, implicit ones included.
+	// Edges and Barriers together hold the dependencies, implicit ones included. No pair is in two of them.
 	Edges    []Edge
 	Barriers []Barrier
 	Links    []Link
@@ -68,44 +66,4 @@ func (j *Job) Placement() workflow.Placement {
 	}
 	slices.Sort(tags)
 	return workflow.Placement{Tags: slices.Compact(tags), Image: j.Image, Executor: j.Executor}
-}
-
-// checkAcyclic peels off jobs whose blockers are all gone; a cycle is what remains.
-func (g *Graph) checkAcyclic() error {
-	waiting := make([]int, len(g.Nodes))
-	dependents := make([][]int32, len(g.Nodes))
-	for _, edge := range g.Edges {
-		waiting[edge.Dependent]++
-		dependents[edge.Blocker] = append(dependents[edge.Blocker], edge.Dependent)
-	}
-	var free []int32
-	for i, n := range waiting {
-		if n == 0 {
-			free = append(free, int32(i))
-		}
-	}
-	for i := 0; i < len(free); i++ {
-		for _, dependent := range dependents[free[i]] {
-			if waiting[dependent]--; waiting[dependent] == 0 {
-				free = append(free, dependent)
-			}
-		}
-	}
-	if len(free) == len(g.Nodes) {
-		return nil
-	}
-	blockerOf, at := map[int32]int32{}, int32(0)
-	for _, edge := range g.Edges {
-		if waiting[edge.Blocker] > 0 {
-			blockerOf[edge.Dependent], at = edge.Blocker, edge.Dependent
-		}
-	}
-	for range blockerOf {
-		at = blockerOf[at]
-	}
-	path := []string{g.Nodes[at].Name}
-	for next := blockerOf[at]; next != at; next = blockerOf[next] {
-		path = append(path, g.Nodes[next].Name)
-	}
-	return fmt.Errorf("dependency cycle: %s -> %s (each waits for the next); remove one of these dependencies", strings.Join(path, " -> "), path[0])
 }

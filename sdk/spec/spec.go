@@ -8,8 +8,15 @@ package spec
 import (
 	"encoding/json"
 
+	"github.com/belay-hpc/belay/sdk/document"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
+
+// source is the part of the file that an entry was read from. An entry that a program made has none.
+type source struct{ node *document.Node }
+
+// Locate is called by the decoder.
+func (s *source) Locate(n *document.Node) { s.node = n }
 
 // Workflow is a workflow file as written.
 type Workflow struct {
@@ -23,8 +30,11 @@ type Workflow struct {
 	SlurmDefaults   map[string]json.RawMessage `json:"slurm_defaults,omitempty"`
 	ResourceMonitor *workflow.ResourceMonitor  `json:"resource_monitor,omitempty"`
 	ExecutionConfig *workflow.ExecutionConfig  `json:"execution_config,omitempty"`
-	AccessGroups    []string                   `json:"access_groups,omitempty"`
-	Parameters      Parameters                 `json:"parameters,omitempty"`
+	AccessGroups    []string                   `json:"access_groups,omitempty" doc:"Groups that may see the workflow."`
+	Parameters      Parameters                 `json:"parameters,omitempty" doc:"Shared parameters, for entries to pick with use_parameters."`
+	ParametersFile  string                     `json:"parameters_file,omitempty" doc:"A shared table, for entries with use_parameters_file."`
+	// Variables are filled in while the file is read, and so are empty afterwards.
+	Variables map[string]string `json:"variables,omitempty" doc:"Constants that replace {name} in every value."`
 
 	Jobs                 []Job            `json:"jobs"`
 	Files                []File           `json:"files,omitempty"`
@@ -33,21 +43,31 @@ type Workflow struct {
 	FailureHandlers      []FailureHandler `json:"failure_handlers,omitempty"`
 	SlurmSchedulers      []SlurmScheduler `json:"slurm_schedulers,omitempty"`
 	Actions              []Action         `json:"actions,omitempty"`
+
+	source
+	// bundle holds the files that the workflow refers to.
+	bundle Bundle
+	// unfilled are the values with placeholders that no variable filled, if there were variables.
+	unfilled []*document.Node
+	warnings document.Problems
 }
 
 // Sweep turns one entry into many.
 type Sweep struct {
-	Parameters    Parameters `json:"parameters,omitempty"`
-	ParameterMode string     `json:"parameter_mode,omitempty"`
-	UseParameters []string   `json:"use_parameters,omitempty"`
+	Parameters        Parameters `json:"parameters,omitempty" doc:"Ranges such as 1:10, lists, or @file; each fills {name}."`
+	ParameterMode     string     `json:"parameter_mode,omitempty" doc:"Every combination (product), or the values side by side (zip)."`
+	UseParameters     []string   `json:"use_parameters,omitempty" doc:"Names of the workflow's parameters to use."`
+	ParametersFile    string     `json:"parameters_file,omitempty" doc:"A CSV, JSON or JSONL table: one instance for each row."`
+	UseParametersFile bool       `json:"use_parameters_file,omitempty" doc:"Use the workflow's table."`
+	source
 }
 
 // Job is an entry of a workflow's jobs.
 type Job struct {
 	Name    string  `json:"name"`
-	Command Command `json:"command,omitzero"`
+	Command Command `json:"command,omitzero" doc:"A line for bash, or a list: a program and its arguments."`
 	// Workflow is the file of a child workflow, run in place of a command.
-	Workflow string `json:"workflow,omitempty"`
+	Workflow string `json:"workflow,omitempty" doc:"A workflow file to run in place of a command."`
 	workflow.JobOptions
 	Sweep
 
@@ -56,14 +76,14 @@ type Job struct {
 	Scheduler            string   `json:"scheduler,omitempty"`
 	Executor             string   `json:"executor,omitempty"`
 	Runner               string   `json:"runner,omitempty"`
-	Image                string   `json:"image,omitempty"`
-	Tags                 []string `json:"tags,omitempty"`
-	Labels               []string `json:"labels,omitempty"`
-	Priority             int      `json:"priority,omitempty"`
-	CancelOnFailure      *bool    `json:"cancel_on_blocking_job_failure,omitempty"`
+	Image                string   `json:"image,omitempty" doc:"A container image to run in."`
+	Tags                 []string `json:"tags,omitempty" doc:"Only a worker with all of these runs the job."`
+	Labels               []string `json:"labels,omitempty" doc:"The same as tags."`
+	Priority             int      `json:"priority,omitempty" doc:"Higher runs first."`
+	CancelOnFailure      *bool    `json:"cancel_on_blocking_job_failure,omitempty" doc:"Do not run if a blocker fails. True by default."`
 
-	DependsOn             []string `json:"depends_on,omitempty"`
-	DependsOnRegexes      []string `json:"depends_on_regexes,omitempty"`
+	DependsOn             []string `json:"depends_on,omitempty" doc:"Jobs to wait for."`
+	DependsOnRegexes      []string `json:"depends_on_regexes,omitempty" doc:"Wait for every job whose name holds a match."`
 	InputFiles            []string `json:"input_files,omitempty"`
 	InputFileRegexes      []string `json:"input_file_regexes,omitempty"`
 	OutputFiles           []string `json:"output_files,omitempty"`
@@ -79,7 +99,7 @@ type File struct {
 	Name       string   `json:"name"`
 	Path       string   `json:"path"`
 	Mtime      *float64 `json:"st_mtime,omitempty"`
-	Identifier string   `json:"identifier,omitempty"`
+	Identifier string   `json:"identifier,omitempty" doc:"The id of an input in the RO-Crate, such as a DOI."`
 	Sweep
 }
 
@@ -87,7 +107,7 @@ type File struct {
 type UserData struct {
 	Name        string          `json:"name"`
 	Data        json.RawMessage `json:"data,omitempty"`
-	IsEphemeral bool            `json:"is_ephemeral,omitempty"`
+	IsEphemeral bool            `json:"is_ephemeral,omitempty" doc:"Cleared when the workflow is initialized again."`
 	Sweep
 }
 
@@ -95,16 +115,18 @@ type UserData struct {
 type Requirements struct {
 	Name    string            `json:"name"`
 	CPUs    int               `json:"num_cpus"`
-	Memory  workflow.Memory   `json:"memory"`
+	Memory  workflow.Memory   `json:"memory" doc:"Such as 512m or 4GB."`
 	GPUs    int               `json:"num_gpus,omitempty"`
 	Nodes   int               `json:"num_nodes,omitempty"`
-	Runtime workflow.Duration `json:"runtime,omitempty"`
+	Runtime workflow.Duration `json:"runtime,omitempty" doc:"An estimate for placement, such as 30m or PT30M. One hour by default."`
+	source
 }
 
 // FailureHandler is a named list of rules for retrying.
 type FailureHandler struct {
 	Name  string          `json:"name"`
 	Rules []workflow.Rule `json:"rules"`
+	source
 }
 
 // SlurmScheduler is a named shape of Slurm allocation.
@@ -121,6 +143,7 @@ type SlurmScheduler struct {
 	Extra                string `json:"extra,omitempty"`
 	NtasksPerNode        int    `json:"ntasks_per_node,omitempty"`
 	SerializeAllocations bool   `json:"serialize_allocations,omitempty"`
+	source
 }
 
 // Action is something to do when a trigger fires.
@@ -136,4 +159,5 @@ type Action struct {
 	StartOneWorkerPerNode bool     `json:"start_one_worker_per_node,omitempty"`
 	MaxParallelJobs       int      `json:"max_parallel_jobs,omitempty"`
 	Persistent            bool     `json:"persistent,omitempty"`
+	source
 }

@@ -4,7 +4,7 @@ import (
 	"bytes"
 	"encoding/json"
 
-	"github.com/goccy/go-yaml"
+	"github.com/belay-hpc/belay/sdk/document"
 )
 
 // JSON writes the workflow as a file that reads back the same. Sweeps stay unexpanded; variables are filled in.
@@ -23,18 +23,9 @@ func (w *Workflow) YAML() ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	return yaml.JSONToYAML(text)
-}
-
-// MarshalJSON writes an object, in the order of expansion.
-func (p Parameters) MarshalJSON() ([]byte, error) {
-	var members [][]byte
-	for _, each := range p {
-		member, err := json.Marshal(map[string]string{each.Name: each.Values})
-		if err != nil {
-			return nil, err
-		}
-		members = append(members, member[1:len(member)-1])
+	tree, err := document.ParseJSON(string(text))
+	if err != nil {
+		return nil, err
 	}
-	return []byte("{" + string(bytes.Join(members, []byte(","))) + "}"), nil
+	return tree.YAML()
 }

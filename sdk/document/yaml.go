@@ -1,0 +1,199 @@
+package document
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"strconv"
+	"strings"
+
+	"go.yaml.in/yaml/v3"
+)
+
+// ParseYAML reads one YAML document, and resolves its aliases and merge keys.
+func ParseYAML(text string) (*Node, error) {
+	decoder := yaml.NewDecoder(strings.NewReader(text))
+	root := &yaml.Node{Kind: yaml.ScalarNode, Tag: "!!null", Line: 1}
+	for {
+		var next yaml.Node
+		switch err := decoder.Decode(&next); {
+		case errors.Is(err, io.EOF):
+			tree := yamlTree{budget: MaxAliased + 10*countWritten(root), textBudget: 4 * MaxFileSize}
+			return tree.convert(root, 0)
+		case err != nil:
+			return nil, explainYAML(err, text)
+		case next.Content[0].ShortTag() == "!!null":
+		case root.ShortTag() != "!!null":
+			return nil, Errorf(next.Line, "a second document starts here; remove the --- or move it to a file of its own")
+		default:
+			root = next.Content[0]
+		}
+	}
+}
+
+func countWritten(n *yaml.Node) int {
+	count := 1
+	for _, child := range n.Content {
+		count += countWritten(child)
+	}
+	return count
+}
+
+// yamlTree counts down the values and the bytes that a document may still expand to.
+type yamlTree struct{ budget, textBudget int }
+
+func (t *yamlTree) convert(from *yaml.Node, depth int) (*Node, error) {
+	if t.budget, t.textBudget = t.budget-1, t.textBudget-len(from.Value); t.budget < 0 || t.textBudget < 0 {
+		return nil, Errorf(from.Line, "aliases expand past the limit of %d added values or 256 MiB; use parameters in place of nested aliases", MaxAliased)
+	}
+	if depth > MaxNesting {
+		return nil, errNesting(from.Line)
+	}
+	n := &Node{Line: int32(from.Line)}
+	switch from.Kind {
+	case yaml.AliasNode:
+		return t.convert(from.Alias, depth)
+	case yaml.MappingNode:
+		n.Kind = Map
+		return n, t.fillMap(n, from, depth)
+	case yaml.SequenceNode:
+		n.Kind, n.Items = List, make([]*Node, len(from.Content))
+		for i, item := range from.Content {
+			var err error
+			if n.Items[i], err = t.convert(item, depth+1); err != nil {
+				return nil, err
+			}
+		}
+		return n, nil
+	}
+	switch n.Text = from.Value; from.ShortTag() {
+	case "!!null":
+		n.Kind = Null
+	case "!!bool":
+		n.Kind = Bool
+	case "!!int", "!!float":
+		n.Kind = Number
+	case "!!str", "!!timestamp", "!!merge":
+		n.Kind = String
+	default:
+		return nil, Errorf(from.Line, "%s is read as a YAML tag, which belay has none of; put the value in quotes", from.Tag)
+	}
+	return n, nil
+}
+
+func errNesting(line int) error {
+	return Errorf(line, "values are nested deeper than the limit of %d; flatten them, and let no alias contain itself", MaxNesting)
+}
+
+func (t *yamlTree) fillMap(n *Node, from *yaml.Node, depth int) error {
+	var merged []*Node
+	for i := 0; i < len(from.Content); i += 2 {
+		key, keyErr := t.convert(from.Content[i], depth+1)
+		if keyErr != nil {
+			return keyErr
+		}
+		value, err := t.convert(from.Content[i+1], depth+1)
+		switch {
+		case err != nil:
+			return err
+		case key.Kind >= List:
+			return Errorf(int(key.Line), "a key must be plain text; if this is a value that starts with { or [, put it in quotes")
+		case from.Content[i].ShortTag() != "!!merge":
+			key.Kind = String
+			n.Keys, n.Items = append(n.Keys, key), append(n.Items, value)
+		case value.Kind == List:
+			merged = append(merged, value.Items...)
+		default:
+			merged = append(merged, value)
+		}
+	}
+	if merged == nil {
+		return nil
+	}
+	taken := map[string]bool{}
+	for _, key := range n.Keys {
+		taken[key.Text] = true
+	}
+	for _, other := range merged {
+		if other.Kind != Map {
+			return Errorf(from.Line, "<< merges maps only; give it an alias of one, like <<: *defaults")
+		}
+		for i, key := range other.Keys {
+			if !taken[key.Text] {
+				taken[key.Text], n.Keys, n.Items = true, append(n.Keys, key), append(n.Items, other.Items[i])
+			}
+		}
+	}
+	return nil
+}
+
+// explainYAML gives a syntax error its line and its usual cause.
+func explainYAML(err error, text string) error {
+	message, line := strings.TrimPrefix(err.Error(), "yaml: "), 1
+	if rest, found := strings.CutPrefix(message, "line "); found {
+		number, after, _ := strings.Cut(rest, ": ")
+		line, _ = strconv.Atoi(number)
+		message = after
+	}
+	if anchor, found := strings.CutPrefix(message, "unknown anchor '"); found {
+		anchor, _, _ = strings.Cut(anchor, "'")
+		before, _, _ := strings.Cut(text, "*"+anchor)
+		line = strings.Count(before, "\n") + 1
+	}
+	if strings.Contains(message, "exceeded max depth") {
+		return errNesting(line)
+	}
+	if strings.Contains(text, "\n\u00a0") {
+		before, _, _ := strings.Cut(text, "\n\u00a0")
+		return Errorf(strings.Count(before, "\n")+2, "the line is indented with no-break spaces; use plain spaces")
+	}
+	fix := "check the indentation from here on, and put a value that starts with { [ or a quote wholly in quotes"
+	for _, hint := range [][2]string{
+		{"mapping values are not allowed", `put a value that holds ": " in quotes, or check the indentation`},
+		{"tab character", "indent with spaces"},
+		{"cannot start any token", "indent with spaces, not tabs, and put a value that starts with @ ` or % in quotes"},
+		{"unknown escape", "use single quotes, inside which a backslash is plain"},
+		{"end of stream", "close the quote or bracket that opens here"},
+		{"unknown anchor", "define it with & first, or put a value that starts with * in quotes"},
+		{"control characters", "remove them"},
+	} {
+		if strings.Contains(message, hint[0]) {
+			fix = hint[1]
+		}
+	}
+	return Errorf(line, "%s; %s", message, fix)
+}
+
+// YAML writes the node as a YAML document.
+func (n *Node) YAML() ([]byte, error) {
+	var out bytes.Buffer
+	encoder := yaml.NewEncoder(&out)
+	encoder.SetIndent(2)
+	err := errors.Join(encoder.Encode(n.toYAML()), encoder.Close())
+	return out.Bytes(), err
+}
+
+func (n *Node) toYAML() *yaml.Node {
+	out := &yaml.Node{Kind: yaml.ScalarNode, Value: n.Text}
+	switch n.Kind {
+	case Null:
+		out.Value = "null"
+	case String:
+		out.Tag = "!!str"
+		// A block of text cannot hold every string, and other parsers read 1:10 as a number in base 60.
+		if strings.Contains(n.Text, "\t") || strings.TrimLeft(n.Text, " \n") != n.Text || strings.Trim(n.Text, "0123456789:.") == "" {
+			out.Style = yaml.DoubleQuotedStyle
+		}
+	case List:
+		out.Kind = yaml.SequenceNode
+	case Map:
+		out.Kind = yaml.MappingNode
+	}
+	for i, item := range n.Items {
+		if n.Kind == Map {
+			out.Content = append(out.Content, n.Keys[i].toYAML())
+		}
+		out.Content = append(out.Content, item.toYAML())
+	}
+	return out
+}

@@ -1,0 +1,69 @@
+package spec
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"github.com/belay-hpc/belay/sdk/document"
+)
+
+// family is the expansion of a workflow together with the check of its sub-workflows.
+type family struct {
+	problems, warnings document.Problems
+	unread             map[string]error
+	// ancestors are the files that include the one at hand, and that file.
+	ancestors []string
+	// heights holds the levels of sub-workflows below each file that has been checked.
+	heights map[string]int
+}
+
+func newFamily(unread map[string]error) *family {
+	return &family{unread: unread, heights: map[string]int{}}
+}
+
+func (f *family) result(graph *Graph) (*Graph, error) {
+	if err := f.problems.Err(); err != nil {
+		return nil, err
+	}
+	graph.Warnings = f.warnings.Lines()
+	return graph, nil
+}
+
+// expand expands a workflow, which is nil if its file could not be parsed.
+func (f *family) expand(w *Workflow) *Graph {
+	if w == nil {
+		return nil
+	}
+	for _, warning := range w.warnings.List {
+		f.warnings.AddError(w.bundle.Main, &warning)
+	}
+	f.ancestors = append(f.ancestors, w.bundle.Main)
+	for i := range w.Jobs {
+		if w.Jobs[i].Workflow != "" {
+			f.checkChild(w.bundle, &w.Jobs[i])
+		}
+	}
+	f.ancestors = f.ancestors[:len(f.ancestors)-1]
+	return newExpansion(f, w).run()
+}
+
+func (f *family) checkChild(parent Bundle, job *Job) {
+	at, path := job.node.At("workflow"), parent.beside(job.Workflow)
+	child, err := parent.Child(job.Workflow)
+	height, checked := f.heights[path]
+	switch {
+	case err != nil:
+		f.problems.Add(parent.Main, at, "%v; the path is relative to this file, and takes no parameters", cmp.Or(f.unread[path], err))
+	case slices.Contains(f.ancestors, path):
+		f.problems.Add(parent.Main, at, "%s includes itself: %s -> %[1]s; remove one of these jobs", path, strings.Join(f.ancestors, " -> "))
+	case len(f.ancestors)+height > MaxDepth:
+		f.problems.Add(parent.Main, at, "sub-workflows are nested deeper than the limit of %d; merge some of them", MaxDepth)
+	default:
+		if !checked {
+			f.heights[path] = 0
+			f.expand(child.parse(&f.problems))
+		}
+		f.heights[parent.Main] = max(f.heights[parent.Main], f.heights[path]+1)
+	}
+}

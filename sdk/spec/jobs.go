@@ -1,0 +1,203 @@
+package spec
+
+import (
+	"maps"
+	"reflect"
+	"slices"
+	"strings"
+
+	"github.com/belay-hpc/belay/sdk/document"
+)
+
+// maxVariants bounds the memory that goes to finding the instances of a job that can share their fields.
+const maxVariants = 10_000
+
+// jobSweep is an entry of the workflow's jobs, compiled.
+type jobSweep struct {
+	*Job
+	*instances
+	// nodes holds the node of each instance. Instances with one name share theirs.
+	nodes []int32
+
+	name, line template
+	argv       []template
+	// fields are the templates of what Job.textFields lists, and then of the values of envNames.
+	fields   []template
+	envNames []string
+	variants map[string]*Job
+	// perInstance says that the fields must be filled for each instance.
+	perInstance bool
+}
+
+// textFields lists the fields that take parameters, other than the name, command, env and lists of names.
+func (j *Job) textFields() []*string {
+	fields := []*string{&j.InvocationScript, &j.ResourceRequirements, &j.FailureHandler, &j.Scheduler, &j.Executor, &j.Image}
+	for _, list := range [][]string{j.Tags, j.Labels} {
+		for i := range list {
+			fields = append(fields, &list[i])
+		}
+	}
+	return fields
+}
+
+func compileJob(job *Job, in *instances) *jobSweep {
+	s := &jobSweep{
+		Job: job, instances: in, nodes: make([]int32, in.size), envNames: slices.Sorted(maps.Keys(job.Env)),
+		name: compile(job.Name, in.names), line: compile(job.Command.Line, in.names), argv: compileAll(job.Command.Argv, in.names),
+	}
+	for _, field := range job.textFields() {
+		s.fields = append(s.fields, compile(*field, in.names))
+	}
+	for _, name := range s.envNames {
+		s.fields = append(s.fields, compile(job.Env[name], in.names))
+	}
+	if s.perInstance = slices.ContainsFunc(s.fields, template.varies) || strings.Contains(job.InvocationScript, "${"); s.perInstance {
+		s.variants = map[string]*Job{}
+	}
+	return s
+}
+
+// variant gives the job with its fields set to the texts.
+func (s *jobSweep) variant(texts []string) *Job {
+	key := strings.Join(texts, "\x00")
+	if shared := s.variants[key]; shared != nil {
+		return shared
+	}
+	job := *s.Job
+	job.Tags, job.Labels, job.Env = slices.Clone(job.Tags), slices.Clone(job.Labels), maps.Clone(job.Env)
+	fields := job.textFields()
+	for i, field := range fields {
+		*field = texts[i]
+	}
+	for i, name := range s.envNames {
+		job.Env[name] = texts[len(fields)+i]
+	}
+	if len(s.variants) < maxVariants {
+		s.variants[key] = &job
+	}
+	return &job
+}
+
+func (x *expansion) expandJobs(plans []*instances, total int) []*jobSweep {
+	x.Nodes = make([]Node, 0, total)
+	x.jobs = newNames("job", total, func(i int32) string { return x.Nodes[i].Name })
+	defined := x.definitions()
+	sweeps := make([]*jobSweep, len(plans))
+	for i, in := range plans {
+		s := compileJob(&x.Workflow.Jobs[i], in)
+		x.checkJob(s)
+		var checked *Job
+		for n, values := range in.all() {
+			var job *Job
+			if s.nodes[n], job = x.addNode(s, values); job != checked {
+				checked = job
+				x.checkNames(job, defined)
+			}
+		}
+		sweeps[i], s.variants, s.fields = s, nil, nil
+	}
+	return sweeps
+}
+
+// addNode adds an instance of a job, or merges it into the copy that has its name.
+func (x *expansion) addNode(s *jobSweep, values []value) (int32, *Job) {
+	node := Node{Name: s.name.fill(values), Job: s.Job}
+	if s.name.varies() {
+		node.Sweep = s.Name
+	}
+	position, isNew := x.jobs.add(node.Name)
+	at := s.node.At("command")
+	node.Command = Command{Line: x.fillTokens(s.line.fill(values), position, at), Argv: fillAll(s.argv, values)}
+	for i, argument := range node.Command.Argv {
+		node.Command.Argv[i] = x.fillTokens(argument, position, at)
+	}
+	if s.perInstance {
+		texts := fillAll(s.fields, values)
+		texts[0] = x.fillTokens(texts[0], position, s.node.At("invocation_script"))
+		node.Job = s.variant(texts)
+	}
+	if isNew {
+		if x.Nodes = append(x.Nodes, node); s.Name != "" && (node.Name == "" || strings.ContainsAny(node.Name, "\n\r")) && x.isFirst(s.node) {
+			x.fail(s.node.At("name"), "the job name %q must be one line of text", node.Name)
+		}
+	} else if s.Name != "" {
+		x.checkCopy(x.Nodes[position], node)
+	}
+	return position, node.Job
+}
+
+// checkCopy allows two jobs one name only if they come from one entry and would do the same.
+func (x *expansion) checkCopy(first, second Node) {
+	at := second.Job.node
+	switch {
+	case first.Job.node != at:
+		if x.isFirst(at) {
+			x.fail(at, "two jobs are named %q, the first on line %d; rename one", first.Name, lineOf(first.Job.node))
+		}
+	case first.Command.Line != second.Command.Line || !slices.Equal(first.Command.Argv, second.Command.Argv):
+		if x.isFirst(at) {
+			x.fail(at, "two jobs are named %q and their commands differ; put every parameter that the command uses into the name", first.Name)
+		}
+	case first.Job != second.Job && !x.blamed[at] && !reflect.DeepEqual(first.Job, second.Job) && x.isFirst(at):
+		x.fail(at, "two jobs are named %q and their settings differ; put every parameter that they use into the name", first.Name)
+	}
+}
+
+func lineOf(n *document.Node) int32 {
+	if n == nil {
+		return 0
+	}
+	return n.Line
+}
+
+// fillTokens replaces ${files.input.NAME} and the like, and links the node to what they name.
+func (x *expansion) fillTokens(text string, node int32, at *document.Node) string {
+	var out []byte
+	done := 0
+	for from := 0; ; {
+		start := strings.Index(text[from:], "${")
+		if start < 0 {
+			break
+		}
+		start += from
+		from = start + len("${")
+		if !strings.HasPrefix(text[from:], "files.") && !strings.HasPrefix(text[from:], "user_data.") {
+			continue
+		}
+		token, _, closed := strings.Cut(text[from:], "}")
+		if !closed {
+			break
+		}
+		if replacement, ok := x.useToken(token, node, at); ok {
+			out, done = append(append(out, text[done:start]...), replacement...), from+len(token)+1
+		}
+		from += len(token)
+	}
+	if done == 0 {
+		return text
+	}
+	return string(append(out, text[done:]...))
+}
+
+func (x *expansion) useToken(token string, node int32, at *document.Node) (replacement string, ok bool) {
+	kind, rest, _ := strings.Cut(token, ".")
+	direction, name, _ := strings.Cut(rest, ".")
+	if direction != "input" && direction != "output" {
+		if x.isFirst(at) {
+			x.fail(at, "${%s} has no direction; write ${%s.input.NAME} or ${%[2]s.output.NAME}", token, kind)
+		}
+		return "", false
+	}
+	link := Link{Node: node, UserData: kind == "user_data", Output: direction == "output"}
+	if link.Target, ok = x.lookUp(x.targets(link), name, at); !ok {
+		return "", false
+	}
+	if x.addLink(link); !link.UserData {
+		return x.Files[link.Target].Path, true
+	}
+	data := x.UserData[link.Target].Data
+	if data == nil && x.isFirst(at) {
+		x.warn(at, "${%s} stays as it is, because %q has no data; a job reads data that others write with `belay user-data get`", token, name)
+	}
+	return string(data), data != nil
+}

@@ -1,0 +1,88 @@
+package spec
+
+import (
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/belay-hpc/belay/sdk/document"
+)
+
+// fillVariables puts the workflow's variables into every string of the tree.
+// It returns the strings that still hold placeholders, if there are variables.
+func fillVariables(d *document.Decoder, tree *document.Node) (unfilled []*document.Node) {
+	declared := tree.Get("variables")
+	if declared == nil || len(declared.Keys) == 0 {
+		return nil
+	}
+	var names []string
+	var values []value
+	for i, key := range declared.Keys {
+		text := declared.Items[i].Text
+		if !isIdentifier(key.Text) {
+			d.Fail(key, "%q cannot name a variable; use letters, digits and _, and start with no digit", key.Text)
+		}
+		if inner := placeholderNames(text); inner != nil {
+			d.Fail(key, "the variable %s holds {%s}, but variables are constants; write its value out", key.Text, inner[0])
+		}
+		names, values = append(names, key.Text), append(values, value{text: text})
+	}
+	added := 0
+	eachString(tree, declared, func(n *document.Node) {
+		t := compile(n.Text, names)
+		if added += t.size(values) - len(n.Text); added > MaxBundleSize {
+			return
+		}
+		if n.Text = t.fill(values); placeholderNames(n.Text) != nil {
+			unfilled = append(unfilled, n)
+		}
+	})
+	if added > MaxBundleSize {
+		d.Fail(declared, "variables expand past the limit of 256 MiB; keep long text in a file that jobs read")
+	}
+	return unfilled
+}
+
+// eachString visits the strings among the values below n, except those below skipped.
+func eachString(n, skipped *document.Node, visit func(*document.Node)) {
+	if n.Kind == document.String {
+		visit(n)
+	}
+	for _, item := range n.Items {
+		if item != skipped {
+			eachString(item, skipped, visit)
+		}
+	}
+}
+
+// checkVariables refuses a variable that is also a parameter, and a placeholder that is neither.
+func (x *expansion) checkVariables() {
+	declared := x.Workflow.node.Get("variables")
+	if declared == nil {
+		return
+	}
+	known := maps.Clone(x.parameterNames)
+	for _, key := range declared.Keys {
+		if known[key.Text] {
+			x.fail(key, "%s is both a variable and a parameter; rename one", key.Text)
+		}
+	}
+	for _, key := range declared.Keys {
+		known[key.Text] = true
+	}
+	for _, n := range x.Workflow.unfilled {
+		for _, name := range placeholderNames(n.Text) {
+			if !known[name] {
+				fix := document.Suggest(name, slices.Values(slices.Sorted(maps.Keys(known))), "declare it, or write { "+name+" } if the braces are meant")
+				x.fail(n, "{%s} is neither a variable nor a parameter; %s", name, fix)
+			}
+		}
+	}
+}
+
+func isIdentifier(name string) bool {
+	rest := strings.TrimLeftFunc(name, func(r rune) bool {
+		return r == '_' || r >= 'a' && r <= 'z' || r >= 'A' && r <= 'Z' || r >= '0' && r <= '9'
+	})
+	return name != "" && rest == "" && (name[0] < '0' || name[0] > '9')
+}
