@@ -2,6 +2,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -59,32 +60,41 @@ func (e *executor) Submit(ctx context.Context, request sdk.Request) (string, err
 		if len(e.Hosts) == 0 {
 			return "", sdk.Never(errors.New("the ssh executor has no hosts; list them in its hosts option, or use `belay remote`"))
 		}
-		hosts = e.freeHosts(ctx, request.ExcludeHosts)
+		hosts = e.freeHosts(request.ExcludeHosts)
 	}
-	if len(hosts) == 0 {
-		return "", sdk.TryLater(errors.New("every host has a worker"))
+	var problems []error
+	for _, host := range hosts {
+		if err := e.probe(ctx, host, request); err != nil {
+			problems = append(problems, err)
+			continue
+		}
+		if err := os.WriteFile(filepath.Join(e.dir, request.Tag), []byte(host), 0o600); err != nil {
+			return "", sdk.TryLater(err)
+		}
+		return host, e.start(ctx, host, request)
 	}
-	problems := each(hosts, func(host string) error { return e.probe(ctx, host, request) })
-	i := slices.Index(problems, nil)
-	if i < 0 {
-		return "", sdk.TryLater(errors.Join(problems...))
-	}
-	if err := os.WriteFile(filepath.Join(e.dir, request.Tag), []byte(hosts[i]), 0o600); err != nil {
-		return "", sdk.TryLater(err)
-	}
-	return hosts[i], e.start(ctx, hosts[i], request)
+	// A worker may have ended since it was last polled, which frees its host for the next try.
+	_, _ = e.Poll(ctx, e.placed())
+	return "", sdk.TryLater(cmp.Or(errors.Join(problems...), errors.New("every host has a worker")))
 }
 
-func (e *executor) freeHosts(ctx context.Context, excluded []string) []string {
-	var refs []sdk.Ref
+// placed lists the allocations that have not been seen to end.
+func (e *executor) placed() (refs []sdk.Ref) {
 	entries, _ := os.ReadDir(e.dir) // with none, every host is free
 	for _, entry := range entries {
 		refs = append(refs, sdk.Ref{Tag: entry.Name()})
 	}
-	statuses, _ := e.Poll(ctx, refs) // it never fails as a whole
+	return refs
+}
+
+func (e *executor) freeHosts(excluded []string) []string {
+	busy := map[string]bool{}
+	for _, ref := range e.placed() {
+		busy[e.hostOf(ref)] = true
+	}
 	return slices.DeleteFunc(slices.Clone(e.Hosts), func(host string) bool {
 		name, _, _ := strings.Cut(host[strings.LastIndex(host, "@")+1:], ":")
-		return slices.Contains(excluded, name) || slices.ContainsFunc(statuses, func(s sdk.Status) bool { return s.Handle == host && s.State != sdk.Ended })
+		return busy[host] || slices.Contains(excluded, name)
 	})
 }
 
@@ -121,14 +131,14 @@ func (e *executor) Cancel(ctx context.Context, ref sdk.Ref) error {
 }
 
 // each asks several hosts at once, so that one that is down does not hold up the rest.
-func each[In, Out any](items []In, ask func(In) Out) []Out {
+func each(refs []sdk.Ref, ask func(sdk.Ref) sdk.Status) []sdk.Status {
 	const atOnce = 16
-	answers, turns := make([]Out, len(items)), make(chan struct{}, atOnce)
+	answers, turns := make([]sdk.Status, len(refs)), make(chan struct{}, atOnce)
 	var asking sync.WaitGroup
-	for i, item := range items {
+	for i, ref := range refs {
 		turns <- struct{}{}
 		asking.Go(func() {
-			answers[i] = ask(item)
+			answers[i] = ask(ref)
 			<-turns
 		})
 	}
