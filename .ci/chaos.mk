@@ -1,0 +1,6 @@
+.PHONY: chaos
+
+FAULTS ?= 1000
+SEED ?= 1
+chaos:
+	go test ./cmd/belay/chaos -run TestChaos -count=1 -v -timeout 60m -faults $(FAULTS) -seed $(SEED)

@@ -1,0 +1,146 @@
+package enginetest
+
+import (
+	"crypto/rand"
+	"maps"
+	"slices"
+
+	"github.com/belay-hpc/belay/daemon/engine"
+	"github.com/belay-hpc/belay/sdk"
+	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
+)
+
+// Worker follows the sync protocol, and runs nothing: its jobs end when the test says so.
+type Worker struct {
+	rig          *Rig
+	AllocationID int64
+	Hello        wire.Hello
+	ID           int64
+	Running      map[int64]wire.Assignment
+	Chores       map[int64]wire.Chore
+	// Stopping holds the running attempts that it has been told to kill.
+	Stopping []int64
+	// Leaving makes it take no work. Exit is set once it has been sent away.
+	Leaving, Exit bool
+	// OnStart, if set, is told of each attempt before it counts as running.
+	OnStart func(wire.Assignment)
+
+	key         string
+	seq         int64
+	ended       []wire.Report
+	endedChores []wire.ChoreReport
+}
+
+// ByHand makes a worker of the rig's workflow that has no allocation, and has yet to call.
+func (r *Rig) ByHand(host string, cpus int, tags ...string) *Worker {
+	return &Worker{
+		rig: r, key: rand.Text(), Running: map[int64]wire.Assignment{}, Chores: map[int64]wire.Chore{},
+		Hello: wire.Hello{Hostname: host, Capacity: workflow.Resources{CPUs: cpus, Memory: 64 * workflow.GiB}, Nodes: 1, Tags: tags, WorkflowID: r.ID},
+	}
+}
+
+// Allocated is ByHand for a worker in a running allocation of its own.
+func (r *Rig) Allocated(host string, cpus int) *Worker {
+	w := r.ByHand(host, cpus, r.Scheduler.Tags...)
+	w.AllocationID = r.Scheduler.Allocate()
+	w.Becomes(sdk.Running, "")
+	return w
+}
+
+// Becomes sets what the scheduler says of the worker's allocation.
+func (w *Worker) Becomes(state sdk.State, cause workflow.Cause) {
+	w.rig.Scheduler.Says[w.AllocationID] = sdk.Status{State: state, Cause: cause, Reason: string(cause)}
+}
+
+// Request is the worker's next call.
+func (w *Worker) Request() wire.SyncRequest {
+	w.seq++
+	request := wire.SyncRequest{
+		WorkerKey: w.key, Seq: w.seq, Hello: &w.Hello, Free: w.Hello.Capacity, Stopping: slices.Clone(w.Stopping),
+		Running: slices.Sorted(maps.Keys(w.Running)), RunningChores: slices.Sorted(maps.Keys(w.Chores)),
+		Ended: slices.Clone(w.ended), EndedChores: slices.Clone(w.endedChores), Leaving: w.Leaving && len(w.Running)+len(w.Chores) == 0,
+	}
+	for _, a := range w.Running {
+		request.Free = request.Free.Minus(a.Needs.Resources)
+	}
+	if !w.Leaving {
+		request.MaxJobs = max(request.Free.CPUs, 0)
+	}
+	return request
+}
+
+// Send makes a call, and does not look at the reply.
+func (w *Worker) Send(request wire.SyncRequest) (*wire.SyncReply, error) {
+	return w.rig.Engine.Sync(w.rig.Ctx, engine.Caller{User: user, AllocationID: w.AllocationID}, &request)
+}
+
+// Sync makes the next call and obeys the reply.
+func (w *Worker) Sync() *Worker {
+	w.rig.T.Helper()
+	reply, err := w.Send(w.Request())
+	w.rig.Check(err)
+	w.ID, w.Exit, w.ended, w.endedChores = reply.WorkerID, reply.Exit, nil, nil
+	w.Stopping = append(w.Stopping, reply.Kill...)
+	for _, id := range reply.KillChores {
+		delete(w.Chores, id)
+	}
+	for _, chore := range reply.Chores {
+		w.Chores[chore.ID] = chore
+	}
+	for _, a := range reply.Start {
+		if w.Leaving {
+			continue
+		}
+		if w.OnStart != nil {
+			w.OnStart(a)
+		}
+		w.Running[a.Key] = a
+	}
+	return w
+}
+
+// Names lists the jobs that it runs, in order.
+func (w *Worker) Names() (names []string) {
+	for _, a := range w.Running {
+		names = append(names, a.Name)
+	}
+	slices.Sort(names)
+	return names
+}
+
+// Report ends the attempt that the report names. The next call carries it.
+func (w *Worker) Report(report wire.Report) {
+	delete(w.Running, report.Key)
+	w.Stopping = slices.DeleteFunc(w.Stopping, func(key int64) bool { return key == report.Key })
+	w.ended = append(w.ended, report)
+}
+
+// End is Report for the job with the name, which must be running.
+func (w *Worker) End(name string, report wire.Report) *Worker {
+	w.rig.T.Helper()
+	for key, a := range w.Running {
+		if a.Name == name {
+			report.Key = key
+			w.Report(report)
+			return w
+		}
+	}
+	w.rig.T.Fatalf("the worker on %s runs %v, and not %s", w.Hello.Hostname, w.Names(), name)
+	return w
+}
+
+// EndChores lets all its chores succeed.
+func (w *Worker) EndChores() *Worker {
+	for _, id := range slices.Sorted(maps.Keys(w.Chores)) {
+		w.endedChores = append(w.endedChores, wire.ChoreReport{ID: id})
+	}
+	clear(w.Chores)
+	return w
+}
+
+// OK is the report of a success.
+func OK() wire.Report { return wire.Report{Cause: workflow.CauseOK, Seconds: 1} }
+
+// Exit is the report of a quick exit with the code.
+func Exit(code int) wire.Report { return wire.Report{Cause: workflow.CauseExit, ExitCode: code, Seconds: 1} }
