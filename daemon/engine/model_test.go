@@ -198,7 +198,9 @@ func (m *model) advance(t *rapid.T) {
 
 // tryAgain retries a job that did not succeed, if there is one.
 func (m *model) tryAgain(t *rapid.T) {
-	jobs := slices.DeleteFunc(m.Jobs(), func(job store.Job) bool { return job.Status == workflow.Canceled || !slices.Contains(engine.FailureStatuses(), job.Status) })
+	jobs := slices.DeleteFunc(m.Jobs(), func(job store.Job) bool {
+		return job.Status == workflow.Canceled || !slices.Contains(engine.FailureStatuses(), job.Status)
+	})
 	if len(jobs) == 0 || m.Workflow().IsCanceled {
 		t.Skip()
 	}

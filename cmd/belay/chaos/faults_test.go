@@ -16,7 +16,7 @@ import (
 )
 
 const (
-	meanGap = 200 * time.Millisecond
+	meanGap = 150 * time.Millisecond
 	// A long pause outlasts the heartbeat timeout.
 	shortPause, longPause = 300 * time.Millisecond, 2500 * time.Millisecond
 )

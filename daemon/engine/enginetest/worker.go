@@ -143,4 +143,6 @@ func (w *Worker) EndChores() *Worker {
 func OK() wire.Report { return wire.Report{Cause: workflow.CauseOK, Seconds: 1} }
 
 // Exit is the report of a quick exit with the code.
-func Exit(code int) wire.Report { return wire.Report{Cause: workflow.CauseExit, ExitCode: code, Seconds: 1} }
+func Exit(code int) wire.Report {
+	return wire.Report{Cause: workflow.CauseExit, ExitCode: code, Seconds: 1}
+}

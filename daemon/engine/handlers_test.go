@@ -1,0 +1,133 @@
+package engine_test
+
+import (
+	"errors"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/belay-hpc/belay/daemon/engine"
+	"github.com/belay-hpc/belay/daemon/engine/enginetest"
+	"github.com/belay-hpc/belay/sdk"
+	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
+)
+
+func rigWith(t *testing.T, file string) *enginetest.Rig {
+	t.Parallel()
+	r := enginetest.New(t)
+	r.Submit(file)
+	return r
+}
+
+func wantRefusal(t *testing.T, err error, text string) {
+	t.Helper()
+	if !errors.As(err, new(*engine.RefusedError)) || !strings.Contains(err.Error(), text) {
+		t.Fatalf("got %v, want a refusal with %q", err, text)
+	}
+}
+
+const withScript = `
+name: scripts
+failure_handlers: [{name: h, rules: [{match_all_exit_codes: true, recovery_script: mend}]}]
+jobs: [{name: a, command: x, failure_handler: h}]`
+
+func TestNoWorkerGetsARetryBeforeItsScriptHasEnded(t *testing.T) {
+	r := rigWith(t, withScript)
+	first, second := r.Allocated("n1", 1).Sync(), r.Allocated("n2", 1)
+	first.End("a", enginetest.Exit(7)).Sync()
+	r.Restart()
+	r.Pass(time.Minute)
+	if second.Sync(); len(first.Chores) != 1 || len(second.Running) > 0 {
+		t.Fatalf("the first worker has the chores %v, and the second runs %v", first.Chores, second.Names())
+	}
+	r.Want("a", workflow.Pending, workflow.CauseExit)
+	first.EndChores().Sync()
+	r.Want("a", workflow.Running, workflow.CauseExit)
+}
+
+func TestAScriptThatLosesItsWorkerDoesNotStopTheRetry(t *testing.T) {
+	r := rigWith(t, withScript)
+	r.Allocated("n1", 1).Sync().End("a", enginetest.Exit(7)).Sync().Becomes(sdk.Ended, workflow.CauseNodeFail)
+	r.Pass(time.Second)
+	if next := r.Allocated("n2", 1).Sync(); len(next.Running) != 1 || len(next.Chores) > 0 {
+		t.Fatalf("the next worker runs %v with the chores %v", next.Names(), next.Chores)
+	}
+}
+
+func TestTheScriptOfALeavingWorkerRunsOnTheNext(t *testing.T) {
+	for name, report := range map[string]wire.Report{
+		"terminated": {Cause: workflow.CauseWalltime}, "explained later": {Cause: workflow.CauseWorkerLost, Suspect: true}, "failed": enginetest.Exit(152),
+	} {
+		t.Run(name, func(t *testing.T) {
+			r := rigWith(t, withScript)
+			leaving := r.Allocated("n1", 1).Sync().End("a", report)
+			leaving.Leaving = true
+			leaving.Sync().Becomes(sdk.Ended, workflow.CausePreempted)
+			r.Pass(time.Second)
+			if status := r.Job("a").Status; status != workflow.Ready {
+				t.Fatalf("the job is %s, so nobody would start a worker for it", status)
+			}
+			next := r.Allocated("n2", 1).Sync().Sync()
+			if len(next.Chores) != 1 || len(next.Running) > 0 {
+				t.Fatalf("the next worker runs %v with the chores %v", next.Names(), next.Chores)
+			}
+			for _, chore := range next.Chores {
+				if chore.Env["TORC_RETURN_CODE"] != "152" || chore.Env["TORC_ATTEMPT_ID"] != "1" {
+					t.Errorf("the script gets %v", chore.Env)
+				}
+			}
+			if next.EndChores().Sync(); len(next.Running) != 1 {
+				t.Fatal("the retry does not follow the script")
+			}
+		})
+	}
+}
+
+func TestBackoffOutlastsARestart(t *testing.T) {
+	r := rigWith(t, strings.Replace(withScript, "recovery_script: mend", "backoff: 40s", 1))
+	r.Allocated("n1", 1).Sync().End("a", enginetest.Exit(7)).Sync()
+	r.Restart()
+	r.Pass(39 * time.Second)
+	r.Want("a", workflow.Pending, workflow.CauseExit)
+	r.Pass(11 * time.Second) // jitter adds at most a quarter
+	r.Want("a", workflow.Ready, workflow.CauseExit)
+}
+
+func TestRetryChecksRunStatusAndBudget(t *testing.T) {
+	r := rigWith(t, `
+name: retry
+failure_handlers: [{name: h, rules: [{exit_codes: [9], max_retries: 2}]}]
+jobs: [{name: a, command: x, failure_handler: h}, {name: b, command: x, depends_on: [a]}]`)
+	retry := func(name string, run int, limit *int) error {
+		return r.Engine.Retry(r.Ctx, r.Job(name).ID, run, limit, "ada")
+	}
+	w := r.ByHand("n1", 1).Sync().End("a", enginetest.Exit(1)).Sync()
+	wantRefusal(t, retry("a", 2, nil), "stale")
+	wantRefusal(t, retry("b", 1, nil), "from canceled to ready")
+	wantRefusal(t, retry("a", 1, new(1)), "allows 1 in all")
+	r.Check(retry("a", 1, nil))
+	r.Want("a", workflow.Ready, workflow.CauseExit)
+	r.Want("b", workflow.Blocked)
+
+	w.Sync()
+	wantRefusal(t, retry("a", 1, nil), "allows 2 in all")
+	r.Check(retry("a", 1, new(3)))
+	r.Want("a", workflow.Ready, workflow.CauseExit, workflow.CauseCanceled)
+	if w.Sync(); len(w.Stopping) != 1 || r.Job("a").AttemptID != 3 || len(r.Events("job_retried")) != 2 {
+		t.Fatalf("the worker stops %v, and the job is %+v", w.Stopping, r.Job("a"))
+	}
+}
+
+func TestAJobThatIgnoresFailuresWaitsForABlockerThatIsRetried(t *testing.T) {
+	r := rigWith(t, `
+name: cleanup
+failure_handlers: [{name: h, rules: [{match_all_exit_codes: true}]}]
+jobs: [{name: a, command: x}, {name: b, command: x, depends_on: [a], failure_handler: h, cancel_on_blocking_job_failure: false}]`)
+	w := r.ByHand("n1", 2).Sync().End("a", enginetest.Exit(1)).Sync()
+	r.Check(r.Engine.Retry(r.Ctx, r.Job("a").ID, 1, nil, "ada"))
+	w.End("b", enginetest.Exit(1)).Sync()
+	r.Want("b", workflow.Blocked, workflow.CauseExit)
+	w.End("a", enginetest.OK()).Sync()
+	r.Want("b", workflow.Running, workflow.CauseExit)
+}
