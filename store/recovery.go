@@ -7,6 +7,11 @@ func (tx *Tx) NextAttempts(jobIDs []int64) error {
 	return tx.exec(`UPDATE jobs SET attempt_id = attempt_id + 1 WHERE id IN (SELECT value FROM json_each(?))`, idList(jobIDs))
 }
 
+// WithBlockers returns those of the jobs that have unfinished blockers.
+func (r Reader) WithBlockers(jobIDs []int64) ([]int64, error) {
+	return collect(r, scalar[int64], `SELECT jobs.id FROM json_each(?) job CROSS JOIN jobs ON jobs.id = job.value WHERE blockers > 0`, idList(jobIDs))
+}
+
 // ParkChore takes a job's chore from its worker, for the next one that would take the job. It then holds nothing back.
 func (tx *Tx) ParkChore(chore Chore) error {
 	if err := tx.exec(`UPDATE holds SET chore_id = 0 WHERE job_id = ?`, chore.JobID); err != nil {

@@ -76,6 +76,10 @@ func (c *change) move(workflowID int64, jobs []int64, from, to workflow.Status) 
 
 func (c *change) take(workflowID int64, queue steps) error {
 	c.moved[workflowID] = true
+	queue, err := c.reblock(queue)
+	if err != nil {
+		return err
+	}
 	if err := c.apply(queue); err != nil {
 		return err
 	}
@@ -90,6 +94,24 @@ func (c *change) take(workflowID int64, queue steps) error {
 		queue = append(queue, next...)
 	}
 	return nil
+}
+
+// reblock sends jobs that are on their way back to ready to blocked, if one of their blockers has been retried meanwhile.
+func (c *change) reblock(all steps) (steps, error) {
+	for i, s := range all {
+		if s.to != workflow.Ready || (s.from != workflow.Running && s.from != workflow.Pending) {
+			continue
+		}
+		blocked, err := c.tx.WithBlockers(s.nodes)
+		if err != nil {
+			return nil, err
+		}
+		if len(blocked) > 0 {
+			all[i].nodes = slices.DeleteFunc(slices.Clone(s.nodes), func(id int64) bool { return slices.Contains(blocked, id) })
+			all = append(all, step{s.from, workflow.Blocked, blocked})
+		}
+	}
+	return all, nil
 }
 
 func (c *change) apply(all steps) error {
