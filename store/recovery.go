@@ -14,7 +14,7 @@ func (r Reader) WithBlockers(jobIDs []int64) ([]int64, error) {
 
 // ParkChore takes a job's chore from its worker, for the next one that would take the job. It then holds nothing back.
 func (tx *Tx) ParkChore(chore Chore) error {
-	if err := tx.exec(`UPDATE holds SET chore_id = 0 WHERE job_id = ?`, chore.JobID); err != nil {
+	if err := tx.exec(`UPDATE holds SET chore_id = 0 WHERE job_id = ? AND chore_id = ?`, chore.JobID, chore.ID); err != nil {
 		return err
 	}
 	return tx.exec(`UPDATE chores SET worker_id = 0 WHERE id = ?`, chore.ID)
@@ -27,9 +27,9 @@ func (tx *Tx) TakeParkedChores(jobIDs []int64, workerID int64) ([]Hold, error) {
 		workerID, tx.Now, idList(jobIDs))
 }
 
-// DeleteParkedChores removes those of the jobs.
-func (tx *Tx) DeleteParkedChores(jobIDs []int64) error {
-	return tx.exec(`DELETE FROM chores WHERE worker_id = 0 AND job_id IN (SELECT value FROM json_each(?))`, idList(jobIDs))
+// DeleteChoresOfJobs removes the jobs' chores, parked or not.
+func (tx *Tx) DeleteChoresOfJobs(jobIDs []int64) error {
+	return tx.exec(`DELETE FROM chores WHERE job_id IN (SELECT value FROM json_each(?))`, idList(jobIDs))
 }
 
 // Lesson says that jobs of a sweep, which began with an amount of a resource, succeeded with more.

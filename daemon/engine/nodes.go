@@ -156,7 +156,7 @@ func (e *Engine) RestoreNodes(ctx context.Context, workflowID int64) (restored i
 func NodeNotices(w *store.Workflow, now time.Time) (notices []string) {
 	for _, node := range w.SetAside {
 		if w.Active() && node.Until > now.UnixMilli() {
-			notices = append(notices, fmt.Sprintf("Node %s is set aside until %s: %s.", node.Host, wire.Timestamp(node.Until), node.Reason))
+			notices = append(notices, fmt.Sprintf("node %s is set aside until %s: %s", node.Host, wire.Timestamp(node.Until), node.Reason))
 		}
 	}
 	return notices

@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/belay-hpc/belay/daemon/engine"
 	"github.com/belay-hpc/belay/daemon/engine/enginetest"
 	"github.com/belay-hpc/belay/sdk"
 	"github.com/belay-hpc/belay/sdk/wire"
@@ -135,6 +136,9 @@ func TestABlackHoleIsAvoidedAndThenSetAside(t *testing.T) {
 	finishAll(good, enginetest.OK())
 	if hosts := r.Workflow().HostsSetAside(r.Now().UnixMilli()); !slices.Equal(hosts, []string{"bad"}) || len(r.Events("node_set_aside")) != 1 {
 		t.Fatalf("%v are set aside, with the events %q", hosts, r.Events("node_set_aside"))
+	}
+	if notices := engine.NodeNotices(r.Workflow(), r.Now()); len(notices) != 1 || !strings.Contains(notices[0], "succeeded elsewhere") {
+		t.Errorf("the notices are %q", notices)
 	}
 	r.Restart()
 	if finishAll(bad, enginetest.Exit(1)); len(bad.Running) > 0 {

@@ -110,14 +110,14 @@ func (c *change) reset(w *store.Workflow, jobs []int64, reason string) ([]int64,
 	if err := c.tx.DeleteHolds(ids); err != nil {
 		return nil, err
 	}
-	if err := c.tx.DeleteParkedChores(ids); err != nil {
+	if err := c.tx.DeleteChoresOfJobs(ids); err != nil {
 		return nil, err
 	}
 	// Every dependent moves too, so one recount does for telling each of them.
 	if err := c.apply(all); err != nil {
 		return nil, err
 	}
-	c.moved[w.ID] = true
+	c.moved[w.ID], c.hasEnded = true, true // workers may have scripts to stop
 	return ids, c.tx.RecountGates(w.ID)
 }
 

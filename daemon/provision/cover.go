@@ -22,10 +22,15 @@ func (p *Provisioner) Covered(ctx context.Context, launch workflow.Launch, place
 	if name != "" || placement.Executor != "" || launch.Executor == workflow.ExecutorNone {
 		return name != ""
 	}
-	// Resolve has asked them all, so one that is not known did not answer.
-	return slices.ContainsFunc(configured, func(other string) bool {
+	// Resolve has asked them all, so a candidate that is left did not answer.
+	ctx, cancel := context.WithTimeout(ctx, searchTimeout)
+	defer cancel()
+	return slices.ContainsFunc(p.Catalog.candidates(), func(other string) bool {
+		if !slices.Contains(configured, other) {
+			return false
+		}
 		_, err := p.Catalog.Info(ctx, other)
-		return err != nil && !errors.Is(err, sdk.ErrNever)
+		return !errors.Is(err, sdk.ErrNever) // if it answers at last, the next sweep will know
 	})
 }
 

@@ -7,6 +7,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/belay-hpc/belay/daemon/engine"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 	"github.com/belay-hpc/belay/store"
@@ -54,7 +55,7 @@ func (p *Provisioner) Notices(ctx context.Context, w *store.Workflow, counts sto
 	if canGoOn {
 		refusal = ""
 	}
-	return append(notices, waitingReasons(live)...), refusal, nil
+	return slices.Concat(notices, waitingReasons(live), engine.NodeNotices(w, p.Clock())), refusal, nil
 }
 
 func (l *lane) notices(workflowID int64, pause *store.Pause, hasReady bool) (notices []string) {

@@ -58,7 +58,7 @@ func audit(ledger []entry, results []wire.Result, blockers map[string][]string) 
 	}
 	for _, r := range results {
 		for _, blocker := range blockers[r.JobName] {
-			if r.StartTime < accepted[blocker].CompletionTime {
+			if r.StartTime < string(accepted[blocker].CompletionTime) {
 				complain("%s was handed out before the success of %s was accepted", r.JobName, blocker)
 			}
 		}
