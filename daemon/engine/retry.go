@@ -50,11 +50,10 @@ func (e *Engine) Retry(ctx context.Context, jobID int64, runID int, maxRetries *
 }
 
 func (c *change) retryRunning(w *store.Workflow, remedy wire.Remedy) error {
-	open, err := c.tx.OpenAttemptsOfWorkflow(w.ID)
+	open, err := c.tx.OpenAttemptsOfJobs([]int64{remedy.JobID})
 	if err != nil {
 		return err
 	}
-	open = slices.DeleteFunc(open, func(a store.Attempt) bool { return a.JobID != remedy.JobID })
 	for i := range open {
 		open[i].Verdict = workflow.VerdictRetry
 	}
