@@ -32,7 +32,9 @@ type Outcome struct {
 	StderrTail string
 }
 
-const openAttempts = `SELECT a.id, a.workflow_id, job_id, run_id, a.attempt_id, a.class_id, worker_id, started_at, await_until, name, sweep
+const openAttemptColumns = `SELECT a.id, a.workflow_id, job_id, run_id, a.attempt_id, a.class_id, worker_id, started_at, await_until, name, sweep`
+
+const openAttempts = openAttemptColumns + `
 	FROM attempts a INDEXED BY attempts_open CROSS JOIN jobs ON jobs.id = job_id WHERE ended_at = 0 AND `
 
 func openAttemptFields(a *Attempt) []any {

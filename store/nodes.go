@@ -25,7 +25,7 @@ func (r Reader) LastWorkflowOf(workerID, preferred int64) (int64, error) {
 
 // OpenAttemptsOfJobs returns the open attempts of the jobs, without their outcomes.
 func (r Reader) OpenAttemptsOfJobs(jobIDs []int64) ([]Attempt, error) {
-	return collect(r, openAttemptFields, `SELECT a.id, a.workflow_id, job_id, run_id, a.attempt_id, a.class_id, worker_id, started_at, await_until, name
+	return collect(r, openAttemptFields, openAttemptColumns+`
 		FROM json_each(?) listed CROSS JOIN attempts a ON job_id = listed.value CROSS JOIN jobs ON jobs.id = job_id WHERE +ended_at = 0`, idList(jobIDs))
 }
 

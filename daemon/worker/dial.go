@@ -4,7 +4,6 @@ import (
 	"context"
 	"crypto/sha256"
 	"crypto/tls"
-	"encoding/hex"
 	"errors"
 	"fmt"
 	"net"
@@ -100,10 +99,7 @@ func (r *route) dial(ctx context.Context) (net.Conn, error) {
 }
 
 func (r *route) dialOne(ctx context.Context, address string) (net.Conn, error) {
-	dialer := tls.Dialer{NetDialer: &net.Dialer{Timeout: addressTimeout, Control: limitSilence}, Config: &tls.Config{
-		// The pin takes the place of an authority.
-		ServerName: wire.WorkerServerName, MinVersion: tls.VersionTLS13, InsecureSkipVerify: true, VerifyConnection: r.verify,
-	}}
+	dialer := tls.Dialer{NetDialer: &net.Dialer{Timeout: addressTimeout, Control: limitSilence}, Config: client.Pinned(r.pin)}
 	conn, err := dialer.DialContext(ctx, "tcp", address)
 	if failure, ok := errors.AsType[*net.OpError](err); ok {
 		return nil, failure.Err // the rest repeats the address
@@ -117,11 +113,4 @@ func limitSilence(_, _ string, conn syscall.RawConn) error {
 	return conn.Control(func(fd uintptr) {
 		_ = unix.SetsockoptInt(int(fd), unix.IPPROTO_TCP, unix.TCP_USER_TIMEOUT, int(addressTimeout.Milliseconds())) // each call has a deadline too
 	})
-}
-
-func (r *route) verify(state tls.ConnectionState) error {
-	if sum := sha256.Sum256(state.PeerCertificates[0].Raw); hex.EncodeToString(sum[:]) != r.pin {
-		return errors.New("its certificate is not the daemon's")
-	}
-	return nil
 }
