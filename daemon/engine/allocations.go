@@ -32,8 +32,10 @@ func (e *Engine) Observe(ctx context.Context, allocationID int64, status sdk.Sta
 		case sdk.Suspended:
 			a.State = store.AllocationSuspended
 		default:
-			if a.StartedAt == 0 { // else its worker's call overtook this answer
+			if a.StartedAt == 0 {
 				a.State = store.AllocationPending
+			} else { // its worker's call overtook this answer
+				a.Reason = ""
 			}
 		}
 		return store.Update(c.tx, a)
@@ -41,6 +43,9 @@ func (e *Engine) Observe(ctx context.Context, allocationID int64, status sdk.Sta
 }
 
 func (c *change) markRunning(a *store.Allocation) error {
+	if a.StartedAt == 0 {
+		a.Reason = "" // why it waited
+	}
 	a.State, a.StartedAt, c.topics[events.Demand] = store.AllocationRunning, cmp.Or(a.StartedAt, c.tx.Now), true
 	return store.Update(c.tx, a)
 }

@@ -102,6 +102,9 @@ func (s *session) footprint(needs workflow.Needs) workflow.Resources {
 type candidate struct {
 	store.Runnable
 	needs workflow.Needs
+	// rank is 1 for a job of the class that the worker's allocation was made for. Were smaller
+	// ones to take its room, it would ask for one large allocation after another.
+	rank int
 }
 
 // claim packs ready jobs into what the worker has free: its own scheduler's first, and by priority, then GPUs, then age.
@@ -125,14 +128,18 @@ func (c *change) claim(s *session, request *wire.SyncRequest, offers []offer, re
 			if err != nil {
 				return err
 			}
+			rank := 0
+			if s.allocation.WorkflowID != 0 && s.allocation.Shape.ClassID == class.ID {
+				rank = 1
+			}
 			for _, job := range jobs {
 				if !slices.Contains(avoiding, job.ID) {
-					candidates = append(candidates, candidate{job, class.Needs})
+					candidates = append(candidates, candidate{job, class.Needs, rank})
 				}
 			}
 		}
 		slices.SortFunc(candidates, func(a, b candidate) int {
-			return cmp.Or(s.byPreference(a.needs, b.needs), b.Priority-a.Priority, b.needs.GPUs-a.needs.GPUs, cmp.Compare(a.ID, b.ID))
+			return cmp.Or(b.rank-a.rank, s.byPreference(a.needs, b.needs), b.Priority-a.Priority, b.needs.GPUs-a.needs.GPUs, cmp.Compare(a.ID, b.ID))
 		})
 		var chosen []candidate
 		for _, job := range candidates {

@@ -111,6 +111,19 @@ jobs: [{name: a, command: x, resource_requirements: r}, {name: b, command: x, re
 	}
 }
 
+func TestSmallJobsDoNotTakeTheRoomOfALargeOne(t *testing.T) {
+	b := newBench(t, cluster())
+	b.start(workflow.Launch{}, `
+resource_requirements: [{name: r, num_cpus: 1, memory: 1g, runtime: PT5M}, {name: big, num_cpus: 1, memory: 20g, runtime: PT5M}]
+jobs: [{name: small, command: x, resource_requirements: r, priority: 9}, {name: large, command: x, resource_requirements: big}]`)
+	b.run(time.Second)
+	if started := b.claim(0); b.requests[0].Partition != "bigmem" || len(started) != 1 || started[0].Name != "large" {
+		t.Fatalf("the allocation in %s was given %+v", b.requests[0].Partition, started)
+	}
+	b.run(time.Minute)
+	b.wantSubmits(2)
+}
+
 func TestAnAllocationNearItsEndIsNoSupply(t *testing.T) {
 	b := newBench(t, cluster())
 	b.start(workflow.Launch{}, `

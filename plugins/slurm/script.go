@@ -29,8 +29,9 @@ func (e *executor) drops(name string) bool {
 // directives gives a request's sbatch options by their long names. One without a value has "".
 // The request's own beat the executor's, and those what belay would choose, but for the job's size and place.
 func (e *executor) directives(r sdk.Request) (map[string]string, error) {
+	// The number of tasks is left at one a node and unsaid, so that a job's own srun may choose another.
 	// A requeued job would start a second worker under the same id while belay replaces the first.
-	all := map[string]string{"no-requeue": "", "ntasks-per-node": "1", "export": "ALL", "open-mode": "append"}
+	all := map[string]string{"no-requeue": "", "export": "ALL", "open-mode": "append"}
 	set := func(name, value string, isSet bool) {
 		if isSet {
 			all[name] = value
@@ -59,9 +60,6 @@ func (e *executor) directives(r sdk.Request) (map[string]string, error) {
 	}
 	excluded := slices.Concat(strings.Fields(all["exclude"]), r.ExcludeHosts)
 	set("exclude", strings.Join(excluded, ","), len(excluded) > 0)
-	if all["ntasks"] != "" && r.Directives["ntasks-per-node"] == "" {
-		delete(all, "ntasks-per-node")
-	}
 	delete(all, "requeue")
 	for name := range all {
 		// sbatch takes any unambiguous beginning of a name.

@@ -191,7 +191,6 @@ func TestTheScript(t *testing.T) {
 #SBATCH --mem=1025M
 #SBATCH --no-requeue
 #SBATCH --nodes=2
-#SBATCH --ntasks-per-node=1
 #SBATCH --open-mode=append
 #SBATCH --output=DIR/slurm_output_wf3_sl%j.o
 #SBATCH --partition=gpu
