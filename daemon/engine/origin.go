@@ -30,8 +30,12 @@ func (e *Engine) submitBundle(ctx context.Context, user string, start *wire.Star
 	if err != nil {
 		return nil, &RefusedError{Reason: err}
 	}
+	wasOpen := start != nil && start.Executor == ""
 	id, err := e.submit(ctx, graph, user, start, from)
 	if err != nil {
+		if wasOpen && start.Executor != "" { // preferSlurm chose it
+			err = fmt.Errorf("%w; its schedule_nodes actions sent it to Slurm, and `belay run` or --executor local runs it here", err)
+		}
 		return nil, err
 	}
 	submitted := &wire.Submitted{WorkflowID: id, Warnings: graph.Warnings}

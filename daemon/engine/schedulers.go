@@ -63,10 +63,10 @@ func SlurmDefaults(w *store.Workflow) (map[string]string, error) {
 	directives := map[string]string{}
 	for key, value := range defaults {
 		text := string(bytes.TrimSpace(value))
-		switch {
-		case text == "false" || text == "null":
+		switch text {
+		case "false", "null":
 			continue
-		case text == "true":
+		case "true":
 			text = ""
 		default:
 			_ = json.Unmarshal(value, &text) // a number stays as it was written
