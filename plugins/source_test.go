@@ -110,6 +110,6 @@ func TestReloadReplacesOnlyWhatChanged(t *testing.T) {
 	if b.expect(wire.PluginUnavailable, "the scheduler is down"); !slices.Equal(changed, []string{"x"}) {
 		t.Errorf("the changes were %q", changed)
 	}
-	b.configure(func(c *config.Config) { c.Executors["x"] = config.Executor{"verison": "2"} })
-	b.expect(wire.PluginRefused, `unknown field "verison"`)
+	b.configure(func(c *config.Config) { c.Executors["x"] = config.Executor{"release": "2"} })
+	b.expect(wire.PluginRefused, `unknown field "release"`)
 }

@@ -8,6 +8,7 @@ import (
 	"os"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/containerd/errdefs"
@@ -49,6 +50,8 @@ type executor struct {
 	placing sync.Mutex
 	// starting holds the tags of containers that a Submit has yet to start.
 	starting sync.Map
+	// failedStarts counts them by kindOf.
+	failedStarts sync.Map
 }
 
 // New is the executor's sdk.Factory.
@@ -130,20 +133,39 @@ func (e *executor) Submit(ctx context.Context, request sdk.Request) (string, err
 	} else if err != nil {
 		return "", err
 	}
-	if _, err := e.engine.ContainerStart(ctx, created.ID, client.ContainerStartOptions{}); err != nil {
-		// Without force, only a container that did not start is removed.
-		if _, left := e.engine.ContainerRemove(ctx, created.ID, client.ContainerRemoveOptions{RemoveVolumes: true}); left != nil || !isEngineRefusal(err) {
-			return "", err
-		}
-		return "", sdk.Unrunnable(err)
+	if _, err = e.engine.ContainerStart(ctx, created.ID, client.ContainerStartOptions{}); err == nil {
+		e.failedStarts.Delete(kindOf(request))
+		return shortID(created.ID), nil
 	}
-	return shortID(created.ID), nil
+	// Without force, only a container that did not start is removed.
+	_, left := e.engine.ContainerRemove(ctx, created.ID, client.ContainerRemoveOptions{RemoveVolumes: true})
+	if left != nil || !isEngineRefusal(err) {
+		return "", err
+	}
+	return "", e.weighFailedStart(request, err)
 }
 
 // isEngineRefusal tells an answer of the engine's from the lack of one.
 func isEngineRefusal(err error) bool {
-	return errdefs.IsNotFound(err) || errdefs.IsInvalidArgument(err) || errdefs.IsInternal(err) ||
-		errdefs.IsUnauthorized(err) || errdefs.IsPermissionDenied(err)
+	return errdefs.IsNotFound(err) || errdefs.IsInvalidArgument(err) || errdefs.IsInternal(err) || errdefs.IsPermissionDenied(err)
+}
+
+// maxFailedStarts is how often in a row the engine may fail to start a kind of container before its jobs fail.
+const maxFailedStarts = 3
+
+func kindOf(r sdk.Request) string { return fmt.Sprint(r.WorkflowID, r.Resources, r.Image) }
+
+// weighFailedStart blames the job only for a failure that lasts: an engine
+// that is shutting down reports one just as an engine with no GPU driver does.
+func (e *executor) weighFailedStart(request sdk.Request, err error) error {
+	// An engine that shuts down takes no new connections, so the next try sees it as down.
+	_ = e.engine.Close()
+	count, _ := e.failedStarts.LoadOrStore(kindOf(request), new(atomic.Int32))
+	if count.(*atomic.Int32).Add(1) < maxFailedStarts {
+		return sdk.TryLater(err)
+	}
+	e.failedStarts.Delete(kindOf(request))
+	return sdk.Unrunnable(err)
 }
 
 // shortID is the id as docker ps shows it.

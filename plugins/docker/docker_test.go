@@ -42,7 +42,7 @@ func requestIn(dir, image string) sdk.Request {
 
 func TestBadOptionsAreRefused(t *testing.T) {
 	for options, want := range map[string]string{
-		`"pull": "sometimes"`: "use missing, always or never", `"max_containers": 0`: "at least 1", `"netwrok": "none"`: "unknown field",
+		`"pull": "sometimes"`: "use missing, always or never", `"max_containers": 0`: "at least 1", `"net": "none"`: "unknown field",
 		`"mounts": ["data:/data"]`: "absolute paths", `"mounts": ["/a:/b:z"]`: "SOURCE[:TARGET][:ro]",
 	} {
 		if _, err := withoutEngine(t, ","+options); !errors.Is(err, sdk.ErrNever) || !strings.Contains(err.Error(), want) {

@@ -41,9 +41,11 @@ func TestDockerLeavesNothingOfASubmitThatFailed(t *testing.T) {
 	must(t, err)
 	request := requestIn(t.TempDir(), "busybox")
 	request.Tag, request.Resources.GPUs = "belay-"+rand.Text(), 1
-	// The rig has no GPU driver, which shows that the engine was asked for one.
-	if _, err := e.Submit(t.Context(), request); !errors.Is(err, sdk.ErrUnrunnable) || !strings.Contains(err.Error(), "[[gpu]]") {
-		t.Errorf("got %v", err)
+	// The rig has no GPU driver. That might be a passing fault of the engine's, until it has lasted.
+	for _, want := range []error{sdk.ErrTryLater, sdk.ErrTryLater, sdk.ErrUnrunnable} {
+		if _, err := e.Submit(t.Context(), request); !errors.Is(err, want) || !strings.Contains(err.Error(), "[[gpu]]") {
+			t.Errorf("got %v, want %v", err, want)
+		}
 	}
 
 	// A plugin that was killed between create and start.

@@ -65,7 +65,8 @@ func (i *images) ensure(ctx context.Context, image string, workflowID int64) err
 		return nil
 	}
 	i.forget(image, p)
-	// A broken connection is the engine's fault, not the image's.
+	// The image is not to blame if the engine is going down, which only a new connection shows.
+	_ = i.engine.Close()
 	if _, err := i.engine.Ping(ctx, client.PingOptions{}); err != nil || client.IsErrConnectionFailed(p.err) {
 		return sdk.TryLater(p.err)
 	}
