@@ -67,6 +67,7 @@ func (p *Provisioner) lane(name string) *lane {
 func (p *Provisioner) Run(ctx context.Context) {
 	changed, unsubscribe := p.Hub.Subscribe(events.Demand)
 	defer unsubscribe()
+	defer p.removeContainers(context.WithoutCancel(ctx))
 	var lanes sync.WaitGroup
 	defer lanes.Wait()
 	running := map[string]bool{}
