@@ -4,6 +4,8 @@ package config
 import (
 	"encoding/json"
 	"errors"
+	"fmt"
+	"log/slog"
 	"maps"
 	"time"
 )
@@ -13,6 +15,8 @@ type Config struct {
 	DefaultExecutor string              `json:"default_executor" doc:"The executor of workflows that name none."`
 	Executors       map[string]Executor `json:"executors" doc:"Executors by name. Each has a plugin, and that plugin's own options."`
 	Daemon          Daemon              `json:"daemon"`
+	Database        Database            `json:"database"`
+	Retention       Retention           `json:"retention"`
 	Network         Network             `json:"network"`
 	Plugins         Plugins             `json:"plugins"`
 	Provision       Provision           `json:"provision"`
@@ -28,6 +32,19 @@ type Config struct {
 type Daemon struct {
 	IdleExitSecs Seconds `json:"idle_exit_secs" doc:"A daemon that started by itself exits after this long with nothing to do; 0 is never."`
 	LogLevel     string  `json:"log_level" doc:"debug, info, warn or error."`
+}
+
+// Level is LogLevel as slog has it.
+func (d Daemon) Level() (level slog.Level) {
+	_ = level.UnmarshalText([]byte(d.LogLevel)) // validate has passed it
+	return level
+}
+
+func (d Daemon) validate() error {
+	if new(slog.Level).UnmarshalText([]byte(d.LogLevel)) != nil {
+		return fmt.Errorf("daemon.log_level is %q; use debug, info, warn or error", d.LogLevel)
+	}
+	return nil
 }
 
 // Worker is the settings of workers that are started by hand.
@@ -65,6 +82,7 @@ func Default() Config {
 		DefaultExecutor: "local",
 		Executors:       map[string]Executor{"local": {"plugin": "local"}},
 		Daemon:          Daemon{IdleExitSecs: 1800, LogLevel: "info"},
+		Database:        Database{Mode: ModeAuto},
 		Plugins:         defaultPlugins(),
 		Provision:       defaultProvision(),
 		Recovery:        defaultRecovery(),
@@ -74,5 +92,6 @@ func Default() Config {
 }
 
 func (c Config) validate() error {
-	return errors.Join(c.Network.validate(), c.Auth.Validate(), c.Plugins.validate(), c.Provision.validate(), c.HPC.validate(), c.Recovery.validate(), c.Triage.validate())
+	return errors.Join(c.Daemon.validate(), c.Database.validate(), c.Retention.validate(),
+		c.Network.validate(), c.Auth.Validate(), c.Plugins.validate(), c.Provision.validate(), c.HPC.validate(), c.Recovery.validate(), c.Triage.validate())
 }

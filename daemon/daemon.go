@@ -18,7 +18,10 @@ import (
 	"github.com/belay-hpc/belay/daemon/auth"
 	"github.com/belay-hpc/belay/daemon/engine"
 	"github.com/belay-hpc/belay/daemon/events"
+	"github.com/belay-hpc/belay/daemon/lock"
+	"github.com/belay-hpc/belay/daemon/metrics"
 	"github.com/belay-hpc/belay/daemon/provision"
+	"github.com/belay-hpc/belay/daemon/systemd"
 	"github.com/belay-hpc/belay/plugins"
 	"github.com/belay-hpc/belay/sdk"
 	"github.com/belay-hpc/belay/sdk/wire"
@@ -30,6 +33,10 @@ import (
 type Options struct {
 	Home   config.Home
 	Config config.Config
+	// LoadConfig reads Config again, which each of Hangups asks for.
+	LoadConfig func() (config.Config, error)
+	Hangups    <-chan os.Signal
+	Systemd    systemd.Manager
 	// Binary is the path of belay, which also serves as worker and as the plugins named in BuiltIn.
 	Binary  string
 	BuiltIn []string
@@ -37,6 +44,7 @@ type Options struct {
 	ExitWhenIdle bool
 	Clock        func() time.Time
 	Log          *slog.Logger
+	LogLevel     *slog.LevelVar
 }
 
 type daemon struct {
@@ -47,6 +55,11 @@ type daemon struct {
 	// sharedURL is where other users find the daemon, if it has any.
 	sharedURL string
 
+	reloading sync.Mutex
+	pruneNow  chan struct{}
+
+	lock        *lock.Lock
+	metrics     *metrics.Metrics
 	db          *store.DB
 	hub         events.Hub
 	host        *plugins.Host
@@ -62,17 +75,21 @@ func Run(ctx context.Context, options Options) (err error) {
 	if err := options.Home.Prepare(); err != nil {
 		return err
 	}
-	lock, err := acquireLock(ctx, options.Home)
-	if err != nil {
+	d := &daemon{Options: options, startedAt: options.Clock(), metrics: metrics.New()}
+	if d.lock, err = lock.Acquire(ctx, d.Home); err != nil {
 		return err
 	}
-	defer lock.Close()
-	d := &daemon{Options: options, startedAt: options.Clock()}
 	d.settings.Store(&options.Config)
-	if d.db, err = store.Open(ctx, d.Home.Database(), d.Clock); err != nil {
-		return err
+	if err := d.openDatabase(ctx); err != nil {
+		return errors.Join(err, d.lock.Undo())
 	}
-	defer func() { err = errors.Join(err, d.db.Close()) }()
+	defer func() {
+		letGo := d.lock.Release
+		if d.leavesWork(ctx) {
+			letGo = d.lock.Reserve
+		}
+		err = errors.Join(err, d.db.Close(), letGo())
+	}()
 	ctx, d.stop = context.WithCancel(ctx)
 	defer d.stop()
 	d.wire(ctx)
@@ -85,7 +102,7 @@ func (d *daemon) wire(ctx context.Context) {
 	d.host = &plugins.Host{Binary: d.Binary, BuiltIn: d.BuiltIn, Home: d.Home, Config: settings, Log: d.Log}
 	catalog := provision.NewCatalog(d.host, settings)
 	d.host.OnChange = catalog.Forget
-	d.engine = engine.New(engine.Options{DB: d.db, Hub: &d.hub, Executors: catalog, Config: settings, Clock: d.Clock, Log: d.Log})
+	d.engine = engine.New(engine.Options{DB: d.db, Hub: &d.hub, Executors: catalog, Config: settings, Clock: d.Clock, Log: d.Log, OnEnd: d.metrics.Ended})
 	d.provisioner = &provision.Provisioner{
 		DB: d.db, Engine: d.engine, Hub: &d.hub, Catalog: catalog, Binary: d.Binary, Clock: d.Clock, Log: d.Log,
 		OpenDoor: func(reach sdk.Reach) (provision.Door, error) { return d.doors.forWorkers(reach) },
@@ -96,6 +113,7 @@ func (d *daemon) wire(ctx context.Context) {
 		Plugins: d.host, Provisioner: d.provisioner,
 	}
 	d.wireAutomation()
+	d.wireUpkeep()
 	mux := http.NewServeMux()
 	d.api.Register(mux)
 	d.doors = newDoors(ctx, d.Home, d.Log, settings, func(door auth.Door) http.Handler { return d.api.Guard(door, mux) })
@@ -118,7 +136,7 @@ func (d *daemon) serve(ctx context.Context) error {
 	if err := d.share(); err != nil {
 		return err
 	}
-	if err := d.doors.open(); err != nil {
+	if err := d.doors.open(d.Systemd.Socket); err != nil {
 		return err
 	}
 	d.doors.reopen(len(allocations) > 0)
@@ -130,6 +148,7 @@ func (d *daemon) serve(ctx context.Context) error {
 	tasks.Go(func() { d.engine.RunTasks(ctx) })
 	tasks.Go(func() { d.provisioner.Run(ctx) })
 	tasks.Go(func() { d.automate(ctx) })
+	tasks.Go(func() { d.keepUp(ctx) })
 	tasks.Go(func() { d.purge(ctx, unpublished) })
 	if d.ExitWhenIdle && d.sharedURL == "" { // other users could not start it again
 		tasks.Go(func() { d.stopWhenIdle(ctx) })
@@ -137,8 +156,10 @@ func (d *daemon) serve(ctx context.Context) error {
 	schedule := cron.New()
 	d.sweeper.Schedule(ctx, schedule)
 	schedule.Start()
+	d.Systemd.Notify(systemd.Ready)
 
 	<-ctx.Done()
+	d.Systemd.Notify(systemd.Stopping)
 	d.Log.Info("stopping")
 	<-schedule.Stop().Done()
 	return nil

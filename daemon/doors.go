@@ -23,7 +23,10 @@ import (
 	"github.com/belay-hpc/belay/sdk/wire"
 )
 
-const shutdownGrace = 5 * time.Second
+const (
+	shutdownGrace    = 5 * time.Second
+	loopbackPortFile = "loopback.port"
+)
 
 // doors are the daemon's listeners.
 type doors struct {
@@ -50,17 +53,20 @@ func newDoors(ctx context.Context, home config.Home, log *slog.Logger, settings 
 }
 
 // open opens the owner's doors. The socket is last, because it is the sign that the daemon is up.
-func (d *doors) open() error {
-	listener, err := d.listenTCP("127.0.0.1", "loopback.port")
+// It is opened here unless systemd has done so.
+func (d *doors) open(socket net.Listener) error {
+	listener, err := d.listenTCP("127.0.0.1", loopbackPortFile)
 	if err != nil {
 		return err
 	}
 	d.loopbackURL = "http://" + listener.Addr().String() + wire.BasePath
 	d.serve(auth.DoorLoopback, listener)
-	if listener, err = d.listenSocket(d.home.Socket()); err != nil {
-		return err
+	if socket == nil {
+		if socket, err = d.listenSocket(d.home.Socket()); err != nil {
+			return err
+		}
 	}
-	d.serve(auth.DoorSocket, listener)
+	d.serve(auth.DoorSocket, socket)
 	return nil
 }
 

@@ -9,7 +9,6 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
-	"net/url"
 	"os"
 	"sync"
 	"time"
@@ -28,8 +27,13 @@ type DB struct {
 	writer  *writer
 }
 
-// Open opens or creates the database at path and brings its schema up to date.
+// Open is OpenIn for a local file system.
 func Open(ctx context.Context, path string, clock func() time.Time) (*DB, error) {
+	return OpenIn(ctx, path, ModeLocal, clock)
+}
+
+// OpenIn opens or creates the database at path and brings its schema up to date. No other process may be using it.
+func OpenIn(ctx context.Context, path string, mode Mode, clock func() time.Time) (*DB, error) {
 	// SQLite would create it readable by all, and it holds users' environments.
 	file, err := os.OpenFile(path, os.O_CREATE|os.O_RDONLY, 0o600)
 	if err != nil {
@@ -38,26 +42,34 @@ func Open(ctx context.Context, path string, clock func() time.Time) (*DB, error)
 	if err := file.Close(); err != nil {
 		return nil, err
 	}
-	source := url.URL{Scheme: "file", Path: path, RawQuery: "_pragma=busy_timeout(10000)&_pragma=synchronous(FULL)&_pragma=temp_store(MEMORY)"}
-	sqlDB, err := sql.Open("sqlite", source.String())
+	if err = examine(ctx, path, mode); err == nil {
+		err = mode.prepare(ctx, path)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("open %s: %w", path, diagnose(err))
+	}
+	sqlDB, err := sql.Open("sqlite", mode.source(path))
 	if err != nil {
 		return nil, err
 	}
 	sqlDB.SetMaxOpenConns(maxReaders + 1)
 	sqlDB.SetMaxIdleConns(maxReaders + 1)
 	db := &DB{pool: bun.NewDB(sqlDB, sqlitedialect.New())}
-	if err := db.start(ctx, clock); err != nil {
-		return nil, errors.Join(fmt.Errorf("open %s: %w", path, err), db.pool.Close())
+	if err := db.start(ctx, path, mode, clock); err != nil {
+		return nil, errors.Join(fmt.Errorf("open %s: %w", path, diagnose(err)), db.pool.Close())
 	}
 	return db, nil
 }
 
-func (db *DB) start(ctx context.Context, clock func() time.Time) error {
+func (db *DB) start(ctx context.Context, path string, mode Mode, clock func() time.Time) error {
 	conn, err := db.pool.Conn(ctx)
 	if err != nil {
 		return err
 	}
-	if err := migrate(ctx, conn); err != nil {
+	if err = copyBeforeMigrating(ctx, conn.Conn, path, clock()); err == nil {
+		err = migrate(ctx, conn, mode)
+	}
+	if err != nil {
 		return errors.Join(err, conn.Close())
 	}
 	workflows := new(sync.Map)

@@ -43,7 +43,7 @@ func migrations() ([]migration, error) {
 }
 
 // migrate applies what the database lacks in one transaction. It writes nothing to a newer one.
-func migrate(ctx context.Context, conn bun.Conn) error {
+func migrate(ctx context.Context, conn bun.Conn, mode Mode) error {
 	all, err := migrations()
 	if err != nil {
 		return err
@@ -56,7 +56,7 @@ func migrate(ctx context.Context, conn bun.Conn) error {
 	if version > latest {
 		return fmt.Errorf("it was written by a newer belay (format %d; this one reads up to %d) and is left untouched; upgrade belay, or set BELAY_HOME to another folder", version, latest)
 	}
-	if _, err := conn.ExecContext(ctx, "PRAGMA journal_mode = WAL"); err != nil || version == latest {
+	if _, err := conn.ExecContext(ctx, "PRAGMA journal_mode = "+mode.journal()); err != nil || version == latest {
 		return err
 	}
 	var script strings.Builder

@@ -34,6 +34,7 @@ type request struct {
 
 // writer commits all waiting changes together, so that they share one fsync.
 type writer struct {
+	vitals
 	conn          bun.Conn
 	queries       Reader
 	clock         func() time.Time
@@ -53,6 +54,9 @@ func startWriter(conn bun.Conn, c *connection, clock func() time.Time) *writer {
 }
 
 func (w *writer) submit(ctx context.Context, change func(*Tx) error) error {
+	if damage := w.damage.Load(); damage != nil {
+		return *damage
+	}
 	r := &request{change: change, done: make(chan struct{})}
 	select {
 	case w.requests <- r:
@@ -76,13 +80,20 @@ func (w *writer) run() {
 	for {
 		select {
 		case first := <-w.requests:
+			began := time.Now()
 			batch, err := w.commit(first)
+			if observe := w.onCommit.Load(); observe != nil {
+				(*observe)(time.Since(began))
+			}
 			if err != nil {
 				_ = w.queries.exec("ROLLBACK") // SQLite has often done so already
 			}
 			for _, r := range batch {
 				if err != nil {
 					r.err = fmt.Errorf("write to the database: %w", err)
+				}
+				if r.err != nil {
+					r.err = w.note(r.err)
 				}
 				close(r.done)
 			}

@@ -55,6 +55,8 @@ type Sweeper struct {
 	Config      func() *config.Config
 	Clock       func() time.Time
 	Log         *slog.Logger
+	// OnSweep, if set, hears how long each sweep that was due took.
+	OnSweep func(time.Duration)
 
 	// wokeAt is when the daemon started, or last came back from being stopped.
 	wokeAt atomic.Pointer[time.Time]
@@ -97,8 +99,15 @@ func (s *Sweeper) Tick(ctx context.Context) {
 	if settings := s.Config().Recovery; s.Clock().Sub(s.sweptAt) > settings.SweepIntervalSecs.Duration()+settings.Heartbeat() {
 		s.Wake()
 	}
-	s.Sweep(ctx)
-	s.sweptAt = s.Clock()
+	began := s.Clock()
+	if s.DB.Fault() == nil {
+		s.Sweep(ctx)
+	} else { // jobs that have ended cannot say so, and must have time to
+		s.Wake()
+	}
+	if s.sweptAt = s.Clock(); s.OnSweep != nil {
+		s.OnSweep(s.sweptAt.Sub(began))
+	}
 }
 
 // awake is how long the daemon has been able to hear workers, by the monotonic clock.

@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"github.com/belay-hpc/belay/config"
+	"github.com/belay-hpc/belay/daemon/lock"
 	"github.com/belay-hpc/belay/sdk/client"
 )
 
@@ -30,6 +31,9 @@ var errNoDaemon = errors.New("no daemon is running")
 type startError struct{ error }
 
 func (e startError) Unwrap() error { return e.error }
+
+// isRemote reports whether the user has named a daemon other than that of the state folder.
+func (a *app) isRemote() bool { return a.url != "" || os.Getenv("TORC_API_URL") != "" }
 
 // connect sets a.api. With start, every connection that finds no daemon starts
 // one, so a command that waits carries on when the daemon is killed.
@@ -47,10 +51,13 @@ func (a *app) connect(start bool) (err error) {
 	}
 	a.api = client.Over(func(ctx context.Context) (net.Conn, error) {
 		conn, err := client.DialSocket(ctx, home.Socket())
-		switch {
-		case !errors.Is(err, syscall.ENOENT) && !errors.Is(err, syscall.ECONNREFUSED):
+		if !errors.Is(err, syscall.ENOENT) && !errors.Is(err, syscall.ECONNREFUSED) {
 			return conn, err
-		case !start:
+		}
+		if err := lock.Elsewhere(home); err != nil {
+			return nil, startError{err}
+		}
+		if !start {
 			return nil, errNoDaemon
 		}
 		if conn, err = a.startDaemon(ctx, home); err != nil {
@@ -142,7 +149,7 @@ func (a *app) spawnDaemon(home config.Home) (<-chan error, error) {
 		}
 		text, _ := os.ReadFile(home.Log()) // without it the path will have to do
 		reason := strings.TrimSpace(string(text[min(logStart, int64(len(text))):]))
-		exited <- fmt.Errorf("the daemon could not start: %s", cmp.Or(strings.TrimPrefix(reason, "belay: "), "see "+home.Log()))
+		exited <- fmt.Errorf("the daemon could not start: %s", cmp.Or(strings.TrimPrefix(reason, "belay: "), "it wrote nothing to "+home.Log()+", whose disk may be full; `belay serve` shows why"))
 	}()
 	return exited, nil
 }

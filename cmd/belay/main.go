@@ -9,6 +9,7 @@ import (
 	"os"
 
 	"github.com/belay-hpc/belay/cmd/belay/term"
+	_ "github.com/belay-hpc/belay/cmd/belay/threads" // caps them
 	"github.com/belay-hpc/belay/sdk/client"
 )
 

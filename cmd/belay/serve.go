@@ -14,22 +14,25 @@ import (
 
 	"github.com/belay-hpc/belay/config"
 	"github.com/belay-hpc/belay/daemon"
+	"github.com/belay-hpc/belay/daemon/systemd"
 )
 
 func init() { register("", serveCommand) }
 
 func serveCommand(a *app) *cobra.Command {
-	options := daemon.Options{BuiltIn: slices.Sorted(maps.Keys(builtInPlugins)), Clock: time.Now}
-	var applyFlags func(*config.Config) error
+	options := daemon.Options{BuiltIn: slices.Sorted(maps.Keys(builtInPlugins)), Clock: time.Now, LogLevel: new(slog.LevelVar)}
 	cmd := &cobra.Command{
 		Use: "serve", Short: "Run the daemon in the foreground", Args: cobra.NoArgs,
-		Long:    "Run the daemon in the foreground. You seldom need to: any command starts one in the background.",
+		Long:    "Run the daemon in the foreground. You seldom need to: any command starts one in the background.\nSIGTERM stops it and leaves jobs running. SIGHUP does what `belay daemon reload` does.",
 		Example: "  belay serve --config site.yaml\n  belay serve --htpasswd-file /srv/belay/users --listen :8443",
 		RunE: func(cmd *cobra.Command, _ []string) (err error) {
-			if options.Config, err = a.config(); err != nil {
+			hangups := make(chan os.Signal, 1)
+			signal.Notify(hangups, syscall.SIGHUP)
+			options.Hangups = hangups
+			if options.Systemd, err = systemd.Detect(); err != nil {
 				return err
 			}
-			if err := applyFlags(&options.Config); err != nil {
+			if options.Config, err = options.LoadConfig(); err != nil {
 				return err
 			}
 			if options.Home, err = config.FindHome(); err != nil {
@@ -38,20 +41,30 @@ func serveCommand(a *app) *cobra.Command {
 			if options.Binary, err = os.Executable(); err != nil {
 				return err
 			}
-			options.Log = newLogger(os.Stderr, options.Config.Daemon.LogLevel, a.isJSON())
+			var log io.Writer = os.Stderr
+			if options.Systemd.HasJournal && !a.isJSON() {
+				log = systemd.Journal{Writer: log}
+			}
+			options.LogLevel.Set(options.Config.Daemon.Level())
+			options.Log = newLogger(log, options.LogLevel, a.isJSON())
 			ctx, stop := signal.NotifyContext(cmd.Context(), syscall.SIGTERM, syscall.SIGINT)
 			defer stop()
 			return daemon.Run(ctx, options)
 		},
 	}
 	cmd.Flags().BoolVar(&options.ExitWhenIdle, "exit-when-idle", false, "exit after daemon.idle_exit_secs with nothing to do")
-	applyFlags = sharingFlags(cmd)
+	applyFlags := sharingFlags(cmd)
+	options.LoadConfig = func() (config.Config, error) {
+		settings, err := a.config()
+		if err == nil {
+			err = applyFlags(&settings)
+		}
+		return settings, err
+	}
 	return cmd
 }
 
-func newLogger(out io.Writer, level string, asJSON bool) *slog.Logger {
-	var threshold slog.Level
-	_ = threshold.UnmarshalText([]byte(level)) // an unknown level is info
+func newLogger(out io.Writer, threshold slog.Leveler, asJSON bool) *slog.Logger {
 	if asJSON {
 		return slog.New(slog.NewJSONHandler(out, &slog.HandlerOptions{Level: threshold}))
 	}

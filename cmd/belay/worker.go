@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"errors"
+	"log/slog"
 	"os"
 	"os/exec"
 	"os/signal"
@@ -71,7 +72,7 @@ func (a *app) work(ctx context.Context, f workerFlags, args []string) error {
 	defer signal.Stop(warnings)
 	ctx, release := worker.WithSupervisor(ctx)
 	defer release()
-	options, err := worker.Detect(ctx, f.limit, newLogger(os.Stderr, "info", a.isJSON()))
+	options, err := worker.Detect(ctx, f.limit, newLogger(os.Stderr, slog.LevelInfo, a.isJSON()))
 	if err != nil {
 		return err
 	}
@@ -105,7 +106,7 @@ func (a *app) prepareHandStarted(options *worker.Options, args []string) error {
 // ensureDaemon starts the user's daemon for a worker started by hand. It does so from a process
 // that then exits, because the supervisor kills all its descendants when the worker ends.
 func (a *app) ensureDaemon(ctx context.Context) error {
-	if os.Getenv(wire.EnvWorkerToken) != "" || a.url != "" || os.Getenv("TORC_API_URL") != "" {
+	if os.Getenv(wire.EnvWorkerToken) != "" || a.isRemote() {
 		return nil
 	}
 	binary, err := os.Executable()

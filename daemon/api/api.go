@@ -15,7 +15,9 @@ import (
 	"github.com/belay-hpc/belay/daemon/auth"
 	"github.com/belay-hpc/belay/daemon/engine"
 	"github.com/belay-hpc/belay/daemon/events"
+	"github.com/belay-hpc/belay/daemon/metrics"
 	"github.com/belay-hpc/belay/daemon/provision"
+	"github.com/belay-hpc/belay/daemon/retention"
 	"github.com/belay-hpc/belay/daemon/schedule"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/store"
@@ -46,6 +48,10 @@ type Server struct {
 	Sweeper     *sweeper.Sweeper
 	Provisioner *provision.Provisioner
 	Schedules   *schedule.Scheduler
+	Pruner      *retention.Pruner
+	Metrics     *metrics.Metrics
+	// Reload reads the configuration again.
+	Reload func(context.Context) (*wire.Reloaded, error)
 
 	api huma.API
 }
@@ -61,6 +67,7 @@ func (s *Server) Register(mux *http.ServeMux) *huma.OpenAPI {
 	}
 	tidy(s.api.OpenAPI())
 	serveDocument(mux, s.api.OpenAPI())
+	serveProbes(mux)
 	serveMisses(mux)
 	return s.api.OpenAPI()
 }

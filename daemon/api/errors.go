@@ -83,6 +83,8 @@ func (s *Server) explain(err error) *errorResponse {
 	}
 	var refused *engine.RefusedError
 	switch {
+	case errors.Is(err, store.ErrNoRoom):
+		return failure(http.StatusInsufficientStorage, err.Error())
 	case errors.As(err, &refused):
 		return failure(http.StatusUnprocessableEntity, err.Error())
 	case store.IsNotFound(err):

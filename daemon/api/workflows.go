@@ -171,6 +171,9 @@ func (s *Server) workflowStatus(ctx context.Context, in *WorkflowPath) (*wire.Wo
 	if status.Notices, status.Refusal, err = s.Provisioner.Notices(ctx, w, counts); err != nil {
 		return nil, err
 	}
+	if fault := s.DB.Fault(); fault != nil && !status.IsComplete {
+		status.Notices = append(status.Notices, "Waiting: "+fault.Error()+". Running jobs go on, and their workers keep the results.")
+	}
 	if status.PendingScheduledNodes, status.ActiveScheduledNodes, err = read.CountAllocations(w.ID); err != nil {
 		return nil, err
 	}

@@ -85,6 +85,7 @@ func (c *change) close(a *store.Attempt) (to workflow.Status, wasOpen bool, err 
 	if wasOpen, err = c.tx.SaveAttempt(a); err != nil || !wasOpen {
 		return 0, false, err
 	}
+	c.closed = append(c.closed, a)
 	// The slot that it frees may be another worker's to fill.
 	c.hasWork = c.hasWork || w.Launch.MaxParallelJobs > 0
 	if err := errors.Join(c.noteVerdict(a), c.learn(w, a), c.judgeNode(w, a)); err != nil {

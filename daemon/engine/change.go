@@ -20,6 +20,7 @@ type change struct {
 	// moved holds the workflows that may have ended, or come back to life.
 	moved  map[int64]bool
 	topics map[events.Topic]bool
+	closed []*store.Attempt
 	// workers have something to be told.
 	workers                     []int64
 	hasWork, hasEnded, hasTimer bool
@@ -53,6 +54,11 @@ func (e *Engine) write(ctx context.Context, apply func(*change) error) error {
 }
 
 func (c *change) announce() {
+	if c.OnEnd != nil {
+		for _, a := range c.closed {
+			c.OnEnd(a.Cause, a.Verdict)
+		}
+	}
 	c.sessions.wake(c.workers)
 	if c.hasWork {
 		c.sessions.offerWork()

@@ -36,6 +36,8 @@ type Options struct {
 	Config func() *config.Config
 	Clock  func() time.Time
 	Log    *slog.Logger
+	// OnEnd, if set, hears of each attempt whose end is on disk. It must not wait.
+	OnEnd func(workflow.Cause, workflow.Verdict)
 }
 
 // Engine applies changes to workflows.

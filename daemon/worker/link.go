@@ -118,6 +118,8 @@ func (w *worker) retry(cause error) (done bool, err error) {
 		w.Log.Warn("cannot reach the daemon; trying again", "error", cause)
 	}
 	switch client.StatusCode(cause) {
+	case http.StatusInsufficientStorage: // the daemon is there, and will take the results once its disk has room
+		w.heardAt = time.Now()
 	case http.StatusUnauthorized, http.StatusForbidden, http.StatusNotFound, http.StatusUnprocessableEntity:
 		// The daemon does not know this worker, and will take nothing from it.
 		if w.leave(errDisowned); w.isIdle() {

@@ -13,9 +13,6 @@ import (
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
-// seriesFolder holds the time series, inside the output folder.
-const seriesFolder = "resource_utilization"
-
 // jobMonitoring says whether a workflow's jobs are sampled, and whether each sample is kept.
 func jobMonitoring(monitor workflow.ResourceMonitor) (sampled, series bool) {
 	jobs := workflow.Or(monitor.Jobs, workflow.MonitorScope{})
@@ -42,7 +39,7 @@ func (s *scope) recordSeries(ctx context.Context, log *slog.Logger, name, header
 				var err error
 				text := now.UTC().Format(time.RFC3339) + "," + row() + "\n"
 				if file == nil {
-					file, err = createLog(filepath.Join(s.OutputDir, seriesFolder, name+".csv"))
+					file, err = createLog(filepath.Join(s.OutputDir, workflow.SeriesFolder, name+".csv"))
 					text = "time," + header + "\n" + text
 				}
 				if err == nil {

@@ -72,6 +72,12 @@ type AttemptStory = wire.AttemptStory
 // AuthReloaded defines model for AuthReloaded.
 type AuthReloaded = wire.AuthReloaded
 
+// Backup defines model for Backup.
+type Backup = wire.Backup
+
+// BackupRequest defines model for BackupRequest.
+type BackupRequest = wire.BackupRequest
+
 // Bundle defines model for Bundle.
 type Bundle = spec.Bundle
 
@@ -320,6 +326,12 @@ type PlannedScheduler = wire.PlannedScheduler
 // Plugin defines model for Plugin.
 type Plugin = wire.Plugin
 
+// PruneRequest defines model for PruneRequest.
+type PruneRequest = wire.PruneRequest
+
+// Pruned defines model for Pruned.
+type Pruned = wire.Pruned
+
 // ROCrateEntity defines model for ROCrateEntity.
 type ROCrateEntity = wire.ROCrateEntity
 
@@ -340,6 +352,9 @@ type RegenerateRequest = wire.RegenerateRequest
 
 // Regenerated defines model for Regenerated.
 type Regenerated = wire.Regenerated
+
+// Reloaded defines model for Reloaded.
+type Reloaded = wire.Reloaded
 
 // Remedy defines model for Remedy.
 type Remedy = wire.Remedy
@@ -1208,6 +1223,12 @@ type PatchComputeNodeJSONRequestBody PatchComputeNodeJSONBody
 // UpdateComputeNodeJSONRequestBody defines body for UpdateComputeNode for application/json ContentType.
 type UpdateComputeNodeJSONRequestBody = ComputeNode
 
+// BackupDatabaseJSONRequestBody defines body for BackupDatabase for application/json ContentType.
+type BackupDatabaseJSONRequestBody = BackupRequest
+
+// PruneHistoryJSONRequestBody defines body for PruneHistory for application/json ContentType.
+type PruneHistoryJSONRequestBody = PruneRequest
+
 // CreateEventJSONRequestBody defines body for CreateEvent for application/json ContentType.
 type CreateEventJSONRequestBody = Event
 
@@ -1544,6 +1565,32 @@ func (c *Client) GetDaemon(ctx context.Context) (*Daemon, error) {
 	return decode[Daemon](ctx, c, call)
 }
 
+// BackupDatabase calls POST /daemon/backup. Copy the database to a file.
+func (c *Client) BackupDatabase(ctx context.Context, body BackupDatabaseJSONRequestBody) (*Backup, error) {
+	call := newCall("POST", "/daemon/backup")
+	call.body = body
+	return decode[Backup](ctx, c, call)
+}
+
+// CheckDatabase calls POST /daemon/check. Read the whole database for damage.
+func (c *Client) CheckDatabase(ctx context.Context) (*Ping, error) {
+	call := newCall("POST", "/daemon/check")
+	return decode[Ping](ctx, c, call)
+}
+
+// PruneHistory calls POST /daemon/prune. Delete old workflows, events and workers.
+func (c *Client) PruneHistory(ctx context.Context, body PruneHistoryJSONRequestBody) (*Pruned, error) {
+	call := newCall("POST", "/daemon/prune")
+	call.body = body
+	return decode[Pruned](ctx, c, call)
+}
+
+// ReloadDaemon calls POST /daemon/reload. Read the configuration, users and plugins again.
+func (c *Client) ReloadDaemon(ctx context.Context) (*Reloaded, error) {
+	call := newCall("POST", "/daemon/reload")
+	return decode[Reloaded](ctx, c, call)
+}
+
 // StopDaemon calls POST /daemon/stop. Stop the daemon; workers run on.
 func (c *Client) StopDaemon(ctx context.Context) (*Daemon, error) {
 	call := newCall("POST", "/daemon/stop")
@@ -1689,6 +1736,12 @@ func (c *Client) UpdateFile(ctx context.Context, id int64, body UpdateFileJSONRe
 	call := newCall("PUT", "/files/{id}", id)
 	call.body = body
 	return decode[File](ctx, c, call)
+}
+
+// GetHealth calls GET /healthz. Check that the database's writer answers.
+func (c *Client) GetHealth(ctx context.Context) (*Ping, error) {
+	call := newCall("GET", "/healthz")
+	return decode[Ping](ctx, c, call)
 }
 
 // DeleteJobs calls DELETE /jobs. Delete all of a workflow's jobs.
@@ -1871,6 +1924,12 @@ func (c *Client) UpdateLocalScheduler(ctx context.Context, id int64, body Update
 	return decode[LocalScheduler](ctx, c, call)
 }
 
+// GetMetrics calls GET /metrics. Read the metrics, for Prometheus.
+func (c *Client) GetMetrics(ctx context.Context) (io.ReadCloser, error) {
+	call := newCall("GET", "/metrics")
+	return c.stream(ctx, call)
+}
+
 // Ping calls GET /ping. Check that the daemon answers.
 func (c *Client) Ping(ctx context.Context) (*Ping, error) {
 	call := newCall("GET", "/ping")
@@ -1881,6 +1940,12 @@ func (c *Client) Ping(ctx context.Context) (*Ping, error) {
 func (c *Client) ListPlugins(ctx context.Context) (*PagePlugin, error) {
 	call := newCall("GET", "/plugins")
 	return decode[PagePlugin](ctx, c, call)
+}
+
+// GetReadiness calls GET /readyz. Check that writes reach the disk.
+func (c *Client) GetReadiness(ctx context.Context) (*Ping, error) {
+	call := newCall("GET", "/readyz")
+	return decode[Ping](ctx, c, call)
 }
 
 // DeleteResourceRequirements calls DELETE /resource_requirements. Delete all of a workflow's resource requirements.

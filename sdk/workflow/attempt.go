@@ -9,6 +9,9 @@ import (
 // StdioFolder holds the jobs' logs, inside the output folder.
 const StdioFolder = "job_stdio"
 
+// SeriesFolder holds the time series, inside the output folder.
+const SeriesFolder = "resource_utilization"
+
 // AttemptRef names one try of one job.
 type AttemptRef struct {
 	WorkflowID int64 `json:"workflow_id"`
