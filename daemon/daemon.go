@@ -22,6 +22,7 @@ import (
 	"github.com/belay-hpc/belay/daemon/metrics"
 	"github.com/belay-hpc/belay/daemon/provision"
 	"github.com/belay-hpc/belay/daemon/systemd"
+	"github.com/belay-hpc/belay/daemon/web"
 	"github.com/belay-hpc/belay/plugins"
 	"github.com/belay-hpc/belay/sdk"
 	"github.com/belay-hpc/belay/sdk/wire"
@@ -116,6 +117,7 @@ func (d *daemon) wire(ctx context.Context) {
 	d.wireUpkeep()
 	mux := http.NewServeMux()
 	d.api.Register(mux)
+	web.Register(mux, d.Clock)
 	d.doors = newDoors(ctx, d.Home, d.Log, settings, func(door auth.Door) http.Handler { return d.api.Guard(door, mux) })
 }
 

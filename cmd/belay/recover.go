@@ -55,18 +55,26 @@ func recoverCommand(a *app) *cobra.Command {
 		Use: "recover ID", Short: "Diagnose a workflow's failed jobs, and run them again",
 		Long: `Diagnose a workflow's failed jobs and run them again, with what they had canceled.
 Jobs that ran out of memory or time get more, and lost ones run as they were.
-It returns at once. It exits 1 if jobs have failed and none of them has a remedy.`,
-		Example: "  belay recover 1 --dry-run\n  belay recover 1 --memory-multiplier 2\n  belay recover 1 --recovery-hook ./mend.sh",
+It returns at once. It exits 1 if jobs have failed and none of them has a remedy.
+
+--ai-recovery then has an AI agent decide the pending_failed jobs that are left, and waits for it.`,
+		Example: "  belay recover 1 --dry-run\n  belay recover 1 --memory-multiplier 2\n  belay recover 1 --recovery-hook ./mend.sh\n  belay recover 1 --ai-recovery",
 	}
-	flags := addRecoverFlags(cmd)
+	flags, ai := addRecoverFlags(cmd), a.addAIFlags(cmd)
 	cmd.Flags().Bool("no-prompts", false, "has no effect: recover never asks")
-	return a.onWorkflow(cmd, func(_ context.Context, id int64, _ []string) error {
+	return a.onWorkflow(cmd, func(ctx context.Context, id int64, _ []string) error {
 		if err := flags.check(cmd); err != nil {
+			return err
+		}
+		if err := ai.prepare(ctx, id); err != nil {
 			return err
 		}
 		plan, err := a.recoverOnce(cmd.Context(), id, flags)
 		if err != nil {
 			return err
+		}
+		if ai.agent != nil && !plan.DryRun {
+			return ai.finishRecover(cmd.Context(), plan)
 		}
 		if err := a.printPlan(plan); err != nil || plan.DryRun || plan.Retried > 0 || plan.Left == 0 {
 			return err

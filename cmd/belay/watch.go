@@ -21,15 +21,20 @@ jobs to be resolved.
 
 --recover turns the workflow's recovery policy on, where it stays if you leave.
 While you watch, it also does what ` + "`belay recover`" + ` does: at once, and whenever the
-workflow comes to a stop.`,
-		Example: "  belay watch 1\n  belay watch 1 --recover --memory-multiplier 2\n  belay watch 1 --recover --retry-unknown --max-retries 5\n  belay watch 1 --auto-schedule --account physics",
+workflow comes to a stop.
+
+--ai-recovery starts an AI agent whenever only pending_failed jobs are left.`,
+		Example: "  belay watch 1\n  belay watch 1 --recover --memory-multiplier 2\n  belay watch 1 --recover --retry-unknown --max-retries 5\n  belay watch 1 --auto-schedule --account physics\n  belay watch 1 --recover --ai-recovery",
 	}
 	recovers := cmd.Flags().BoolP("recover", "r", false, "retry lost jobs, and raise memory and runtime when they run out")
 	flags := addRecoverFlags(cmd)
 	flags.MaxRetries = cmd.Flags().IntP("max-retries", "m", 3, "how often a job is retried; if given, it also replaces the policy's budgets")
-	scheduling := addAutoScheduleFlags(cmd)
+	scheduling, ai := addAutoScheduleFlags(cmd), a.addAIFlags(cmd)
 	return a.onWorkflow(cmd, func(ctx context.Context, id int64, _ []string) error {
 		if err := checkWatchFlags(cmd, flags, *recovers); err != nil {
+			return err
+		}
+		if err := ai.prepare(ctx, id); err != nil {
 			return err
 		}
 		f := &follower{app: a, id: id, throughTriage: true}
@@ -47,6 +52,9 @@ workflow comes to a stop.`,
 		}
 		if err := a.autoSchedule(ctx, id, scheduling); err != nil {
 			return err
+		}
+		if ai.agent != nil {
+			f.atStop = append(f.atStop, ai.atStop)
 		}
 		return f.follow(cmd.Context(), catchInterrupts())
 	})

@@ -1,0 +1,219 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"strings"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/belay-hpc/belay/cmd/belay/agent"
+	"github.com/belay-hpc/belay/cmd/belay/term"
+	"github.com/belay-hpc/belay/config"
+	"github.com/belay-hpc/belay/sdk/client"
+	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
+)
+
+// agentEchoBytes is how much of the end of an agent's output is printed.
+const agentEchoBytes = 2000
+
+// aiRecovery is --ai-recovery of recover and watch. Its agent is nil unless it is on.
+type aiRecovery struct {
+	*app
+	isOn       bool
+	name       string
+	agent      *agent.Agent
+	roundsLeft int
+}
+
+// agentRound is what became of the pending_failed jobs while an agent ran.
+type agentRound struct {
+	Agent     string `json:"agent"`
+	Log       string `json:"log"`
+	Retried   int    `json:"retried"`
+	Failed    int    `json:"failed"`
+	Suggested int    `json:"suggested"`
+	Error     string `json:"error,omitempty"`
+}
+
+func (a *app) addAIFlags(cmd *cobra.Command) *aiRecovery {
+	ai := &aiRecovery{app: a}
+	cmd.Flags().BoolVar(&ai.isOn, "ai-recovery", false, "have an AI agent decide the pending_failed jobs; it is shown their logs")
+	cmd.Flags().StringVar(&ai.name, "ai-agent", "", "the agent: claude, or one of triage.agents (default triage.agent, claude)")
+	return ai
+}
+
+// prepare finds the agent, before anything is changed.
+func (ai *aiRecovery) prepare(ctx context.Context, id int64) error {
+	if !ai.isOn {
+		if ai.name != "" {
+			return badInput("--ai-agent has no effect without --ai-recovery")
+		}
+		return nil
+	}
+	settings, err := ai.config()
+	if err != nil {
+		return err
+	}
+	found, err := agent.Find(cmp.Or(ai.name, settings.Triage.Agent), settings.Triage)
+	if err != nil {
+		return badInputError{err}
+	}
+	found.ConfigPath, found.URL = cmp.Or(ai.configPath, os.Getenv("BELAY_CONFIG")), cmp.Or(ai.url, os.Getenv("TORC_API_URL"))
+	if found.Home, err = config.FindHome(); err != nil {
+		return err
+	}
+	w, err := ai.api.GetWorkflow(ctx, id)
+	if err == nil && !w.UsePendingFailed {
+		warn("warning: workflow %d does not set use_pending_failed, so it has nothing for an agent to decide", id)
+		return nil
+	}
+	ai.agent, ai.roundsLeft = found, settings.Triage.AgentRounds
+	return err
+}
+
+// atStop is a round for a follower. An agent that fails leaves the jobs to a person, as if there were none.
+func (ai *aiRecovery) atStop(ctx context.Context, status *wire.WorkflowStatus) (resumed bool, err error) {
+	if status.State != wire.StateTriage {
+		return false, nil
+	}
+	round, err := ai.round(ctx, status.WorkflowID)
+	if resumed = round != nil && round.Retried+round.Failed > 0; !resumed && err == nil {
+		fmt.Fprintf(ai.chatter(), "Waiting for a person: `belay triage %d`.\n", status.WorkflowID)
+	}
+	return resumed, err
+}
+
+// round starts the agent once, and tells what it did. It gives nil if there was no call to.
+func (ai *aiRecovery) round(ctx context.Context, id int64) (*agentRound, error) {
+	if ai.agent == nil {
+		return nil, nil
+	}
+	ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
+	defer stop()
+	before, err := ai.survey(ctx, id)
+	if err != nil || before.queue.TotalJobs == before.queue.SuggestedJobs {
+		return nil, err
+	}
+	if ai.roundsLeft == 0 {
+		fmt.Fprintf(ai.chatter(), "%s has had all of its rounds (triage.agent_rounds).\n", ai.agent.Name)
+		return nil, nil
+	}
+	ai.roundsLeft--
+	fmt.Fprintf(ai.chatter(), "Asking %s about %s in %s.\n", ai.agent.Name, workflow.Count(before.queue.TotalJobs, "job"), workflow.Count(before.queue.TotalGroups, "group"))
+	round := &agentRound{Agent: ai.agent.Name}
+	if round.Log, err = ai.agent.Run(ctx, before.queue, before.name); ctx.Err() != nil {
+		return nil, exitInterrupted
+	} else if err != nil {
+		round.Error = err.Error()
+	}
+	if err := ai.tally(ctx, round, before); err != nil {
+		return nil, err
+	}
+	round.print(ai.chatter())
+	return round, nil
+}
+
+// standing is a workflow's state before a round.
+type standing struct {
+	name      string
+	queue     *wire.Triage
+	lastEvent int64
+}
+
+func (ai *aiRecovery) survey(ctx context.Context, id int64) (standing, error) {
+	ctx, cancel := context.WithTimeout(ctx, callTimeout)
+	defer cancel()
+	one := new(int64(1))
+	w, workflowErr := ai.api.GetWorkflow(ctx, id)
+	queue, queueErr := ai.api.ListFailureGroups(ctx, id, client.ListFailureGroupsParams{Limit: one})
+	events, eventErr := ai.api.ListEvents(ctx, client.ListEventsParams{WorkflowID: id, Category: new(wire.CategoryServer), Limit: one, ReverseSort: new(true)})
+	if err := cmp.Or(workflowErr, queueErr, eventErr); err != nil {
+		return standing{}, err
+	}
+	s := standing{name: w.Name, queue: queue}
+	if len(events.Items) > 0 {
+		s.lastEvent = events.Items[0].ID
+	}
+	return s, nil
+}
+
+// tally goes by what the daemon recorded, and not by what the agent says.
+func (ai *aiRecovery) tally(ctx context.Context, round *agentRound, before standing) error {
+	ctx, cancel := context.WithTimeout(ctx, callTimeout)
+	defer cancel()
+	id := before.queue.WorkflowID
+	events, eventErr := client.All(func(offset int64) (*wire.Page[wire.Event], error) {
+		return ai.api.ListEvents(ctx, client.ListEventsParams{WorkflowID: id, Category: new(wire.CategoryServer), AfterID: &before.lastEvent, Offset: &offset})
+	})
+	after, queueErr := ai.api.ListFailureGroups(ctx, id, client.ListFailureGroupsParams{Limit: new(int64(1))})
+	if err := cmp.Or(eventErr, queueErr); err != nil {
+		return err
+	}
+	round.Suggested = after.SuggestedJobs
+	for _, event := range events {
+		var remedy wire.Remedy
+		switch {
+		case event.EventType != "job_resolved" || json.Unmarshal(event.Data, &remedy) != nil || !strings.HasSuffix(remedy.By, " "+round.Agent):
+		case remedy.Action == wire.ChoiceRetry:
+			round.Retried++
+		default:
+			round.Failed++
+		}
+	}
+	return nil
+}
+
+func (r *agentRound) print(out io.Writer) {
+	for line := range strings.Lines(endOfFile(r.Log, agentEchoBytes)) {
+		fmt.Fprintln(out, "  |", term.Line(strings.TrimRight(line, "\r\n")))
+	}
+	if r.Error != "" {
+		fmt.Fprintf(out, "%s failed: %s.\n", r.Agent, term.Line(r.Error))
+	}
+	fmt.Fprintf(out, "%s retried %s, failed %d and left %d with a suggestion. Its output is in %s\n", r.Agent, workflow.Count(r.Retried, "job"), r.Failed, r.Suggested, r.Log)
+}
+
+// endOfFile is for show, and so is empty if the file cannot be read.
+func endOfFile(path string, size int64) string {
+	file, err := os.Open(path)
+	if err != nil {
+		return ""
+	}
+	defer file.Close()
+	_, _ = file.Seek(-size, io.SeekEnd) // a shorter file is read from its start
+	text, _ := io.ReadAll(io.LimitReader(file, size))
+	return string(text)
+}
+
+// finishRecover follows a round of recover with one of the agent, and gives the command's outcome.
+func (ai *aiRecovery) finishRecover(ctx context.Context, plan *wire.Recovered) error {
+	printWarnings(plan.Orphans.Warnings)
+	fmt.Fprintln(ai.chatter(), term.Text(describePlan(plan)))
+	round, err := ai.round(ctx, plan.WorkflowID)
+	if err != nil {
+		return err
+	}
+	done := workflow.Or(round, agentRound{})
+	next := "See `belay why %d`."
+	if done.Suggested > 0 || done.Error != "" {
+		next = "Decide the rest with `belay triage %d`."
+	} else if plan.Retried+done.Retried > 0 {
+		next = "Follow it with `belay watch %d`."
+	}
+	err = ai.print(struct {
+		*wire.Recovered
+		Round *agentRound `json:"ai_recovery,omitempty"`
+	}{plan, round}, next, plan.WorkflowID)
+	if err == nil && (done.Error != "" || (plan.Left > 0 && plan.Retried+done.Retried+done.Failed == 0)) {
+		return exitFailure
+	}
+	return err
+}

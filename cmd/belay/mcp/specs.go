@@ -1,0 +1,196 @@
+package mcp
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+
+	"github.com/belay-hpc/belay/daemon/outline"
+	"github.com/belay-hpc/belay/sdk/spec"
+	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/store"
+)
+
+type createArgs struct {
+	// Models send JSON both as it is and as text.
+	Spec       any    `json:"spec_json" jsonschema:"A workflow file in JSON: name, and jobs with name, command, depends_on, parameters and so on."`
+	Action     string `json:"action" jsonschema:"validate, save_spec_file, or create_workflow, which stores it and does not start it."`
+	Type       string `json:"workflow_type,omitempty" jsonschema:"local or slurm."`
+	Account    string `json:"account,omitempty" jsonschema:"The Slurm account."`
+	Profile    string `json:"hpc_profile,omitempty" jsonschema:"The site profile."`
+	User       string `json:"user,omitempty" jsonschema:"Has no effect: a workflow is its caller's."`
+	OutputPath string `json:"output_path,omitempty" jsonschema:"For save_spec_file: a new file that ends in .json, .yaml or .yml."`
+}
+
+type created struct {
+	WorkflowID int64    `json:"workflow_id,omitempty"`
+	Path       string   `json:"path,omitempty"`
+	Jobs       int      `json:"jobs"`
+	Warnings   []string `json:"warnings,omitempty"`
+	Start      string   `json:"start_with,omitempty"`
+}
+
+type planArgs struct {
+	SpecOrID any `json:"spec_or_id" jsonschema:"A workflow's id, or a workflow file in JSON."`
+}
+
+type stage struct {
+	Jobs  int    `json:"jobs"`
+	Steps []step `json:"steps"`
+}
+
+type step struct {
+	Name      string   `json:"name"`
+	Jobs      int      `json:"jobs"`
+	DependsOn []string `json:"depends_on,omitempty"`
+}
+
+type plan struct {
+	TotalJobs   int     `json:"total_jobs"`
+	OmittedJobs int     `json:"omitted_jobs,omitempty"`
+	Stages      []stage `json:"stages"`
+}
+
+func (s *server) addSpecTools() {
+	add(s, tool{name: "create_workflow", writes: true, description: "Check a workflow, save it as a file, or store it in the daemon. Nothing is started: " +
+		"the answer has the command with which its user starts it."}, s.create)
+	add(s, tool{name: "get_execution_plan", description: "Give the stages in which a workflow runs, with each sweep as one step."}, s.plan)
+}
+
+// textOf takes a string as it is, and writes anything else as JSON.
+func textOf(argument any) (string, error) {
+	if text, isText := argument.(string); isText {
+		return text, nil
+	}
+	data, err := json.Marshal(argument)
+	return string(data), err
+}
+
+func bundleOf(text string) spec.Bundle {
+	return spec.Bundle{Main: "spec.json", Files: map[string]string{"spec.json": text}}
+}
+
+func (s *server) create(ctx context.Context, in createArgs) (*created, error) {
+	text, err := textOf(in.Spec)
+	if err != nil {
+		return nil, err
+	}
+	graph, err := bundleOf(text).Expand()
+	if err != nil {
+		return nil, err
+	}
+	flags, err := in.launchFlags()
+	if err != nil {
+		return nil, err
+	}
+	out := &created{Jobs: len(graph.Nodes), Warnings: graph.Warnings}
+	switch in.Action {
+	case "validate":
+	case "save_spec_file":
+		out.Path, err = save(in.OutputPath, bundleOf(text))
+		out.Start = "belay submit " + quote(out.Path) + flags
+	case "create_workflow":
+		submitted, err := s.API.SubmitWorkflow(ctx, wire.Submission{Bundle: bundleOf(text)})
+		if err != nil {
+			return nil, err
+		}
+		out.WorkflowID, out.Start = submitted.WorkflowID, fmt.Sprintf("belay submit %d%s", submitted.WorkflowID, flags)
+	default:
+		err = fmt.Errorf("action is %q; use validate, save_spec_file or create_workflow", in.Action)
+	}
+	return out, err
+}
+
+func (in createArgs) launchFlags() (flags string, err error) {
+	if in.Type != "" && in.Type != "local" && in.Type != "slurm" {
+		return "", fmt.Errorf("workflow_type is %q; use local or slurm", in.Type)
+	}
+	for _, flag := range [][2]string{{"executor", in.Type}, {"account", in.Account}, {"profile", in.Profile}} {
+		if flag[1] != "" {
+			flags += " --" + flag[0] + " " + quote(flag[1])
+		}
+	}
+	return flags, nil
+}
+
+func quote(word string) string { return "'" + strings.ReplaceAll(word, "'", `'\''`) + "'" }
+
+// save never replaces a file.
+func save(path string, bundle spec.Bundle) (string, error) {
+	write := map[string]func(*spec.Workflow) ([]byte, error){
+		".json": (*spec.Workflow).JSON, ".yaml": (*spec.Workflow).YAML, ".yml": (*spec.Workflow).YAML,
+	}[filepath.Ext(path)]
+	if write == nil {
+		return "", errors.New("save_spec_file needs an output_path that ends in .json, .yaml or .yml")
+	}
+	parsed, err := bundle.Parse()
+	if err != nil {
+		return "", err
+	}
+	data, writeErr := write(parsed)
+	path, pathErr := filepath.Abs(path)
+	if err := cmp.Or(writeErr, pathErr); err != nil {
+		return "", err
+	}
+	file, err := os.OpenFile(path, os.O_CREATE|os.O_EXCL|os.O_WRONLY, 0o666)
+	if err != nil {
+		return "", err
+	}
+	_, err = file.Write(data)
+	return path, errors.Join(err, file.Close())
+}
+
+func (s *server) plan(ctx context.Context, in planArgs) (*plan, error) {
+	folded, err := s.outline(ctx, in.SpecOrID)
+	if err != nil {
+		return nil, err
+	}
+	p := &plan{TotalJobs: folded.OmittedJobs, OmittedJobs: folded.OmittedJobs, Stages: []stage{}}
+	for _, node := range folded.Nodes {
+		for len(p.Stages) <= node.Stage {
+			p.Stages = append(p.Stages, stage{})
+		}
+		next, at := step{Name: node.Name, Jobs: node.Jobs}, &p.Stages[node.Stage]
+		for _, from := range node.DependsOn {
+			next.DependsOn = append(next.DependsOn, folded.Nodes[from].Name)
+		}
+		p.TotalJobs, at.Jobs, at.Steps = p.TotalJobs+node.Jobs, at.Jobs+node.Jobs, append(at.Steps, next)
+	}
+	return p, nil
+}
+
+func (s *server) outline(ctx context.Context, specOrID any) (*wire.Outline, error) {
+	text, err := textOf(specOrID)
+	if err != nil {
+		return nil, err
+	}
+	if id, err := strconv.ParseInt(text, 10, 64); err == nil {
+		return s.API.GetWorkflowOutline(ctx, id)
+	}
+	graph, err := bundleOf(text).Expand()
+	if err != nil {
+		return nil, err
+	}
+	jobs, edges := make([]store.Member, len(graph.Nodes)), []store.Edge(nil)
+	for i, node := range graph.Nodes {
+		jobs[i] = store.Member{ID: int64(i), Name: cmp.Or(node.Sweep, node.Name), IsSwept: node.Sweep != ""}
+	}
+	for _, edge := range graph.Edges {
+		edges = append(edges, store.Edge{BlockerID: int64(edge.Blocker), DependentID: int64(edge.Dependent)})
+	}
+	for i, barrier := range graph.Barriers {
+		for _, member := range barrier.Members {
+			edges = append(edges, store.Edge{BlockerID: int64(member), DependentID: int64(-1 - i)})
+		}
+		for _, waiter := range barrier.Waiters {
+			edges = append(edges, store.Edge{BlockerID: int64(-1 - i), DependentID: int64(waiter)})
+		}
+	}
+	return new(outline.Fold(jobs, edges)), nil
+}

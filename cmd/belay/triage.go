@@ -1,0 +1,205 @@
+package main
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/belay-hpc/belay/cmd/belay/term"
+	"github.com/belay-hpc/belay/sdk/client"
+	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
+)
+
+func init() { register("", triageCommand) }
+
+const triageStderrLines = 12
+
+var errQuit = errors.New("the user has had enough")
+
+func triageCommand(a *app) *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "triage ID", Short: "Retry, fail or skip pending_failed jobs, a group of similar errors at a time",
+		Long: `Decide pending_failed jobs, a group of similar errors at a time. Answer with:
+
+  r [memory=8g] [runtime=2h] [REASON]   retry the group's jobs
+  f [REASON]                            fail them, which cancels their dependents
+  a                                     accept an agent's suggestion
+  s, or nothing                         skip them
+  q                                     stop
+
+With --list or -f json it prints the groups and asks nothing.`,
+		Example: "  belay triage 1\n  belay triage 1 --list",
+	}
+	list := cmd.Flags().Bool("list", false, "print the groups, and ask nothing")
+	return a.onWorkflow(cmd, func(ctx context.Context, id int64, _ []string) error {
+		queue, err := a.wholeQueue(ctx, id)
+		switch {
+		case err != nil:
+			return err
+		case a.isJSON():
+			return a.print(queue.Groups, "")
+		case len(queue.Groups) == 0 && !queue.UsePendingFailed:
+			return badInput("workflow %d does not set use_pending_failed, so none of its failures waits for triage; see `belay why %[1]d`", id)
+		case len(queue.Groups) == 0:
+			return a.print(nil, "Workflow %d has no pending_failed job.", id)
+		}
+		session := &triageSession{app: a, total: wire.Classified{WorkflowID: id}, answers: bufio.NewScanner(os.Stdin)}
+		for i, group := range queue.Groups {
+			fmt.Printf("\nGroup %d of %d: %s", i+1, len(queue.Groups), describeGroup(group))
+			if *list {
+				continue
+			}
+			if err := session.decide(cmd.Context(), group); errors.Is(err, errQuit) {
+				break
+			} else if err != nil {
+				return err
+			}
+		}
+		if *list {
+			return nil
+		}
+		done := session.total
+		return a.print(nil, "\nRetried %s, failed %d and left %d. Follow it with `belay watch %d`.",
+			workflow.Count(done.Retried, "job"), done.Failed, max(queue.TotalJobs-done.Retried-done.Failed, 0), id)
+	})
+}
+
+func (a *app) wholeQueue(ctx context.Context, id int64) (*wire.Triage, error) {
+	groups := []wire.FailureGroup{}
+	for offset := 0; ; {
+		page, err := a.api.ListFailureGroups(ctx, id, client.ListFailureGroupsParams{Offset: new(int64(offset)), Limit: new(int64(200))})
+		if err != nil {
+			return nil, err
+		}
+		if groups, offset = append(groups, page.Groups...), page.NextOffset; offset == 0 {
+			page.Groups = groups
+			return page, nil
+		}
+	}
+}
+
+func describeGroup(g wire.FailureGroup) string {
+	var text strings.Builder
+	field := func(label, value string) { fmt.Fprintf(&text, "  %-16s %s\n", label, term.Line(value)) }
+	fmt.Fprintf(&text, "%s, %s\n", workflow.Count(g.Count, "job"), term.Line(wire.DescribeEnd(g.Cause, g.ReturnCode, "")))
+	var names []string
+	for _, job := range g.Jobs {
+		names = append(names, job.JobName)
+	}
+	if g.Count > len(names) {
+		names = append(names, "…")
+	}
+	field("Jobs:", strings.Join(names, ", "))
+	if g.Hint != nil {
+		field("Hint:", g.Hint.Kind+" ("+g.Hint.Name+")")
+	}
+	field("Earlier retries:", g.Retries.String())
+	for _, suggestion := range g.Suggestions {
+		field("Suggested:", suggestion.String())
+	}
+	first := g.Jobs[0]
+	field("Example:", strings.TrimSuffix(fmt.Sprintf("%s, attempt %d: %s", first.JobName, first.Attempts, first.Detail), ": "))
+	if lines := strings.Split(first.Stderr, "\n"); first.Stderr != "" {
+		for _, line := range lines[max(len(lines)-triageStderrLines, 0):] {
+			fmt.Fprintf(&text, "  | %s\n", term.Text(line))
+		}
+	}
+	return text.String()
+}
+
+type triageSession struct {
+	*app
+	answers *bufio.Scanner
+	total   wire.Classified
+}
+
+// decide asks about a group until it is decided or skipped. A script's wrong answer ends it, or its next would be taken for this group's.
+func (s *triageSession) decide(ctx context.Context, group wire.FailureGroup) error {
+	choices := "[r]etry, [f]ail, [S]kip or [q]uit"
+	if wholeSuggestion(group) != nil {
+		choices = "[a]ccept, " + choices
+	}
+	for {
+		fmt.Print(choices, "? ")
+		answered, isPerson := s.answers.Scan(), term.IsTerminal(os.Stdin)
+		if !answered || !isPerson {
+			fmt.Println()
+		}
+		if !answered {
+			return errQuit
+		}
+		decision, err := parseAnswer(s.answers.Text(), group)
+		if err == nil && decision != nil {
+			err = s.send(ctx, wire.Classification{GroupID: group.ID, Decision: *decision})
+		}
+		isMistake := errors.As(err, new(badInputError)) || client.StatusCode(err) == http.StatusUnprocessableEntity
+		if !isMistake || !isPerson {
+			return err
+		}
+		fmt.Println(term.Line(err.Error()))
+	}
+}
+
+func (s *triageSession) send(ctx context.Context, c wire.Classification) error {
+	ctx, cancel := context.WithTimeout(ctx, callTimeout)
+	defer cancel()
+	done, err := s.api.ClassifyFailures(ctx, s.total.WorkflowID, wire.ClassifyRequest{Classifications: []wire.Classification{c}})
+	if err == nil {
+		s.total.Retried, s.total.Failed = s.total.Retried+done.Retried, s.total.Failed+done.Failed
+	}
+	return err
+}
+
+// wholeSuggestion is the one that is for all of the group's jobs, if there is one.
+func wholeSuggestion(group wire.FailureGroup) *wire.Decision {
+	if len(group.Suggestions) == 1 && group.Suggestions[0].Count == group.Count {
+		return &group.Suggestions[0].Decision
+	}
+	return nil
+}
+
+// parseAnswer gives nil for a skip.
+func parseAnswer(line string, group wire.FailureGroup) (*wire.Decision, error) {
+	words := strings.Fields(line)
+	if len(words) == 0 {
+		return nil, nil
+	}
+	decision := new(wire.Decision)
+	switch strings.ToLower(words[0]) {
+	case "s", "skip":
+		return nil, nil
+	case "q", "quit":
+		return nil, errQuit
+	case "a", "accept":
+		if decision = wholeSuggestion(group); decision == nil {
+			return nil, badInput("no suggestion is for all of this group")
+		}
+		return decision, nil
+	case "r", "retry":
+		decision.Action = wire.ChoiceRetry
+	case "f", "fail":
+		decision.Action = wire.ChoiceFail
+	default:
+		return nil, badInput("%q is no answer; give r [memory=8g] [runtime=2h] [REASON], f [REASON], s or q", words[0])
+	}
+	var reason []string
+	var errs []error
+	for _, word := range words[1:] {
+		if amount, ok := strings.CutPrefix(word, "memory="); ok {
+			errs = append(errs, parseAmount(&decision.Memory, "memory", amount, workflow.ParseMemory))
+		} else if amount, ok := strings.CutPrefix(word, "runtime="); ok {
+			errs = append(errs, parseAmount(&decision.Runtime, "runtime", amount, workflow.ParseDuration))
+		} else {
+			reason = append(reason, word)
+		}
+	}
+	decision.Reason = strings.Join(reason, " ")
+	return decision, errors.Join(errs...)
+}
