@@ -6,14 +6,17 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"maps"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/go-viper/mapstructure/v2"
-	"github.com/goccy/go-yaml"
 	"github.com/knadh/koanf/providers/confmap"
 	"github.com/knadh/koanf/v2"
+
+	"github.com/belay-hpc/belay/sdk/document"
 )
 
 const (
@@ -21,32 +24,28 @@ const (
 	envPrefix = "BELAY_"
 )
 
-// Load merges, each over the last: the defaults, the site's file, the user's file,
-// the file named by path or else by BELAY_CONFIG, and the environment.
+// Load merges, each over the last: the defaults, the site's file, the user's file, the file named
+// by path or else by BELAY_CONFIG, and the environment. It reports all their mistakes at once.
 func Load(path string) (Config, error) {
-	k := koanf.New(".")
-	defaults, err := json.Marshal(Default())
-	if err != nil {
+	l := &layers{Koanf: koanf.New(".")}
+	if err := l.addDefaults(); err != nil {
 		return Config{}, err
 	}
-	if err := merge(k, defaults); err != nil {
-		return Config{}, err
-	}
-	for _, optional := range []string{siteFile, userFile()} {
-		if err := mergeFile(k, optional); err != nil && !errors.Is(err, fs.ErrNotExist) {
-			return Config{}, err
-		}
-	}
+	l.addFile(siteFile, true)
+	l.addFile(userFile(), true)
 	if path = cmp.Or(path, os.Getenv("BELAY_CONFIG")); path != "" {
-		if err := mergeFile(k, path); err != nil {
-			return Config{}, err
+		l.addFile(path, false)
+	}
+	for _, pair := range os.Environ() {
+		if name, text, _ := strings.Cut(pair, "="); strings.HasPrefix(name, envPrefix) {
+			l.addVariable(name, text)
 		}
 	}
-	if err := k.Load(confmap.Provider(environment(k), "."), nil); err != nil {
+	if err := l.problems.Err(); err != nil {
 		return Config{}, err
 	}
 	var c Config
-	err = k.UnmarshalWithConf("", &c, koanf.UnmarshalConf{Tag: "json", DecoderConfig: &mapstructure.DecoderConfig{
+	err := l.UnmarshalWithConf("", &c, koanf.UnmarshalConf{Tag: "json", DecoderConfig: &mapstructure.DecoderConfig{
 		DecodeHook:       mapstructure.ComposeDecodeHookFunc(mapstructure.TextUnmarshallerHookFunc(), mapstructure.StringToSliceHookFunc(",")),
 		WeaklyTypedInput: true, Squash: true, ErrorUnused: true,
 	}})
@@ -64,40 +63,94 @@ func userFile() string {
 	return filepath.Join(dir, "belay", "config.yaml")
 }
 
-func mergeFile(k *koanf.Koanf, path string) error {
-	text, err := os.ReadFile(path)
+// layers are the sources of settings that have been merged so far.
+type layers struct {
+	*koanf.Koanf
+	problems document.Problems
+}
+
+func (l *layers) addDefaults() error {
+	text, err := json.Marshal(Default())
 	if err != nil {
 		return err
 	}
-	if err := merge(k, text); err != nil {
-		return fmt.Errorf("%s: %w", path, err)
-	}
-	return nil
-}
-
-func merge(k *koanf.Koanf, text []byte) error {
 	var values map[string]any
-	if err := yaml.Unmarshal(text, &values); err != nil {
+	if err := json.Unmarshal(text, &values); err != nil {
 		return err
 	}
-	return k.Load(confmap.Provider(values, ""), nil)
+	return l.Load(confmap.Provider(values, ""), nil)
 }
 
-// environment reads BELAY_SECTION__KEY variables. Others with the prefix, such as BELAY_HOME, are no settings.
-func environment(k *koanf.Koanf) map[string]any {
-	values := map[string]any{}
-	for _, pair := range os.Environ() {
-		name, text, _ := strings.Cut(pair, "=")
-		name, ours := strings.CutPrefix(name, envPrefix)
-		key := strings.ReplaceAll(strings.ToLower(name), "__", ".")
-		if !ours || (!strings.Contains(key, ".") && !k.Exists(key)) {
-			continue
+// add checks a source against Config, so that each mistake has its place, and merges it.
+func (l *layers) add(source string, tree *document.Node) {
+	rules := document.Rules{"Daemon.log_level": {Choices: []string{"debug", "info", "warn", "error"}}}
+	(&document.Decoder{File: source, Rules: rules, Problems: &l.problems}).Decode(tree, new(Config), "the configuration")
+	if values, isMap := tree.Value().(map[string]any); isMap {
+		if err := l.Load(confmap.Provider(withoutNulls(values), ""), nil); err != nil {
+			l.problems.AddError(source, err)
 		}
-		var value any
-		if json.Unmarshal([]byte(text), &value) != nil {
-			value = text
+	}
+}
+
+// withoutNulls keeps a section whose lines are all commented out from erasing its defaults.
+func withoutNulls(values map[string]any) map[string]any {
+	maps.DeleteFunc(values, func(_ string, value any) bool { return value == nil })
+	for key, value := range values {
+		if section, isMap := value.(map[string]any); isMap && key != "executors" { // there, a bare name is an entry
+			withoutNulls(section)
 		}
-		values[key] = value
 	}
 	return values
+}
+
+func (l *layers) addFile(path string, isOptional bool) {
+	text, err := document.ReadFile(path)
+	if isOptional && errors.Is(err, fs.ErrNotExist) {
+		return
+	}
+	var tree *document.Node
+	if err == nil {
+		tree, err = document.ParseYAML(text)
+	}
+	if failed, ok := errors.AsType[*fs.PathError](err); ok {
+		err = failed.Err
+	}
+	if err != nil {
+		l.problems.AddError(path, err)
+		return
+	}
+	l.add(path, tree)
+}
+
+// addVariable reads a BELAY_SECTION__KEY variable. Others with the prefix, such as BELAY_HOME, are no settings.
+func (l *layers) addVariable(name, text string) {
+	keys := strings.Split(strings.ToLower(name[len(envPrefix):]), "__")
+	if len(keys) == 1 && !slices.Contains(l.Keys(), keys[0]) {
+		for _, key := range l.Keys() {
+			if strings.ReplaceAll(key, ".", "_") == keys[0] {
+				l.problems.Add(name, nil, "a section and its key are joined by two underscores; did you mean %s?", envPrefix+strings.ToUpper(strings.ReplaceAll(key, ".", "__")))
+			}
+		}
+		if !l.isMisspelled(keys[0]) {
+			return
+		}
+	}
+	tree := &document.Node{Kind: document.String, Text: strings.TrimSuffix(text, "\r")}
+	if parsed, err := document.ParseJSON(text); err == nil {
+		tree = parsed.AtLine(0)
+	}
+	for _, key := range slices.Backward(keys) {
+		parent := &document.Node{Kind: document.Map}
+		parent.Add(key, 0, tree)
+		tree = parent
+	}
+	l.add(name, tree)
+}
+
+// isMisspelled reports whether a key is a slip for one of the settings outside sections.
+func (l *layers) isMisspelled(key string) bool {
+	loose := slices.DeleteFunc(l.Keys(), func(other string) bool {
+		return strings.Contains(other, ".") || max(len(other)-len(key), len(key)-len(other)) > 1 || len(other) < 10
+	})
+	return document.Nearest(key, slices.Values(loose)) != ""
 }

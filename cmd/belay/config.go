@@ -4,8 +4,9 @@ import (
 	"encoding/json"
 	"strings"
 
-	"github.com/goccy/go-yaml"
 	"github.com/spf13/cobra"
+
+	"github.com/belay-hpc/belay/sdk/document"
 )
 
 func init() {
@@ -26,7 +27,7 @@ func configShowCommand(a *app) *cobra.Command {
 			if err != nil {
 				return err
 			}
-			if text, err = yaml.JSONToYAML(text); err != nil {
+			if text, err = document.JSONToYAML(text); err != nil {
 				return err
 			}
 			return a.print(settings, "%s", strings.TrimSpace(string(text)))

@@ -9,6 +9,7 @@ import (
 	"bytes"
 	"encoding/json"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -78,6 +79,15 @@ func (n *Node) Item(i int) *Node {
 // Add appends an entry to a map.
 func (n *Node) Add(key string, line int32, value *Node) {
 	n.Keys, n.Items = append(n.Keys, &Node{Kind: String, Line: line, Text: key}), append(n.Items, value)
+}
+
+// AtLine moves n and all below it to a line, for a value that was parsed out of a string.
+func (n *Node) AtLine(line int32) *Node {
+	n.Line = line
+	for _, below := range slices.Concat(n.Keys, n.Items) {
+		below.AtLine(line)
+	}
+	return n
 }
 
 // JSON writes the node compactly, with maps in their order.

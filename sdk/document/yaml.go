@@ -164,12 +164,16 @@ func explainYAML(err error, text string) error {
 	return Errorf(line, "%s; %s", message, fix)
 }
 
-// YAML writes the node as a YAML document.
-func (n *Node) YAML() ([]byte, error) {
+// JSONToYAML writes a JSON value as a YAML document, with maps in their order.
+func JSONToYAML(text []byte) ([]byte, error) {
+	n, err := ParseJSON(string(text))
+	if err != nil {
+		return nil, err
+	}
 	var out bytes.Buffer
 	encoder := yaml.NewEncoder(&out)
 	encoder.SetIndent(2)
-	err := errors.Join(encoder.Encode(n.toYAML()), encoder.Close())
+	err = errors.Join(encoder.Encode(n.toYAML()), encoder.Close())
 	return out.Bytes(), err
 }
 

@@ -20,6 +20,8 @@ const stdinName = "(stdin)"
 type Bundle struct {
 	Main  string            `json:"main" doc:"The key in files of the workflow file; its extension picks the parser."`
 	Files map[string]string `json:"files" doc:"The text of each file, by the path that refers to it."`
+	// FileTimes let a later reinitialize tell which inputs have changed.
+	FileTimes map[string]float64 `json:"file_times,omitempty" doc:"The st_mtime of the workflow's input files, by their paths."`
 }
 
 // Read loads the workflow file at path, or standard input for "-", and the files that it refers to.

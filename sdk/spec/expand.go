@@ -71,7 +71,9 @@ func (x *expansion) run() *Graph {
 	}
 	x.checkActions()
 	x.checkIdentifiers()
-	x.checkAcyclic()
+	if cycle := x.cycle(); cycle != nil {
+		x.fail(x.Nodes[cycle[0]].Job.node, "%v", x.cycleError(cycle))
+	}
 	return x.Graph
 }
 
@@ -96,6 +98,9 @@ func (x *expansion) expandFiles(plans []*instances, total int) {
 		name, path, identifier := compile(f.Name, in.names), compile(f.Path, in.names), compile(f.Identifier, in.names)
 		for _, values := range in.all() {
 			file := File{Name: name.fill(values), Path: path.fill(values), Identifier: identifier.fill(values), Mtime: f.Mtime, Sweep: Sweep{source: f.source}}
+			if mtime, known := x.Workflow.bundle.FileTimes[file.Path]; known {
+				file.Mtime = new(mtime)
+			}
 			if other, isNew := x.files.add(file.Name); isNew {
 				x.Files = append(x.Files, file)
 			} else if (x.Files[other].node != f.node || x.Files[other].Path != file.Path) && x.isFirst(f.node) {

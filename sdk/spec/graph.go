@@ -67,3 +67,24 @@ func (j *Job) Placement() workflow.Placement {
 	slices.Sort(tags)
 	return workflow.Placement{Tags: slices.Compact(tags), Image: j.Image, Executor: j.Executor}
 }
+
+// Inputs lists the files and user data that some job reads and none writes.
+func (g *Graph) Inputs() (files []File, data []UserData) {
+	done := map[int64]bool{}
+	for _, l := range g.Links {
+		if l.Output {
+			done[l.key()] = true
+		}
+	}
+	for _, l := range g.Links {
+		if done[l.key()] {
+			continue
+		}
+		if done[l.key()] = true; l.UserData {
+			data = append(data, g.UserData[l.Target])
+		} else {
+			files = append(files, g.Files[l.Target])
+		}
+	}
+	return files, data
+}

@@ -87,16 +87,8 @@ func kdlValue(from *kdl.Node, t reflect.Type) *document.Node {
 	if from.Name == "data" && t != nil && t.Kind() == reflect.Slice && value.Kind == document.String {
 		// User data is JSON in a string.
 		if parsed, err := document.ParseJSON(value.Text); err == nil {
-			return atLine(parsed, value.Line)
+			return parsed.AtLine(value.Line)
 		}
 	}
 	return value
-}
-
-func atLine(n *document.Node, line int32) *document.Node {
-	n.Line = line
-	for _, item := range n.Items {
-		atLine(item, line)
-	}
-	return n
 }

@@ -30,16 +30,10 @@ func (g *Graph) Arcs() iter.Seq2[int32, int32] {
 	}
 }
 
-// Stages gives each node's stage: 0 with no blockers, else one more than its latest blocker's.
-func (g *Graph) Stages() []int32 {
-	stages, _ := g.peel()
-	return stages[:len(g.Nodes)]
-}
-
 // peel removes, again and again, whatever has no blockers left. What still waits is in or behind a cycle.
-func (g *Graph) peel() (stages, waiting []int32) {
+func (g *Graph) peel() (waiting []int32) {
 	n := len(g.Nodes) + len(g.Barriers)
-	stages, waiting = make([]int32, n), make([]int32, n)
+	waiting = make([]int32, n)
 	// The arcs from i lead to targets[starts[i]:starts[i+1]].
 	starts := make([]int32, n+1)
 	for from, to := range g.Arcs() {
@@ -62,18 +56,13 @@ func (g *Graph) peel() (stages, waiting []int32) {
 	}
 	for i := 0; i < len(free); i++ {
 		from := free[i]
-		after := stages[from]
-		if int(from) < len(g.Nodes) {
-			after++
-		}
 		for _, to := range targets[starts[from]:starts[from+1]] {
-			stages[to] = max(stages[to], after)
 			if waiting[to]--; waiting[to] == 0 {
 				free = append(free, to)
 			}
 		}
 	}
-	return stages, waiting
+	return waiting
 }
 
 // cycle returns nodes that each wait for the next, and the last for the first, or nil.
@@ -81,11 +70,12 @@ func (g *Graph) cycle() (nodes []int32) {
 	if len(g.Edges)+len(g.Barriers) == 0 {
 		return nil
 	}
-	blockerOf, waiting := g.peel()
+	waiting := g.peel()
 	at := int32(slices.IndexFunc(waiting, func(n int32) bool { return n > 0 }))
 	if at < 0 {
 		return nil
 	}
+	blockerOf := make([]int32, len(waiting))
 	for from, to := range g.Arcs() {
 		if waiting[from] > 0 {
 			blockerOf[to] = from
@@ -102,15 +92,19 @@ func (g *Graph) cycle() (nodes []int32) {
 	return nodes
 }
 
-func (x *expansion) checkAcyclic() {
-	const shown = 20
-	cycle := x.cycle()
-	if cycle == nil {
-		return
+// CheckAcyclic refuses a graph with a cycle, which Expand never gives.
+func (g *Graph) CheckAcyclic() error {
+	if cycle := g.cycle(); cycle != nil {
+		return g.cycleError(cycle)
 	}
+	return nil
+}
+
+func (g *Graph) cycleError(cycle []int32) error {
+	const shown = 20
 	var path []string
 	for _, node := range cycle[:min(len(cycle), shown)] {
-		path = append(path, x.Nodes[node].Name)
+		path = append(path, g.Nodes[node].Name)
 	}
 	fix := "remove one of these dependencies"
 	if len(cycle) > shown {
@@ -118,5 +112,5 @@ func (x *expansion) checkAcyclic() {
 	} else if len(cycle) == 1 {
 		fix = "a job cannot match its own depends_on_regexes, or have one file as both input and output"
 	}
-	x.fail(x.Nodes[cycle[0]].Job.node, "dependency cycle: %s -> %s (each waits for the next); %s", strings.Join(path, " -> "), path[0], fix)
+	return fmt.Errorf("dependency cycle: %s -> %s (each waits for the next); %s", strings.Join(path, " -> "), path[0], fix)
 }

@@ -23,9 +23,5 @@ func (w *Workflow) YAML() ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	tree, err := document.ParseJSON(string(text))
-	if err != nil {
-		return nil, err
-	}
-	return tree.YAML()
+	return document.JSONToYAML(text)
 }
