@@ -91,14 +91,16 @@ func (r Reader) EdgesOfWorkflow(workflowID int64) ([]Edge, error) {
 		CROSS JOIN edges ON blocker_id = node.id`, workflowID)
 }
 
-// LinkProducers makes each job that has not run wait for the jobs that write what it reads.
+// LinkProducers makes each job that has not run wait for the jobs that write what it reads, unless a barrier does.
 func (tx *Tx) LinkProducers(workflowID int64) error {
 	for _, kind := range []LinkKind{FileLinks, DataLinks} {
 		err := tx.exec(fmt.Sprintf(`INSERT OR IGNORE INTO edges SELECT producer.job_id, jobs.id FROM %[2]s target
 			CROSS JOIN %[1]s consumer ON consumer.target_id = target.id AND consumer.is_output = 0
 			CROSS JOIN jobs ON jobs.id = consumer.job_id AND +status <= 2
 			CROSS JOIN %[1]s producer ON producer.target_id = target.id AND producer.is_output = 1 AND producer.job_id != jobs.id
-			WHERE target.workflow_id = ?`, kind.links, kind.targets), workflowID)
+			WHERE target.workflow_id = ? AND NOT EXISTS (SELECT 1 FROM edges member CROSS JOIN edges waiter
+				ON waiter.blocker_id = member.dependent_id AND waiter.dependent_id = jobs.id
+				WHERE member.blocker_id = producer.job_id AND member.dependent_id < 0)`, kind.links, kind.targets), workflowID)
 		if err != nil {
 			return err
 		}

@@ -22,6 +22,8 @@ type launchFlags struct {
 	recover bool
 	// useSchedulers sends a workflow with schedule_nodes actions to Slurm.
 	useSchedulers bool
+	// force starts a workflow although inputs are missing.
+	force bool
 }
 
 func addLaunchFlags(cmd *cobra.Command) *launchFlags {
@@ -33,8 +35,30 @@ func addLaunchFlags(cmd *cobra.Command) *launchFlags {
 	flags.StringVarP(&l.OutputDir, "output-dir", "o", "", "the folder for logs (default output)")
 	flags.StringVar(&l.Account, "account", "", "the scheduler account to charge")
 	flags.StringVar(&l.Profile, "profile", "", "the site profile (default: detected)")
+	flags.BoolVar(&l.force, "force", false, "start although inputs that no job produces are missing")
+	addTorcFlags(cmd, l)
 	completeFlag(cmd, "executor", "local", "slurm", "docker", workflow.ExecutorNone)
 	return l
+}
+
+// addTorcFlags keeps command lines that were written for Torc working. Those with no effect warn, and say what replaces them.
+func addTorcFlags(cmd *cobra.Command, l *launchFlags) {
+	flags := cmd.Flags()
+	for _, name := range []string{"skip-checks", "ignore-missing-data"} {
+		flags.BoolVar(&l.force, name, false, "the same as --force")
+		flags.Lookup(name).Hidden = true
+	}
+	ignore := func(name, short, reason string) {
+		flags.FuncP(name, short, reason, func(string) error {
+			printWarnings([]string{"--" + name + " has no effect: " + reason})
+			return nil
+		})
+		flags.Lookup(name).Hidden = true
+	}
+	for name, key := range map[string]string{"num-cpus": "cpus", "memory-gb": "memory", "num-gpus": "gpus", "label": "tags"} {
+		ignore(name, "", "all workflows share this machine; set executors.local."+key+" in the configuration")
+	}
+	ignore("poll-interval", "p", "workers are told of jobs at once")
 }
 
 // start gives the flags together with this command's folder and environment, which the jobs get.
@@ -95,17 +119,23 @@ func (a *app) submit(ctx context.Context, fileOrID string, flags *launchFlags) (
 		return nil, err
 	}
 	if id, err := strconv.ParseInt(fileOrID, 10, 64); err == nil {
+		if err := a.checkInputs(ctx, id, flags.force); err != nil {
+			return nil, err
+		}
 		return a.api.StartWorkflow(ctx, id, start)
 	}
-	return a.submitFile(ctx, fileOrID, &start)
-}
-
-// submitFile creates a workflow from a file, and starts it unless start is nil.
-func (a *app) submitFile(ctx context.Context, path string, start *wire.Start) (*wire.Submitted, error) {
-	bundle, err := spec.Read(path)
+	bundle, w, err := spec.ReadWorkflow(fileOrID)
 	if err != nil {
 		return nil, badInputError{err}
 	}
+	if err := checkFileInputs(&bundle, w, flags.force); err != nil {
+		return nil, err
+	}
+	return a.submitBundle(ctx, bundle, &start)
+}
+
+// submitBundle creates a workflow from a file, and starts it unless start is nil.
+func (a *app) submitBundle(ctx context.Context, bundle spec.Bundle, start *wire.Start) (*wire.Submitted, error) {
 	submitted, err := a.api.SubmitWorkflow(ctx, wire.Submission{Bundle: bundle, Start: start})
 	if err != nil {
 		return nil, err

@@ -169,11 +169,13 @@ func submitSlurmCommand(a *app) *cobra.Command {
 		// It stays in the file's folder, which is where its sub-workflows are looked for.
 		g.bundle.Main += ".slurm.json"
 		g.bundle.Files[g.bundle.Main] = string(text)
-		submitted, err := a.api.SubmitWorkflow(ctx, wire.Submission{Bundle: g.bundle, Start: &start})
+		if err := checkFileInputs(&g.bundle, g.file, launch.force); err != nil {
+			return err
+		}
+		submitted, err := a.submitBundle(ctx, g.bundle, &start)
 		if err != nil {
 			return err
 		}
-		printWarnings(submitted.Warnings)
 		return a.printStarted(submitted.WorkflowID)
 	})
 }

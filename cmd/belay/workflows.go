@@ -17,11 +17,11 @@ func init() {
 }
 
 func workflowsListCommand(a *app) *cobra.Command {
-	return a.calling(&cobra.Command{
-		Use: "list", Short: "List workflows", Example: "  belay workflows list", Args: cobra.NoArgs,
-	}, func(ctx context.Context, _ []string) error {
+	cmd := &cobra.Command{Use: "list", Short: "List workflows", Example: "  belay workflows list", Args: cobra.NoArgs}
+	archived := cmd.Flags().Bool("archived", false, "list the archived ones in place of the others")
+	return a.calling(cmd, func(ctx context.Context, _ []string) error {
 		workflows, err := client.All(func(offset int64) (*wire.Page[wire.Workflow], error) {
-			return a.api.ListWorkflows(ctx, client.ListWorkflowsParams{Offset: &offset})
+			return a.api.ListWorkflows(ctx, client.ListWorkflowsParams{Offset: &offset, IsArchived: archived})
 		})
 		if err != nil {
 			return err

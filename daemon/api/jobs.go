@@ -175,6 +175,10 @@ func addRelationships(read store.Reader, ids []int64, byID map[int64]*wire.Job) 
 	for _, edge := range edges {
 		byID[edge.DependentID].DependsOnJobIDs = append(byID[edge.DependentID].DependsOnJobIDs, edge.BlockerID)
 	}
+	return cmp.Or(edgeErr, addLinks(read, ids, byID))
+}
+
+func addLinks(read store.Reader, ids []int64, byID map[int64]*wire.Job) error {
 	files, fileErr := read.LinksOfJobs(store.FileLinks, ids)
 	for _, link := range files {
 		addLink(link, &byID[link.JobID].InputFileIDs, &byID[link.JobID].OutputFileIDs)
@@ -183,7 +187,7 @@ func addRelationships(read store.Reader, ids []int64, byID map[int64]*wire.Job) 
 	for _, link := range data {
 		addLink(link, &byID[link.JobID].InputUserDataIDs, &byID[link.JobID].OutputUserDataIDs)
 	}
-	return cmp.Or(edgeErr, fileErr, dataErr)
+	return cmp.Or(fileErr, dataErr)
 }
 
 func addLink(link store.Link, inputs, outputs *[]int64) {

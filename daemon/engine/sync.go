@@ -161,6 +161,9 @@ func (c *change) acceptReports(worker *store.Worker, reports []wire.Report, leav
 			rest = append(rest, a)
 			continue
 		}
+		if err := c.recordOutputs(a.JobID, report.OutputTimes); err != nil {
+			return nil, err
+		}
 		a.Outcome = store.Outcome{
 			Cause: report.Cause, ReturnCode: report.Cause.ReturnCode(report.ExitCode), Detail: report.Detail,
 			Seconds: report.Seconds, Usage: report.Usage, StderrTail: report.StderrTail,

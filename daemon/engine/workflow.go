@@ -78,6 +78,11 @@ func (c *change) finish(w *store.Workflow, counts store.Counts) error {
 	if err := store.Update(c.tx, w, "ended_at"); err != nil {
 		return err
 	}
+	if w.Settings.EnableROCrate {
+		if err := c.recordProvenance(w); err != nil {
+			return err
+		}
+	}
 	state := State(w, counts)
 	err := c.note(w.ID, 0, "workflow_"+string(state), wire.SeverityInfo, "workflow %s: %d of %s completed",
 		state, counts[workflow.Completed], workflow.Count(counts.Total(), "job"))

@@ -85,15 +85,24 @@ func (a *attempt) judge(ctx context.Context, exit exit, oom meter.OOM) wire.Repo
 	if a.Needs.Nodes > 1 {
 		deadline = deadline.Add(lateFileLimit)
 	}
-	for _, path := range a.Outputs {
+	var times map[string]float64
+	for _, output := range a.Outputs {
+		path := output
 		if !filepath.IsAbs(path) {
 			path = filepath.Join(a.scope.Dir, path)
 		}
-		if !appears(ctx, path, deadline) {
+		info := awaitFile(ctx, path, deadline)
+		if info == nil {
 			return wire.Report{Cause: workflow.CauseMissingOutput, Detail: "it did not write " + path}
 		}
+		if times == nil {
+			times = map[string]float64{}
+		}
+		if !info.IsDir() { // other jobs may add to a folder
+			times[output] = wire.Mtime(info)
+		}
 	}
-	return wire.Report{Cause: workflow.CauseOK}
+	return wire.Report{Cause: workflow.CauseOK, OutputTimes: times}
 }
 
 func (a *attempt) judgeStopped(why error) wire.Report {
@@ -115,11 +124,11 @@ func (a *attempt) judgeStopped(why error) wire.Report {
 	return report
 }
 
-// appears looks for a file until the deadline. NFS remembers that a file was absent until its folder is read again.
-func appears(ctx context.Context, path string, deadline time.Time) bool {
+// awaitFile looks for a file until the deadline. NFS remembers that a file was absent until its folder is read again.
+func awaitFile(ctx context.Context, path string, deadline time.Time) os.FileInfo {
 	for isLast := false; ; {
-		if _, err := os.Stat(path); err == nil || isLast {
-			return err == nil
+		if info, err := os.Stat(path); err == nil || isLast {
+			return info
 		}
 		if dir, err := os.OpenFile(filepath.Dir(path), os.O_RDONLY|syscall.O_DIRECTORY, 0); err == nil {
 			_, _ = dir.Readdirnames(1) // only the reading matters

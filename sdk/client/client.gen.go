@@ -60,6 +60,9 @@ type ActiveTask = wire.ActiveTask
 // Allocation defines model for Allocation.
 type Allocation = wire.Allocation
 
+// Amounts defines model for Amounts.
+type Amounts = wire.Amounts
+
 // Archival defines model for Archival.
 type Archival = wire.Archival
 
@@ -81,6 +84,15 @@ type BackupRequest = wire.BackupRequest
 // Bundle defines model for Bundle.
 type Bundle = spec.Bundle
 
+// ChangedFile defines model for ChangedFile.
+type ChangedFile = wire.ChangedFile
+
+// ChangedJobs defines model for ChangedJobs.
+type ChangedJobs = wire.ChangedJobs
+
+// Changes defines model for Changes.
+type Changes = wire.Changes
+
 // Chore defines model for Chore.
 type Chore = wire.Chore
 
@@ -98,6 +110,9 @@ type Classified = wire.Classified
 
 // ClassifyRequest defines model for ClassifyRequest.
 type ClassifyRequest = wire.ClassifyRequest
+
+// CommandChange defines model for CommandChange.
+type CommandChange = wire.CommandChange
 
 // Completed defines model for Completed.
 type Completed = wire.Completed
@@ -155,6 +170,15 @@ type ExecutionConfig = workflow.ExecutionConfig
 // Executor defines model for Executor.
 type Executor = wire.Executor
 
+// Export defines model for Export.
+type Export = wire.Export
+
+// ExportedBarrier defines model for ExportedBarrier.
+type ExportedBarrier = wire.ExportedBarrier
+
+// ExportedJob defines model for ExportedJob.
+type ExportedJob = wire.ExportedJob
+
 // FailureGroup defines model for FailureGroup.
 type FailureGroup = wire.FailureGroup
 
@@ -169,6 +193,12 @@ type FileIDs = wire.FileIDs
 
 // FileRelationship defines model for FileRelationship.
 type FileRelationship = wire.FileRelationship
+
+// FileStat defines model for FileStat.
+type FileStat = wire.FileStat
+
+// FileStats defines model for FileStats.
+type FileStats = wire.FileStats
 
 // Files defines model for Files.
 type Files = wire.Files
@@ -353,6 +383,9 @@ type RegenerateRequest = wire.RegenerateRequest
 // Regenerated defines model for Regenerated.
 type Regenerated = wire.Regenerated
 
+// Reinitialized defines model for Reinitialized.
+type Reinitialized = wire.Reinitialized
+
 // Reloaded defines model for Reloaded.
 type Reloaded = wire.Reloaded
 
@@ -367,6 +400,9 @@ type RemoteWorker = wire.RemoteWorker
 
 // Report defines model for Report.
 type Report = wire.Report
+
+// ResetJob defines model for ResetJob.
+type ResetJob = wire.ResetJob
 
 // ResetRequest defines model for ResetRequest.
 type ResetRequest = wire.ResetRequest
@@ -386,8 +422,14 @@ type Resolved = wire.Resolved
 // ResourceMonitor defines model for ResourceMonitor.
 type ResourceMonitor = workflow.ResourceMonitor
 
+// ResourceReport defines model for ResourceReport.
+type ResourceReport = wire.ResourceReport
+
 // ResourceRequirements defines model for ResourceRequirements.
 type ResourceRequirements = wire.ResourceRequirements
+
+// ResourceUse defines model for ResourceUse.
+type ResourceUse = wire.ResourceUse
 
 // Resources defines model for Resources.
 type Resources = workflow.Resources
@@ -985,6 +1027,12 @@ type StreamEventsParams struct {
 	LastEventID *int64 `json:"Last-Event-ID,omitempty"`
 }
 
+// ExportWorkflowParams defines parameters for ExportWorkflow.
+type ExportWorkflowParams struct {
+	IncludeResults *bool `form:"include_results,omitempty" json:"include_results,omitempty"`
+	IncludeEvents  *bool `form:"include_events,omitempty" json:"include_events,omitempty"`
+}
+
 // ListFailureHandlersParams defines parameters for ListFailureHandlers.
 type ListFailureHandlersParams struct {
 	Offset *int64 `form:"offset,omitempty" json:"offset,omitempty"`
@@ -995,6 +1043,15 @@ type ListFailureHandlersParams struct {
 	// SortBy A field's name; id by default.
 	SortBy      *string `form:"sort_by,omitempty" json:"sort_by,omitempty"`
 	ReverseSort *bool   `form:"reverse_sort,omitempty" json:"reverse_sort,omitempty"`
+}
+
+// UpdateFileStatsParams defines parameters for UpdateFileStats.
+type UpdateFileStatsParams struct {
+	// DryRun Say what would happen, and change nothing.
+	DryRun *bool `form:"dry_run,omitempty" json:"dry_run,omitempty"`
+
+	// RecordOnly Store the times, and leave it to a later call to reset jobs.
+	RecordOnly *bool `form:"record_only,omitempty" json:"record_only,omitempty"`
 }
 
 // ListWorkflowFilesParams defines parameters for ListWorkflowFiles.
@@ -1099,10 +1156,25 @@ type ListWorkflowJobsParams struct {
 	IncludeRelationships *bool `form:"include_relationships,omitempty" json:"include_relationships,omitempty"`
 }
 
+// ProcessChangedJobInputsParams defines parameters for ProcessChangedJobInputs.
+type ProcessChangedJobInputsParams struct {
+	// DryRun Say what would happen, and change nothing.
+	DryRun *bool `form:"dry_run,omitempty" json:"dry_run,omitempty"`
+}
+
 // GetReadyJobRequirementsParams defines parameters for GetReadyJobRequirements.
 type GetReadyJobRequirementsParams struct {
 	// SchedulerConfigID Only the jobs that name this scheduler.
 	SchedulerConfigID *int64 `form:"scheduler_config_id,omitempty" json:"scheduler_config_id,omitempty"`
+}
+
+// ReinitializeWorkflowParams defines parameters for ReinitializeWorkflow.
+type ReinitializeWorkflowParams struct {
+	// DryRun Say what would happen, and change nothing.
+	DryRun *bool `form:"dry_run,omitempty" json:"dry_run,omitempty"`
+
+	// Force Go ahead while jobs are running, and kill them.
+	Force *bool `form:"force,omitempty" json:"force,omitempty"`
 }
 
 // CreateRemoteWorkersJSONBody defines body for CreateRemoteWorkers for application/json ContentType.
@@ -1259,6 +1331,9 @@ type PatchJobJSONRequestBody PatchJobJSONBody
 // UpdateJobJSONRequestBody defines body for UpdateJob for application/json ContentType.
 type UpdateJobJSONRequestBody = Job
 
+// ChangeJobCommandJSONRequestBody defines body for ChangeJobCommand for application/json ContentType.
+type ChangeJobCommandJSONRequestBody = CommandChange
+
 // CompleteJobWithResultJSONRequestBody defines body for CompleteJobWithResult for application/json ContentType.
 type CompleteJobWithResultJSONRequestBody = Result
 
@@ -1349,6 +1424,9 @@ type SyncJSONRequestBody = SyncRequest
 // CreateWorkflowJSONRequestBody defines body for CreateWorkflow for application/json ContentType.
 type CreateWorkflowJSONRequestBody = Workflow
 
+// ImportWorkflowJSONRequestBody defines body for ImportWorkflow for application/json ContentType.
+type ImportWorkflowJSONRequestBody = Export
+
 // SubmitWorkflowJSONRequestBody defines body for SubmitWorkflow for application/json ContentType.
 type SubmitWorkflowJSONRequestBody = Submission
 
@@ -1385,6 +1463,9 @@ type ClaimJobsThatFitJSONRequestBody = NodeResources
 // ClaimJobsBasedOnResourcesJSONRequestBody defines body for ClaimJobsBasedOnResources for application/json ContentType.
 type ClaimJobsBasedOnResourcesJSONRequestBody = NodeResources
 
+// UpdateFileStatsJSONRequestBody defines body for UpdateFileStats for application/json ContentType.
+type UpdateFileStatsJSONRequestBody = FileStats
+
 // RecoverWorkflowJSONRequestBody defines body for RecoverWorkflow for application/json ContentType.
 type RecoverWorkflowJSONRequestBody = RecoverRequest
 
@@ -1393,6 +1474,9 @@ type UpdateRecoveryPolicyJSONRequestBody = Recovery
 
 // RegenerateSchedulersJSONRequestBody defines body for RegenerateSchedulers for application/json ContentType.
 type RegenerateSchedulersJSONRequestBody = RegenerateRequest
+
+// ReinitializeWorkflowJSONRequestBody defines body for ReinitializeWorkflow for application/json ContentType.
+type ReinitializeWorkflowJSONRequestBody = FileStats
 
 // StartRemoteJSONRequestBody defines body for StartRemote for application/json ContentType.
 type StartRemoteJSONRequestBody = Start
@@ -1803,6 +1887,13 @@ func (c *Client) PatchJob(ctx context.Context, id int64, body PatchJobJSONReques
 // UpdateJob calls PUT /jobs/{id}. Change one of a workflow's jobs; null and absent fields stay.
 func (c *Client) UpdateJob(ctx context.Context, id int64, body UpdateJobJSONRequestBody) (*Job, error) {
 	call := newCall("PUT", "/jobs/{id}", id)
+	call.body = body
+	return decode[Job](ctx, c, call)
+}
+
+// ChangeJobCommand calls PUT /jobs/{id}/command. Give a job another command for its next attempt, whatever its status.
+func (c *Client) ChangeJobCommand(ctx context.Context, id int64, body ChangeJobCommandJSONRequestBody) (*Job, error) {
+	call := newCall("PUT", "/jobs/{id}/command", id)
 	call.body = body
 	return decode[Job](ctx, c, call)
 }
@@ -2369,6 +2460,13 @@ func (c *Client) CreateWorkflow(ctx context.Context, body CreateWorkflowJSONRequ
 	return decode[Workflow](ctx, c, call)
 }
 
+// ImportWorkflow calls POST /workflows/import. Create a workflow from an export.
+func (c *Client) ImportWorkflow(ctx context.Context, body ImportWorkflowJSONRequestBody) (*Submitted, error) {
+	call := newCall("POST", "/workflows/import")
+	call.body = body
+	return decode[Submitted](ctx, c, call)
+}
+
 // SubmitWorkflow calls POST /workflows/submit. Create a workflow from a file, and start it.
 func (c *Client) SubmitWorkflow(ctx context.Context, body SubmitWorkflowJSONRequestBody) (*Submitted, error) {
 	call := newCall("POST", "/workflows/submit")
@@ -2548,6 +2646,14 @@ func (c *Client) StreamEvents(ctx context.Context, id int64, params StreamEvents
 	return c.stream(ctx, call)
 }
 
+// ExportWorkflow calls GET /workflows/{id}/export. Get a whole workflow, to import elsewhere.
+func (c *Client) ExportWorkflow(ctx context.Context, id int64, params ExportWorkflowParams) (*Export, error) {
+	call := newCall("GET", "/workflows/{id}/export", id)
+	addParam(call.query.Add, "include_results", params.IncludeResults)
+	addParam(call.query.Add, "include_events", params.IncludeEvents)
+	return decode[Export](ctx, c, call)
+}
+
 // ListFailureHandlers calls GET /workflows/{id}/failure_handlers. List a workflow's failure handlers.
 func (c *Client) ListFailureHandlers(ctx context.Context, id int64, params ListFailureHandlersParams) (*PageFailureHandler, error) {
 	call := newCall("GET", "/workflows/{id}/failure_handlers", id)
@@ -2556,6 +2662,15 @@ func (c *Client) ListFailureHandlers(ctx context.Context, id int64, params ListF
 	addParam(call.query.Add, "sort_by", params.SortBy)
 	addParam(call.query.Add, "reverse_sort", params.ReverseSort)
 	return decode[PageFailureHandler](ctx, c, call)
+}
+
+// UpdateFileStats calls POST /workflows/{id}/file_stats. Store the times of files, and reset the jobs whose inputs changed or whose outputs are gone.
+func (c *Client) UpdateFileStats(ctx context.Context, id int64, params UpdateFileStatsParams, body UpdateFileStatsJSONRequestBody) (*Changes, error) {
+	call := newCall("POST", "/workflows/{id}/file_stats", id)
+	addParam(call.query.Add, "dry_run", params.DryRun)
+	addParam(call.query.Add, "record_only", params.RecordOnly)
+	call.body = body
+	return decode[Changes](ctx, c, call)
 }
 
 // ListWorkflowFiles calls GET /workflows/{id}/files. List a workflow's files.
@@ -2663,11 +2778,24 @@ func (c *Client) GetWorkflowOutline(ctx context.Context, id int64) (*Outline, er
 	return decode[Outline](ctx, c, call)
 }
 
+// ProcessChangedJobInputs calls POST /workflows/{id}/process_changed_job_inputs. Reset the jobs whose command or user data changed since they ran.
+func (c *Client) ProcessChangedJobInputs(ctx context.Context, id int64, params ProcessChangedJobInputsParams) (*ChangedJobs, error) {
+	call := newCall("POST", "/workflows/{id}/process_changed_job_inputs", id)
+	addParam(call.query.Add, "dry_run", params.DryRun)
+	return decode[ChangedJobs](ctx, c, call)
+}
+
 // GetReadyJobRequirements calls GET /workflows/{id}/ready_job_requirements. Sum up what a workflow's ready jobs need.
 func (c *Client) GetReadyJobRequirements(ctx context.Context, id int64, params GetReadyJobRequirementsParams) (*ReadyRequirements, error) {
 	call := newCall("GET", "/workflows/{id}/ready_job_requirements", id)
 	addParam(call.query.Add, "scheduler_config_id", params.SchedulerConfigID)
 	return decode[ReadyRequirements](ctx, c, call)
+}
+
+// RecordProvenance calls POST /workflows/{id}/record_provenance. Add RO-Crate entities for the files and attempts that have none.
+func (c *Client) RecordProvenance(ctx context.Context, id int64) (*Submitted, error) {
+	call := newCall("POST", "/workflows/{id}/record_provenance", id)
+	return decode[Submitted](ctx, c, call)
 }
 
 // RecoverWorkflow calls POST /workflows/{id}/recover. Diagnose failed jobs, and run again those that have a remedy.
@@ -2689,6 +2817,15 @@ func (c *Client) RegenerateSchedulers(ctx context.Context, id int64, body Regene
 	call := newCall("POST", "/workflows/{id}/regenerate_schedulers", id)
 	call.body = body
 	return decode[Regenerated](ctx, c, call)
+}
+
+// ReinitializeWorkflow calls POST /workflows/{id}/reinitialize. Begin a new run of just the jobs that are out of date.
+func (c *Client) ReinitializeWorkflow(ctx context.Context, id int64, params ReinitializeWorkflowParams, body ReinitializeWorkflowJSONRequestBody) (*Reinitialized, error) {
+	call := newCall("POST", "/workflows/{id}/reinitialize", id)
+	addParam(call.query.Add, "dry_run", params.DryRun)
+	addParam(call.query.Add, "force", params.Force)
+	call.body = body
+	return decode[Reinitialized](ctx, c, call)
 }
 
 // GetRemoteStatus calls GET /workflows/{id}/remote. Report on the worker of each remote host.
@@ -2756,6 +2893,12 @@ func (c *Client) ResolveFailures(ctx context.Context, id int64, body ResolveFail
 	call := newCall("POST", "/workflows/{id}/resolve", id)
 	call.body = body
 	return decode[Resolved](ctx, c, call)
+}
+
+// GetResourceReport calls GET /workflows/{id}/resource_report. Compare what jobs asked for with what they used, and suggest better amounts.
+func (c *Client) GetResourceReport(ctx context.Context, id int64) (*ResourceReport, error) {
+	call := newCall("GET", "/workflows/{id}/resource_report", id)
+	return decode[ResourceReport](ctx, c, call)
 }
 
 // DeleteRoCrateEntities calls DELETE /workflows/{id}/ro_crate_entities. Delete all of a workflow's RO-Crate entities.

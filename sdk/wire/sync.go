@@ -68,6 +68,8 @@ type Report struct {
 	Suspect    bool    `json:"suspect,omitempty"`
 	Seconds    float64 `json:"seconds"`
 	StderrTail string  `json:"stderr_tail,omitempty"`
+	// OutputTimes are what a later reinitialize compares the outputs with.
+	OutputTimes map[string]float64 `json:"output_times,omitempty" doc:"The st_mtime of each output file, by its path."`
 	Usage
 }
 

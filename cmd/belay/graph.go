@@ -1,0 +1,109 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/belay-hpc/belay/cmd/belay/term"
+	"github.com/belay-hpc/belay/daemon/outline"
+	"github.com/belay-hpc/belay/sdk/spec"
+	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
+	"github.com/belay-hpc/belay/store"
+)
+
+func init() { register("", graphCommand) }
+
+func graphCommand(a *app) *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "graph FILE|ID", Short: "Print a workflow's stages, or its graph as DOT or Mermaid", Args: cobra.ExactArgs(1),
+		Long:    "Print a workflow's stages, or its graph as DOT or Mermaid. A sweep is one node.\nA file needs no daemon.",
+		Example: "  belay graph examples/diamond.yaml\n  belay graph 1 --dot | dot -Tsvg > graph.svg",
+	}
+	dot := cmd.Flags().Bool("dot", false, "print DOT, for Graphviz")
+	mermaid := cmd.Flags().Bool("mermaid", false, "print a Mermaid flowchart")
+	cmd.MarkFlagsMutuallyExclusive("dot", "mermaid")
+	return a.calling(cmd, func(ctx context.Context, args []string) error {
+		shape, err := a.outlineOf(ctx, args[0])
+		if err != nil {
+			return err
+		}
+		if shape.OmittedJobs > 0 {
+			warn("warning: the graph is too large to show whole; it leaves out %s", workflow.Count(shape.OmittedJobs, "job"))
+		}
+		switch {
+		case *dot:
+			escape := strings.NewReplacer(`\`, `\\`, `"`, `\"`)
+			return a.print(shape, "digraph workflow {\n  node [shape=box]\n%s}", draw(shape, "  n%d [label=\"%s\"]\n", "  n%d -> n%d\n", escape))
+		case *mermaid:
+			escape := strings.NewReplacer("#", "#35;", `"`, "#34;", "<", "#60;", ">", "#62;", "&", "#38;", "`", "#96;")
+			return a.print(shape, "flowchart TD\n%s", strings.TrimRight(draw(shape, "  n%d[\"%s\"]\n", "  n%d --> n%d\n", escape), "\n"))
+		case a.isJSON():
+			return a.print(shape, "")
+		}
+		byStage := slices.SortedStableFunc(slices.Values(shape.Nodes), func(x, y wire.OutlineNode) int { return x.Stage - y.Stage })
+		return printList(a, byStage, []string{"STAGE", "NAME", "JOBS", "WAITS FOR"}, func(n wire.OutlineNode) []any {
+			var blockers []string
+			for _, i := range n.DependsOn {
+				blockers = append(blockers, shape.Nodes[i].Name)
+			}
+			return []any{n.Stage + 1, n.Name, n.Jobs, strings.Join(blockers, ", ")}
+		})
+	})
+}
+
+func (a *app) outlineOf(ctx context.Context, fileOrID string) (*wire.Outline, error) {
+	if id, err := strconv.ParseInt(fileOrID, 10, 64); err == nil {
+		return a.api.GetWorkflowOutline(ctx, id)
+	}
+	graph, err := expandFile(fileOrID)
+	if err != nil {
+		return nil, err
+	}
+	return new(foldGraph(graph)), nil
+}
+
+// foldGraph folds a file's graph as the daemon does a stored one.
+func foldGraph(graph *spec.Graph) wire.Outline {
+	id := func(i int32) int64 {
+		if int(i) < len(graph.Nodes) {
+			return int64(i) + 1
+		}
+		return -int64(i)
+	}
+	jobs := make([]store.Member, len(graph.Nodes))
+	for i, node := range graph.Nodes {
+		jobs[i] = store.Member{ID: id(int32(i)), Name: cmp.Or(node.Sweep, node.Name), IsSwept: node.Sweep != ""}
+	}
+	var edges []store.Edge
+	for from, to := range graph.Arcs() {
+		edges = append(edges, store.Edge{BlockerID: id(from), DependentID: id(to)})
+	}
+	shape := outline.Fold(jobs, edges)
+	for i := range shape.Nodes {
+		shape.Nodes[i].FirstJobID, shape.Nodes[i].JobsByStatus = 0, nil
+	}
+	return shape
+}
+
+// draw writes a line for each node and then for each edge.
+func draw(shape *wire.Outline, nodeFormat, edgeFormat string, escape *strings.Replacer) string {
+	var nodes, edges strings.Builder
+	for i, node := range shape.Nodes {
+		label := term.Line(node.Name)
+		if node.Jobs > 1 {
+			label += " (" + workflow.Count(node.Jobs, "job") + ")"
+		}
+		fmt.Fprintf(&nodes, nodeFormat, i, escape.Replace(label))
+		for _, blocker := range node.DependsOn {
+			fmt.Fprintf(&edges, edgeFormat, blocker, i)
+		}
+	}
+	return nodes.String() + edges.String()
+}

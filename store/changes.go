@@ -1,0 +1,98 @@
+package store
+
+import (
+	"fmt"
+
+	"github.com/uptrace/bun"
+
+	"github.com/belay-hpc/belay/sdk/wire"
+)
+
+// StaleJob is a job with the name of what makes it run again.
+type StaleJob struct {
+	JobID  int64
+	Detail string
+}
+
+func staleFields(c *StaleJob) []any { return []any{&c.JobID, &c.Detail} }
+
+// sawOld holds if the job has run, and the change c is the first since its last attempt began.
+const sawOld = `jobs.status > 3 AND jobs.status != 9 AND c.after_attempt = (
+	SELECT min(after_attempt) FROM input_changes WHERE workflow_id = c.workflow_id AND kind = c.kind AND target_id = c.target_id
+	AND after_attempt >= (SELECT max(id) FROM attempts WHERE job_id = jobs.id))`
+
+// RedefinedJobs lists the jobs whose command, invocation script or env is not the one that they ran with.
+func (r Reader) RedefinedJobs(workflowID int64) ([]StaleJob, error) {
+	return collect(r, staleFields, `SELECT jobs.id, '' FROM input_changes c CROSS JOIN jobs ON jobs.id = c.target_id
+		WHERE c.workflow_id = ? AND kind = 'job' AND `+sawOld+` AND c.old != (SELECT definition FROM job_definitions d WHERE d.id = jobs.id)`, workflowID)
+}
+
+// ReadersOfChangedFiles lists the jobs with an input that is not the one that they read.
+func (r Reader) ReadersOfChangedFiles(workflowID int64) ([]StaleJob, error) {
+	return r.linkedToChanges(workflowID, FileLinks, "file", "path", fmt.Sprintf("NOT is_output AND abs(st_mtime - c.old) > %v", wire.MtimeTolerance))
+}
+
+// ReadersOfChangedData lists the jobs with user data that is not what they read.
+func (r Reader) ReadersOfChangedData(workflowID int64) ([]StaleJob, error) {
+	return r.linkedToChanges(workflowID, DataLinks, "user_data", "target.name", "NOT is_output AND json(CAST(data AS TEXT)) IS NOT json(CAST(c.old AS TEXT))")
+}
+
+// WritersOfLostData lists the completed jobs whose user data has been cleared.
+func (r Reader) WritersOfLostData(workflowID int64) ([]StaleJob, error) {
+	return collect(r, staleFields, `SELECT jobs.id, target.name FROM input_changes c
+		CROSS JOIN user_data target ON target.id = c.target_id AND data IS NULL
+		CROSS JOIN job_user_data link ON link.target_id = target.id AND is_output = 1 CROSS JOIN jobs ON jobs.id = job_id AND +status = 5
+		WHERE c.workflow_id = ? AND kind = 'user_data' AND c.old IS NOT NULL
+		AND c.after_attempt >= (SELECT max(id) FROM attempts WHERE job_id = jobs.id)`, workflowID)
+}
+
+func (r Reader) linkedToChanges(workflowID int64, k LinkKind, kind, detail, differs string) ([]StaleJob, error) {
+	return collect(r, staleFields, fmt.Sprintf(`SELECT jobs.id, %s FROM input_changes c CROSS JOIN %s target ON target.id = c.target_id
+		CROSS JOIN %s link ON link.target_id = target.id CROSS JOIN jobs ON jobs.id = job_id
+		WHERE c.workflow_id = ? AND kind = ? AND %s AND %s`, detail, k.targets, k.links, differs, sawOld), workflowID, kind)
+}
+
+// WritersOfFiles lists the completed jobs that wrote one of the files.
+func (r Reader) WritersOfFiles(fileIDs []int64) ([]StaleJob, error) {
+	return collect(r, staleFields, `SELECT job_id, files.path FROM json_each(?) file CROSS JOIN files ON files.id = file.value
+		CROSS JOIN job_files ON target_id = files.id AND is_output = 1 CROSS JOIN jobs ON jobs.id = job_id AND +status = 5`, idList(fileIDs))
+}
+
+// SetFileTime stores a file's time, or nil for one that is gone.
+func (tx *Tx) SetFileTime(id int64, mtime *float64) error {
+	return tx.exec(`UPDATE files SET st_mtime = ? WHERE id = ?`, mtime, id)
+}
+
+// SetOutputTime stores the time of the job's output with the path.
+func (tx *Tx) SetOutputTime(jobID int64, path string, mtime float64) error {
+	return tx.exec(`UPDATE files SET st_mtime = ? WHERE path = ? AND id IN (SELECT target_id FROM job_files WHERE job_id = ? AND is_output = 1)`, mtime, path, jobID)
+}
+
+// NoteAppearance marks a file whose earlier time is unknown as changed for the attempts that began before it was written.
+func (tx *Tx) NoteAppearance(workflowID, fileID int64, mtime float64) error {
+	return tx.exec(`INSERT INTO input_changes SELECT ?1, 'file', ?2, max(attempts.id), 0 FROM job_files
+		CROSS JOIN attempts ON attempts.job_id = job_files.job_id AND started_at < ?3 * 1000
+		WHERE target_id = ?2 AND is_output = 0 HAVING count(*) > 0`, workflowID, fileID, mtime)
+}
+
+// ForgetChanges drops the record of changes, once every job that they matter to has been reset.
+func (tx *Tx) ForgetChanges(workflowID int64) error {
+	return tx.exec(`DELETE FROM input_changes WHERE workflow_id = ?`, workflowID)
+}
+
+// ClearEphemeralOutputs clears the ephemeral user data that the jobs write.
+func (tx *Tx) ClearEphemeralOutputs(jobIDs []int64) error {
+	return tx.exec(`UPDATE user_data SET data = NULL WHERE is_ephemeral AND id IN (
+		SELECT target_id FROM json_each(?) job CROSS JOIN job_user_data ON job_id = job.value AND is_output = 1)`, idList(jobIDs))
+}
+
+// JobsToReset gives the names and statuses of the jobs, in the order of the ids.
+func (r Reader) JobsToReset(ids []int64) ([]wire.ResetJob, error) {
+	return collect(r, func(j *wire.ResetJob) []any { return []any{&j.JobID, &j.Name, &j.Status} },
+		`SELECT jobs.id, name, status FROM json_each(?) job CROSS JOIN jobs ON jobs.id = job.value`, idList(ids))
+}
+
+// External picks the files or user data that some job reads and none writes.
+func (k LinkKind) External() Condition {
+	return where("(SELECT max(is_output) = 0 FROM ? WHERE target_id = id)", bun.Ident(k.links))
+}
