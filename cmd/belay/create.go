@@ -23,11 +23,7 @@ func createCommand(a *app) *cobra.Command {
 		if *dryRun {
 			return validateCommand(a).RunE(cmd, args)
 		}
-		bundle, err := spec.Read(args[0])
-		if err != nil {
-			return badInputError{err}
-		}
-		created, err := a.submitBundle(ctx, bundle, nil)
+		created, err := a.submitFile(ctx, args[0], nil)
 		if err != nil {
 			return err
 		}
@@ -76,4 +72,13 @@ func archiveCommand(a *app) *cobra.Command {
 		}
 		return a.print(w, "Archived workflow %d. `belay workflows list --archived` shows it.", id)
 	})
+}
+
+// submitFile creates a workflow from a file, with no check of its inputs, and starts it unless start is nil.
+func (a *app) submitFile(ctx context.Context, path string, start *wire.Start) (*wire.Submitted, error) {
+	bundle, err := spec.Read(path)
+	if err != nil {
+		return nil, badInputError{err}
+	}
+	return a.submitBundle(ctx, bundle, start)
 }
