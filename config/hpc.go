@@ -17,7 +17,7 @@ import (
 // SlurmPlugin is the plugin that a profile describes unless it names another.
 const SlurmPlugin = "slurm"
 
-// NoProfile, as the name of a profile, turns detection off.
+// NoProfile is the name of a profile that turns detection off.
 const NoProfile = "none"
 
 // HPC is the site profiles.

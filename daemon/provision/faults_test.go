@@ -182,6 +182,19 @@ func TestAReplacementQueuesWhileTheOldAllocationEnds(t *testing.T) {
 	b.wantSubmits(2)
 }
 
+func TestAJobWithoutARuntimeGetsLongerAllocationsUntilItFits(t *testing.T) {
+	b := newBench(t, cluster())
+	b.settings.Provision.DefaultWalltimeSecs = 3600
+	b.start(recovering, "jobs: [{name: a, command: x}]")
+	for n, want := range []time.Duration{time.Hour, 2 * time.Hour, 4 * time.Hour, 4 * time.Hour} {
+		if b.run(time.Minute); b.requests[n].Walltime != want {
+			t.Fatalf("allocation %d is for %s, not %s", n, b.requests[n].Walltime, want)
+		}
+		b.requests[n].Resources.Memory = workflow.GiB // the site's default
+		b.sync(n, wire.SyncRequest{Leaving: true, Ended: []wire.Report{{Key: b.claim(n)[0].Key, Cause: workflow.CauseWalltime, Seconds: want.Seconds()}}})
+	}
+}
+
 func TestEscalationStopsAtWhatTheClusterHas(t *testing.T) {
 	b := newBench(t, cluster())
 	// bigmem's limit is an hour, so this job cannot follow its memory there.

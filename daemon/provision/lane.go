@@ -10,6 +10,8 @@ import (
 	"github.com/belay-hpc/belay/store"
 )
 
+const slowSurvey = 20 * time.Millisecond
+
 // lane serves one executor.
 type lane struct {
 	*Provisioner
@@ -22,7 +24,8 @@ type lane struct {
 	pace
 	breaker
 	// next is when the pass that is under way wants the following one.
-	next time.Time
+	next       time.Time
+	surveyTook time.Duration
 	// watched are the allocations whose end has yet to be judged, and proven those of them that have run a job.
 	watched, proven map[int64]bool
 	surplusSince    map[int64]time.Time
@@ -70,6 +73,10 @@ func (l *lane) run(ctx context.Context) {
 			pause(ctx, errorPause)
 			l.wakeAt(l.Clock())
 		}
+		// Thousands of classes or allocations make a survey slow, and it must leave the daemon time for all else.
+		if l.surveyTook > slowSurvey {
+			pause(ctx, min(4*l.surveyTook, time.Second))
+		}
 		if due = nil; !l.next.IsZero() {
 			due = time.After(l.next.Sub(l.Clock()))
 		}
@@ -106,6 +113,7 @@ func (l *lane) pass(ctx context.Context) error {
 	if err := s.take(); err != nil {
 		return err
 	}
+	l.surveyTook = l.Clock().Sub(s.now)
 	s.noteProven()
 	if err := s.cancelUnneeded(ctx); err != nil || !isDescribed {
 		return err

@@ -38,6 +38,13 @@ func (s *survey) design(d *demand) error {
 	needs, launch := d.Needs, d.workflow.Launch
 	partitions := s.Catalog.partitions(launch, s.name)
 	sizing := sizingOf(d.workflow, s.settings)
+	if !needs.RuntimeDeclared && !s.info.Pooled {
+		outlived, err := s.read.LongestCutShort(d.ID)
+		if err != nil {
+			return err
+		}
+		sizing.Undeclared = max(sizing.Undeclared, 2*outlived) // or it would meet the same end again and again
+	}
 	d.partition = sdk.Partition{Resources: needs.Resources, Shared: true}
 	if len(partitions) > 0 {
 		d.partition, d.problem = sizing.Smallest(partitions, needs)

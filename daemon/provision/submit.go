@@ -47,14 +47,22 @@ func (s *survey) submitNext(ctx context.Context) error {
 
 // wanted returns the allocations that could be submitted now: those that wait in the store, and new ones.
 func (s *survey) wanted(ctx context.Context) (wanted []*store.Allocation, err error) {
+	crowdedOut := map[int64]bool{}
+	defer s.locked(func() { s.crowdedOut = crowdedOut })
+	if s.occupied() >= s.maxAllocations() {
+		for _, b := range s.planned {
+			crowdedOut[b.WorkflowID] = !slices.ContainsFunc(s.live, func(a store.Allocation) bool { return a.WorkflowID == b.WorkflowID })
+		}
+		return nil, nil
+	}
+	// An action may ask for thousands, of which the first stands for all.
+	seen := map[[2]int64]bool{}
 	for _, b := range s.bins {
-		if b.State != store.AllocationRequested || b.CanceledAt > 0 || (!b.isNeeded && !isOrdered(b.Allocation)) {
+		kind := [2]int64{b.Shape.SchedulerID, b.Shape.ClassID}
+		if b.State != store.AllocationRequested || b.CanceledAt > 0 || (!b.isNeeded && !isOrdered(b.Allocation)) || seen[kind] {
 			continue
 		}
-		// The limits on demand do not bind what a workflow asks for by name.
-		if (s.info.MaxAllocations > 0 || !isOrdered(b.Allocation)) && !b.Shape.IsRemote && s.occupied() >= s.maxAllocations() {
-			continue
-		}
+		seen[kind] = true
 		mayGo, err := s.mayGo(ctx, b.Allocation)
 		if err != nil {
 			return nil, err
@@ -63,19 +71,8 @@ func (s *survey) wanted(ctx context.Context) (wanted []*store.Allocation, err er
 			wanted = append(wanted, b.Allocation)
 		}
 	}
-	crowdedOut := map[int64]bool{}
-	defer s.locked(func() { s.crowdedOut = crowdedOut })
 	for _, b := range s.planned {
-		crowdedOut[b.WorkflowID] = s.occupied() >= s.maxAllocations() &&
-			!slices.ContainsFunc(s.live, func(a store.Allocation) bool { return a.WorkflowID == b.WorkflowID })
-		isAlike := func(a store.Allocation) bool {
-			return a.WorkflowID == b.WorkflowID && a.Shape.Partition == b.Shape.Partition && isQueued(a)
-		}
-		isPutOff := func(a store.Allocation) bool {
-			return isAlike(a) && a.State == store.AllocationRequested && !isOrdered(&a)
-		}
-		if s.occupied() >= s.maxAllocations() || count(s.live, isAlike) >= s.settings.MaxPending ||
-			slices.ContainsFunc(s.live, isPutOff) || s.pauseOf(b.WorkflowID) != nil {
+		if s.isBacklogFull(b.Allocation) || s.pauseOf(b.WorkflowID) != nil {
 			continue
 		}
 		if b.Shape.Resources = b.capacity; !s.info.Pooled {
@@ -84,6 +81,22 @@ func (s *survey) wanted(ctx context.Context) (wanted []*store.Allocation, err er
 		wanted = append(wanted, b.Allocation)
 	}
 	return wanted, nil
+}
+
+// isBacklogFull reports whether enough wait in a planned allocation's partition for its workflow, or one has been put off.
+func (s *survey) isBacklogFull(planned *store.Allocation) bool {
+	queued := 0
+	for _, a := range s.live {
+		if a.WorkflowID != planned.WorkflowID || a.Shape.Partition != planned.Shape.Partition || !isQueued(a) {
+			continue
+		}
+		if a.State != store.AllocationRequested {
+			queued++
+		} else if !isOrdered(&a) {
+			return true
+		}
+	}
+	return queued >= s.settings.MaxPending
 }
 
 // mayGo reports whether nothing holds back an allocation that waits in the store.

@@ -209,6 +209,17 @@ actions: [{trigger_type: on_jobs_ready, jobs: [a, b], action_type: schedule_node
 	b.wantSubmits(1)
 }
 
+func TestActionsKeepWithinTheMaximum(t *testing.T) {
+	b := newBench(t, cluster())
+	b.settings.Provision.MaxAllocations = 12
+	b.start(workflow.Launch{}, `
+slurm_schedulers: [{name: s, account: own}]
+jobs: [{name: a, command: x}]
+actions: [{trigger_type: on_workflow_start, action_type: schedule_nodes, scheduler: s, scheduler_type: slurm, num_allocations: 30}]`)
+	b.run(time.Minute)
+	b.wantSubmits(12)
+}
+
 func TestSerializedAllocationsGoOneAtATime(t *testing.T) {
 	b := newBench(t, cluster())
 	b.start(workflow.Launch{}, `
