@@ -20,7 +20,7 @@ import (
 // Every operation must refuse a stranger, unless it is listed here. A new one needs no row unless it is meant to be open.
 var (
 	// openToAll tell nothing, or check the caller in ways that tests of their own cover.
-	openToAll = []string{"ping", "get_version", "sync", "list_workflows"}
+	openToAll = []string{"ping", "get_version", "get_health", "get_readiness", "sync", "list_workflows"}
 	// openToUsers name no workflow.
 	openToUsers = []string{
 		"create_workflow", "submit_workflow", "list_workers", "list_access_groups", "get_access_group", "list_group_members", "list_user_groups",

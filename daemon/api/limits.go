@@ -20,6 +20,13 @@ const (
 	transferTimeout = time.Minute
 )
 
+// limitUpload bounds the wait for a body that no operation reads, which the server would drain for as long as it trickles.
+func limitUpload(w http.ResponseWriter, r *http.Request) {
+	if r.ContentLength != 0 {
+		_ = http.NewResponseController(w).SetReadDeadline(time.Now().Add(transferTimeout)) // a test's recorder has none
+	}
+}
+
 // limitBody refuses a body that says it is too large, before any of it is read. huma stops those that do not say.
 func limitBody(ctx huma.Context, next func(huma.Context)) {
 	r, w := humago.Unwrap(ctx)
