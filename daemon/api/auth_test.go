@@ -13,6 +13,7 @@ import (
 	"testing"
 
 	"github.com/belay-hpc/belay/daemon/auth"
+	"github.com/belay-hpc/belay/daemon/web"
 	"github.com/belay-hpc/belay/sdk/wire"
 )
 
@@ -158,5 +159,21 @@ func TestSiteCertificate(t *testing.T) {
 	alice.ok("GET /ping")
 	if _, err := s.connect(s.about.SharedURL + "#sha256=00").Ping(t.Context()); err == nil || !strings.Contains(err.Error(), "not the daemon's") {
 		t.Errorf("a wrong pin gave %v", err)
+	}
+}
+
+func TestTheDashboardKeepsToTheSameRules(t *testing.T) {
+	s := sharedSite(t)
+	newFixture(s.user("alice"), marker)
+	browse := func(c caller, page string) reply {
+		c.BaseURL = strings.TrimSuffix(c.BaseURL, wire.BasePath) + web.Path
+		return c.try("GET %s", page)
+	}
+	for _, page := range []string{"", "workflows/1", "workflows/1/jobs", "jobs/1"} {
+		browse(s.user("bob"), page).is(200, marker)
+		browse(s.visitor(), page).is(401)
+		if got := browse(s.user("mallory"), page); strings.Contains(got.text, marker) {
+			t.Errorf("the page %q shows a stranger the workflow", page)
+		}
 	}
 }
