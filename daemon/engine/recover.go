@@ -36,8 +36,18 @@ func (c *change) recoverFailures(plan *wire.Recovered, asked *workflow.Recovery,
 	if err != nil {
 		return err
 	}
+	classes := map[int64]recovery.Case{}
 	for _, job := range jobs {
-		remedy, err := c.diagnose(w, job, asked, request, by)
+		facts, known := classes[job.ClassID]
+		if !known || job.Options.Recovery != nil {
+			if facts, err = c.circumstances(w, job, asked); err != nil {
+				return err
+			}
+		}
+		if job.Options.Recovery == nil {
+			classes[job.ClassID] = facts
+		}
+		remedy, err := c.diagnose(w, job, facts, asked, request, by)
 		if err != nil {
 			return err
 		}
@@ -67,9 +77,7 @@ func (e *Engine) learnCeilings(ctx context.Context, id int64) error {
 			return err
 		}
 		for _, class := range classes {
-			if err := e.Executors.Admit(ctx, w.Launch, class.Needs); err != nil {
-				return Refuse("%s can no longer run: %w", workflow.Count(class.Jobs, "job"), err)
-			}
+			_ = e.Executors.Admit(ctx, w.Launch, class.Needs) // jobs that can never run fail again by themselves, and stop no others
 		}
 	}
 	return nil
@@ -93,24 +101,28 @@ func (c *change) failures(id int64, orphans wire.Orphans) ([]store.JobEnd, error
 	return jobs, nil
 }
 
-func (c *change) diagnose(w *store.Workflow, job store.JobEnd, asked *workflow.Recovery, request wire.RecoverRequest, by string) (wire.Remedy, error) {
+// circumstances gives a job's needs and the policy that it is recovered under.
+func (c *change) circumstances(w *store.Workflow, job store.JobEnd, asked *workflow.Recovery) (recovery.Case, error) {
+	needs, err := c.tx.Needs(job.ClassID)
+	if err != nil {
+		return recovery.Case{}, err
+	}
+	policy, err := c.policy(w, job.Options.Recovery, needs)
+	return recovery.Case{Needs: needs, Policy: asked.Over(policy)}, err
+}
+
+func (c *change) diagnose(w *store.Workflow, job store.JobEnd, facts recovery.Case, asked *workflow.Recovery, request wire.RecoverRequest, by string) (wire.Remedy, error) {
 	remedy := wire.Remedy{JobID: job.ID, JobName: job.Name, Cause: job.Cause, Action: wire.ChoiceLeave}
 	if limit := request.MaxRetries; limit != nil && job.Tries > *limit {
 		remedy.Reason = fmt.Sprintf("it has been retried %s, and the limit is %d", workflow.Count(job.Tries-1, "time"), *limit)
 		return remedy, nil
 	}
-	needs, err := c.tx.Needs(job.ClassID)
-	if err != nil {
-		return remedy, err
-	}
+	needs := facts.Needs
 	if needs.SubWorkflow && job.Cause == workflow.CauseExit {
 		return c.recoverChild(w, remedy, asked, request, by)
 	}
-	policy, err := c.policy(w, job.Options.Recovery, needs)
-	decision := recovery.Diagnose(recovery.Case{
-		Cause: job.Cause, Ran: time.Duration(job.Seconds * float64(time.Second)), PeakMemory: workflow.Memory(job.PeakMemoryBytes),
-		Needs: needs, Policy: asked.Over(policy),
-	}, request.RetryUnknown)
+	facts.Cause, facts.Ran, facts.PeakMemory = job.Cause, time.Duration(job.Seconds*float64(time.Second)), workflow.Memory(job.PeakMemoryBytes)
+	decision := recovery.Diagnose(facts, request.RetryUnknown)
 	if remedy.Reason = decision.Reason; decision.Verdict.Retries() {
 		remedy.Action = wire.ChoiceRetry
 		if decision.Needs.Memory != needs.Memory {
@@ -120,5 +132,5 @@ func (c *change) diagnose(w *store.Workflow, job store.JobEnd, asked *workflow.R
 			remedy.Runtime = decision.Needs.Runtime
 		}
 	}
-	return remedy, err
+	return remedy, nil
 }

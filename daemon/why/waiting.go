@@ -42,7 +42,7 @@ func (e *Explainer) unclaimed(needs workflow.Needs, why *wire.Why) (string, erro
 		return "", err
 	}
 	for _, a := range allocations {
-		if a.WorkflowID == w.ID && (a.StartedAt == 0 || a.State == store.AllocationSuspended) {
+		if a.WorkflowID == w.ID && (a.State == store.AllocationPending || a.State == store.AllocationSuspended) {
 			return fmt.Sprintf("%s allocation %d is %s (%s)", a.Executor, a.ID, a.State, cmp.Or(a.Reason, "the scheduler gives no reason")), nil
 		}
 	}

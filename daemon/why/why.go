@@ -139,8 +139,8 @@ func evidence(a *store.Attempt, needs workflow.Needs) string {
 	if a.Detail != "" {
 		text += " Evidence: " + strings.TrimSuffix(a.Detail, ".") + "."
 	}
-	if a.Cause == workflow.CauseOOM && a.PeakMemoryBytes > 0 {
-		text += " It was seen to use " + workflow.Memory(a.PeakMemoryBytes).Human()
+	if peak := workflow.Memory(a.PeakMemoryBytes); a.Cause == workflow.CauseOOM && peak > 0 && !strings.Contains(a.Detail, peak.Human()) {
+		text += " It was seen to use " + peak.Human()
 		if needs.MemoryDeclared {
 			text += " and had " + needs.Memory.Human()
 		}
