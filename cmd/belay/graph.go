@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -12,10 +11,8 @@ import (
 
 	"github.com/belay-hpc/belay/cmd/belay/term"
 	"github.com/belay-hpc/belay/daemon/outline"
-	"github.com/belay-hpc/belay/sdk/spec"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
-	"github.com/belay-hpc/belay/store"
 )
 
 func init() { register("", graphCommand) }
@@ -66,30 +63,7 @@ func (a *app) outlineOf(ctx context.Context, fileOrID string) (*wire.Outline, er
 	if err != nil {
 		return nil, err
 	}
-	return new(foldGraph(graph)), nil
-}
-
-// foldGraph folds a file's graph as the daemon does a stored one.
-func foldGraph(graph *spec.Graph) wire.Outline {
-	id := func(i int32) int64 {
-		if int(i) < len(graph.Nodes) {
-			return int64(i) + 1
-		}
-		return -int64(i)
-	}
-	jobs := make([]store.Member, len(graph.Nodes))
-	for i, node := range graph.Nodes {
-		jobs[i] = store.Member{ID: id(int32(i)), Name: cmp.Or(node.Sweep, node.Name), IsSwept: node.Sweep != ""}
-	}
-	var edges []store.Edge
-	for from, to := range graph.Arcs() {
-		edges = append(edges, store.Edge{BlockerID: id(from), DependentID: id(to)})
-	}
-	shape := outline.Fold(jobs, edges)
-	for i := range shape.Nodes {
-		shape.Nodes[i].FirstJobID, shape.Nodes[i].JobsByStatus = 0, nil
-	}
-	return shape
+	return new(outline.OfFile(graph)), nil
 }
 
 // draw writes a line for each node and then for each edge.

@@ -43,7 +43,7 @@ func gaugeOf(used, asked float64, usedText, askedText string) gauge {
 	case used == 0 && asked == 0:
 		return gauge{Text: "not measured"}
 	case used == 0:
-		return gauge{Text: "not measured; asked for " + askedText}
+		return gauge{Text: "unknown, of " + askedText}
 	case asked == 0:
 		return gauge{Text: usedText + "; none asked for"}
 	case used > asked*1.05:

@@ -173,14 +173,22 @@ func (t *timeline) drawLane(l wire.Lane, spans []wire.Span, now int64) {
 	t.Lanes, t.Height = append(t.Lanes, drawn), t.Height+drawn.Height
 }
 
+// labelOf says as much as fits the bar on a page of full width. On a narrower one the bar clips it.
 func labelOf(b bar) string {
-	switch name := shorten(b.JobName, 60); {
-	case b.IsSetback:
-		return b.Mark.Sign + " " + name + " · " + b.Mark.Word
-	case b.AttemptID > 1:
-		return fmt.Sprintf("%s %s · attempt %d", b.Mark.Sign, name, b.AttemptID)
+	const charactersPerPercent = 1.6
+	room := int(b.Width*charactersPerPercent) - 1
+	label := b.Mark.Sign + " " + b.JobName
+	note := " · " + b.Mark.Word
+	if !b.IsSetback {
+		note = fmt.Sprintf(" · attempt %d", b.AttemptID)
+	}
+	switch {
+	case room < 6:
+		return b.Mark.Sign
+	case (b.IsSetback || b.AttemptID > 1) && len([]rune(label+note)) <= room:
+		return label + note
 	default:
-		return b.Mark.Sign + " " + name
+		return shorten(label, room)
 	}
 }
 

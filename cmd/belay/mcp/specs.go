@@ -14,7 +14,6 @@ import (
 	"github.com/belay-hpc/belay/daemon/outline"
 	"github.com/belay-hpc/belay/sdk/spec"
 	"github.com/belay-hpc/belay/sdk/wire"
-	"github.com/belay-hpc/belay/store"
 )
 
 type createArgs struct {
@@ -177,20 +176,5 @@ func (s *server) outline(ctx context.Context, specOrID any) (*wire.Outline, erro
 	if err != nil {
 		return nil, err
 	}
-	jobs, edges := make([]store.Member, len(graph.Nodes)), []store.Edge(nil)
-	for i, node := range graph.Nodes {
-		jobs[i] = store.Member{ID: int64(i), Name: cmp.Or(node.Sweep, node.Name), IsSwept: node.Sweep != ""}
-	}
-	for _, edge := range graph.Edges {
-		edges = append(edges, store.Edge{BlockerID: int64(edge.Blocker), DependentID: int64(edge.Dependent)})
-	}
-	for i, barrier := range graph.Barriers {
-		for _, member := range barrier.Members {
-			edges = append(edges, store.Edge{BlockerID: int64(member), DependentID: int64(-1 - i)})
-		}
-		for _, waiter := range barrier.Waiters {
-			edges = append(edges, store.Edge{BlockerID: int64(-1 - i), DependentID: int64(waiter)})
-		}
-	}
-	return new(outline.Fold(jobs, edges)), nil
+	return new(outline.OfFile(graph)), nil
 }

@@ -135,10 +135,10 @@ func TestOtherTools(t *testing.T) {
 	mcp.refuses("get_job_logs", object{"workflow_id": 2, "job_id": 1}, "has no job 1")
 	mcp.answers("list_results", object{"workflow_id": 1, "return_code": 9, "failed_only": true}, `"total_count":1,`, `"job_name":"solve"`)
 	mcp.answers("recover_workflow", object{"workflow_id": 1, "dry_run": true, "retry_unknown": true}, `"retried":8`)
-	mcp.answers("update_job_resources", object{"job_id": 1, "num_cpus": 2, "runtime": "0.001s"}, `"needs":{"num_cpus":2`)
+	mcp.answers("update_job_resources", object{"job_id": 1, "num_cpus": 2}, `"needs":{"num_cpus":2`)
 	mcp.answers("get_job_details", object{"job_id": 2}, `"needs":{"num_cpus":1`)
 	mcp.refuses("update_job_resources", object{"job_id": 1, "num_cpus": 5000}, "could never run")
-	mcp.answers("check_resource_utilization", first, `"job_name":"fetch_1"`)
+	mcp.answers("check_resource_utilization", first, `"name":"fetch_{i}"`, `"suggested":`)
 	mcp.answers("get_execution_plan", object{"spec_or_id": "1"}, `"stages":\[{"jobs":8,.*{"jobs":2,`)
 
 	spec := object{"name": "new", "jobs": []object{
