@@ -63,7 +63,8 @@ jobs:
 
 	b.visit("workflows/1/jobs")
 	b.shows(".pager", "1–50 of 121")
-	b.do(chromedp.KeyEvent("/member_" + enter))
+	// chromedp types a key's character even if the page has taken the key, so the slash is rubbed out.
+	b.do(chromedp.KeyEvent("/\bmember_" + enter))
 	b.shows(".pager", "1–50 of 120")
 	b.press("#next", enter)
 	b.shows(".pager", "51–100 of 120")
@@ -103,7 +104,7 @@ jobs:
 	}
 	b.shows("main", markup+"␛[2J", "6 jobs in 3 groups", "transient", "permanent")
 
-	// What is typed for the second group stays with it when the first goes.
+	// What is typed for the second group stays with it when the order changes.
 	groups := belaytest.JSON[[]wire.FailureGroup](s, "triage", "1")
 	fetch, parse := groups[0].ID, groups[1].ID
 	b.press("#"+parse+" [name=reason]", "a bug")

@@ -70,7 +70,10 @@ async function refresh() {
   if (response.status === 204) return "";
   const fresh = new DOMParser().parseFromString(await response.text(), "text/html").getElementById("main");
   localize(fresh);
+  const focused = document.activeElement;
   if (!paused && !isBusy()) following(() => morph(main, fresh));
+  // An element that has been moved has lost the focus.
+  if (focused !== document.activeElement && focused.isConnected) focused.focus({ preventScroll: true });
   return "";
 }
 
