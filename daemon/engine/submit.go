@@ -112,8 +112,7 @@ func (s *submission) writeRest(ctx context.Context, start bool) error {
 		return err
 	}
 	edges, blockers := s.edges()
-	err = insertChunks(ctx, s.DB, len(s.Nodes), func(i int) *store.Job { return s.job(i, classes[i], blockers[i], start) })
-	if err != nil {
+	if err := s.writeJobs(ctx, func(i int) *store.Job { return s.job(i, classes[i], blockers[i], start) }, blockers); err != nil {
 		return err
 	}
 	if err := insertChunks(ctx, s.DB, len(edges), func(i int) *store.Edge { return &edges[i] }); err != nil {
@@ -143,6 +142,29 @@ func (s *submission) writeRest(ctx context.Context, start bool) error {
 		}
 		return store.Update(c.tx, s.row, "published")
 	})
+}
+
+// writeJobs stores the jobs. A chunk of one sweep, which differs only in names and commands, takes a quicker way.
+func (s *submission) writeJobs(ctx context.Context, job func(int) *store.Job, blockers []int) error {
+	for from := 0; from < len(s.Nodes); from += submitChunk {
+		nodes, isAlike := s.Nodes[from:min(from+submitChunk, len(s.Nodes))], true
+		texts := make([]store.JobText, len(nodes))
+		for i, node := range nodes {
+			texts[i] = store.JobText{Name: node.Name, Command: node.Command.Line}
+			isAlike = isAlike && node.Job == nodes[0].Job && node.Sweep == nodes[0].Sweep && blockers[from+i] == blockers[from] &&
+				node.Command.Argv == nil && node.Job.Workflow == ""
+		}
+		var err error
+		if isAlike {
+			err = s.DB.InsertAlike(ctx, job(from), texts)
+		} else {
+			err = insertChunks(ctx, s.DB, len(nodes), func(i int) *store.Job { return job(from + i) })
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // classify returns each node's class. If the workflow is to start, it refuses a class that can never run.
