@@ -48,11 +48,17 @@ func (p Place) environment(submitted, own []string) []string {
 		return strings.HasPrefix(name, "BELAY_WORKER_") || describesAllocation(name) || misleadsSrun(name) ||
 			(inBatchJob && slices.Contains(gpuVariables, name))
 	})
+	var exports []string
+	for _, pair := range own {
+		if names, found := strings.CutPrefix(pair, wire.EnvWorkerExports+"="); found {
+			exports = strings.Fields(names)
+		}
+	}
 	for _, pair := range own {
 		name, value, _ := strings.Cut(pair, "=")
 		isOfNode := slices.Contains(gpuVariables, name) || name == "SLURM_CONF" || name == "NCPUS" ||
 			(name == "TMPDIR" && strings.Contains(value, p.job())) // a folder that the site made for this job
-		if (describesAllocation(name) && !misleadsSrun(name)) || (inBatchJob && isOfNode) {
+		if (describesAllocation(name) && !misleadsSrun(name)) || (inBatchJob && isOfNode) || slices.Contains(exports, name) {
 			inherited = append(inherited, pair)
 		}
 	}

@@ -197,7 +197,7 @@ func TestTheScript(t *testing.T) {
 #SBATCH --time=00:01:30
 #SBATCH --nice=1 -C fast
 :
-module load gcc
+` + sharedWithJobs("module load gcc") + `
 exec srun --nodes=2 --ntasks=2 --ntasks-per-node=1 --wait=0 --kill-on-bad-exit=0 --overlap --cpu-bind=none --export=ALL /sw/belay worker
 `
 	if got := strings.ReplaceAll(s.read("script"), s.dir, "DIR"); got != want {

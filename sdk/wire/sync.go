@@ -20,6 +20,8 @@ const (
 	EnvWorkerNodes = "BELAY_WORKER_NODES"
 	// EnvWorkerWalltime holds how long the allocation lasts from its start, as a workflow.Duration such as PT1H.
 	EnvWorkerWalltime = "BELAY_WORKER_WALLTIME"
+	// EnvWorkerExports names, parted by spaces, those of the worker's variables that its jobs get too.
+	EnvWorkerExports = "BELAY_WORKER_EXPORTS"
 )
 
 // WorkerServerName is the TLS server name by which a worker asks for the certificate that it pins.
