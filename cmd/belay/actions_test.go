@@ -85,7 +85,12 @@ func TestActionRoutes(t *testing.T) {
 			t.Errorf("an action with %s gave %v", name, err)
 		}
 	}
-	if left, err := api.GetWorkflowActions(ctx, id); err != nil || len(*left) != 2 {
-		t.Errorf("the actions left are %+v (%v), want 2", left, err)
+
+	add(wire.Action{Trigger: wire.OnJobsReady, JobIDs: []int64{2}, IsRecovery: true})
+	if _, err := api.InitializeJobs(ctx, id, client.InitializeJobsParams{}); err != nil {
+		t.Fatal(err)
+	}
+	if left, err := api.GetWorkflowActions(ctx, id); err != nil || len(*left) != 2 || pending("on_workflow_start") != 1 {
+		t.Errorf("after initializing, the actions are %+v (%v); want the two that no recovery added, both armed", left, err)
 	}
 }

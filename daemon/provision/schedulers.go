@@ -10,6 +10,7 @@ import (
 	"github.com/belay-hpc/belay/config"
 	"github.com/belay-hpc/belay/daemon/engine"
 	"github.com/belay-hpc/belay/sdk"
+	"github.com/belay-hpc/belay/sdk/batch"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 	"github.com/belay-hpc/belay/store"
@@ -123,7 +124,7 @@ func (d Drafter) size(sizing Sizing, g *group) (engine.SchedulerPlan, error) {
 		return plan, engine.Refuse("no partition can run the jobs of %q together: %w", g.label, err)
 	}
 	plan.SlurmScheduler = wire.SlurmScheduler{
-		Account: d.Account, Partition: layout.Partition.Name, QOS: layout.Partition.QOS, Nodes: layout.Nodes, Walltime: workflow.Duration(layout.Walltime).Walltime(),
+		Account: d.Account, Partition: layout.Partition.Name, QOS: layout.Partition.QOS, Nodes: layout.Nodes, Walltime: batch.Walltime(layout.Walltime),
 	}
 	if memory := layout.Resources.Memory; memory > 0 {
 		plan.Mem = fmt.Sprintf("%dM", int64((memory+workflow.MiB-1)/workflow.MiB))

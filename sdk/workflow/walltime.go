@@ -29,13 +29,3 @@ func ParseWalltime(text string) (Duration, error) {
 	}
 	return Duration(total), nil
 }
-
-// Walltime writes the duration as sbatch reads it.
-func (d Duration) Walltime() string {
-	seconds := int64(d.Std() / time.Second)
-	clock := fmt.Sprintf("%02d:%02d:%02d", seconds/3600%24, seconds/60%60, seconds%60)
-	if days := seconds / 86400; days > 0 {
-		return fmt.Sprintf("%d-%s", days, clock)
-	}
-	return clock
-}
