@@ -19,7 +19,7 @@ const (
 	MaxFileSize = 64 << 20
 	MaxNesting  = 100
 	// MaxAliased is how many values YAML aliases may add, beyond ten for each one that is written.
-	MaxAliased = 500_000
+	MaxAliased = 300_000
 )
 
 // Kind is the type of a node.

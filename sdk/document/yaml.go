@@ -143,9 +143,14 @@ func explainYAML(err error, text string) error {
 	if strings.Contains(message, "exceeded max depth") {
 		return errNesting(line)
 	}
-	if strings.Contains(text, "\n\u00a0") {
-		before, _, _ := strings.Cut(text, "\n\u00a0")
-		return Errorf(strings.Count(before, "\n")+2, "the line is indented with no-break spaces; use plain spaces")
+	for _, pasted := range [][2]string{
+		{"\n\u00a0", "the line is indented with no-break spaces; use plain spaces"},
+		{":\u00a0", "a no-break space follows the colon; use a plain space"},
+		{"\n```", "this is a Markdown code fence; remove it"},
+	} {
+		if before, _, found := strings.Cut("\n"+text, pasted[0]); found {
+			return Errorf(strings.Count(before+pasted[0], "\n"), "%s", pasted[1])
+		}
 	}
 	fix := "check the indentation from here on, and put a value that starts with { [ or a quote wholly in quotes"
 	for _, hint := range [][2]string{

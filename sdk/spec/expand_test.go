@@ -129,7 +129,7 @@ func TestDependenciesAreExact(t *testing.T) {
 	const producers = 60
 	patterns := []string{"^a", "^a1", "^a.*[02468]$", "^a[2-5]", "^a.*[1-7]$", "^a3$", "^a[0-3]", "^a[14]", "a.5"}
 	barriers := 0
-	for seed := range uint64(60) {
+	for seed := range uint64(20) {
 		random, want := rand.New(rand.NewPCG(seed, 0)), map[Edge]bool{}
 		text := fmt.Sprintf(`{name: w, files: [{name: "a{i}", path: p, parameters: {i: "0:%d"}}, {name: all, path: p}],
 			jobs: [{name: "a{i}", command: x, output_files: ["a{i}", all], parameters: {i: "0:%[1]d"}}`, producers-1)

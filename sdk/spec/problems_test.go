@@ -87,8 +87,9 @@ func TestFaultyWorkflows(t *testing.T) {
 		bomb += fmt.Sprintf("\nx-%d: &a%[1]d [%s]", i+1, strings.Repeat(fmt.Sprintf("*a%d,", i), 9))
 	}
 	for more, want := range map[string]string{
-		"  - {name: a, command: y}":                           `w.yaml:4: two jobs are named "a", the first on line 3`,
-		`  - {name: b, command: "{i}", parameters: {i: 1:2}}`: "their commands differ",
+		"  - {name: a, command: y}":                                                          `w.yaml:4: two jobs are named "a", the first on line 3`,
+		`  - {name: b, command: "{i}", parameters: {i: 1:2}}`:                                "their commands differ",
+		"project:\u00a0p\nuser: u":                                                           "w.yaml:4: a no-break space",
 		"  - {name: b}":                                                                      "has no command",
 		"  - name: b\n    command: echo a: b":                                                `w.yaml:5: mapping values are not allowed in this context; put a value that holds ": " in quotes`,
 		"  - name: b\n    command: {x}":                                                      "w.yaml:5: command must be a single value",
@@ -151,6 +152,18 @@ func TestTables(t *testing.T) {
 		"Title\nn\n1\n":         "no column of t.csv is used here; they are {Title}",
 	} {
 		wantProblem(t, want, "w.yaml", use("t.csv"), "t.csv", text)
+	}
+}
+
+func TestDoubtfulTablesWarn(t *testing.T) {
+	t.Parallel()
+	for table, want := range map[string]string{
+		"a,b\nid,kg\nx,1\ny,2": "looks like units", "a,b\nx,1\ny,2\nTotal,3": "looks like a total", "a,B\nx,1": `did you mean the parameter "B"?`,
+	} {
+		g := mustExpand(t, "w.yaml", "name: w\njobs: [{name: '{a}', command: '{b}', parameters_file: t.csv}]", "t.csv", table)
+		if len(g.Warnings) != 1 || !strings.Contains(g.Warnings[0], want) {
+			t.Errorf("%q warns %q, want %s", table, g.Warnings, want)
+		}
 	}
 }
 

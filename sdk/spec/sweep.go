@@ -74,6 +74,9 @@ func (x *expansion) table(path string, at *document.Node) *instances {
 		x.problems.AddError(key, err)
 		return nil
 	}
+	if oddity := t.oddRow(); oddity != "" {
+		x.warnings.Add(key, nil, "%s; it becomes an instance like any other, so remove it if it is no data", oddity)
+	}
 	t.table, x.tables[path] = key, t
 	return t
 }
@@ -206,6 +209,7 @@ func (x *expansion) measure(entry *document.Node, in *instances) {
 			if t := compile(n.Text, in.names); t.varies() {
 				used, x.textSize = true, x.textSize+in.size*t.size(values)
 			}
+			x.checkSpelling(n, in.names)
 		})
 		if !used && in.table != "" {
 			x.fail(entry, "no column of %s is used here; they are {%s}, so check that its first row is the header", in.table, strings.Join(in.names, "}, {"))
@@ -215,5 +219,15 @@ func (x *expansion) measure(entry *document.Node, in *instances) {
 	if x.textSize > MaxText && !x.isTooLarge {
 		x.fail(entry, "names and commands expand past the limit of 4 GiB; move long commands into a script")
 		x.isTooLarge = true
+	}
+}
+
+// checkSpelling warns of a placeholder that differs from a parameter only in case, as after a table's header was retyped.
+func (x *expansion) checkSpelling(n *document.Node, names []string) {
+	for _, name := range placeholderNames(n.Text) {
+		i := slices.IndexFunc(names, func(other string) bool { return strings.EqualFold(name, other) })
+		if i >= 0 && !slices.Contains(names, name) {
+			x.warn(n, "{%s} stays as it is; did you mean the parameter %q?", name, names[i])
+		}
 	}
 }

@@ -216,3 +216,19 @@ func (l layout) check(line int, row []string) error {
 	}
 	return nil
 }
+
+// oddRow describes a first row that looks like units, or a last one that looks like a total.
+func (in *instances) oddRow() string {
+	if in.size < 3 {
+		return ""
+	}
+	if label := in.axes[0].at(in.size - 1).text; slices.Contains([]string{"total", "totals", "sum", "grand total"}, strings.ToLower(strings.TrimSuffix(label, ":"))) {
+		return "the last row looks like a total"
+	}
+	for i, column := range in.axes {
+		if column.at(0).kind == plain && column.at(1).kind != plain && column.at(in.size-1).kind != plain {
+			return "the first row looks like units, since it has no number for " + in.names[i]
+		}
+	}
+	return ""
+}
