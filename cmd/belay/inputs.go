@@ -90,7 +90,7 @@ func (a *app) statFiles(ctx context.Context, id int64, dir string, withOutputs b
 				return stats, nil, err // it may well be there, so its job must not be reset
 			}
 			stat := wire.FileStat{ID: file.ID, Exists: info != nil}
-			if info != nil && !(isOutput && info.IsDir()) { // other jobs may add to a folder
+			if info != nil && (!isOutput || !info.IsDir()) { // other jobs may add to a folder
 				stat.Mtime = new(wire.Mtime(info))
 			}
 			stats.Files, labels[file.ID] = append(stats.Files, stat), "file "+file.Name+": "+file.Path

@@ -159,9 +159,9 @@ func (x *expansion) checkJob(s *jobSweep) {
 	switch hasCommand := strings.TrimSpace(s.Command.String()) != ""; {
 	case s.node != nil && (s.node.Kind != document.Map || len(s.node.At("command").Keys) > 0 && s.node.Get("command") != nil):
 		// The decoder has said what is wrong with it.
-	case hasCommand && s.Job.Workflow != "":
+	case hasCommand && s.Workflow != "":
 		x.fail(s.node.At("workflow"), "job %q has both a command and a workflow; keep one", s.Name)
-	case !hasCommand && s.Job.Workflow == "":
+	case !hasCommand && s.Workflow == "":
 		x.fail(s.node, "job %q has no command; give it one, or a workflow to run", s.Name)
 	}
 	if s.Runner == "local" && s.Image != "" {
