@@ -16,8 +16,9 @@ build:
 
 # The race detector needs a C compiler; the tests run without one too.
 RACE ?= $(if $(shell command -v cc),-race)
+# SQLite, translated from C, is far slower under it and is not ours to check.
 test:
-	go test $(RACE) ./...
+	go test $(RACE) $(if $(RACE),-gcflags='modernc.org/...=-race=false -d=checkptr=0') ./...
 
 demo: build
 	BELAY=$(CURDIR)/bin/belay examples/demo.sh
