@@ -17,8 +17,11 @@ build:
 # The race detector needs a C compiler; the tests run without one too.
 RACE ?= $(if $(shell command -v cc),-race)
 # SQLite, translated from C, is far slower under it and is not ours to check.
+# Leave out no package with generic code: the linker may pick its copies, and races are then made up.
+SPARE_SQLITE := -gcflags='modernc.org/...=-d=checkptr=0' -gcflags='modernc.org/sqlite/lib=-race=false -d=checkptr=0'
+# Most tests wait for processes, so more run at once than there may be cores.
 test:
-	go test $(RACE) $(if $(RACE),-gcflags='modernc.org/...=-race=false -d=checkptr=0') ./...
+	go test -parallel 6 $(RACE) $(if $(RACE),$(SPARE_SQLITE)) ./...
 
 demo: build
 	BELAY=$(CURDIR)/bin/belay examples/demo.sh

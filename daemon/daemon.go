@@ -104,6 +104,7 @@ func (d *daemon) wire(ctx context.Context) {
 	catalog := provision.NewCatalog(d.host, settings)
 	d.host.OnChange = catalog.Forget
 	d.engine = engine.New(engine.Options{DB: d.db, Hub: &d.hub, Executors: catalog, Config: settings, Clock: d.Clock, Log: d.Log, OnEnd: d.metrics.Ended})
+	catalog.OnLearn = d.engine.WakeWorkers
 	d.provisioner = &provision.Provisioner{
 		DB: d.db, Engine: d.engine, Hub: &d.hub, Catalog: catalog, Binary: d.Binary, Clock: d.Clock, Log: d.Log,
 		OpenDoor: func(reach sdk.Reach) (provision.Door, error) { return d.doors.forWorkers(reach) },

@@ -18,8 +18,10 @@ const gatedFlow = `
 name: gated
 jobs:
   - name: gated
+    executor: far
     command: echo $$ >> job.pid; until [ -e go ]; do sleep 0.05; done
   - name: asks
+    executor: far
     command: belay status $TORC_WORKFLOW_ID
     depends_on: [gated]
 `

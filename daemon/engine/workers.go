@@ -154,6 +154,9 @@ func (c *change) dropChores(workerID int64) error {
 	return nil
 }
 
+// WakeWorkers has every waiting worker look for work again.
+func (e *Engine) WakeWorkers() { e.sessions.wakeAll() }
+
 // Silence is how long a worker has not been heard from, by this process's monotonic clock.
 func (e *Engine) Silence(workerID int64) time.Duration { return e.sessions.silence(workerID) }
 

@@ -28,6 +28,8 @@ type Host interface {
 type Catalog struct {
 	host   Host
 	config func() *config.Config
+	// OnLearn, if set, is called when an executor has described itself, since jobs may then be routed elsewhere.
+	OnLearn func()
 
 	mu    sync.Mutex
 	infos map[string]sdk.Info
@@ -76,8 +78,11 @@ func (c *Catalog) Info(ctx context.Context, name string) (sdk.Info, error) {
 		return sdk.Info{}, fmt.Errorf("executor %s: %w", name, err)
 	}
 	c.mu.Lock()
-	defer c.mu.Unlock()
 	c.infos[name], c.stale[name] = info, false
+	c.mu.Unlock()
+	if c.OnLearn != nil {
+		c.OnLearn()
+	}
 	return info, nil
 }
 

@@ -118,7 +118,7 @@ func (e *executor) script(request sdk.Request) (string, error) {
 		return "", err
 	}
 	logs := filepath.Join(cmp.Or(request.OutputDir, e.dir), "allocations")
-	preamble := []string{"mkdir -p " + batch.Quote(logs), "exec >>" + batch.Quote(filepath.Join(logs, request.Tag+".log")) + " 2>&1", e.Preamble, exports}
+	preamble := []string{"mkdir -p " + batch.Quote(logs), "exec >>" + batch.Quote(filepath.Join(logs, request.Tag+".log")) + " 2>&1", batch.SharedWithJobs(e.Preamble), exports}
 	directives := slices.Clone(e.Directives)
 	if request.Extra != "" {
 		directives = append(directives, request.Extra)

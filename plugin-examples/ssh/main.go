@@ -23,7 +23,7 @@ type executor struct {
 	Hosts []string `json:"hosts"`
 	// SSHArgs go to ssh, such as -i and a key.
 	SSHArgs []string `json:"ssh_args"`
-	// Preamble is shell text that runs before the worker.
+	// Preamble is shell text that runs before the worker. Jobs get the submitter's variables, not its own.
 	Preamble         string   `json:"preamble"`
 	Tags             []string `json:"tags"`
 	PollIntervalSecs float64  `json:"poll_interval_secs"`

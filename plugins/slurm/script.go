@@ -11,7 +11,6 @@ import (
 
 	"github.com/belay-hpc/belay/sdk"
 	"github.com/belay-hpc/belay/sdk/batch"
-	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
@@ -76,7 +75,7 @@ func (e *executor) directives(r sdk.Request) (map[string]string, error) {
 
 // script is the batch script for a request with the directives.
 func (e *executor) script(r sdk.Request, directives map[string]string) batch.Script {
-	script := batch.Script{Prefix: "#SBATCH", Preamble: sharedWithJobs(e.Preamble)}
+	script := batch.Script{Prefix: "#SBATCH", Preamble: batch.SharedWithJobs(e.Preamble)}
 	for _, name := range slices.Sorted(maps.Keys(directives)) {
 		script.Directives = append(script.Directives, strings.TrimSuffix("--"+name+"="+quote(directives[name]), "="+quote("")))
 	}
@@ -90,17 +89,6 @@ func (e *executor) script(r sdk.Request, directives map[string]string) batch.Scr
 			"--wait=0", "--kill-on-bad-exit=0", "--overlap", "--cpu-bind=none", "--export=ALL")
 	}
 	return script
-}
-
-// sharedWithJobs has the script tell the worker which variables a preamble has set. Jobs get
-// their submitter's environment, and would otherwise see nothing of a `module load`.
-func sharedWithJobs(preamble string) string {
-	if preamble == "" {
-		return ""
-	}
-	return `declare -A belay_before; for belay_name in $(compgen -e); do belay_before[$belay_name]="=${!belay_name}"; done
-` + preamble + `
-export ` + wire.EnvWorkerExports + `="$(for n in $(compgen -e); do [[ ${belay_before[$n]-} == "=${!n}" || $n == *PWD ]] || printf '%s ' "$n"; done)"`
 }
 
 // quote writes a directive's value so that sbatch reads it as one word.

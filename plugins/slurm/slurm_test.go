@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/belay-hpc/belay/sdk"
+	"github.com/belay-hpc/belay/sdk/batch"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
@@ -197,7 +198,7 @@ func TestTheScript(t *testing.T) {
 #SBATCH --time=00:01:30
 #SBATCH --nice=1 -C fast
 :
-` + sharedWithJobs("module load gcc") + `
+` + batch.SharedWithJobs("module load gcc") + `
 exec srun --nodes=2 --ntasks=2 --ntasks-per-node=1 --wait=0 --kill-on-bad-exit=0 --overlap --cpu-bind=none --export=ALL /sw/belay worker
 `
 	if got := strings.ReplaceAll(s.read("script"), s.dir, "DIR"); got != want {

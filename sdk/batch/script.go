@@ -11,6 +11,7 @@ import (
 	"unicode"
 
 	"github.com/belay-hpc/belay/sdk"
+	"github.com/belay-hpc/belay/sdk/wire"
 )
 
 // Script is a batch script that starts a request's worker. It never holds the request's Env,
@@ -74,6 +75,17 @@ func Environ(base []string, request sdk.Request) []string {
 		env = append(env, name+"="+request.Env[name])
 	}
 	return env
+}
+
+// SharedWithJobs has a bash script tell the worker which variables a preamble has set. Jobs get
+// their submitter's environment, and would otherwise see nothing of a `module load`.
+func SharedWithJobs(preamble string) string {
+	if preamble == "" {
+		return ""
+	}
+	return `declare -A belay_before; for belay_name in $(compgen -e); do belay_before[$belay_name]="=${!belay_name}"; done
+` + preamble + `
+export ` + wire.EnvWorkerExports + `="$(for n in $(compgen -e); do [[ ${belay_before[$n]-} == "=${!n}" || $n == *PWD ]] || printf '%s ' "$n"; done)"`
 }
 
 // Exports writes the request's Env as shell commands. They hold its secret: send them through a pipe, or use WriteEnvFile.
