@@ -55,6 +55,11 @@ func (r Reader) ExecSeconds(workflowID int64) (float64, error) {
 	return first(r, scalar[float64], `SELECT max(total(seconds), 0.0) FROM exec_times WHERE workflow_id = ?`, workflowID)
 }
 
+// AddExecSeconds adds to what ExecSeconds gives.
+func (tx *Tx) AddExecSeconds(workflowID int64, seconds float64) error {
+	return tx.exec(`INSERT INTO exec_times VALUES (?, ?) ON CONFLICT DO UPDATE SET seconds = seconds + excluded.seconds`, workflowID, seconds)
+}
+
 // CountScheduledNodes counts the allocations that a client submitted for the workflow, which wait and which have started.
 func (r Reader) CountScheduledNodes(workflowID int64) (pending, active int, err error) {
 	counts, err := first(r, func(row *[2]int) []any { return []any{&row[0], &row[1]} },

@@ -40,7 +40,7 @@ func (c *change) end(attempts []store.Attempt) error {
 		status   workflow.Status
 		severity string
 	}
-	moves, ended := map[int64]*steps{}, map[kind][]int64{}
+	moves, ended, seconds := map[int64]*steps{}, map[kind][]int64{}, map[int64]float64{}
 	for i := range attempts {
 		a := &attempts[i]
 		to, wasOpen, err := c.close(a)
@@ -50,6 +50,7 @@ func (c *change) end(attempts []store.Attempt) error {
 		if wasOpen {
 			moves[a.WorkflowID] = cmp.Or(moves[a.WorkflowID], new(steps))
 			moves[a.WorkflowID].add(workflow.Running, to, a.JobID)
+			seconds[a.WorkflowID] += a.Seconds
 			k := kind{a.Status, severityOf(a)}
 			ended[k], c.topics[events.Stored(a.WorkflowID)] = append(ended[k], a.ID), true
 		}
@@ -60,6 +61,9 @@ func (c *change) end(attempts []store.Attempt) error {
 		}
 	}
 	for workflowID, queue := range moves {
+		if err := c.tx.AddExecSeconds(workflowID, seconds[workflowID]); err != nil {
+			return err
+		}
 		if err := c.take(workflowID, *queue); err != nil {
 			return err
 		}

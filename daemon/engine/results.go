@@ -90,7 +90,11 @@ func (e *Editor) UpdateResult(old, next *wire.Result) error {
 		}
 		a.WorkerID = next.ComputeNodeID
 	}
+	before := a.Seconds
 	if err := fillResult(a, next); err != nil {
+		return err
+	}
+	if err := e.Tx.AddExecSeconds(a.WorkflowID, a.Seconds-before); err != nil {
 		return err
 	}
 	return store.Update(e.Tx, a)

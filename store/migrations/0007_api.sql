@@ -94,17 +94,15 @@ CREATE TABLE ro_crate_entities (
 CREATE INDEX ro_crate_entities_by_workflow ON ro_crate_entities (workflow_id, entity_id);
 
 -- The sum of a workflow's attempts' times, kept so that its status needs no scan.
+-- Attempts that end are added by the engine, a batch at a time: a trigger cost a fifth of a sync.
 CREATE TABLE exec_times (
   workflow_id INTEGER PRIMARY KEY,
   seconds     REAL NOT NULL
 );
-CREATE TRIGGER attempts_timed AFTER UPDATE OF seconds ON attempts BEGIN
-  INSERT INTO exec_times VALUES (new.workflow_id, new.seconds - old.seconds) ON CONFLICT DO UPDATE SET seconds = seconds + excluded.seconds;
-END;
 CREATE TRIGGER attempts_added AFTER INSERT ON attempts WHEN new.seconds > 0 BEGIN
   INSERT INTO exec_times VALUES (new.workflow_id, new.seconds) ON CONFLICT DO UPDATE SET seconds = seconds + excluded.seconds;
 END;
-CREATE TRIGGER attempts_removed AFTER DELETE ON attempts BEGIN
+CREATE TRIGGER attempts_removed AFTER DELETE ON attempts WHEN old.ended_at > 0 BEGIN
   UPDATE exec_times SET seconds = seconds - old.seconds WHERE workflow_id = old.workflow_id;
 END;
 
