@@ -139,11 +139,13 @@ func (d *daemon) serve(ctx context.Context) error {
 	if err := d.share(); err != nil {
 		return err
 	}
-	if err := d.doors.open(d.Systemd.Socket); err != nil {
+	err = d.doors.open(d.Systemd.Socket, func() {
+		d.doors.reopen(len(allocations) > 0)
+		d.Log.Info("serving", "home", d.Home, "url", d.doors.loopbackURL, "pid", os.Getpid(), "version", sdk.Version())
+	})
+	if err != nil {
 		return err
 	}
-	d.doors.reopen(len(allocations) > 0)
-	d.Log.Info("serving", "home", d.Home, "url", d.doors.loopbackURL, "pid", os.Getpid(), "version", sdk.Version())
 
 	var tasks sync.WaitGroup
 	defer tasks.Wait()

@@ -54,7 +54,8 @@ func newDoors(ctx context.Context, home config.Home, log *slog.Logger, settings 
 
 // open opens the owner's doors. The socket is last, because it is the sign that the daemon is up.
 // It is opened here unless systemd has done so.
-func (d *doors) open(socket net.Listener) error {
+// It answers nobody at the socket until ready has returned.
+func (d *doors) open(socket net.Listener, ready func()) error {
 	listener, err := d.listenTCP("127.0.0.1", loopbackPortFile)
 	if err != nil {
 		return err
@@ -66,6 +67,7 @@ func (d *doors) open(socket net.Listener) error {
 			return err
 		}
 	}
+	ready()
 	d.serve(auth.DoorSocket, socket)
 	return nil
 }
