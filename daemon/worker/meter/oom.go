@@ -45,8 +45,8 @@ type killLedger struct {
 
 type kill struct {
 	seenAt time.Time
-	// largest is the job that the kernel most likely chose from.
-	largest *Watch
+	// largest is the most that any job was last seen to use. The victim may have grown too fast to be seen.
+	largest workflow.Memory
 }
 
 func newKillLedger(cgroups []string) killLedger {
@@ -87,9 +87,7 @@ func (m *Meter) lookForKills() {
 	}
 	k := kill{seenAt: l.lookedAt}
 	for _, w := range m.watches {
-		if k.largest == nil || w.latest.Memory > k.largest.latest.Memory {
-			k.largest = w
-		}
+		k.largest = max(k.largest, w.latest.Memory)
 	}
 	l.unclaimed = append(l.unclaimed, slices.Repeat([]kill{k}, min(int(count-l.count), maxKills-len(l.unclaimed)))...)
 	l.count = count
@@ -107,7 +105,7 @@ func (m *Meter) hasKillsSince(began time.Time) bool {
 // may exit with any code, so other codes than 137 count if the job was by far the likeliest victim.
 func (m *Meter) claimKill(w *Watch, code int) bool {
 	i := slices.IndexFunc(m.kills.unclaimed, func(k kill) bool {
-		return k.seenAt.After(w.began) && (code == 128+int(syscall.SIGKILL) || (k.largest == w && w.peak >= m.total/4))
+		return k.seenAt.After(w.began) && (code == 128+int(syscall.SIGKILL) || w.peak >= max(k.largest, m.total/4))
 	})
 	if i >= 0 {
 		m.kills.unclaimed = slices.Delete(m.kills.unclaimed, i, i+1)
