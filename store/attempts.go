@@ -68,7 +68,7 @@ func (r Reader) AttemptsOfJob(jobID int64) ([]Attempt, error) {
 
 // OpenAttempts adds an attempt for each job, and returns the attempts' ids by job.
 func (tx *Tx) OpenAttempts(jobIDs []int64, runID int, workerID int64) (map[int64]int64, error) {
-	result, err := tx.execResult(`INSERT INTO attempts (workflow_id, job_id, run_id, attempt_id, class_id, worker_id, started_at)
+	result, err := tx.execResult(`INSERT OR FAIL INTO attempts (workflow_id, job_id, run_id, attempt_id, class_id, worker_id, started_at)
 		SELECT workflow_id, jobs.id, ?, attempt_id, class_id, ?, ? FROM json_each(?) job CROSS JOIN jobs ON jobs.id = job.value`,
 		runID, workerID, tx.Now, idList(jobIDs))
 	if err != nil {
@@ -85,7 +85,7 @@ func (tx *Tx) OpenAttempts(jobIDs []int64, runID int, workerID int64) (map[int64
 
 // SaveAttempt writes an attempt's outcome and verdict, and reports whether it was still open.
 func (tx *Tx) SaveAttempt(a *Attempt) (bool, error) {
-	n, err := tx.execCount(`UPDATE attempts SET ended_at = ?, await_until = ?, status = ?, cause = ?, return_code = ?, detail = ?, seconds = ?,
+	n, err := tx.execCount(`UPDATE OR FAIL attempts SET ended_at = ?, await_until = ?, status = ?, cause = ?, return_code = ?, detail = ?, seconds = ?,
 		peak_memory_bytes = ?, avg_memory_bytes = ?, peak_cpu_percent = ?, avg_cpu_percent = ?, stderr_tail = ?, verdict = ?, reason = ?
 		WHERE id = ? AND ended_at = 0`,
 		a.EndedAt, a.AwaitUntil, int64(a.Status), string(a.Cause), a.ReturnCode, a.Detail, a.Seconds,

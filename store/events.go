@@ -11,7 +11,7 @@ import (
 
 // AddEvent stores an event at the time of the change.
 func (tx *Tx) AddEvent(e wire.Event) error {
-	return tx.exec(`INSERT INTO events (workflow_id, job_id, timestamp, category, event_type, severity, message, data) VALUES (?, ?, ?, ?, ?, ?, ?, ?)`,
+	return tx.exec(`INSERT OR FAIL INTO events (workflow_id, job_id, timestamp, category, event_type, severity, message, data) VALUES (?, ?, ?, ?, ?, ?, ?, ?)`,
 		e.WorkflowID, e.JobID, tx.Now, e.Category, e.EventType, e.Severity, e.Message, cmp.Or(string(e.Data), "{}"))
 }
 
@@ -28,7 +28,7 @@ func (tx *Tx) AddEndEvents(attemptIDs []int64, status workflow.Status, severity 
 }
 
 const (
-	attemptEvents = `INSERT INTO events (workflow_id, job_id, timestamp, category, message, event_type, severity, data)
+	attemptEvents = `INSERT OR FAIL INTO events (workflow_id, job_id, timestamp, category, message, event_type, severity, data)
 		SELECT jobs.workflow_id, job_id, ?1, 'job', '', `
 	ofAttempts = ` FROM json_each(?2) listed CROSS JOIN attempts ON attempts.id = listed.value CROSS JOIN jobs ON jobs.id = job_id`
 )

@@ -74,7 +74,8 @@ type Runnable struct {
 }
 
 const runnableColumns = `id, attempt_id, priority, name, command, options,
-	(SELECT json_group_array(path) FROM job_files JOIN files ON files.id = target_id WHERE job_id = jobs.id AND is_output = 1)`
+	CASE WHEN EXISTS (SELECT 1 FROM job_files WHERE job_id = jobs.id AND is_output = 1)
+	THEN (SELECT json_group_array(path) FROM job_files JOIN files ON files.id = target_id WHERE job_id = jobs.id AND is_output = 1) END`
 
 func runnableFields(j *Runnable) []any {
 	return []any{&j.ID, &j.AttemptID, &j.Priority, &j.Name, &j.Command, fromJSON(&j.Options), fromJSON(&j.Outputs)}
@@ -97,9 +98,9 @@ func (r Reader) Runnable(jobID int64) (Runnable, error) {
 // It is the engine's to call, which also tells their dependents.
 func (tx *Tx) SetStatus(ids []int64, from, to workflow.Status) (int, error) {
 	if len(ids) == 1 { // a list costs a temporary table
-		return tx.execCount(`UPDATE jobs SET status = ?, changed_at = ? WHERE id = ? AND +status = ?`, int64(to), tx.Now, ids[0], int64(from))
+		return tx.execCount(`UPDATE OR FAIL jobs SET status = ?, changed_at = ? WHERE id = ? AND +status = ?`, int64(to), tx.Now, ids[0], int64(from))
 	}
-	return tx.execCount(`UPDATE jobs SET status = ?, changed_at = ? WHERE id IN (SELECT value FROM json_each(?)) AND +status = ?`,
+	return tx.execCount(`UPDATE OR FAIL jobs SET status = ?, changed_at = ? WHERE id IN (SELECT value FROM json_each(?)) AND +status = ?`,
 		to, tx.Now, idList(ids), from)
 }
 

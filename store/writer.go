@@ -130,7 +130,8 @@ func (w *writer) commit(first *request) ([]*request, error) {
 	}
 }
 
-// apply runs one change in a savepoint, so that its failure undoes no other.
+// apply runs one change in a savepoint, so that its failure undoes no other. As a change
+// is undone whole, hot statements say OR FAIL, and SQLite keeps no journal to undo them singly.
 func (w *writer) apply(r *request) error {
 	if err := w.queries.exec("SAVEPOINT change"); err != nil {
 		return err

@@ -94,7 +94,7 @@ CREATE TABLE ro_crate_entities (
 CREATE INDEX ro_crate_entities_by_workflow ON ro_crate_entities (workflow_id, entity_id);
 
 -- The sum of a workflow's attempts' times, kept so that its status needs no scan.
--- Attempts that end are added by the engine, a batch at a time: a trigger cost a fifth of a sync.
+-- Attempts that end are added by the engine, a batch at a time, which costs less than a trigger.
 CREATE TABLE exec_times (
   workflow_id INTEGER PRIMARY KEY,
   seconds     REAL NOT NULL
