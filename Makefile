@@ -28,14 +28,14 @@ demo: build
 
 lint: $(call tool,golangci-lint)
 	@unformatted=$$(gofmt -l .); test -z "$$unformatted" || { echo "run gofmt on: $$unformatted"; exit 1; }
-	go vet ./...
-	$< run --allow-serial-runners
+	CGO_ENABLED=0 go vet ./...
+	CGO_ENABLED=0 $< run --allow-serial-runners
 
 generate: generate-client generate-proto
 
 generate-client: $(call tool,oapi-codegen)
 	mkdir -p build
-	go run ./daemon/api/clientspec >build/client-openapi.json
+	CGO_ENABLED=0 go run ./daemon/api/clientspec >build/client-openapi.json
 	cd sdk/client && $< -config oapi-codegen.yaml ../../build/client-openapi.json
 
 generate-proto: $(call tool,buf) $(call tool,protoc-gen-go) $(call tool,protoc-gen-go-grpc)

@@ -36,6 +36,7 @@ var cases = []struct {
 	{"loss", massLoss},
 	{"idle", idle},
 	{"start", startUp},
+	{"dashboard", dashboard},
 	{"slurm", slurm},
 }
 

@@ -72,6 +72,7 @@ func (a *app) root() *cobra.Command {
 			parents[command.Name()] = command
 		}
 	}
+	addHelpSections(root)
 	return root
 }
 
