@@ -58,11 +58,13 @@ func (e *examination) submitTrial(ctx context.Context, dir string) (int64, error
 		Name    string `json:"name"`
 		Command string `json:"command"`
 		Image   string `json:"image,omitempty"`
+		// The job names the executor itself, or one with no image would be sent to local.
+		Executor string `json:"executor"`
 	}
 	text, err := json.Marshal(struct {
 		Name string `json:"name"`
 		Jobs []job  `json:"jobs"`
-	}{"belay-doctor", []job{{"probe", "uname -n >node", e.trial.image}}})
+	}{"belay-doctor", []job{{"probe", "uname -n >node", e.trial.image, e.trial.Executor}}})
 	if err != nil {
 		return 0, err
 	}
