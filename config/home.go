@@ -45,6 +45,9 @@ func (h Home) Run(name string) string { return h.Path("run", name) }
 // Socket is the owner's door to the daemon.
 func (h Home) Socket() string { return h.Run("belay.sock") }
 
+// Journals is the folder in which workers on this host record the queued jobs that they start.
+func (h Home) Journals() string { return h.Run("journals") }
+
 // Prepare creates the folder and shuts its private part to other users.
 func (h Home) Prepare() error {
 	run := h.Run("")

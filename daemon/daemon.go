@@ -23,8 +23,10 @@ import (
 	"github.com/belay-hpc/belay/daemon/provision"
 	"github.com/belay-hpc/belay/daemon/systemd"
 	"github.com/belay-hpc/belay/daemon/web"
+	"github.com/belay-hpc/belay/daemon/worker/journal"
 	"github.com/belay-hpc/belay/plugins"
 	"github.com/belay-hpc/belay/sdk"
+	"github.com/belay-hpc/belay/sdk/proc"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/store"
 	"github.com/belay-hpc/belay/sweeper"
@@ -68,6 +70,7 @@ type daemon struct {
 	provisioner *provision.Provisioner
 	sweeper     *sweeper.Sweeper
 	api         *api.Server
+	mux         *http.ServeMux
 	doors       *doors
 }
 
@@ -81,7 +84,10 @@ func Run(ctx context.Context, options Options) (err error) {
 		return err
 	}
 	d.settings.Store(&options.Config)
-	if err := d.openDatabase(ctx); err != nil {
+	var routing sync.WaitGroup
+	routing.Go(d.route) // it takes as long as opening the database, and needs nothing of it
+	err = d.openDatabase(ctx)
+	if routing.Wait(); err != nil {
 		return errors.Join(err, d.lock.Undo())
 	}
 	defer func() {
@@ -98,28 +104,32 @@ func Run(ctx context.Context, options Options) (err error) {
 	return d.serve(ctx)
 }
 
+func (d *daemon) route() {
+	d.mux, d.api = http.NewServeMux(), &api.Server{Hub: &d.hub, Daemon: d, Clock: d.Clock, Log: d.Log}
+	d.api.Register(d.mux)
+	web.Register(d.mux, d.Clock)
+}
+
 func (d *daemon) wire(ctx context.Context) {
 	settings := d.settings.Load
 	d.host = &plugins.Host{Binary: d.Binary, BuiltIn: d.BuiltIn, Home: d.Home, Config: settings, Log: d.Log}
 	catalog := provision.NewCatalog(d.host, settings)
 	d.host.OnChange = catalog.Forget
-	d.engine = engine.New(engine.Options{DB: d.db, Hub: &d.hub, Executors: catalog, Config: settings, Clock: d.Clock, Log: d.Log, OnEnd: d.metrics.Ended})
+	d.engine = engine.New(engine.Options{
+		DB: d.db, Hub: &d.hub, Executors: catalog, Journals: journal.Folder{Dir: d.Home.Journals(), Boot: proc.BootID()},
+		Config: settings, Clock: d.Clock, Log: d.Log, OnEnd: d.metrics.Ended,
+	})
 	catalog.OnLearn = d.engine.WakeWorkers
 	d.provisioner = &provision.Provisioner{
 		DB: d.db, Engine: d.engine, Hub: &d.hub, Catalog: catalog, Binary: d.Binary, Clock: d.Clock, Log: d.Log,
 		OpenDoor: func(reach sdk.Reach) (provision.Door, error) { return d.doors.forWorkers(reach) },
 	}
 	d.sweeper = &sweeper.Sweeper{DB: d.db, Engine: d.engine, Allocations: d.provisioner, Config: settings, Clock: d.Clock, Log: d.Log}
-	d.api = &api.Server{
-		DB: d.db, Engine: d.engine, Hub: &d.hub, Gate: d.newGate(), Daemon: d, Sweeper: d.sweeper, Clock: d.Clock, Log: d.Log,
-		Plugins: d.host, Provisioner: d.provisioner,
-	}
+	d.api.DB, d.api.Engine, d.api.Gate = d.db, d.engine, d.newGate()
+	d.api.Sweeper, d.api.Plugins, d.api.Provisioner = d.sweeper, d.host, d.provisioner
 	d.wireAutomation()
 	d.wireUpkeep()
-	mux := http.NewServeMux()
-	d.api.Register(mux)
-	web.Register(mux, d.Clock)
-	d.doors = newDoors(ctx, d.Home, d.Log, settings, func(door auth.Door) http.Handler { return d.api.Guard(door, mux) })
+	d.doors = newDoors(ctx, d.Home, d.Log, settings, func(door auth.Door) http.Handler { return d.api.Guard(door, d.mux) })
 }
 
 func (d *daemon) serve(ctx context.Context) error {

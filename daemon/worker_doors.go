@@ -37,7 +37,7 @@ var workerDoors = map[sdk.Reach]workerDoor{
 // forWorkers makes sure that workers with the reach can get in, and says how.
 func (d *doors) forWorkers(reach sdk.Reach) (provision.Door, error) {
 	if reach == sdk.ReachHost {
-		return provision.Door{Env: map[string]string{wire.EnvWorkerURLs: "unix://" + d.home.Socket()}}, nil
+		return provision.Door{Env: map[string]string{wire.EnvWorkerURLs: "unix://" + d.home.Socket(), wire.EnvWorkerJournals: d.home.Journals()}}, nil
 	}
 	kind, known := workerDoors[reach]
 	if !known {

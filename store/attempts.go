@@ -7,7 +7,8 @@ import (
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
-// Attempt is a row of attempts: one try of a job. It is open until EndedAt is set.
+// Attempt is a row of attempts: one try of a job. It is open until EndedAt is set, and until then
+// has its job's status: running, or pending while it is in a worker's queue.
 type Attempt struct {
 	ID int64 `bun:",pk,autoincrement"`
 	workflow.AttemptRef
@@ -22,6 +23,9 @@ type Attempt struct {
 	JobSweep string `bun:",scanonly"`
 }
 
+// IsQueued reports whether the attempt is open, and its worker has not said that it started.
+func (a *Attempt) IsQueued() bool { return a.Status == workflow.Pending }
+
 // Outcome is how an attempt ended.
 type Outcome struct {
 	Cause      workflow.Cause
@@ -32,13 +36,13 @@ type Outcome struct {
 	StderrTail string
 }
 
-const openAttemptColumns = `SELECT a.id, a.workflow_id, job_id, run_id, a.attempt_id, a.class_id, worker_id, started_at, await_until, name, sweep`
+const openAttemptColumns = `SELECT a.id, a.workflow_id, job_id, run_id, a.attempt_id, a.class_id, worker_id, started_at, await_until, a.status, name, sweep`
 
 const openAttempts = openAttemptColumns + `
 	FROM attempts a INDEXED BY attempts_open CROSS JOIN jobs ON jobs.id = job_id WHERE ended_at = 0 AND `
 
 func openAttemptFields(a *Attempt) []any {
-	return []any{&a.ID, &a.WorkflowID, &a.JobID, &a.RunID, &a.AttemptID, &a.ClassID, &a.WorkerID, &a.StartedAt, &a.AwaitUntil, &a.JobName, &a.JobSweep}
+	return []any{&a.ID, &a.WorkflowID, &a.JobID, &a.RunID, &a.AttemptID, &a.ClassID, &a.WorkerID, &a.StartedAt, &a.AwaitUntil, &a.Status, &a.JobName, &a.JobSweep}
 }
 
 // OpenAttemptsOfWorker returns the worker's open attempts, without their outcomes.
@@ -66,11 +70,11 @@ func (r Reader) AttemptsOfJob(jobID int64) ([]Attempt, error) {
 	return attempts, err
 }
 
-// OpenAttempts adds an attempt for each job, and returns the attempts' ids by job.
-func (tx *Tx) OpenAttempts(jobIDs []int64, runID int, workerID int64) (map[int64]int64, error) {
-	result, err := tx.execResult(`INSERT OR FAIL INTO attempts (workflow_id, job_id, run_id, attempt_id, class_id, worker_id, started_at)
-		SELECT workflow_id, jobs.id, ?, attempt_id, class_id, ?, ? FROM json_each(?) job CROSS JOIN jobs ON jobs.id = job.value`,
-		runID, workerID, tx.Now, idList(jobIDs))
+// OpenAttempts adds a running or pending attempt for each job, and returns the attempts' ids by job.
+func (tx *Tx) OpenAttempts(jobIDs []int64, status workflow.Status, runID int, workerID int64) (map[int64]int64, error) {
+	result, err := tx.execResult(`INSERT OR FAIL INTO attempts (workflow_id, job_id, run_id, attempt_id, class_id, worker_id, started_at, status)
+		SELECT workflow_id, jobs.id, ?, attempt_id, class_id, ?, ?, ? FROM json_each(?) job CROSS JOIN jobs ON jobs.id = job.value`,
+		runID, workerID, tx.Now, int64(status), idList(jobIDs))
 	if err != nil {
 		return nil, err
 	}
@@ -85,16 +89,23 @@ func (tx *Tx) OpenAttempts(jobIDs []int64, runID int, workerID int64) (map[int64
 
 // SaveAttempt writes an attempt's outcome and verdict, and reports whether it was still open.
 func (tx *Tx) SaveAttempt(a *Attempt) (bool, error) {
-	n, err := tx.execCount(`UPDATE OR FAIL attempts SET ended_at = ?, await_until = ?, status = ?, cause = ?, return_code = ?, detail = ?, seconds = ?,
+	n, err := tx.execCount(`UPDATE OR FAIL attempts SET started_at = ?, ended_at = ?, await_until = ?, status = ?, cause = ?, return_code = ?, detail = ?, seconds = ?,
 		peak_memory_bytes = ?, avg_memory_bytes = ?, peak_cpu_percent = ?, avg_cpu_percent = ?, stderr_tail = ?, verdict = ?, reason = ?
 		WHERE id = ? AND ended_at = 0`,
-		a.EndedAt, a.AwaitUntil, int64(a.Status), string(a.Cause), a.ReturnCode, a.Detail, a.Seconds,
+		a.StartedAt, a.EndedAt, a.AwaitUntil, int64(a.Status), string(a.Cause), a.ReturnCode, a.Detail, a.Seconds,
 		a.PeakMemoryBytes, a.AvgMemoryBytes, a.PeakCPUPercent, a.AvgCPUPercent, a.StderrTail, string(a.Verdict), a.Reason, a.ID)
 	return n == 1, err
 }
 
-// DeleteAttempt forgets an attempt whose process was never started.
-func (tx *Tx) DeleteAttempt(id int64) error { return tx.exec(`DELETE FROM attempts WHERE id = ?`, id) }
+// StartAttempt marks a queued attempt as running from now.
+func (tx *Tx) StartAttempt(id int64) error {
+	return tx.exec(`UPDATE OR FAIL attempts SET status = 4, started_at = ? WHERE id = ?`, tx.Now, id)
+}
+
+// DeleteAttempts forgets attempts whose processes were never started.
+func (tx *Tx) DeleteAttempts(ids []int64) error {
+	return tx.exec(`DELETE FROM attempts WHERE id IN (SELECT value FROM json_each(?))`, idList(ids))
+}
 
 // ResultFilter picks attempts that have ended. Unset fields pick all.
 type ResultFilter struct {

@@ -17,19 +17,25 @@ func (tx *Tx) AddEvent(e wire.Event) error {
 
 // AddStartEvents stores Torc's job_started event for each of the attempts.
 func (tx *Tx) AddStartEvents(attemptIDs []int64) error {
-	return tx.exec(attemptEvents+`'job_started', 'info',
-		json_object('job_id', job_id, 'job_name', name, 'compute_node_id', worker_id, 'run_id', run_id)`+ofAttempts, tx.Now, idList(attemptIDs))
+	return tx.exec(attemptEvents+`'job_started', 'info', `+startData+ofAttempts, tx.Now, idList(attemptIDs))
 }
 
 // AddEndEvents stores Torc's job_<status> event for each of the attempts, which all ended in the status.
 func (tx *Tx) AddEndEvents(attemptIDs []int64, status workflow.Status, severity string) error {
-	return tx.exec(attemptEvents+`'job_' || ?3, ?4,
-		json_object('job_id', job_id, 'job_name', name, 'status', ?3, 'return_code', return_code)`+ofAttempts, tx.Now, idList(attemptIDs), status.String(), severity)
+	return tx.exec(attemptEvents+`'job_' || ?3, ?4, `+endData+ofAttempts, tx.Now, idList(attemptIDs), status.String(), severity)
+}
+
+// AddStartAndEndEvents stores both events of one attempt before those of the next.
+func (tx *Tx) AddStartAndEndEvents(attemptIDs []int64, status workflow.Status, severity string) error {
+	return tx.exec(attemptEvents+`iif(ended.value, 'job_' || ?3, 'job_started'), iif(ended.value, ?4, 'info'), iif(ended.value, `+endData+`, `+startData+`)`+
+		ofAttempts+` CROSS JOIN json_each('[0, 1]') ended`, tx.Now, idList(attemptIDs), status.String(), severity)
 }
 
 const (
 	attemptEvents = `INSERT OR FAIL INTO events (workflow_id, job_id, timestamp, category, message, event_type, severity, data)
 		SELECT jobs.workflow_id, job_id, ?1, 'job', '', `
+	startData  = `json_object('job_id', job_id, 'job_name', name, 'compute_node_id', worker_id, 'run_id', run_id)`
+	endData    = `json_object('job_id', job_id, 'job_name', name, 'status', ?3, 'return_code', return_code)`
 	ofAttempts = ` FROM json_each(?2) listed CROSS JOIN attempts ON attempts.id = listed.value CROSS JOIN jobs ON jobs.id = job_id`
 )
 

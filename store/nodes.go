@@ -37,7 +37,7 @@ func (r Reader) RunningJobs(workflowID int64, window Window) ([]wire.RunningJob,
 			strftime('%Y-%m-%dT%H:%M:%fZ', a.started_at / 1000.0, 'unixepoch') AS start_time
 		FROM attempts a INDEXED BY attempts_open CROSS JOIN jobs ON jobs.id = job_id
 		LEFT JOIN workers ON workers.id = worker_id LEFT JOIN allocations ON allocations.id = allocation_id
-		WHERE a.ended_at = 0 AND a.workflow_id = ?`, "job_id", workflowID)
+		WHERE a.ended_at = 0 AND a.status = 4 AND a.workflow_id = ?`, "job_id", workflowID)
 }
 
 // SlurmCorrelations lists which of a workflow's jobs ran in which Slurm job, by the word of its executors or of a client.

@@ -51,7 +51,7 @@ func spanFields(s *wire.Span) []any {
 // Spans returns the latest attempts of the workflow's present run, and the latest that went wrong with those that followed them.
 func (r Reader) Spans(w *Workflow, latest, troubled int) ([]wire.Span, error) {
 	return collect(r, spanFields, `WITH
-		latest AS (SELECT id FROM attempts WHERE workflow_id = ?1 AND run_id = ?2 ORDER BY id DESC LIMIT ?3),
+		latest AS (SELECT id FROM attempts WHERE workflow_id = ?1 AND run_id = ?2 AND status != 3 ORDER BY id DESC LIMIT ?3),
 		troubled AS (SELECT id, job_id, attempt_id FROM attempts INDEXED BY attempts_troubled
 			WHERE workflow_id = ?1 AND run_id = ?2 AND cause <> 'ok' AND cause <> '' ORDER BY id DESC LIMIT ?4),
 		picked AS (SELECT id FROM latest UNION SELECT id FROM troubled UNION

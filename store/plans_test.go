@@ -20,8 +20,10 @@ func hotQueries(tx *Tx, w *Workflow, job int64) error {
 		errorOf(tx.Workflow(w.ID)), errorOf(tx.ActiveWorkflows()), errorOf(tx.Counts(w.ID)), errorOf(tx.CountActiveWorkers(w)),
 		errorOf(tx.Classes(w.ID, workflow.Ready)), errorOf(tx.ReadyJobs(1, 2)), errorOf(tx.Runnable(job)), errorOf(tx.Needs(1)),
 		errorOf(tx.SetStatus(jobs, workflow.Ready, workflow.Running)), errorOf(tx.SetStatus([]int64{job, job + 1}, workflow.Failed, workflow.Ready)),
-		errorOf(tx.OpenAttempts(jobs, 1, 1)), errorOf(tx.OpenAttemptsOfWorker(1)), errorOf(tx.SaveAttempt(&Attempt{ID: 1})),
+		errorOf(tx.OpenAttempts(jobs, workflow.Running, 1, 1)), errorOf(tx.OpenAttemptsOfWorker(1)), errorOf(tx.SaveAttempt(&Attempt{ID: 1})),
 		tx.AddStartEvents([]int64{1}), tx.AddEndEvents([]int64{1}, workflow.Completed, wire.SeverityInfo),
+		tx.AddStartAndEndEvents([]int64{1}, workflow.Completed, wire.SeverityInfo), tx.StartAttempt(1), tx.DeleteAttempts([]int64{9}),
+		errorOf(tx.HeldByWorker(1)), errorOf(tx.Awaited(jobs, 1)), errorOf(tx.Successors(job, 1, 2)), errorOf(tx.NodesByID(jobs)),
 		errorOf(tx.Dependents(jobs)), errorOf(tx.ShiftGate(job, Gate{})), errorOf(tx.Blockers(job)),
 		errorOf(tx.Handling(job)), errorOf(tx.VerdictsSinceFresh(job, 1)), tx.NextAttemptIn(job, 1), errorOf(tx.ClassID(w.ID, workflow.PlaceholderNeeds())),
 		errorOf(tx.ChoresOfWorker(1)), errorOf(tx.AwaitingAttempts()), errorOf(tx.ActiveWorkers()), errorOf(tx.LiveAllocations()),
@@ -46,8 +48,8 @@ func (*queryLog) AfterQuery(context.Context, *bun.QueryEvent) {}
 var (
 	// A search by workflow alone reads a million rows as surely as a scan does.
 	wideStep = regexp.MustCompile(`^SCAN |AUTOMATIC|(jobs|attempts|events)_by_\w+ \(workflow_id=\?\)`)
-	// These hold only the caller's list, or only rows that are live.
-	boundedStep = regexp.MustCompile(`VIRTUAL TABLE|CONSTANT ROW|SCAN dependencies|INDEX (workflows_active|attempts_open|workers_active|allocations_live)\b`)
+	// These hold only the caller's list, what a bounded walk has found, or rows that are live.
+	boundedStep = regexp.MustCompile(`VIRTUAL TABLE|CONSTANT ROW|SCAN (dependencies|chain)|INDEX (workflows_active|attempts_open|workers_active|allocations_live)\b`)
 )
 
 // wideSteps runs queries, and returns the steps of their plans that grow with what is stored.

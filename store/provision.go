@@ -76,7 +76,7 @@ func (r Reader) Loads(executor string) ([]Load, error) {
 	}, `SELECT allocation_id, attempts.workflow_id, class_id, (SELECT needs FROM classes WHERE id = class_id), count(*)
 		FROM allocations INDEXED BY allocations_live CROSS JOIN workers ON allocation_id = allocations.id
 		CROSS JOIN attempts INDEXED BY attempts_open ON worker_id = workers.id
-		WHERE executor = ? AND allocations.ended_at = 0 AND attempts.ended_at = 0 GROUP BY allocation_id, class_id`, executor)
+		WHERE executor = ? AND allocations.ended_at = 0 AND attempts.ended_at = 0 AND attempts.status = 4 GROUP BY allocation_id, class_id`, executor)
 }
 
 // HasWorked reports whether an allocation ever started a job. It reads back no further than the allocation's start.

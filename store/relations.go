@@ -50,7 +50,7 @@ func DependentsOf(jobID int64) Condition {
 
 // RunningOn picks the jobs that a worker runs, or all if workerID is 0.
 func RunningOn(workerID int64) Condition {
-	return where("id IN (SELECT job_id FROM attempts WHERE worker_id = ? AND ended_at = 0)", workerID).If(workerID != 0)
+	return where("id IN (SELECT job_id FROM attempts WHERE worker_id = ? AND ended_at = 0 AND status = 4)", workerID).If(workerID != 0)
 }
 
 // Tagged picks the jobs of a workflow that have all of the tags.

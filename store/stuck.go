@@ -10,11 +10,11 @@ type TimedAttempt struct {
 	Timeout                 workflow.Duration
 }
 
-// TimedAttempts returns the open attempts that have a timeout and no report.
+// TimedAttempts returns the running attempts that have a timeout and no report.
 func (r Reader) TimedAttempts(after int64, limit int) ([]TimedAttempt, error) {
 	return collect(r, func(a *TimedAttempt) []any { return []any{&a.ID, &a.WorkerID, &a.StartedAt, fromJSON(&a.Timeout)} },
 		`SELECT a.id, worker_id, started_at, options -> 'timeout' FROM attempts a INDEXED BY attempts_open CROSS JOIN jobs ON jobs.id = job_id
-		 WHERE ended_at = 0 AND await_until = 0 AND a.id > ? AND options -> 'timeout' IS NOT NULL ORDER BY a.id LIMIT ?`, after, limit)
+		 WHERE ended_at = 0 AND a.status = 4 AND await_until = 0 AND a.id > ? AND options -> 'timeout' IS NOT NULL ORDER BY a.id LIMIT ?`, after, limit)
 }
 
 // TimedChores returns the chores that have a worker and a time limit.

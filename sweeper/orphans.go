@@ -74,10 +74,13 @@ func (s *Sweeper) endAllocation(ctx context.Context, a store.Allocation, status 
 		ID: a.ID, Executor: a.Executor, Handle: a.Handle, State: status.State.String(), Reason: status.Reason,
 	})
 	for _, attempt := range open {
-		if workflowID != 0 && attempt.WorkflowID != workflowID {
+		if (workflowID != 0 && attempt.WorkflowID != workflowID) || (found.DryRun && attempt.IsQueued()) {
 			continue
 		}
 		stored, err := read.Attempt(attempt.ID)
+		if store.IsNotFound(err) { // it never started, and was handed back
+			continue
+		}
 		if err != nil {
 			return err
 		}

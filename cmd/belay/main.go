@@ -9,7 +9,6 @@ import (
 	"os"
 
 	"github.com/belay-hpc/belay/cmd/belay/term"
-	_ "github.com/belay-hpc/belay/cmd/belay/threads" // caps them
 	"github.com/belay-hpc/belay/sdk/client"
 )
 

@@ -7,10 +7,12 @@ import (
 	"os"
 	"os/exec"
 	"os/signal"
+	"runtime/debug"
 	"syscall"
 
 	"github.com/spf13/cobra"
 
+	"github.com/belay-hpc/belay/cmd/belay/threads"
 	"github.com/belay-hpc/belay/daemon/worker"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
@@ -61,6 +63,8 @@ end; without, it serves all your workflows until it is stopped.`,
 }
 
 func (a *app) work(ctx context.Context, f workerFlags, args []string) error {
+	threads.Spare()
+	debug.SetGCPercent(400) // its heap is a few megabytes, which would else be collected after every few hundred jobs
 	stops := []os.Signal{syscall.SIGTERM, syscall.SIGINT}
 	if !signal.Ignored(syscall.SIGHUP) {
 		stops = append(stops, syscall.SIGHUP)

@@ -60,6 +60,7 @@ type Server struct {
 var resources []func(*Server)
 
 // Register adds every operation to mux, and returns the document that describes them.
+// The fields of s may be set later, until the first request.
 func (s *Server) Register(mux *http.ServeMux) *huma.OpenAPI {
 	s.api = humago.NewWithPrefix(mux, wire.BasePath, newConfig())
 	for _, add := range resources {

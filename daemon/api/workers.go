@@ -66,8 +66,8 @@ func checkSync(r *wire.SyncRequest) error {
 	switch {
 	case len(r.WorkerKey) < 16 || len(r.WorkerKey) > 64:
 		return errors.New("worker_key must have 16 to 64 characters")
-	case r.Seq < 1 || r.MaxJobs < 0 || (r.Hello != nil && r.Hello.Nodes < 1):
-		return errors.New("seq and num_nodes must be at least 1, and max_jobs at least 0")
+	case r.Seq < 1 || min(r.MaxJobs, r.MaxQueued) < 0 || (r.Hello != nil && r.Hello.Nodes < 1):
+		return errors.New("seq and num_nodes must be at least 1, and max_jobs and max_queued at least 0")
 	}
 	causes := workflow.Causes()
 	for _, report := range r.Ended {

@@ -3,6 +3,7 @@ package engine
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 
 	"github.com/belay-hpc/belay/daemon/events"
@@ -13,11 +14,23 @@ import (
 
 // Observe takes an executor's word on an allocation. If it has ended, so have its workers and their jobs.
 func (e *Engine) Observe(ctx context.Context, allocationID int64, status sdk.Status) error {
-	if status.State == sdk.Ended || status.State == sdk.Gone {
-		if err := e.readSpoolsOf(ctx, allocationID); err != nil {
-			return err
-		}
+	if status.State != sdk.Ended && status.State != sdk.Gone {
+		return e.observe(ctx, allocationID, status)
 	}
+	workers, err := e.DB.Read(ctx).WorkersOfAllocation(allocationID)
+	for _, worker := range workers {
+		err = errors.Join(err, e.takeJournal(ctx, &worker), e.readSpool(ctx, worker.ID))
+	}
+	if err == nil {
+		err = e.observe(ctx, allocationID, status)
+	}
+	if err == nil {
+		e.removeJournals(workers)
+	}
+	return err
+}
+
+func (e *Engine) observe(ctx context.Context, allocationID int64, status sdk.Status) error {
 	return e.write(ctx, func(c *change) error {
 		a, err := c.tx.Allocation(allocationID)
 		if err != nil || a.EndedAt > 0 || status.State == sdk.Unknown {

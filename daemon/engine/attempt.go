@@ -16,47 +16,84 @@ import (
 	"github.com/belay-hpc/belay/store"
 )
 
-// start opens an attempt for each job and returns the attempts' keys by job. The jobs have the status from.
+// start opens a running attempt for each job and returns the attempts' keys by job. The jobs have the status from.
 func (c *change) start(w *store.Workflow, jobs []store.Runnable, from workflow.Status, workerID int64) (map[int64]int64, error) {
+	keys, err := c.open(w, jobs, from, workflow.Running, workerID)
+	if err != nil {
+		return nil, err
+	}
+	return keys, c.announceStarts(w.ID, slices.Sorted(maps.Values(keys)))
+}
+
+func (c *change) open(w *store.Workflow, jobs []store.Runnable, from, to workflow.Status, workerID int64) (map[int64]int64, error) {
+	ids := idsOf(jobs)
+	if err := c.move(w.ID, ids, from, to); err != nil {
+		return nil, err
+	}
+	return c.tx.OpenAttempts(ids, to, w.RunID, workerID)
+}
+
+func idsOf(jobs []store.Runnable) []int64 {
 	ids := make([]int64, len(jobs))
 	for i, job := range jobs {
 		ids[i] = job.ID
 	}
-	if err := c.move(w.ID, ids, from, workflow.Running); err != nil {
-		return nil, err
-	}
-	keys, err := c.tx.OpenAttempts(ids, w.RunID, workerID)
-	if err != nil {
-		return nil, err
-	}
-	c.topics[events.Stored(w.ID)] = true
-	return keys, c.tx.AddStartEvents(slices.Sorted(maps.Values(keys)))
+	return ids
+}
+
+func (c *change) announceStarts(workflowID int64, keys []int64) error {
+	c.topics[events.Stored(workflowID)] = true
+	return c.tx.AddStartEvents(keys)
+}
+
+// endEvents are those of attempts that ended one after another, and alike.
+type endEvents struct {
+	kind endKind
+	keys []int64
+}
+
+type endKind struct {
+	status   workflow.Status
+	severity string
+	// wasQueued is true if the start has had no event yet.
+	wasQueued bool
 }
 
 // end closes attempts whose Outcome is filled in, and carries out the verdict on each.
 // Every attempt ends here. One that has ended before is passed over.
 func (c *change) end(attempts []store.Attempt) error {
-	type kind struct {
-		status   workflow.Status
-		severity string
-	}
-	moves, ended, seconds := map[int64]*steps{}, map[kind][]int64{}, map[int64]float64{}
+	moves, seconds := map[int64]*steps{}, map[int64]float64{}
+	var ends []endEvents
 	for i := range attempts {
 		a := &attempts[i]
+		from := workflow.Running
+		if a.IsQueued() {
+			from = workflow.Pending
+		}
 		to, wasOpen, err := c.close(a)
 		if err != nil {
 			return err
 		}
-		if wasOpen {
-			moves[a.WorkflowID] = cmp.Or(moves[a.WorkflowID], new(steps))
-			moves[a.WorkflowID].add(workflow.Running, to, a.JobID)
-			seconds[a.WorkflowID] += a.Seconds
-			k := kind{a.Status, severityOf(a)}
-			ended[k], c.topics[events.Stored(a.WorkflowID)] = append(ended[k], a.ID), true
+		if !wasOpen {
+			continue
 		}
+		if moves[a.WorkflowID] == nil {
+			moves[a.WorkflowID], c.topics[events.Stored(a.WorkflowID)] = new(steps), true
+		}
+		moves[a.WorkflowID].add(from, to, a.JobID)
+		seconds[a.WorkflowID] += a.Seconds
+		if kind := (endKind{a.Status, severityOf(a), from == workflow.Pending}); len(ends) == 0 || ends[len(ends)-1].kind != kind {
+			ends = append(ends, endEvents{kind: kind})
+		}
+		last := &ends[len(ends)-1]
+		last.keys = append(last.keys, a.ID)
 	}
-	for k, ids := range ended {
-		if err := c.tx.AddEndEvents(ids, k.status, k.severity); err != nil {
+	for _, e := range ends {
+		add := c.tx.AddEndEvents
+		if e.kind.wasQueued {
+			add = c.tx.AddStartAndEndEvents
+		}
+		if err := add(e.keys, e.kind.status, e.kind.severity); err != nil {
 			return err
 		}
 	}
@@ -77,7 +114,7 @@ func (c *change) close(a *store.Attempt) (to workflow.Status, wasOpen bool, err 
 	if err != nil {
 		return 0, false, err
 	}
-	if a.Seconds == 0 {
+	if a.Seconds == 0 && !a.IsQueued() {
 		a.Seconds = float64(c.tx.Now-a.StartedAt) / 1000
 	}
 	a.ReturnCode = returnCode(w, a)
@@ -85,7 +122,7 @@ func (c *change) close(a *store.Attempt) (to workflow.Status, wasOpen bool, err 
 	if err != nil {
 		return 0, false, err
 	}
-	a.EndedAt, a.AwaitUntil, a.Status, a.Verdict, a.Reason = c.tx.Now, 0, a.Cause.Status(), decision.Verdict, decision.Reason
+	a.EndedAt, a.AwaitUntil, a.Status, a.Verdict, a.Reason = cmp.Or(a.EndedAt, c.tx.Now), 0, a.Cause.Status(), decision.Verdict, decision.Reason
 	if wasOpen, err = c.tx.SaveAttempt(a); err != nil || !wasOpen {
 		return 0, false, err
 	}
@@ -189,6 +226,9 @@ func (c *change) endWith(attempts []store.Attempt, cause workflow.Cause, detail 
 			return err
 		}
 		a.Cause, a.ReturnCode, a.Detail = cause, cause.ReturnCode(0), detail
+		if a.IsQueued() {
+			a.Detail += "; it was in its worker's queue, and may not have started"
+		}
 		c.workers = append(c.workers, a.WorkerID)
 	}
 	return c.end(attempts)

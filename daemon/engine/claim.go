@@ -101,7 +101,8 @@ func (s *session) footprint(needs workflow.Needs) workflow.Resources {
 
 type candidate struct {
 	store.Runnable
-	needs workflow.Needs
+	classID int64
+	needs   workflow.Needs
 	// rank is 1 for a job of the class that the worker's allocation was made for. Were smaller
 	// ones to take its room, it would ask for one large allocation after another.
 	rank int
@@ -134,7 +135,7 @@ func (c *change) claim(s *session, request *wire.SyncRequest, offers []offer, re
 			}
 			for _, job := range jobs {
 				if !slices.Contains(avoiding, job.ID) {
-					candidates = append(candidates, candidate{job, class.Needs, rank})
+					candidates = append(candidates, candidate{job, class.ID, class.Needs, rank})
 				}
 			}
 		}
@@ -169,16 +170,16 @@ func (c *change) assign(w *store.Workflow, chosen []candidate, workerID int64, r
 		return err
 	}
 	for _, job := range chosen {
-		ref := workflow.AttemptRef{WorkflowID: w.ID, JobID: job.ID, RunID: w.RunID, AttemptID: job.AttemptID}
-		reply.Start = append(reply.Start, assignment(keys[job.ID], ref, job.Runnable, job.needs))
+		reply.Start = append(reply.Start, job.assignment(keys[job.ID], w.ID, w.RunID))
 	}
 	return addContext(w, request, reply)
 }
 
-func assignment(key int64, ref workflow.AttemptRef, job store.Runnable, needs workflow.Needs) wire.Assignment {
+func (job candidate) assignment(key, workflowID int64, runID int) wire.Assignment {
 	return wire.Assignment{
-		Key: key, AttemptRef: ref, Name: job.Name, Command: job.Command, Argv: job.Options.Argv,
-		Needs: needs, Outputs: job.Outputs, JobOptions: job.Options.JobOptions,
+		Key: key, AttemptRef: workflow.AttemptRef{WorkflowID: workflowID, JobID: job.ID, RunID: runID, AttemptID: job.AttemptID},
+		Name: job.Name, Command: job.Command, Argv: job.Options.Argv,
+		Needs: job.needs, ClassID: job.classID, Outputs: job.Outputs, JobOptions: job.Options.JobOptions,
 	}
 }
 

@@ -13,6 +13,7 @@ import (
 
 	"github.com/belay-hpc/belay/config"
 	"github.com/belay-hpc/belay/daemon/events"
+	"github.com/belay-hpc/belay/daemon/worker/journal"
 	"github.com/belay-hpc/belay/sdk/workflow"
 	"github.com/belay-hpc/belay/store"
 )
@@ -32,6 +33,7 @@ type Options struct {
 	DB        *store.DB
 	Hub       *events.Hub
 	Executors Executors
+	Journals  journal.Folder
 	// Config gives the settings now in force.
 	Config func() *config.Config
 	Clock  func() time.Time

@@ -260,6 +260,9 @@ func (e *Editor) DeleteJobs(which store.Condition) (int, error) {
 	if running := byStatus[workflow.Running]; len(running) > 0 {
 		return 0, Refuse("job %d is running; wait for it to end, or cancel the workflow", running[0])
 	}
+	if err := refuseQueued(e.Tx.Reader, byStatus[workflow.Pending]...); err != nil {
+		return 0, err
+	}
 	var all []int64
 	var queue steps
 	for status, ids := range byStatus {

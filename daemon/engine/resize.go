@@ -57,6 +57,8 @@ func resizable(read store.Reader, jobID int64, to wire.Resize) (*store.Job, work
 		err = Refuse("job %d (%s) runs a sub-workflow, and has no resources of its own", jobID, job.Name)
 	case job.Status == workflow.Running:
 		err = Refuse("job %d (%s) is running; change its resources once the attempt has ended", jobID, job.Name)
+	default:
+		err = refuseQueued(read, jobID)
 	}
 	needs.CPUs = cmp.Or(to.CPUs, needs.CPUs)
 	return job, resized(needs, to.Memory, to.Runtime), err

@@ -36,14 +36,6 @@ func (e *Engine) catchUp(ctx context.Context) {
 	}
 }
 
-func (e *Engine) readSpoolsOf(ctx context.Context, allocationID int64) error {
-	workers, err := e.DB.Read(ctx).WorkersOfAllocation(allocationID)
-	for _, worker := range workers {
-		err = errors.Join(err, e.readSpool(ctx, worker.ID))
-	}
-	return err
-}
-
 // readSpool takes the results that a worker left in output folders because it could not deliver
 // them. It must come before any of the worker's attempts is called lost, and may be repeated.
 func (e *Engine) readSpool(ctx context.Context, workerID int64) error {

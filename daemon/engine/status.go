@@ -85,8 +85,11 @@ func (e *Editor) start(job *store.Job, nodeID int64) error {
 	return err
 }
 
-// checkFree refuses a job that is pending because its retry is reserved, and not because it was claimed.
+// checkFree refuses a job that is pending because it is queued or its retry is reserved, and not because it was claimed.
 func (e *Editor) checkFree(job *store.Job, to workflow.Status) error {
+	if err := refuseQueued(e.Tx.Reader, job.ID); err != nil {
+		return err
+	}
 	held, err := store.Exists[store.Hold](e.Tx.Reader, store.Is("job_id", job.ID))
 	if held {
 		return illegal(job, to, "its retry waits for a recovery script or a backoff")

@@ -34,7 +34,7 @@ func (e *Engine) Sync(ctx context.Context, caller Caller, request *wire.SyncRequ
 	heartbeat := e.Config().Recovery.Heartbeat()
 	empty := wire.SyncReply{WorkerID: s.worker.ID, Heartbeat: workflow.Duration(heartbeat)}
 	if s.worker.EndedAt > 0 {
-		empty.Kill, empty.Exit = request.Running, true
+		empty.Kill, empty.Exit = slices.Concat(request.Running, request.Queued), true
 		return &empty, nil
 	}
 	signal := e.sessions.hear(s, request.Seq)
@@ -71,7 +71,7 @@ func hasReports(request *wire.SyncRequest) bool {
 }
 
 func hasNews(reply *wire.SyncReply) bool {
-	return len(reply.Start)+len(reply.Chores)+len(reply.Kill)+len(reply.KillChores) > 0 || reply.Exit
+	return len(reply.Start)+len(reply.Queue)+len(reply.Chores)+len(reply.Kill)+len(reply.KillChores) > 0 || reply.Exit
 }
 
 // withholdEnvironment keeps the submitter's environment out of containers.
@@ -100,19 +100,27 @@ func (e *Engine) pass(ctx context.Context, s *session, request *wire.SyncRequest
 		return false, nil
 	}
 	if !hasReports(request) {
-		read := e.DB.Read(ctx)
-		open, err := read.OpenAttemptsOfWorker(s.worker.ID)
-		if err != nil {
-			return false, err
-		}
-		dry := *reply
-		if offers, err := e.brief(read, s, request, open, &dry); err != nil || len(offers) == 0 {
-			*reply = dry
+		if isAnswered, err := e.answerByReading(e.DB.Read(ctx), s, request, reply); isAnswered || err != nil {
 			return true, err
 		}
 	}
 	err = e.write(ctx, func(c *change) error { return c.sync(s, request, reply) })
 	return true, err
+}
+
+// answerByReading fills in the reply to a call that has no reports, unless that takes a write.
+func (e *Engine) answerByReading(read store.Reader, s *session, request *wire.SyncRequest, reply *wire.SyncReply) (bool, error) {
+	open, err := read.OpenAttemptsOfWorker(s.worker.ID)
+	if err != nil || !isSettled(open, request) {
+		return false, err
+	}
+	dry := *reply
+	offers, err := e.brief(read, s, request, open, &dry)
+	if err != nil || len(offers) > 0 {
+		return false, err
+	}
+	*reply = dry
+	return true, nil
 }
 
 func (c *change) sync(s *session, request *wire.SyncRequest, reply *wire.SyncReply) error {
@@ -127,6 +135,9 @@ func (c *change) sync(s *session, request *wire.SyncRequest, reply *wire.SyncRep
 	if err := c.acceptChoreReports(s.worker.ID, request.EndedChores); err != nil {
 		return err
 	}
+	if open, err = c.settleQueue(open, setOf(request.Running), setOf(request.Queued)); err != nil {
+		return err
+	}
 	if request.Leaving {
 		if err := c.seeOff(s.worker.ID, request, reply); err != nil || len(reply.Chores) > 0 {
 			return err
@@ -138,7 +149,10 @@ func (c *change) sync(s *session, request *wire.SyncRequest, reply *wire.SyncRep
 	if err != nil {
 		return err
 	}
-	return c.claim(s, request, offers, reply)
+	if err := c.claim(s, request, offers, reply); err != nil {
+		return err
+	}
+	return c.fillQueue(s, request, reply)
 }
 
 // suspectWait is how long a report waits for a cause while its worker shows no sign of ending.
@@ -169,6 +183,10 @@ func (c *change) acceptReports(worker *store.Worker, reports []wire.Report, leav
 			Seconds: report.Seconds, Usage: report.Usage, StderrTail: report.StderrTail,
 		}
 		if !report.Suspect || worker.AllocationID == 0 {
+			if report.EndedAt > 0 {
+				a.EndedAt = min(report.EndedAt, c.tx.Now)
+				a.StartedAt = a.EndedAt - int64(1000*report.Seconds)
+			}
 			ended = append(ended, a)
 			continue
 		}
@@ -176,7 +194,12 @@ func (c *change) acceptReports(worker *store.Worker, reports []wire.Report, leav
 		if !leaving && report.Cause == workflow.CauseExit {
 			wait = min(wait, suspectWait)
 		}
-		a.Status, a.AwaitUntil, c.hasTimer = workflow.Running, c.tx.Now+wait.Milliseconds(), true
+		if a.IsQueued() {
+			if err := c.markStarted(&a); err != nil {
+				return nil, err
+			}
+		}
+		a.AwaitUntil, c.hasTimer = c.tx.Now+wait.Milliseconds(), true
 		if _, err := c.tx.SaveAttempt(&a); err != nil {
 			return nil, err
 		}
@@ -204,21 +227,19 @@ func (c *change) acceptChoreReports(workerID int64, reports []wire.ChoreReport) 
 
 // brief fills in all of a reply but new attempts, and returns what those could be taken from.
 func (e *Engine) brief(read store.Reader, s *session, request *wire.SyncRequest, open []store.Attempt, reply *wire.SyncReply) ([]offer, error) {
-	running := make(map[int64]bool, len(request.Running))
-	for _, key := range request.Running {
-		running[key] = true
-	}
+	held := slices.Concat(request.Running, request.Queued)
+	unmatched := setOf(held)
 	for _, a := range open {
-		if running[a.ID] {
-			delete(running, a.ID)
+		if unmatched[a.ID] {
+			delete(unmatched, a.ID)
 		} else if a.AwaitUntil == 0 {
 			if err := resend(read, a, request, reply); err != nil {
 				return nil, err
 			}
 		}
 	}
-	for _, key := range request.Running {
-		if running[key] && !slices.Contains(request.Stopping, key) {
+	for _, key := range held {
+		if unmatched[key] && !slices.Contains(request.Stopping, key) {
 			reply.Kill = append(reply.Kill, key)
 		}
 	}
@@ -250,6 +271,7 @@ func resend(read store.Reader, a store.Attempt, request *wire.SyncRequest, reply
 	if err != nil {
 		return err
 	}
-	reply.Start = append(reply.Start, assignment(a.ID, a.AttemptRef, job, needs))
+	job.AttemptID = a.AttemptID
+	reply.Start = append(reply.Start, candidate{Runnable: job, classID: a.ClassID, needs: needs}.assignment(a.ID, a.WorkflowID, a.RunID))
 	return addContextOf(read, a.WorkflowID, request, reply)
 }

@@ -96,20 +96,32 @@ func (c *change) register(s *session, caller Caller, request *wire.SyncRequest) 
 	return c.welcome(&s.worker)
 }
 
-// handBack makes attempts that never reached their worker ready again as they were.
+// handBack forgets attempts that their worker never started. Their jobs wait again, as their blockers have it.
 func (c *change) handBack(unreported []store.Attempt) error {
+	var keys []int64
+	byWorkflow := map[int64][]int64{}
 	for _, a := range unreported {
-		if a.AwaitUntil > 0 {
-			continue
+		if a.AwaitUntil == 0 {
+			keys, byWorkflow[a.WorkflowID] = append(keys, a.ID), append(byWorkflow[a.WorkflowID], a.JobID)
 		}
-		if err := c.tx.DeleteAttempt(a.ID); err != nil {
+	}
+	if len(keys) == 0 {
+		return nil
+	}
+	for workflowID, ids := range byWorkflow {
+		jobs, err := c.tx.NodesByID(ids)
+		if err != nil {
 			return err
 		}
-		if err := c.move(a.WorkflowID, []int64{a.JobID}, workflow.Running, workflow.Ready); err != nil {
+		var back steps
+		for _, job := range jobs {
+			back.add(job.Status, gated(job.Gate, job.CancelOnFailure), job.ID)
+		}
+		if err := c.take(workflowID, back); err != nil {
 			return err
 		}
 	}
-	return nil
+	return c.tx.DeleteAttempts(keys)
 }
 
 // dismiss takes leave of a worker. What it did not report never reached it.

@@ -120,7 +120,11 @@ func (e *Explainer) blame(job *store.Job, statuses []workflow.Status, format str
 func (e *Explainer) held(job *store.Job) (string, error) {
 	switch hold, err := e.Read.HoldOf(job.ID); {
 	case store.IsNotFound(err):
-		return "A client has claimed it and has yet to start it.", nil
+		open, err := e.Read.OpenAttemptsOfJobs([]int64{job.ID})
+		if len(open) > 0 {
+			return fmt.Sprintf("It is in the queue of worker %d, behind jobs that are short.", open[0].WorkerID), nil
+		}
+		return "A client has claimed it and has yet to start it.", err
 	case hold.ChoreID != 0:
 		return "Its retry is reserved, and starts once its last attempt's processes and recovery script have ended.", err
 	default:

@@ -11,6 +11,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/belay-hpc/belay/daemon/worker/journal"
 	"github.com/belay-hpc/belay/sdk/proc"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
@@ -34,6 +35,7 @@ func Detect(ctx context.Context, limit workflow.Resources, log *slog.Logger) (Op
 		if options.Client, err = connect(urls, os.Getenv(wire.EnvWorkerCert)); err != nil {
 			return Options{}, err
 		}
+		options.Journals = journal.Folder{Dir: os.Getenv(wire.EnvWorkerJournals), Boot: proc.BootID()}
 		options.Client.Header.Set("Authorization", "Bearer "+options.Allocation+"."+options.Token)
 	}
 	// One that was started beside the daemon has the daemon's variables, of a batch job that may be long over.

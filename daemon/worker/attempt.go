@@ -25,13 +25,18 @@ type attempt struct {
 	size   workflow.Resources
 	gpus   []string
 
+	// queued is nil for an attempt that the daemon started.
+	queued *wire.Queued
+
+	ctx  context.Context
 	stop context.CancelCauseFunc
-	// disowned is the loop's.
+	// disowned is guarded by the worker's lock.
 	disowned bool
 }
 
-// run runs the job until it ends or ctx does, and returns once none of its processes is left.
-func (a *attempt) run(ctx context.Context) wire.Report {
+// run runs the job until it ends or is stopped, and returns once none of its processes is left.
+func (a *attempt) run() wire.Report {
+	ctx := a.ctx
 	a.scope.awaitTurn(ctx)
 	if a.Timeout > 0 {
 		var cancel context.CancelFunc

@@ -27,7 +27,10 @@ func (w *worker) startChore(ctx context.Context, chore wire.Chore) {
 		if err := runChore(running, chore, scope, fmt.Sprintf("%s-chore-%d", w.mark, chore.ID)); err != nil {
 			report.Failure = err.Error()
 		}
-		deliver(ctx, w.choreEnded, report)
+		w.mu.Lock()
+		defer w.mu.Unlock()
+		w.finishChore(report)
+		w.sendNews(ctx)
 	})
 }
 
@@ -59,8 +62,9 @@ func runChore(ctx context.Context, chore wire.Chore, s *scope, marker string) er
 		return err
 	}
 	defer log.Close()
+	env := overlay(s.env, slices.Concat(pairs(chore.Env), markedWith(marker)))
 	for _, command := range chore.Commands {
-		p := process{argv: shellCommand(command), dir: chore.Dir, env: slices.Concat(s.env, pairs(chore.Env)), stdout: log, stderr: log, marker: marker}
+		p := process{argv: shellCommand(command), dir: chore.Dir, env: env, stdout: log, stderr: log, marker: marker}
 		switch exit, err := p.run(ctx); {
 		case err != nil:
 			return err

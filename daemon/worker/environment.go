@@ -5,6 +5,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/belay-hpc/belay/daemon/worker/meter"
 	"github.com/belay-hpc/belay/sdk/wire"
 )
 
@@ -69,7 +70,29 @@ func (p Place) environment(submitted, own []string) []string {
 }
 
 func (a *attempt) environment() []string {
-	return slices.Concat(a.withOwnNodes(a.scope.env), pairs(a.Env), pairs(a.Variables(a.Name)), a.gpuVariables())
+	return overlay(a.withOwnNodes(a.scope.env), slices.Concat(pairs(a.Env), pairs(a.Variables(a.Name)), a.gpuVariables(), markedWith(a.marker)))
+}
+
+func markedWith(marker string) []string { return []string{meter.MarkerVariable + "=" + marker} }
+
+// overlay sets variables in an environment that names each once. Of two values, the later counts.
+func overlay(env, variables []string) []string {
+	last := make(map[string]int, len(variables))
+	for i, pair := range variables {
+		last[nameOf(pair)] = i
+	}
+	merged := make([]string, 0, len(env)+len(last))
+	for _, pair := range env {
+		if _, isSet := last[nameOf(pair)]; !isSet {
+			merged = append(merged, pair)
+		}
+	}
+	for i, pair := range variables {
+		if last[nameOf(pair)] == i {
+			merged = append(merged, pair)
+		}
+	}
+	return merged
 }
 
 func (a *attempt) gpuVariables() (env []string) {
@@ -88,7 +111,7 @@ func (a *attempt) withOwnNodes(env []string) []string {
 		return env
 	}
 	env = slices.DeleteFunc(slices.Clone(env), func(pair string) bool { return hasAnyPrefix(pair, "SLURM_NTASKS=", "SLURM_NPROCS=") })
-	return append(env, "SLURM_NNODES="+strconv.Itoa(nodes), "SLURM_JOB_NUM_NODES="+strconv.Itoa(nodes))
+	return overlay(env, []string{"SLURM_NNODES=" + strconv.Itoa(nodes), "SLURM_JOB_NUM_NODES=" + strconv.Itoa(nodes)})
 }
 
 func pairs(variables map[string]string) []string {

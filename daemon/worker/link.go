@@ -15,7 +15,7 @@ const (
 	// callMargin is how much longer than a heartbeat a call may take.
 	callMargin = 30 * time.Second
 	// A long poll is put off a little after starting jobs, since a short job's report would only
-	// overtake it. The report itself is never put off, and its reply brings the job's dependents.
+	// overtake it. Only a report that no job waits for is put off with it. The reply brings the job's dependents.
 	pauseWhenFull, pauseAfterStart = 50 * time.Millisecond, 5 * time.Millisecond
 	minBackoff, maxBackoff         = 20 * time.Millisecond, 2 * time.Second
 	// farewellLimit is how long a leaving worker tries to reach the daemon.
@@ -29,11 +29,21 @@ type link struct {
 	id        int64
 	heartbeat time.Duration
 	// current is the call that counts, or nil between calls.
-	current  *wire.SyncRequest
+	current *call
+	// isUrgent is set while there is news that the current call lacks.
+	isUrgent bool
+	// answered is closed, and replaced, when a call has been answered or has failed.
+	answered chan struct{}
 	answers  chan answer
 	nextCall *time.Timer
 	backoff  time.Duration
 	heardAt  time.Time
+}
+
+type call struct {
+	wire.SyncRequest
+	// entries is how many of the journal's it tells of.
+	entries int
 }
 
 type answer struct {
@@ -43,13 +53,14 @@ type answer struct {
 }
 
 func newLink() link {
-	l := link{answers: make(chan answer), nextCall: time.NewTimer(time.Hour), heardAt: time.Now()}
+	l := link{answers: make(chan answer), answered: make(chan struct{}), nextCall: time.NewTimer(time.Hour), heardAt: time.Now()}
 	l.nextCall.Stop()
 	return l
 }
 
 func (w *worker) send(ctx context.Context) {
 	w.nextCall.Stop()
+	w.prune()
 	w.seq++
 	request := w.request()
 	request.Seq = w.seq
@@ -58,7 +69,7 @@ func (w *worker) send(ctx context.Context) {
 	}
 	// After a failure, a prompt reply shows that the link is back.
 	request.Wait = w.id != 0 && w.backoff == 0 && len(request.Ended)+len(request.EndedChores) == 0 && !request.Leaving
-	w.current = &request
+	w.current, w.isUrgent = &call{request, w.entries}, false
 	deadline := w.heartbeat + callMargin
 	if request.Leaving {
 		deadline = farewellLimit
@@ -67,8 +78,18 @@ func (w *worker) send(ctx context.Context) {
 		call, cancel := context.WithTimeout(ctx, deadline)
 		defer cancel()
 		reply, err := w.Client.Sync(call, request)
-		deliver(ctx, w.answers, answer{request.Seq, reply, err})
+		select {
+		case w.answers <- answer{request.Seq, reply, err}:
+		case <-ctx.Done():
+		}
 	})
+}
+
+// sendIfDue makes the call that was planned, unless news has overtaken it.
+func (w *worker) sendIfDue(ctx context.Context) {
+	if w.current == nil {
+		w.send(ctx)
+	}
 }
 
 // sendNews calls at once, unless a call that will soon be answered is on its way.
@@ -76,9 +97,30 @@ func (w *worker) sendNews(ctx context.Context) {
 	if w.backoff > 0 {
 		w.spool(false)
 	}
-	if w.current == nil || w.current.Wait || (w.leaving && w.isIdle() && !w.current.Leaving) {
+	if w.isUrgent = true; w.current == nil || w.current.Wait || (w.leaving && w.isIdle() && !w.current.Leaving) {
 		w.send(ctx)
 	}
+}
+
+// isCallDue reports whether a call will be made within a pause, with no more news.
+func (w *worker) isCallDue() bool { return w.backoff == 0 && (w.current == nil || !w.current.Wait) }
+
+// catchUp returns when the daemon knows of every job that has been started, cannot be reached, or ctx has ended.
+func (w *worker) catchUp(lifetime, ctx context.Context) {
+	w.mu.Lock()
+	for entries := w.entries; w.told < entries && w.backoff == 0 && ctx.Err() == nil; {
+		if w.current == nil || w.current.entries < entries {
+			w.sendNews(lifetime)
+		}
+		answered := w.answered
+		w.mu.Unlock()
+		select {
+		case <-answered:
+		case <-ctx.Done():
+		}
+		w.mu.Lock()
+	}
+	w.mu.Unlock()
 }
 
 // receive handles the answer to a call, and reports whether the worker is done.
@@ -87,7 +129,8 @@ func (w *worker) receive(ctx context.Context, a answer) (done bool, err error) {
 		return false, nil
 	}
 	request := w.current
-	w.current = nil
+	close(w.answered)
+	w.current, w.answered = nil, make(chan struct{})
 	if a.err != nil {
 		return w.retry(a.err)
 	}
@@ -95,16 +138,17 @@ func (w *worker) receive(ctx context.Context, a answer) (done bool, err error) {
 		w.Log.Info("connected", "worker", a.reply.WorkerID, "capacity", w.Hello.Capacity.Describe())
 	}
 	w.id, w.heartbeat, w.backoff, w.heardAt = a.reply.WorkerID, a.reply.Heartbeat.Std(), 0, time.Now()
-	w.acknowledge(request)
+	w.acknowledge(&request.SyncRequest)
+	w.noteTold(request.entries)
 	w.beginFresh()
 	if request.Leaving && len(a.reply.Chores) == 0 {
 		return true, nil
 	}
 	w.obey(ctx, a.reply)
-	switch hasNews := len(w.ended)+len(w.endedChores) > 0; {
-	case !hasNews && w.free.CPUs <= 0:
+	switch isUrgent := w.prune() || w.isUrgent; {
+	case !isUrgent && w.free.CPUs <= 0:
 		w.nextCall.Reset(pauseWhenFull)
-	case !hasNews && len(a.reply.Start) > 0:
+	case !isUrgent && len(a.reply.Start)+len(w.waiting) > 0:
 		w.nextCall.Reset(pauseAfterStart)
 	default:
 		w.send(ctx)

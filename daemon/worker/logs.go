@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"syscall"
 
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
@@ -60,17 +61,28 @@ func (a *attempt) openLogs() (*logs, error) {
 }
 
 func createLog(path string) (*os.File, error) {
-	const flags = os.O_CREATE | os.O_TRUNC | os.O_RDWR | os.O_APPEND
-	file, err := os.OpenFile(path, flags, 0o666)
+	fd, err := openLog(path)
 	if errors.Is(err, fs.ErrNotExist) {
 		if err = os.MkdirAll(filepath.Dir(path), 0o777); err == nil {
-			file, err = os.OpenFile(path, flags, 0o666)
+			fd, err = openLog(path)
 		}
 	}
 	if err != nil {
 		return nil, fmt.Errorf("create its log: %w", err)
 	}
-	return file, nil
+	return os.NewFile(uintptr(fd), path), nil
+}
+
+// openLog spares the five system calls with which os.OpenFile finds that a file cannot be polled.
+func openLog(path string) (int, error) {
+	for {
+		switch fd, err := syscall.Open(path, syscall.O_CREAT|syscall.O_TRUNC|syscall.O_RDWR|syscall.O_APPEND|syscall.O_CLOEXEC, 0o666); {
+		case err == nil:
+			return fd, nil
+		case !errors.Is(err, syscall.EINTR):
+			return 0, &fs.PathError{Op: "open", Path: path, Err: err}
+		}
+	}
 }
 
 // close ignores errors: the job wrote through its own descriptors.

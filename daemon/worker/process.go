@@ -1,12 +1,13 @@
 package worker
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
-	"slices"
 	"strings"
 	"sync"
 	"syscall"
@@ -28,7 +29,9 @@ func shellCommand(line string) []string { return []string{shell(), "-c", line} }
 
 // process is a command to run in a process group of its own.
 type process struct {
-	argv, env      []string
+	argv []string
+	// env names each variable once, and holds the marker.
+	env            []string
 	dir, marker    string
 	stdout, stderr *os.File
 	// watch and noticeFor are nil for a chore.
@@ -49,46 +52,63 @@ type exit struct {
 
 // run waits for the process, and stops its whole tree when ctx ends.
 func (p *process) run(ctx context.Context) (exit, error) {
-	path, err := p.program()
-	if err != nil {
-		return exit{}, err
-	}
-	cmd := &exec.Cmd{
-		Path: path, Args: p.argv, Dir: p.dir, Env: append(slices.Clip(p.env), meter.MarkerVariable+"="+p.marker),
-		SysProcAttr: &syscall.SysProcAttr{Setpgid: true},
-	}
-	if p.stdout != nil {
-		cmd.Stdout = p.stdout
-	}
-	if p.stderr != nil {
-		cmd.Stderr = p.stderr
-	}
 	began := time.Now()
-	if err := cmd.Start(); err != nil {
+	pid, err := p.start()
+	if err != nil {
 		if _, dirErr := os.Stat(p.dir); dirErr != nil {
 			return exit{}, fmt.Errorf("its folder is not there: %w", dirErr)
 		}
 		return exit{}, err
 	}
 	if p.watch != nil {
-		p.watch.Started(cmd.Process.Pid)
+		p.watch.Started(pid)
 	}
 	treeEnded := make(chan struct{})
 	keepRunning := context.AfterFunc(ctx, func() {
 		defer close(treeEnded)
-		p.stop(ctx, cmd.Process.Pid, context.Cause(ctx))
+		p.stop(ctx, pid, context.Cause(ctx))
 	})
-	if err := cmd.Wait(); cmd.ProcessState == nil {
-		return exit{}, err
-	}
-	result := exitOf(cmd.ProcessState, time.Since(began))
-	if !keepRunning() {
+	result, err := await(pid)
+	if result.ran = time.Since(began); !keepRunning() {
 		<-treeEnded
 		result.stopped = context.Cause(ctx)
-	} else if syscall.Kill(-cmd.Process.Pid, 0) == nil { // it left something running in the background
-		p.stop(ctx, cmd.Process.Pid, nil)
+	} else if syscall.Kill(-pid, 0) == nil { // it left something running in the background
+		p.stop(ctx, pid, nil)
 	}
-	return result, nil
+	return result, err
+}
+
+var devNull = sync.OnceValues(func() (*os.File, error) { return os.OpenFile(os.DevNull, os.O_RDWR, 0) })
+
+// start goes without os/exec, whose pidfd, /dev/null and sorting out of the environment add a twentieth to a short job.
+func (p *process) start() (pid int, err error) {
+	path, err := p.program()
+	if err != nil {
+		return 0, err
+	}
+	null, err := devNull()
+	if err != nil {
+		return 0, err
+	}
+	pid, err = syscall.ForkExec(path, p.argv, &syscall.ProcAttr{
+		Dir: p.dir, Env: p.env, Files: []uintptr{null.Fd(), cmp.Or(p.stdout, null).Fd(), cmp.Or(p.stderr, null).Fd()},
+		Sys: &syscall.SysProcAttr{Setpgid: true},
+	})
+	if err != nil {
+		return 0, &os.PathError{Op: "fork/exec", Path: path, Err: err}
+	}
+	return pid, nil
+}
+
+func await(pid int) (result exit, err error) {
+	var status syscall.WaitStatus
+	for err = syscall.EINTR; errors.Is(err, syscall.EINTR); {
+		_, err = syscall.Wait4(pid, &status, 0, &result.rusage)
+	}
+	if result.code = status.ExitStatus(); status.Signaled() {
+		result.code, result.signal = 128+int(status.Signal()), status.Signal()
+	}
+	return result, os.NewSyscallError("wait4", err)
 }
 
 // program finds argv[0] on the job's PATH, which is not the worker's.
@@ -112,14 +132,6 @@ func (p *process) program() (string, error) {
 		}
 	}
 	return "", fmt.Errorf("%s is not on its PATH", name)
-}
-
-func exitOf(state *os.ProcessState, ran time.Duration) exit {
-	result := exit{code: state.ExitCode(), ran: ran, rusage: *state.SysUsage().(*syscall.Rusage)}
-	if status, ok := state.Sys().(syscall.WaitStatus); ok && status.Signaled() {
-		result.code, result.signal = 128+int(status.Signal()), status.Signal()
-	}
-	return result
 }
 
 // stop ends everything that the process started, in the way that suits the reason.

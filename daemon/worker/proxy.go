@@ -44,6 +44,7 @@ func (w *worker) startProxy(ctx context.Context, workflowID int64) (*proxy, erro
 			http.Error(response, err.Error(), http.StatusForbidden)
 			return
 		}
+		w.catchUp(ctx, request.Context()) // a job from the queue must find itself running
 		forward.ServeHTTP(response, request)
 	})
 	w.tasks.Go(func() { _ = server.Serve(listener) }) // it returns when it is closed

@@ -63,6 +63,7 @@ func (w *worker) learn(ctx context.Context, c wire.Context) {
 	if s.proxy != nil {
 		s.env = append(s.env, "TORC_API_URL="+s.proxy.url)
 	}
+	s.env = overlay(nil, s.env)
 	w.workflows[c.WorkflowID] = s
 	w.adopt(c.Settings)
 	w.planEnd()

@@ -9,10 +9,10 @@ import (
 	"maps"
 	"os"
 	"slices"
-	"strconv"
 	"sync"
 	"time"
 
+	"github.com/belay-hpc/belay/daemon/worker/journal"
 	"github.com/belay-hpc/belay/daemon/worker/meter"
 	"github.com/belay-hpc/belay/sdk/client"
 	"github.com/belay-hpc/belay/sdk/wire"
@@ -28,6 +28,8 @@ type Options struct {
 	// Allocation and Token are the tag and the secret of the allocation that it runs in, or "" if it was started by hand.
 	Allocation, Token string
 	Place             Place
+	// Journals is unset for a worker that is not on the daemon's host.
+	Journals journal.Folder
 	// Cgroup, if set, is a cgroup in which it may make one for each job.
 	Cgroup string
 	// Warnings brings the scheduler's signals that the allocation will soon end.
@@ -39,8 +41,7 @@ type Options struct {
 	Log     *slog.Logger
 }
 
-// worker's fields belong to the goroutine of loop. Attempts, chores and calls
-// have goroutines of their own, which speak to it through the channels.
+// worker has a goroutine for its loop, and one for each attempt, chore and call.
 type worker struct {
 	Options
 	// key proves who it is, so the processes of its jobs bear mark in its place.
@@ -48,6 +49,8 @@ type worker struct {
 	meter     *meter.Meter
 	tasks     sync.WaitGroup
 
+	// mu guards the rest. An attempt's goroutine takes it to start the next job itself, which spares two thread wake-ups.
+	mu        sync.Mutex
 	workflows map[int64]*scope
 	running   map[int64]*attempt
 	chores    map[int64]runningChore
@@ -62,9 +65,8 @@ type worker struct {
 	// killedChores are those of chores that the daemon has taken back.
 	killedChores []int64
 
-	attemptEnded chan wire.Report
-	choreEnded   chan wire.ChoreReport
 	link
+	queue
 	patience
 	ending
 	spooling
@@ -78,8 +80,7 @@ func Run(ctx context.Context, options Options) error {
 	w := &worker{
 		Options: options, key: rand.Text(), mark: rand.Text()[:12], free: options.Hello.Capacity, freeGPUs: options.GPUs,
 		workflows: map[int64]*scope{}, running: map[int64]*attempt{}, chores: map[int64]runningChore{},
-		attemptEnded: make(chan wire.Report), choreEnded: make(chan wire.ChoreReport),
-		link: newLink(), patience: defaultPatience(options.Allocation != ""), ending: newEnding(),
+		link: newLink(), queue: newQueue(), patience: defaultPatience(options.Allocation != ""), ending: newEnding(),
 		meter: meter.New(options.Cgroup, options.Log), spooling: spooling{spoolFiles: map[string]bool{}},
 	}
 	// Jobs and the last reports outlast ctx.
@@ -91,43 +92,52 @@ func Run(ctx context.Context, options Options) error {
 		s.close()
 	}
 	w.tasks.Wait()
+	if w.journal != nil {
+		_ = w.journal.Close() // every write has been checked
+	}
 	return err
 }
 
-func (w *worker) loop(ctx context.Context, stop <-chan struct{}) error {
+func (w *worker) loop(ctx context.Context, stop <-chan struct{}) (err error) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
 	w.send(ctx)
-	for {
+	for done := false; !done; {
+		var handle func()
+		idle := w.idleTimer()
+		w.mu.Unlock()
 		select {
-		case report := <-w.attemptEnded:
-			w.finish(report)
-			w.sendNews(ctx)
-		case report := <-w.choreEnded:
-			w.finishChore(report)
-			w.sendNews(ctx)
 		case answer := <-w.answers:
-			if done, err := w.receive(ctx, answer); done {
-				return err
-			}
+			handle = func() { done, err = w.receive(ctx, answer) }
 		case <-w.nextCall.C:
-			w.send(ctx)
+			handle = func() { w.sendIfDue(ctx) }
+		case <-w.expiry.C:
+			handle = func() { w.sendNews(ctx) }
 		case <-w.alarm.C:
-			w.watchClock()
-			w.sendNews(ctx)
+			handle = func() { w.watchClock(); w.sendNews(ctx) }
 		case <-w.Warnings:
-			w.heedWarning()
-			w.sendNews(ctx)
-		case <-w.idleTimer():
-			w.Log.Info("leaving: no more work", "jobs", w.taken)
-			w.leave(errShutdown)
-			w.sendNews(ctx)
+			handle = func() { w.heedWarning(); w.sendNews(ctx) }
+		case <-idle:
+			handle = func() { w.leaveIdle(); w.sendNews(ctx) }
 		case <-stop:
-			stop, w.toldToStop = nil, true
-			w.Log.Info("leaving: told to stop", "running", len(w.running))
-			w.leave(errShutdown)
-			w.spool(false) // SIGKILL may come before a call that hangs has failed
-			w.sendNews(ctx)
+			stop, handle = nil, func() { w.leaveAsTold(); w.sendNews(ctx) }
 		}
+		w.mu.Lock()
+		handle()
 	}
+	return err
+}
+
+func (w *worker) leaveIdle() {
+	w.Log.Info("leaving: no more work", "jobs", w.taken)
+	w.leave(errShutdown)
+}
+
+func (w *worker) leaveAsTold() {
+	w.toldToStop = true
+	w.Log.Info("leaving: told to stop", "running", len(w.running))
+	w.leave(errShutdown)
+	w.spool(false) // SIGKILL may come before a call that hangs has failed
 }
 
 // leave stops taking work, and stops what runs.
@@ -156,6 +166,9 @@ func (w *worker) obey(ctx context.Context, reply *wire.SyncReply) {
 			a.stop(errDisowned)
 		}
 	}
+	if len(reply.Kill) > 0 {
+		w.waiting = slices.DeleteFunc(w.waiting, func(job waitingJob) bool { return slices.Contains(reply.Kill, job.Key) })
+	}
 	for _, id := range reply.KillChores {
 		w.killChore(id)
 	}
@@ -165,47 +178,11 @@ func (w *worker) obey(ctx context.Context, reply *wire.SyncReply) {
 	for _, assignment := range reply.Start {
 		w.start(ctx, assignment)
 	}
+	w.enqueue(reply.Queue)
 	if reply.Exit {
 		w.leave(errDisowned)
 	}
 	w.forgetUnused()
-}
-
-func (w *worker) start(ctx context.Context, assignment wire.Assignment) {
-	isKnown := w.running[assignment.Key] != nil || slices.ContainsFunc(w.ended, func(r wire.Report) bool { return r.Key == assignment.Key })
-	if isKnown {
-		return
-	}
-	if w.leaving || w.isPastSignal() { // the last sync hands it back
-		w.declined = append(w.declined, assignment.Key)
-		return
-	}
-	w.lastScope = w.workflows[assignment.WorkflowID]
-	a := &attempt{
-		Assignment: assignment, scope: w.lastScope, meter: w.meter, log: w.Log,
-		marker: w.mark + "-" + strconv.FormatInt(assignment.Key, 10), size: assignment.Needs.Footprint(w.Hello.Capacity),
-	}
-	taken := min(a.size.GPUs, len(w.freeGPUs))
-	a.gpus, w.freeGPUs = slices.Clone(w.freeGPUs[:taken]), w.freeGPUs[taken:]
-	w.free = w.free.Minus(a.size)
-	var running context.Context
-	running, a.stop = context.WithCancelCause(ctx)
-	w.running[a.Key] = a
-	w.taken++
-	w.tasks.Go(func() {
-		defer a.stop(nil)
-		deliver(ctx, w.attemptEnded, a.run(running))
-	})
-}
-
-func (w *worker) finish(report wire.Report) {
-	a := w.running[report.Key]
-	delete(w.running, report.Key)
-	w.free, w.freeGPUs = w.free.Plus(a.size), append(w.freeGPUs, a.gpus...)
-	w.ended, w.reportScopes, w.busyAt = append(w.ended, report), append(w.reportScopes, a.scope), time.Now()
-	if report.Suspect && report.Cause == workflow.CauseExit {
-		w.suspectAt = w.busyAt
-	}
 }
 
 // request states all that the worker holds.
@@ -221,11 +198,14 @@ func (w *worker) request() wire.SyncRequest {
 			request.Stopping = append(request.Stopping, key)
 		}
 	}
+	for _, job := range w.waiting {
+		request.Queued = append(request.Queued, job.Key)
+	}
 	for _, s := range w.workflows {
 		request.Known = append(request.Known, s.Revision)
 	}
 	if !w.leaving && !w.draining {
-		request.MaxJobs, request.TimeLeft = max(w.free.CPUs, 0), workflow.Duration(w.timeLeft())
+		request.MaxJobs, request.MaxQueued, request.TimeLeft = max(w.free.CPUs, 0), w.queueRoom(), workflow.Duration(w.timeLeft())
 	}
 	if w.MaxParallelJobs > 0 {
 		request.MaxJobs = max(min(request.MaxJobs, w.MaxParallelJobs-len(w.running)), 0)
@@ -234,11 +214,4 @@ func (w *worker) request() wire.SyncRequest {
 		request.MaxJobs = max(min(request.MaxJobs, w.MaxJobs-w.taken), 0)
 	}
 	return request
-}
-
-func deliver[T any](ctx context.Context, to chan<- T, value T) {
-	select {
-	case to <- value:
-	case <-ctx.Done():
-	}
 }

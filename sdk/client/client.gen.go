@@ -362,6 +362,9 @@ type PruneRequest = wire.PruneRequest
 // Pruned defines model for Pruned.
 type Pruned = wire.Pruned
 
+// Queued defines model for Queued.
+type Queued = wire.Queued
+
 // ROCrateEntity defines model for ROCrateEntity.
 type ROCrateEntity = wire.ROCrateEntity
 

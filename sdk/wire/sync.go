@@ -22,6 +22,8 @@ const (
 	EnvWorkerWalltime = "BELAY_WORKER_WALLTIME"
 	// EnvWorkerExports names, parted by spaces, those of the worker's variables that its jobs get too.
 	EnvWorkerExports = "BELAY_WORKER_EXPORTS"
+	// EnvWorkerJournals holds the folder in which a worker on the daemon's host keeps its journal. Without it, the worker queues no jobs.
+	EnvWorkerJournals = "BELAY_WORKER_JOURNALS"
 )
 
 // WorkerServerName is the TLS server name by which a worker asks for the certificate that it pins.
@@ -36,18 +38,20 @@ type SyncRequest struct {
 
 	Running []int64  `json:"running,omitempty" doc:"Keys of the attempts whose processes run."`
 	Ended   []Report `json:"ended,omitempty" doc:"Sent until a reply has come."`
+	Queued  []int64  `json:"queued,omitempty" doc:"Keys of the queued attempts that it has yet to start. One that it lists nowhere is handed back."`
 
 	RunningChores  []int64       `json:"running_chores,omitempty"`
 	EndedChores    []ChoreReport `json:"ended_chores,omitempty"`
 	StoppingChores []int64       `json:"stopping_chores,omitempty" doc:"Running chores that the worker is already killing."`
 
-	Free     workflow.Resources `json:"free"`
-	MaxJobs  int                `json:"max_jobs" minimum:"0" doc:"How many more jobs the worker will take."`
-	TimeLeft workflow.Duration  `json:"time_left,omitempty" doc:"How long a job started now could run; unset is for ever."`
-	Known    []int64            `json:"known,omitempty" doc:"Revisions of the contexts that the worker holds."`
-	Wait     bool               `json:"wait,omitempty" doc:"Hold the call until there is something to say, or the next heartbeat is due."`
-	Stopping []int64            `json:"stopping,omitempty" doc:"Keys of running attempts that the worker is already killing."`
-	Leaving  bool               `json:"leaving,omitempty" doc:"The worker's last call: all its processes have ended. If the reply has chores, it runs those and then calls again."`
+	Free      workflow.Resources `json:"free"`
+	MaxJobs   int                `json:"max_jobs" minimum:"0" doc:"How many more jobs the worker will take."`
+	MaxQueued int                `json:"max_queued,omitempty" minimum:"0" doc:"How many more jobs it will queue. Only the worker of an allocation gets any."`
+	TimeLeft  workflow.Duration  `json:"time_left,omitempty" doc:"How long a job started now could run; unset is for ever."`
+	Known     []int64            `json:"known,omitempty" doc:"Revisions of the contexts that the worker holds."`
+	Wait      bool               `json:"wait,omitempty" doc:"Hold the call until there is something to say, or the next heartbeat is due."`
+	Stopping  []int64            `json:"stopping,omitempty" doc:"Keys of running attempts that the worker is already killing."`
+	Leaving   bool               `json:"leaving,omitempty" doc:"The worker's last call: all its processes have ended. If the reply has chores, it runs those and then calls again."`
 }
 
 // Hello introduces a worker.
@@ -67,9 +71,11 @@ type Report struct {
 	ExitCode int            `json:"exit_code,omitempty"`
 	Detail   string         `json:"detail,omitempty"`
 	// Suspect marks an end that the scheduler may have caused, and may yet explain.
-	Suspect    bool    `json:"suspect,omitempty"`
-	Seconds    float64 `json:"seconds"`
-	StderrTail string  `json:"stderr_tail,omitempty"`
+	Suspect bool    `json:"suspect,omitempty"`
+	Seconds float64 `json:"seconds"`
+	// EndedAt is given by a worker that shares the daemon's clock, for a report that it may hold back.
+	EndedAt    int64  `json:"ended_at,omitempty" doc:"Epoch milliseconds; unset is now."`
+	StderrTail string `json:"stderr_tail,omitempty"`
 	// OutputTimes are what a later reinitialize compares the outputs with.
 	OutputTimes map[string]float64 `json:"output_times,omitempty" doc:"The st_mtime of each output file, by its path."`
 	Usage
@@ -81,6 +87,7 @@ type SyncReply struct {
 	Heartbeat  workflow.Duration `json:"heartbeat" doc:"The longest that the daemon holds a call."`
 	Contexts   []Context         `json:"contexts,omitempty"`
 	Start      []Assignment      `json:"start,omitempty"`
+	Queue      []Queued          `json:"queue,omitempty"`
 	Chores     []Chore           `json:"chores,omitempty"`
 	Kill       []int64           `json:"kill,omitempty" doc:"Keys of attempts that are no longer the worker's."`
 	KillChores []int64           `json:"kill_chores,omitempty" doc:"Running chores that have been taken back."`
@@ -106,9 +113,17 @@ type Assignment struct {
 	Name    string         `json:"name"`
 	Command string         `json:"command"`
 	Argv    []string       `json:"argv,omitempty" doc:"If set, run with no shell."`
-	Needs   workflow.Needs `json:"needs"`
+	Needs   workflow.Needs `json:"needs,omitzero" doc:"Left out of a queued one, which has those of its class."`
+	ClassID int64          `json:"class_id,omitempty" doc:"Equal for the jobs of a workflow that have equal needs."`
 	Outputs []string       `json:"outputs,omitempty" doc:"Paths that must exist afterwards."`
 	workflow.JobOptions
+}
+
+// Queued is an attempt that may start only in the place of one of its class that has just ended. Its job is pending until then.
+type Queued struct {
+	Assignment
+	After     int64 `json:"after,omitempty" doc:"If set, the key of the one attempt that it may follow, which must have succeeded and has no other dependent."`
+	Unawaited bool  `json:"unawaited,omitempty" doc:"Its success is not about to make a job ready, so the report need not be sent at once."`
 }
 
 // Chore is work for a worker that is not a job, such as a recovery script. It takes no resources.

@@ -9,6 +9,10 @@ import "runtime"
 // most is enough for the daemon's one writer, its readers and its doors.
 const most = 4
 
+// Spare gives a worker all of them on a smaller machine too. The runtime then leaves alone a thread
+// that waits for a short job, where it would else hand its work over to another and back.
+func Spare() { runtime.GOMAXPROCS(most) }
+
 func init() {
 	if runtime.GOMAXPROCS(0) > most {
 		runtime.GOMAXPROCS(most)

@@ -1,0 +1,142 @@
+package worker
+
+import (
+	"slices"
+	"time"
+
+	"github.com/belay-hpc/belay/daemon/worker/journal"
+	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
+)
+
+const (
+	// After streak jobs in a row that each took less than shortJob, a sync for each would be a fair part of the work.
+	streak, shortJob = 24, 25 * time.Millisecond
+	// queueSpan is how much work the worker queues. It asks for more when half is left.
+	queueSpan = 150 * time.Millisecond
+	// queueLimit is how long a job may wait in the queue, where no other worker can take it and no other job can pass it.
+	queueLimit = 300 * time.Millisecond
+	// maxJournal is the size at which the queue is left to run dry, so that the journal can be cleared.
+	maxJournal = 4 << 20
+)
+
+// queue holds the jobs that take the places of short ones as they end, with no word to the daemon in between.
+// The journal keeps the daemon's knowledge whole if the worker dies meanwhile.
+type queue struct {
+	waiting []waitingJob
+	expiry  *time.Timer
+	// shortJobs counts those that have ended in a row, and pace is their recent length.
+	shortJobs int
+	pace      time.Duration
+	// places is how many jobs ran when the last one ended.
+	places int
+
+	// journal is nil until the first streak.
+	journal  *journal.Writer
+	isBroken bool
+	// entries counts all that were written, and told those that the daemon has heard of since.
+	entries, told int
+}
+
+type waitingJob struct {
+	wire.Queued
+	expiresAt time.Time
+}
+
+func newQueue() queue {
+	q := queue{expiry: time.NewTimer(time.Hour)}
+	q.expiry.Stop()
+	return q
+}
+
+func (q *queue) notePace(took time.Duration, places int) {
+	if q.places = places; took >= shortJob {
+		q.shortJobs = max(q.shortJobs-streak, 0) // one slow job among many is the machine's doing
+		return
+	}
+	q.shortJobs = min(q.shortJobs+1, 4*streak)
+	q.pace += (took - q.pace) / time.Duration(min(q.shortJobs, streak))
+}
+
+// queueRoom is how many more jobs to ask for.
+func (w *worker) queueRoom() int {
+	if w.shortJobs < streak || w.Journals.Dir == "" || w.isBroken || w.MaxJobs > 0 || w.leaving || w.draining {
+		return 0
+	}
+	if w.journal == nil {
+		var err error
+		if w.journal, err = w.Journals.Create(w.key); err != nil {
+			w.stopQueueing(err)
+			return 0
+		}
+	}
+	target := w.places * int(queueSpan/max(w.pace, time.Millisecond))
+	if len(w.waiting) > target/2 || w.journal.Size() > maxJournal {
+		return 0
+	}
+	return target - len(w.waiting)
+}
+
+func (w *worker) stopQueueing(why error) {
+	w.Log.Warn("cannot keep a journal, so each job takes a call to the daemon", "error", why)
+	w.isBroken, w.waiting = true, nil
+}
+
+func (w *worker) enqueue(jobs []wire.Queued) {
+	expiresAt := time.Now().Add(queueLimit)
+	for _, job := range jobs {
+		w.waiting = append(w.waiting, waitingJob{job, expiresAt})
+	}
+}
+
+// prune gives up the jobs that cannot or must not start here, and reports whether there were any.
+// The daemon takes back what a call does not list.
+func (w *worker) prune() bool {
+	held, classes := map[int64]bool{}, map[int64]bool{}
+	for key, a := range w.running {
+		if !a.disowned {
+			held[key], classes[a.ClassID] = true, true
+		}
+	}
+	before := len(w.waiting)
+	if before > 0 && !time.Now().Before(w.waiting[0].expiresAt) {
+		w.waiting, w.shortJobs = nil, 0
+	}
+	w.waiting = slices.DeleteFunc(w.waiting, func(job waitingJob) bool {
+		held[job.Key] = !w.leaving && !w.draining && classes[job.ClassID] && (job.After == 0 || held[job.After])
+		return !held[job.Key]
+	})
+	if w.expiry.Stop(); len(w.waiting) > 0 {
+		w.expiry.Reset(time.Until(w.waiting[0].expiresAt))
+	}
+	return len(w.waiting) < before
+}
+
+// dequeue takes the job that follows one which has ended, and records both. It returns nil if there is none.
+func (w *worker) dequeue(ended *attempt, report wire.Report) *wire.Queued {
+	// Any other end may mean that the worker, or its jobs' resources, are not fit for more.
+	isOrdinary := report.Cause == workflow.CauseOK || report.Cause == workflow.CauseMissingOutput || (report.Cause == workflow.CauseExit && !report.Suspect)
+	i := slices.IndexFunc(w.waiting, func(job waitingJob) bool {
+		return job.ClassID == ended.ClassID && (job.After == 0 || (job.After == ended.Key && report.Cause == workflow.CauseOK))
+	})
+	if i < 0 || !isOrdinary || ended.disowned || w.leaving || w.draining || w.isPastSignal() || time.Now().After(w.waiting[i].expiresAt) {
+		return nil
+	}
+	job := w.waiting[i].Queued
+	if err := w.journal.Append(journal.Entry{Ended: report, Started: job.Key}); err != nil {
+		w.stopQueueing(err)
+		return nil
+	}
+	copy(w.waiting[1:], w.waiting[:i])
+	w.waiting, w.entries = w.waiting[1:], w.entries+1
+	return &job
+}
+
+// noteTold is called when the daemon has heard of so many of the journal's entries.
+func (w *worker) noteTold(entries int) {
+	if w.told = entries; w.told == w.entries && w.journal != nil && w.journal.Size() > 0 && !w.isBroken {
+		if err := w.journal.Clear(); err != nil {
+			w.stopQueueing(err)
+		}
+	}
+}

@@ -1,0 +1,101 @@
+package worker
+
+import (
+	"context"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
+)
+
+// start runs an attempt, and in its place one queued job after another.
+func (w *worker) start(ctx context.Context, assignment wire.Assignment) {
+	isKnown := w.running[assignment.Key] != nil || slices.ContainsFunc(w.ended, func(r wire.Report) bool { return r.Key == assignment.Key })
+	if isKnown {
+		return
+	}
+	if w.leaving || w.isPastSignal() { // the last sync hands it back
+		w.declined = append(w.declined, assignment.Key)
+		return
+	}
+	a := w.admit(ctx, assignment)
+	w.tasks.Go(func() {
+		for a != nil && w.awaitBlocker(ctx, a) {
+			began := time.Now()
+			report := a.run()
+			a = w.turn(ctx, a, report, time.Since(began))
+		}
+	})
+}
+
+// admit gives an attempt its resources, and counts it as running.
+func (w *worker) admit(ctx context.Context, assignment wire.Assignment) *attempt {
+	w.lastScope = w.workflows[assignment.WorkflowID]
+	a := &attempt{
+		Assignment: assignment, scope: w.lastScope, meter: w.meter, log: w.Log,
+		marker: w.mark + "-" + strconv.FormatInt(assignment.Key, 10), size: assignment.Needs.Footprint(w.Hello.Capacity),
+	}
+	taken := min(a.size.GPUs, len(w.freeGPUs))
+	a.gpus, w.freeGPUs = slices.Clone(w.freeGPUs[:taken]), w.freeGPUs[taken:]
+	w.free = w.free.Minus(a.size)
+	a.ctx, a.stop = context.WithCancelCause(ctx)
+	w.running[a.Key] = a
+	w.taken++
+	return a
+}
+
+// turn takes an attempt's report, and returns the attempt that takes its place, or nil.
+func (w *worker) turn(ctx context.Context, ended *attempt, report wire.Report, took time.Duration) *attempt {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.notePace(took, len(w.running))
+	if ended.queued != nil || len(w.waiting) > 0 {
+		report.EndedAt = time.Now().UnixMilli()
+	}
+	w.finish(ended, report)
+	job := w.dequeue(ended, report)
+	if job == nil {
+		w.sendNews(ctx)
+		return nil
+	}
+	job.Needs = ended.Needs
+	next := w.admit(ctx, job.Assignment)
+	next.queued = job
+	mayWait := report.Cause == workflow.CauseOK && (job.After != 0 || (ended.queued != nil && ended.queued.Unawaited))
+	if !mayWait || len(w.waiting) == 0 || !w.isCallDue() {
+		w.sendNews(ctx)
+	}
+	return next
+}
+
+// awaitBlocker puts on disk the result that a queued job depends on. If it cannot, the job is given up.
+func (w *worker) awaitBlocker(ctx context.Context, a *attempt) bool {
+	if a.queued == nil || a.queued.After == 0 {
+		return true
+	}
+	err := w.journal.Sync()
+	if err != nil {
+		w.mu.Lock()
+		defer w.mu.Unlock()
+		w.release(a)
+		w.stopQueueing(err)
+		w.sendNews(ctx)
+	}
+	return err == nil
+}
+
+func (w *worker) release(a *attempt) {
+	a.stop(nil)
+	delete(w.running, a.Key)
+	w.free, w.freeGPUs = w.free.Plus(a.size), append(w.freeGPUs, a.gpus...)
+}
+
+func (w *worker) finish(a *attempt, report wire.Report) {
+	w.release(a)
+	w.ended, w.reportScopes, w.busyAt = append(w.ended, report), append(w.reportScopes, a.scope), time.Now()
+	if report.Suspect && report.Cause == workflow.CauseExit {
+		w.suspectAt = w.busyAt
+	}
+}
