@@ -47,9 +47,17 @@ func (d Daemon) validate() error {
 	return nil
 }
 
-// Worker is the settings of workers that are started by hand.
+// Worker is the settings of workers on this host.
 type Worker struct {
-	Tags []string `json:"tags" doc:"The tags of a worker started by hand."`
+	Tags         []string `json:"tags" doc:"The tags of a worker started by hand."`
+	ShortJobSecs Seconds  `json:"short_job_secs" doc:"While its jobs take less than this, a local executor's worker queues the next ones. 0 is never."`
+}
+
+func (w Worker) validate() error {
+	if w.ShortJobSecs < 0 || w.ShortJobSecs > 10 {
+		return errors.New("worker.short_job_secs must be from 0 to 10")
+	}
+	return nil
 }
 
 // Seconds is a length of time, which may have a fraction.
@@ -86,12 +94,13 @@ func Default() Config {
 		Plugins:         defaultPlugins(),
 		Provision:       defaultProvision(),
 		Recovery:        defaultRecovery(),
+		Worker:          Worker{ShortJobSecs: 0.025},
 		Hooks:           defaultHooks(),
 		Triage:          defaultTriage(),
 	}
 }
 
 func (c Config) validate() error {
-	return errors.Join(c.Daemon.validate(), c.Database.validate(), c.Retention.validate(),
+	return errors.Join(c.Daemon.validate(), c.Database.validate(), c.Retention.validate(), c.Worker.validate(),
 		c.Network.validate(), c.Auth.Validate(), c.Plugins.validate(), c.Provision.validate(), c.HPC.validate(), c.Recovery.validate(), c.Triage.validate())
 }

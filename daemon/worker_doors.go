@@ -20,6 +20,7 @@ import (
 	"github.com/belay-hpc/belay/daemon/provision"
 	"github.com/belay-hpc/belay/sdk"
 	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
 // workerDoor is a door that stays shut until a worker needs it.
@@ -37,7 +38,10 @@ var workerDoors = map[sdk.Reach]workerDoor{
 // forWorkers makes sure that workers with the reach can get in, and says how.
 func (d *doors) forWorkers(reach sdk.Reach) (provision.Door, error) {
 	if reach == sdk.ReachHost {
-		return provision.Door{Env: map[string]string{wire.EnvWorkerURLs: "unix://" + d.home.Socket(), wire.EnvWorkerJournals: d.home.Journals()}}, nil
+		return provision.Door{Env: map[string]string{
+			wire.EnvWorkerURLs: "unix://" + d.home.Socket(), wire.EnvWorkerJournals: d.home.Journals(),
+			wire.EnvWorkerShortJob: workflow.Duration(d.settings().Worker.ShortJobSecs.Duration()).String(),
+		}}, nil
 	}
 	kind, known := workerDoors[reach]
 	if !known {

@@ -2,6 +2,7 @@ package engine_test
 
 import (
 	"slices"
+	"strings"
 
 	"pgregory.net/rapid"
 
@@ -56,17 +57,19 @@ func (m *model) check(t *rapid.T) {
 	for i, job := range jobs {
 		counts[job.Status]++
 		own := slices.DeleteFunc(slices.Clone(open), func(a store.Attempt) bool { return a.JobID != job.ID })
-		if len(own) > 1 || (len(own) == 1) != (job.Status == workflow.Running) {
-			t.Fatalf("%s is %s with %d open attempts", job.Name, job.Status, len(own))
+		if len(own) > 1 || (len(own) == 1 && own[0].Status != job.Status) || (len(own) == 0 && job.Status == workflow.Running) {
+			t.Fatalf("%s is %s with the open attempts %+v", job.Name, job.Status, own)
 		}
-		if _, err := m.Read().HoldOf(job.ID); (err == nil) != (job.Status == workflow.Pending) {
+		if _, err := m.Read().HoldOf(job.ID); (err == nil) != (job.Status == workflow.Pending && len(own) == 0) {
 			t.Fatalf("%s is %s, and the look for its hold gives %v", job.Name, job.Status, err)
 		}
 		if m.done[job.ID] && job.Status != workflow.Completed {
 			t.Fatalf("%s had completed and is now %s", job.Name, job.Status)
 		}
 		m.done[job.ID] = job.Status == workflow.Completed
-		m.checkOrder(t, jobs, i)
+		if len(own) == 0 || !own[0].IsQueued() {
+			m.checkOrder(t, jobs, i)
+		}
 	}
 	if stored, err := m.Read().Counts(m.ID); err != nil || stored != counts {
 		t.Fatalf("the counts are %v, want %v (%v)", stored, counts, err)
@@ -75,6 +78,11 @@ func (m *model) check(t *rapid.T) {
 		t.Fatalf("ended_at is %d with the counts %v", w.EndedAt, counts)
 	}
 	m.checkAttempts(t, jobs)
+	for key := range m.started {
+		if _, err := m.Read().Attempt(key); err != nil {
+			t.Fatalf("an attempt whose process was started is not on record: %v", err)
+		}
+	}
 }
 
 func (m *model) checkOrder(t *rapid.T, jobs []store.Job, i int) {
@@ -100,6 +108,9 @@ func (m *model) checkAttempts(t *rapid.T, jobs []store.Job) {
 	for _, a := range attempts {
 		if last[a.JobID] = a.Cause; a.Cause == workflow.CauseOK && !m.succeeded[a.ID] {
 			t.Fatalf("%s is credited with a success that it never had", a.JobName)
+		}
+		if strings.Contains(a.Detail, "queue") && a.Cause != workflow.CauseCanceled {
+			t.Fatalf("%s is %s though its worker's journal is whole: %s", a.JobName, a.Cause, a.Detail)
 		}
 		a.Reason = "" // triage adds its own
 		if before, seen := m.closed[a.ID]; seen && before != a {

@@ -41,7 +41,8 @@ func TestModel(t *testing.T) {
 		defer m.clear()
 		t.Repeat(map[string]func(*rapid.T){
 			"": m.check, "join": m.join, "leave": m.leave, "die": m.die, "pass": m.pass, "restart": m.restart,
-			"sync": m.sync, "lose reply": m.loseReply, "replay": m.replay, "end": m.end, "intervene": m.intervene,
+			"sync": m.sync, "lose reply": m.loseReply, "replay": m.replay, "end": m.end, "give up the queue": m.giveUpQueue,
+			"intervene": m.intervene,
 			// Three times over, so that workflows get somewhere between faults.
 			"advance": m.advance, "advance 2": m.advance, "advance 3": m.advance, "try again": m.tryAgain,
 		})
@@ -137,7 +138,7 @@ func (m *model) join(t *rapid.T) {
 	host, cpus := rapid.SampledFrom([]string{"n1", "n2"}).Draw(t, "host"), rapid.IntRange(1, 3).Draw(t, "cpus")
 	w := m.ByHand(host, cpus)
 	if rapid.Bool().Draw(t, "allocated") {
-		w = m.Allocated(host, cpus)
+		w = m.Allocated(host, cpus).Queueing(rapid.IntRange(0, 4).Draw(t, "queue"))
 	}
 	w.OnStart = func(a wire.Assignment) { m.checkStart(t, w, a) }
 	m.workers = append(m.workers, w)
@@ -174,6 +175,8 @@ func (m *model) replay(t *rapid.T) {
 func (m *model) end(t *rapid.T) {
 	m.finishOne(t, m.pick(t))
 }
+
+func (m *model) giveUpQueue(t *rapid.T) { m.pick(t).Queue = nil }
 
 func (m *model) finishOne(t *rapid.T, w *enginetest.Worker) {
 	if len(w.Running) == 0 {

@@ -35,8 +35,10 @@ func Detect(ctx context.Context, limit workflow.Resources, log *slog.Logger) (Op
 		if options.Client, err = connect(urls, os.Getenv(wire.EnvWorkerCert)); err != nil {
 			return Options{}, err
 		}
-		options.Journals = journal.Folder{Dir: os.Getenv(wire.EnvWorkerJournals), Boot: proc.BootID()}
 		options.Client.Header.Set("Authorization", "Bearer "+options.Allocation+"."+options.Token)
+	}
+	if dir := os.Getenv(wire.EnvWorkerJournals); dir != "" && options.Token != "" {
+		options.Journals, options.ShortJob = journal.Folder{Dir: dir, Boot: proc.BootID()}, asked.shortJob.Std()
 	}
 	// One that was started beside the daemon has the daemon's variables, of a batch job that may be long over.
 	place := &options.Place
@@ -68,8 +70,8 @@ func Detect(ctx context.Context, limit workflow.Resources, log *slog.Logger) (Op
 // request is what the worker's executor asked for. Unset amounts are 0, but unset GPUs are -1.
 type request struct {
 	workflow.Resources
-	nodes    int
-	walltime workflow.Duration
+	nodes              int
+	walltime, shortJob workflow.Duration
 }
 
 func readRequest() (request, error) {
@@ -80,6 +82,7 @@ func readRequest() (request, error) {
 		fromEnv(&r.GPUs, wire.EnvWorkerGPUs, parseCount),
 		fromEnv(&r.nodes, wire.EnvWorkerNodes, parseCount),
 		fromEnv(&r.walltime, wire.EnvWorkerWalltime, workflow.ParseDuration),
+		fromEnv(&r.shortJob, wire.EnvWorkerShortJob, workflow.ParseDuration),
 	)
 	return r, err
 }

@@ -10,12 +10,12 @@ import (
 )
 
 const (
-	// After streak jobs in a row that each took less than shortJob, a sync for each would be a fair part of the work.
-	streak, shortJob = 24, 25 * time.Millisecond
-	// queueSpan is how much work the worker queues. It asks for more when half is left.
-	queueSpan = 150 * time.Millisecond
-	// queueLimit is how long a job may wait in the queue, where no other worker can take it and no other job can pass it.
-	queueLimit = 300 * time.Millisecond
+	// streak is how many short jobs in a row make the worker ask for a queue.
+	streak = 16
+	// queueSpan is how much work it queues, in multiples of ShortJob. It asks for more when half is left.
+	queueSpan = 6
+	// queueLimit is how many of those a job may wait in the queue, where no other worker can take it and no other job can pass it.
+	queueLimit = 12
 	// maxJournal is the size at which the queue is left to run dry, so that the journal can be cleared.
 	maxJournal = 4 << 20
 )
@@ -49,18 +49,18 @@ func newQueue() queue {
 	return q
 }
 
-func (q *queue) notePace(took time.Duration, places int) {
-	if q.places = places; took >= shortJob {
-		q.shortJobs = max(q.shortJobs-streak, 0) // one slow job among many is the machine's doing
+func (w *worker) notePace(took time.Duration) {
+	if w.places = len(w.running); took >= w.ShortJob {
+		w.shortJobs = max(w.shortJobs-streak, 0) // one slow job among many is the machine's doing
 		return
 	}
-	q.shortJobs = min(q.shortJobs+1, 4*streak)
-	q.pace += (took - q.pace) / time.Duration(min(q.shortJobs, streak))
+	w.shortJobs = min(w.shortJobs+1, 4*streak)
+	w.pace += (took - w.pace) / time.Duration(min(w.shortJobs, streak))
 }
 
 // queueRoom is how many more jobs to ask for.
 func (w *worker) queueRoom() int {
-	if w.shortJobs < streak || w.Journals.Dir == "" || w.isBroken || w.MaxJobs > 0 || w.leaving || w.draining {
+	if w.shortJobs < streak || w.isBroken || w.MaxJobs > 0 || w.leaving || w.draining {
 		return 0
 	}
 	if w.journal == nil {
@@ -70,7 +70,7 @@ func (w *worker) queueRoom() int {
 			return 0
 		}
 	}
-	target := w.places * int(queueSpan/max(w.pace, time.Millisecond))
+	target := w.places * int(queueSpan*w.ShortJob/max(w.pace, time.Millisecond))
 	if len(w.waiting) > target/2 || w.journal.Size() > maxJournal {
 		return 0
 	}
@@ -83,7 +83,7 @@ func (w *worker) stopQueueing(why error) {
 }
 
 func (w *worker) enqueue(jobs []wire.Queued) {
-	expiresAt := time.Now().Add(queueLimit)
+	expiresAt := time.Now().Add(queueLimit * w.ShortJob)
 	for _, job := range jobs {
 		w.waiting = append(w.waiting, waitingJob{job, expiresAt})
 	}

@@ -50,7 +50,7 @@ func (w *worker) admit(ctx context.Context, assignment wire.Assignment) *attempt
 func (w *worker) turn(ctx context.Context, ended *attempt, report wire.Report, took time.Duration) *attempt {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	w.notePace(took, len(w.running))
+	w.notePace(took)
 	if ended.queued != nil || len(w.waiting) > 0 {
 		report.EndedAt = time.Now().UnixMilli()
 	}

@@ -28,7 +28,8 @@ type Options struct {
 	// Allocation and Token are the tag and the secret of the allocation that it runs in, or "" if it was started by hand.
 	Allocation, Token string
 	Place             Place
-	// Journals is unset for a worker that is not on the daemon's host.
+	// ShortJob, if set, is the length of job below which it queues the next ones, and keeps a journal in Journals.
+	ShortJob time.Duration
 	Journals journal.Folder
 	// Cgroup, if set, is a cgroup in which it may make one for each job.
 	Cgroup string

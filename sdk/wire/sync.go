@@ -22,8 +22,10 @@ const (
 	EnvWorkerWalltime = "BELAY_WORKER_WALLTIME"
 	// EnvWorkerExports names, parted by spaces, those of the worker's variables that its jobs get too.
 	EnvWorkerExports = "BELAY_WORKER_EXPORTS"
-	// EnvWorkerJournals holds the folder in which a worker on the daemon's host keeps its journal. Without it, the worker queues no jobs.
+	// EnvWorkerJournals holds the folder in which a worker on the daemon's host keeps its journal.
 	EnvWorkerJournals = "BELAY_WORKER_JOURNALS"
+	// EnvWorkerShortJob holds the length of job, as a workflow.Duration, below which that worker queues the next ones.
+	EnvWorkerShortJob = "BELAY_WORKER_SHORT_JOB"
 )
 
 // WorkerServerName is the TLS server name by which a worker asks for the certificate that it pins.

@@ -57,6 +57,9 @@ func audit(ledger []entry, results []wire.Result, blockers map[string][]string) 
 		}
 	}
 	for _, r := range results {
+		if strings.Contains(r.Detail, "queue") {
+			complain("it is not known whether attempt %d of %s started", r.AttemptID, r.JobName)
+		}
 		for _, blocker := range blockers[r.JobName] {
 			if r.StartTime < string(accepted[blocker].CompletionTime) {
 				complain("%s was handed out before the success of %s was accepted", r.JobName, blocker)
@@ -99,6 +102,7 @@ func TestAuditFindsEachBrokenPromise(t *testing.T) {
 		{"again after", "start a 2,end a 2,start a 3,start b 1,end b 1", good},
 		{"ran to its end", "start a 2,end a 2,start b 1", good},
 		{"2 accepted", "start a 1,end a 1,start a 2,end a 2,start b 1,end b 1", append([]wire.Result{ok("a", 1)}, good...)},
+		{"not known", "start a 2,end a 2,start b 1,end b 1", append([]wire.Result{{JobName: "a", AttemptID: 1, Detail: "it was in its worker's queue"}}, good...)},
 		{"handed out before", "start a 2,end a 2,start b 1,end b 1", []wire.Result{{JobName: "a", AttemptID: 2, Cause: workflow.CauseOK, CompletionTime: "2"}, ok("b", 1)}},
 	} {
 		broken := audit(parseLedger(t, strings.ReplaceAll(c.ledger, ",", "\n")), c.results, map[string][]string{"a": nil, "b": {"a"}})

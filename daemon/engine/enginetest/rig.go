@@ -15,6 +15,7 @@ import (
 	"github.com/belay-hpc/belay/config"
 	"github.com/belay-hpc/belay/daemon/engine"
 	"github.com/belay-hpc/belay/daemon/events"
+	"github.com/belay-hpc/belay/daemon/worker/journal"
 	"github.com/belay-hpc/belay/sdk/spec"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
@@ -37,6 +38,7 @@ type Rig struct {
 	Sweeper   *sweeper.Sweeper
 	Scheduler *Scheduler
 	Config    config.Config
+	Journals  journal.Folder
 	// ID is the workflow that was submitted last.
 	ID int64
 
@@ -51,7 +53,7 @@ const (
 
 // New makes a rig with the default configuration.
 func New(t testing.TB) *Rig {
-	r := &Rig{T: t, Ctx: t.Context(), Config: config.Default()}
+	r := &Rig{T: t, Ctx: t.Context(), Config: config.Default(), Journals: journal.Folder{Dir: t.TempDir(), Boot: "first"}}
 	r.now.Store(time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC).UnixNano())
 	r.Scheduler = newScheduler(r)
 	var err error
@@ -97,9 +99,15 @@ func (r *Rig) Pass(d time.Duration) {
 // Restart loses all that is not stored, as a daemon does when it is killed.
 func (r *Rig) Restart() {
 	settings, log := func() *config.Config { return &r.Config }, slog.New(slog.DiscardHandler)
-	r.Engine = engine.New(engine.Options{DB: r.DB, Hub: new(events.Hub), Executors: r.Scheduler, Config: settings, Clock: r.Now, Log: log})
+	r.Engine = engine.New(engine.Options{DB: r.DB, Hub: new(events.Hub), Executors: r.Scheduler, Journals: r.Journals, Config: settings, Clock: r.Now, Log: log})
 	r.Sweeper = &sweeper.Sweeper{DB: r.DB, Engine: r.Engine, Allocations: r.Scheduler, Config: settings, Clock: r.Now, Log: log}
 	r.Sweeper.Wake()
+}
+
+// Reboot is Restart under another kernel.
+func (r *Rig) Reboot() {
+	r.Journals.Boot += "+"
+	r.Restart()
 }
 
 // Expand reads a workflow file.

@@ -6,9 +6,11 @@ import (
 	"slices"
 
 	"github.com/belay-hpc/belay/daemon/engine"
+	"github.com/belay-hpc/belay/daemon/worker/journal"
 	"github.com/belay-hpc/belay/sdk"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
+	"github.com/belay-hpc/belay/store"
 )
 
 // Worker follows the sync protocol, and runs nothing: its jobs end when the test says so.
@@ -23,10 +25,14 @@ type Worker struct {
 	Stopping []int64
 	// Leaving makes it take no work. Exit is set once it has been sent away.
 	Leaving, Exit bool
+	// Queue holds up to MaxQueued attempts, which start as others end.
+	Queue     []wire.Queued
+	MaxQueued int
 	// OnStart, if set, is told of each attempt before it counts as running.
 	OnStart func(wire.Assignment)
 
 	key         string
+	journal     *journal.Writer
 	seq         int64
 	ended       []wire.Report
 	endedChores []wire.ChoreReport
@@ -48,6 +54,15 @@ func (r *Rig) Allocated(host string, cpus int) *Worker {
 	return w
 }
 
+// Pooled is Allocated for a worker that serves all workflows.
+func (r *Rig) Pooled(host string, cpus int) *Worker {
+	w := r.Allocated(host, cpus)
+	r.Check(r.DB.Write(r.Ctx, func(tx *store.Tx) error {
+		return store.Update(tx, &store.Allocation{ID: w.AllocationID}, "workflow_id")
+	}))
+	return w
+}
+
 // Becomes sets what the scheduler says of the worker's allocation.
 func (w *Worker) Becomes(state sdk.State, cause workflow.Cause) {
 	w.rig.Scheduler.Says[w.AllocationID] = sdk.Status{State: state, Cause: cause, Reason: string(cause)}
@@ -64,8 +79,12 @@ func (w *Worker) Request() wire.SyncRequest {
 	for _, a := range w.Running {
 		request.Free = request.Free.Minus(a.Needs.Resources)
 	}
+	w.prune()
+	for _, job := range w.Queue {
+		request.Queued = append(request.Queued, job.Key)
+	}
 	if !w.Leaving {
-		request.MaxJobs = max(request.Free.CPUs, 0)
+		request.MaxJobs, request.MaxQueued = max(request.Free.CPUs, 0), max(w.MaxQueued-len(w.Queue), 0)
 	}
 	return request
 }
@@ -81,7 +100,12 @@ func (w *Worker) Sync() *Worker {
 	reply, err := w.Send(w.Request())
 	w.rig.Check(err)
 	w.ID, w.Exit, w.ended, w.endedChores = reply.WorkerID, reply.Exit, nil, nil
-	w.Stopping = append(w.Stopping, reply.Kill...)
+	for _, key := range reply.Kill {
+		if _, runs := w.Running[key]; runs {
+			w.Stopping = append(w.Stopping, key)
+		}
+	}
+	w.Queue = append(slices.DeleteFunc(w.Queue, func(job wire.Queued) bool { return slices.Contains(reply.Kill, job.Key) }), reply.Queue...)
 	for _, id := range reply.KillChores {
 		delete(w.Chores, id)
 	}
@@ -89,15 +113,18 @@ func (w *Worker) Sync() *Worker {
 		w.Chores[chore.ID] = chore
 	}
 	for _, a := range reply.Start {
-		if w.Leaving {
-			continue
+		if !w.Leaving {
+			w.start(a)
 		}
-		if w.OnStart != nil {
-			w.OnStart(a)
-		}
-		w.Running[a.Key] = a
 	}
 	return w
+}
+
+func (w *Worker) start(a wire.Assignment) {
+	if w.OnStart != nil {
+		w.OnStart(a)
+	}
+	w.Running[a.Key] = a
 }
 
 // Names lists the jobs that it runs, in order.
@@ -111,9 +138,12 @@ func (w *Worker) Names() (names []string) {
 
 // Report ends the attempt that the report names. The next call carries it.
 func (w *Worker) Report(report wire.Report) {
+	ended, wasKilled := w.Running[report.Key], slices.Contains(w.Stopping, report.Key)
 	delete(w.Running, report.Key)
 	w.Stopping = slices.DeleteFunc(w.Stopping, func(key int64) bool { return key == report.Key })
-	w.ended = append(w.ended, report)
+	if w.ended = append(w.ended, report); !wasKilled {
+		w.dequeue(ended, report)
+	}
 }
 
 // End is Report for the job with the name, which must be running.
