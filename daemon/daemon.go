@@ -32,6 +32,9 @@ import (
 	"github.com/belay-hpc/belay/sweeper"
 )
 
+// recallWait is many times what a live worker takes to answer.
+const recallWait = time.Second
+
 // Options are what a daemon is started with.
 type Options struct {
 	Home   config.Home
@@ -117,7 +120,7 @@ func (d *daemon) wire(ctx context.Context) {
 	d.host.OnChange = catalog.Forget
 	d.engine = engine.New(engine.Options{
 		DB: d.db, Hub: &d.hub, Executors: catalog, Journals: journal.Folder{Dir: d.Home.Journals(), Boot: proc.BootID()},
-		Config: settings, Clock: d.Clock, Log: d.Log, OnEnd: d.metrics.Ended,
+		Config: settings, Clock: d.Clock, Log: d.Log, RecallWait: recallWait, OnEnd: d.metrics.Ended,
 	})
 	catalog.OnLearn = d.engine.WakeWorkers
 	d.provisioner = &provision.Provisioner{

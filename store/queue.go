@@ -28,6 +28,11 @@ func (r Reader) NodesByID(ids []int64) ([]Node, error) {
 		`SELECT jobs.id, blockers, failed_blockers, status, cancel_on_failure FROM json_each(?) listed CROSS JOIN jobs ON jobs.id = listed.value`, idList(ids))
 }
 
+// HasQueuedAttempts reports whether any worker has a queue.
+func (r Reader) HasQueuedAttempts() (bool, error) {
+	return first(r, scalar[bool], `SELECT EXISTS (SELECT 1 FROM attempts INDEXED BY attempts_open WHERE ended_at = 0 AND status = 3)`)
+}
+
 // Held is an open attempt, in brief.
 type Held struct {
 	ID, WorkflowID, JobID, ClassID int64

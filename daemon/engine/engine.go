@@ -9,6 +9,7 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
+	"sync/atomic"
 	"time"
 
 	"github.com/belay-hpc/belay/config"
@@ -38,6 +39,8 @@ type Options struct {
 	Config func() *config.Config
 	Clock  func() time.Time
 	Log    *slog.Logger
+	// RecallWait is how long a cancel waits for workers to hand back their queues.
+	RecallWait time.Duration
 	// OnEnd, if set, hears of each attempt whose end is on disk. It must not wait.
 	OnEnd func(workflow.Cause, workflow.Verdict)
 }
@@ -47,6 +50,8 @@ type Engine struct {
 	Options
 	sessions *sessions
 	nodes    nodeWatch
+	// recalls counts the changes that wait for all queues to be empty.
+	recalls atomic.Int32
 	// rearm tells Run that something has a new deadline.
 	rearm chan struct{}
 }

@@ -3,6 +3,7 @@ package engine
 import (
 	"slices"
 
+	"github.com/belay-hpc/belay/daemon/events"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 	"github.com/belay-hpc/belay/store"
@@ -17,6 +18,9 @@ const maxQueue = 1024
 // settleQueue marks the queued attempts that the worker has started, and hands back those
 // that it does not hold: it gave them up, or never got them. It returns what stays open.
 func (c *change) settleQueue(open []store.Attempt, running, queued map[int64]bool) ([]store.Attempt, error) {
+	if c.isRecalling() {
+		c.topics[events.Settled] = true
+	}
 	var kept, dropped []store.Attempt
 	for _, a := range open {
 		if a.IsQueued() && running[a.ID] {
@@ -62,7 +66,7 @@ func (c *change) markStarted(a *store.Attempt) error {
 // with no others: when all that it could take is of one class, or nothing is ready and its jobs head chains.
 func (c *change) fillQueue(s *session, request *wire.SyncRequest, reply *wire.SyncReply) error {
 	room := min(request.MaxQueued, maxQueue-len(request.Queued))
-	if room <= 0 || s.worker.AllocationID == 0 || s.allocation.CanceledAt > 0 || s.allocation.Shape.MaxJobs > 0 {
+	if room <= 0 || c.isRecalling() || s.worker.AllocationID == 0 || s.allocation.CanceledAt > 0 || s.allocation.Shape.MaxJobs > 0 {
 		return nil
 	}
 	workflows, _, err := c.served(c.tx.Reader, s)

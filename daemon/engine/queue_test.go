@@ -182,7 +182,27 @@ func TestAQueuedJobDoesNotTimeOut(t *testing.T) {
 	r.Want("b", workflow.Pending)
 }
 
-func TestCancelEmptiesTheQueue(t *testing.T) {
+func TestCancelWaitsToHearWhatTheQueueHasDone(t *testing.T) {
+	r := rigWith(t, sweep)
+	r.Engine.RecallWait = time.Hour
+	w := r.Allocated("n1", 1).Queueing(3).Sync()
+	waiting := w.Request()
+	w.End("s1", enginetest.OK()).End("s2", enginetest.OK())
+	canceled := make(chan error)
+	go func() { canceled <- r.Engine.Cancel(r.Ctx, r.ID, "asked") }()
+	waiting.Wait = true
+	if reply, err := w.Send(waiting); err != nil || !reply.Recall {
+		t.Fatalf("the waiting call got %+v, %v", reply, err)
+	}
+	wantQueue(t, w.Sync())
+	w.Sync()
+	r.Check(<-canceled)
+	r.Want("s2", workflow.Completed, workflow.CauseOK)
+	r.Want("s3", workflow.Canceled, workflow.CauseCanceled)
+	r.Want("s4", workflow.Canceled)
+}
+
+func TestCancelGoesAheadWithoutASilentWorker(t *testing.T) {
 	r := rigWith(t, sweep)
 	w := r.Allocated("n1", 1).Queueing(3).Sync()
 	r.Check(r.Engine.Cancel(r.Ctx, r.ID, "asked"))

@@ -37,7 +37,7 @@ func (c *change) unreported(ids []int64) ([]store.Attempt, error) {
 
 // TimeOutWorkflow cancels a workflow that has outrun its timeout, unless it has been started afresh.
 func (e *Engine) TimeOutWorkflow(ctx context.Context, overdue *store.Workflow) error {
-	return e.write(ctx, func(c *change) error {
+	return e.writeUnqueued(ctx, func(c *change) error {
 		w, err := c.workflow(overdue.ID)
 		if err != nil || w.StartedAt != overdue.StartedAt {
 			return err

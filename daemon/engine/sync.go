@@ -71,7 +71,7 @@ func hasReports(request *wire.SyncRequest) bool {
 }
 
 func hasNews(reply *wire.SyncReply) bool {
-	return len(reply.Start)+len(reply.Queue)+len(reply.Chores)+len(reply.Kill)+len(reply.KillChores) > 0 || reply.Exit
+	return len(reply.Start)+len(reply.Queue)+len(reply.Chores)+len(reply.Kill)+len(reply.KillChores) > 0 || reply.Recall || reply.Exit
 }
 
 // withholdEnvironment keeps the submitter's environment out of containers.
@@ -243,6 +243,7 @@ func (e *Engine) brief(read store.Reader, s *session, request *wire.SyncRequest,
 			reply.Kill = append(reply.Kill, key)
 		}
 	}
+	reply.Recall = len(request.Queued) > 0 && e.isRecalling()
 	chores, err := read.ChoresOfWorker(s.worker.ID)
 	if err != nil {
 		return nil, err

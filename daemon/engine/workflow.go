@@ -190,7 +190,7 @@ func (c *change) begin(w *store.Workflow) error {
 
 // Cancel ends a workflow: its running jobs are killed and the rest never start. reason says who or what asked.
 func (e *Engine) Cancel(ctx context.Context, id int64, reason string) error {
-	return e.write(ctx, func(c *change) error { return c.cancel(id, reason) })
+	return e.writeUnqueued(ctx, func(c *change) error { return c.cancel(id, reason) })
 }
 
 func (c *change) cancel(id int64, reason string) error {
@@ -220,7 +220,7 @@ func (c *change) cancel(id int64, reason string) error {
 
 // Delete cancels a workflow and removes it. Its logs stay.
 func (e *Engine) Delete(ctx context.Context, id int64) error {
-	err := e.write(ctx, func(c *change) error {
+	err := e.writeUnqueued(ctx, func(c *change) error {
 		if err := c.cancel(id, "the workflow was deleted"); err != nil {
 			return err
 		}

@@ -13,6 +13,9 @@ type Topic struct {
 // Demand fires when the need for allocations, or their supply, may have changed.
 var Demand = Topic{kind: 1}
 
+// Settled fires when a worker has reported, while its queue is being recalled.
+var Settled = Topic{kind: 4}
+
 // Stored fires when the workflow has new events.
 func Stored(workflowID int64) Topic { return Topic{2, workflowID} }
 

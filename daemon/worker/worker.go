@@ -179,7 +179,9 @@ func (w *worker) obey(ctx context.Context, reply *wire.SyncReply) {
 	for _, assignment := range reply.Start {
 		w.start(ctx, assignment)
 	}
-	w.enqueue(reply.Queue)
+	if w.enqueue(reply.Queue); reply.Recall {
+		w.waiting, w.isUrgent = nil, true
+	}
 	if reply.Exit {
 		w.leave(errDisowned)
 	}

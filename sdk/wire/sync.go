@@ -93,6 +93,7 @@ type SyncReply struct {
 	Chores     []Chore           `json:"chores,omitempty"`
 	Kill       []int64           `json:"kill,omitempty" doc:"Keys of attempts that are no longer the worker's."`
 	KillChores []int64           `json:"kill_chores,omitempty" doc:"Running chores that have been taken back."`
+	Recall     bool              `json:"recall,omitempty" doc:"Give up the queue, and call again at once."`
 	Exit       bool              `json:"exit,omitempty" doc:"No more work will come."`
 }
 

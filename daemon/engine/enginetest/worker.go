@@ -106,6 +106,9 @@ func (w *Worker) Sync() *Worker {
 		}
 	}
 	w.Queue = append(slices.DeleteFunc(w.Queue, func(job wire.Queued) bool { return slices.Contains(reply.Kill, job.Key) }), reply.Queue...)
+	if reply.Recall {
+		w.Queue = nil
+	}
 	for _, id := range reply.KillChores {
 		delete(w.Chores, id)
 	}
