@@ -11,6 +11,7 @@ import (
 	"regexp"
 	"runtime"
 	"slices"
+	"strings"
 )
 
 // figure is one measurement. A limit of 0 is no target.
@@ -49,6 +50,13 @@ func main() {
 	picked, err := regexp.Compile(*only)
 	if err != nil {
 		log.Fatal(err)
+	}
+	var names []string
+	for _, c := range cases {
+		names = append(names, c.name)
+	}
+	if !slices.ContainsFunc(names, picked.MatchString) || *runs < 1 {
+		log.Fatalf("-runs must be at least 1, and -only must match one of %s", strings.Join(names, "|"))
 	}
 	path, err := filepath.Abs(*binary)
 	if err != nil {

@@ -16,8 +16,9 @@ const (
 	callMargin = 30 * time.Second
 	// A long poll is put off a little after starting jobs, since a short job's report would only
 	// overtake it. Only a report that no job waits for is put off with it. The reply brings the job's dependents.
-	pauseWhenFull, pauseAfterStart = 50 * time.Millisecond, 5 * time.Millisecond
-	minBackoff, maxBackoff         = 20 * time.Millisecond, 2 * time.Second
+	pauseWhenFull, pauseWithQueue, pauseAfterStart = 100 * time.Millisecond, 25 * time.Millisecond, 5 * time.Millisecond
+
+	minBackoff, maxBackoff = 20 * time.Millisecond, 2 * time.Second
 	// farewellLimit is how long a leaving worker tries to reach the daemon.
 	farewellLimit = 3 * time.Second
 )
@@ -148,7 +149,9 @@ func (w *worker) receive(ctx context.Context, a answer) (done bool, err error) {
 	switch isUrgent := w.prune() || w.isUrgent; {
 	case !isUrgent && w.free.CPUs <= 0:
 		w.nextCall.Reset(pauseWhenFull)
-	case !isUrgent && len(a.reply.Start)+len(w.waiting) > 0:
+	case !isUrgent && len(w.waiting) > 0:
+		w.nextCall.Reset(pauseWithQueue)
+	case !isUrgent && len(a.reply.Start) > 0:
 		w.nextCall.Reset(pauseAfterStart)
 	default:
 		w.send(ctx)

@@ -13,9 +13,9 @@ const (
 	// streak is how many short jobs in a row make the worker ask for a queue.
 	streak = 16
 	// queueSpan is how much work it queues, in multiples of ShortJob. It asks for more when half is left.
-	queueSpan = 6
+	queueSpan = 10
 	// queueLimit is how many of those a job may wait in the queue, where no other worker can take it and no other job can pass it.
-	queueLimit = 12
+	queueLimit = 20
 	// maxJournal is the size at which the queue is left to run dry, so that the journal can be cleared.
 	maxJournal = 4 << 20
 )
