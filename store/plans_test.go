@@ -23,7 +23,7 @@ func hotQueries(tx *Tx, w *Workflow, job int64) error {
 		errorOf(tx.OpenAttempts(jobs, workflow.Running, 1, 1)), errorOf(tx.OpenAttemptsOfWorker(1)), errorOf(tx.SaveAttempt(&Attempt{ID: 1})),
 		tx.AddStartEvents([]int64{1}), tx.AddEndEvents([]int64{1}, workflow.Completed, wire.SeverityInfo),
 		tx.AddStartAndEndEvents([]int64{1}, workflow.Completed, wire.SeverityInfo), tx.StartAttempt(1), tx.DeleteAttempts([]int64{9}),
-		errorOf(tx.HeldByWorker(1)), errorOf(tx.Awaited(jobs, 1)), errorOf(tx.Successors(job, 1, 2)), errorOf(tx.NodesByID(jobs)),
+		errorOf(tx.Blocking(jobs)), errorOf(tx.HasQueuedAttempts()), errorOf(tx.Awaited(jobs, 1)), errorOf(tx.Successors(job, 1, 2)), errorOf(tx.NodesByID(jobs)),
 		errorOf(tx.Dependents(jobs)), errorOf(tx.ShiftGate(job, Gate{})), errorOf(tx.Blockers(job)),
 		errorOf(tx.Handling(job)), errorOf(tx.VerdictsSinceFresh(job, 1)), tx.NextAttemptIn(job, 1), errorOf(tx.ClassID(w.ID, workflow.PlaceholderNeeds())),
 		errorOf(tx.ChoresOfWorker(1)), errorOf(tx.AwaitingAttempts()), errorOf(tx.ActiveWorkers()), errorOf(tx.LiveAllocations()),

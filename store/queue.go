@@ -1,7 +1,5 @@
 package store
 
-import "github.com/belay-hpc/belay/sdk/workflow"
-
 // The queries here find jobs for a worker's queue.
 
 // Awaited lists those of the jobs that have a dependent with at most so many unfinished blockers.
@@ -33,20 +31,8 @@ func (r Reader) HasQueuedAttempts() (bool, error) {
 	return first(r, scalar[bool], `SELECT EXISTS (SELECT 1 FROM attempts INDEXED BY attempts_open WHERE ended_at = 0 AND status = 3)`)
 }
 
-// Held is an open attempt, in brief.
-type Held struct {
-	ID, WorkflowID, JobID, ClassID int64
-	Status                         workflow.Status
-	// HoldsUpAJob is true if its job's first dependent is a blocked job.
-	HoldsUpAJob bool
-}
-
-// HeldByWorker returns the worker's open attempts that have no report, oldest first.
-func (r Reader) HeldByWorker(workerID int64) ([]Held, error) {
-	return collect(r, func(h *Held) []any {
-		return []any{&h.ID, &h.WorkflowID, &h.JobID, &h.ClassID, &h.Status, &h.HoldsUpAJob}
-	},
-		`SELECT id, workflow_id, job_id, class_id, status,
-			EXISTS (SELECT 1 FROM jobs WHERE id = (SELECT min(dependent_id) FROM edges WHERE blocker_id = job_id) AND +status = 1)
-		FROM attempts INDEXED BY attempts_open WHERE worker_id = ? AND ended_at = 0 AND await_until = 0`, workerID)
+// Blocking lists those of the jobs whose first dependent is a blocked job.
+func (r Reader) Blocking(jobIDs []int64) ([]int64, error) {
+	return collect(r, scalar[int64], `SELECT value FROM json_each(?) listed
+		CROSS JOIN jobs ON jobs.id = (SELECT min(dependent_id) FROM edges WHERE blocker_id = listed.value) WHERE +status = 1`, idList(jobIDs))
 }

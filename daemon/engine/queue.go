@@ -21,20 +21,18 @@ func (c *change) settleQueue(open []store.Attempt, running, queued map[int64]boo
 	if c.isRecalling() {
 		c.topics[events.Settled] = true
 	}
-	var kept, dropped []store.Attempt
-	for _, a := range open {
-		if a.IsQueued() && running[a.ID] {
-			if err := c.markStarted(&a); err != nil {
+	var dropped []store.Attempt
+	isDropped := func(a store.Attempt) bool { return a.IsQueued() && !queued[a.ID] }
+	for i := range open {
+		if a := &open[i]; a.IsQueued() && running[a.ID] {
+			if err := c.markStarted(a); err != nil {
 				return nil, err
 			}
-		}
-		if a.IsQueued() && !queued[a.ID] {
-			dropped = append(dropped, a)
-		} else {
-			kept = append(kept, a)
+		} else if isDropped(*a) {
+			dropped = append(dropped, *a)
 		}
 	}
-	return kept, c.handBack(dropped)
+	return slices.DeleteFunc(open, isDropped), c.handBack(dropped)
 }
 
 // isSettled reports whether settleQueue has nothing to do.
@@ -64,7 +62,7 @@ func (c *change) markStarted(a *store.Attempt) error {
 
 // fillQueue gives the worker the jobs that it would be given next. That is known only while they compete
 // with no others: when all that it could take is of one class, or nothing is ready and its jobs head chains.
-func (c *change) fillQueue(s *session, request *wire.SyncRequest, reply *wire.SyncReply) error {
+func (c *change) fillQueue(s *session, request *wire.SyncRequest, open []store.Attempt, reply *wire.SyncReply) error {
 	room := min(request.MaxQueued, maxQueue-len(request.Queued))
 	if room <= 0 || c.isRecalling() || s.worker.AllocationID == 0 || s.allocation.CanceledAt > 0 || s.allocation.Shape.MaxJobs > 0 {
 		return nil
@@ -77,13 +75,10 @@ func (c *change) fillQueue(s *session, request *wire.SyncRequest, reply *wire.Sy
 	if err != nil || len(ready) > 1 {
 		return err
 	}
-	held, err := c.tx.HeldByWorker(s.worker.ID)
-	if err != nil {
-		return err
-	}
+	held := holdings(open, reply.Start)
 	if len(ready) == 0 {
 		reply.Queue, err = c.queueSuccessors(s, held, room)
-	} else if i := slices.IndexFunc(held, func(h store.Held) bool { return h.ClassID == ready[0] && h.Status == workflow.Running }); i >= 0 {
+	} else if i := slices.IndexFunc(held, func(h holding) bool { return h.classID == ready[0] && !h.isQueued }); i >= 0 {
 		reply.Queue, err = c.queueReady(s, held[i], room, len(held))
 	}
 	for i, job := range reply.Queue {
@@ -92,6 +87,27 @@ func (c *change) fillQueue(s *session, request *wire.SyncRequest, reply *wire.Sy
 		}
 	}
 	return err
+}
+
+// holding is an attempt that a worker has, or is being sent.
+type holding struct {
+	key, workflowID, jobID, classID int64
+	isQueued                        bool
+}
+
+func holdings(open []store.Attempt, sent []wire.Assignment) []holding {
+	held := make([]holding, 0, len(open)+len(sent))
+	for i := range open {
+		if a := &open[i]; a.AwaitUntil == 0 {
+			held = append(held, holding{a.ID, a.WorkflowID, a.JobID, a.ClassID, a.IsQueued()})
+		}
+	}
+	for _, a := range sent {
+		if !slices.ContainsFunc(held, func(h holding) bool { return h.key == a.Key }) { // it may be sent again
+			held = append(held, holding{a.Key, a.WorkflowID, a.JobID, a.ClassID, false})
+		}
+	}
+	return held
 }
 
 // readyClasses lists those that the worker could take a job of, were it idle.
@@ -113,8 +129,8 @@ func (c *change) readyClasses(s *session, request *wire.SyncRequest, workflows [
 }
 
 // queueReady queues ready jobs that are like one which the worker runs.
-func (c *change) queueReady(s *session, like store.Held, room, held int) ([]wire.Queued, error) {
-	jobs, err := c.tx.ReadyJobs(like.ClassID, room)
+func (c *change) queueReady(s *session, like holding, room, held int) ([]wire.Queued, error) {
+	jobs, err := c.tx.ReadyJobs(like.classID, room)
 	if err != nil {
 		return nil, err
 	}
@@ -131,11 +147,19 @@ func (c *change) queueReady(s *session, like store.Held, room, held int) ([]wire
 }
 
 // queueSuccessors shares the room among the chains that the worker holds the heads of.
-func (c *change) queueSuccessors(s *session, held []store.Held, room int) (queue []wire.Queued, err error) {
-	tails := slices.DeleteFunc(held, func(h store.Held) bool { return !h.HoldsUpAJob })
+func (c *change) queueSuccessors(s *session, held []holding, room int) (queue []wire.Queued, err error) {
+	ids := make([]int64, len(held))
+	for i, h := range held {
+		ids[i] = h.jobID
+	}
+	if ids, err = c.tx.Blocking(ids); err != nil {
+		return nil, err
+	}
+	isBlocking := setOf(ids)
+	tails := slices.DeleteFunc(held, func(h holding) bool { return !isBlocking[h.jobID] })
 	tails = tails[:min(len(tails), room)]
 	for _, tail := range tails {
-		jobs, err := c.tx.Successors(tail.JobID, tail.ClassID, room/len(tails))
+		jobs, err := c.tx.Successors(tail.jobID, tail.classID, room/len(tails))
 		if err != nil {
 			return nil, err
 		}
@@ -143,7 +167,7 @@ func (c *change) queueSuccessors(s *session, held []store.Held, room int) (queue
 		if err != nil {
 			return nil, err
 		}
-		for i, after := 0, tail.ID; i < len(chain); i++ {
+		for i, after := 0, tail.key; i < len(chain); i++ {
 			chain[i].After, after = after, chain[i].Key
 		}
 		queue = append(queue, chain...)
@@ -152,7 +176,7 @@ func (c *change) queueSuccessors(s *session, held []store.Held, room int) (queue
 }
 
 // enqueue opens queued attempts for jobs of the class of like, as far into the list as it may.
-func (c *change) enqueue(s *session, like store.Held, jobs []store.Runnable, from workflow.Status) ([]wire.Queued, error) {
+func (c *change) enqueue(s *session, like holding, jobs []store.Runnable, from workflow.Status) ([]wire.Queued, error) {
 	// A retry may have a parked script, or a node to avoid.
 	if i := slices.IndexFunc(jobs, func(job store.Runnable) bool { return job.AttemptID > 1 }); i >= 0 {
 		jobs = jobs[:i]
@@ -160,7 +184,7 @@ func (c *change) enqueue(s *session, like store.Held, jobs []store.Runnable, fro
 	if len(jobs) == 0 {
 		return nil, nil
 	}
-	w, err := c.workflow(like.WorkflowID)
+	w, err := c.workflow(like.workflowID)
 	if err != nil {
 		return nil, err
 	}
@@ -170,7 +194,7 @@ func (c *change) enqueue(s *session, like store.Held, jobs []store.Runnable, fro
 	keys, err := c.open(w, jobs, from, workflow.Pending, s.worker.ID)
 	queued := make([]wire.Queued, len(jobs))
 	for i, job := range jobs {
-		queued[i].Assignment = candidate{Runnable: job, classID: like.ClassID}.assignment(keys[job.ID], w.ID, w.RunID)
+		queued[i].Assignment = candidate{Runnable: job, classID: like.classID}.assignment(keys[job.ID], w.ID, w.RunID)
 	}
 	return queued, err
 }

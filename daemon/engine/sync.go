@@ -152,7 +152,7 @@ func (c *change) sync(s *session, request *wire.SyncRequest, reply *wire.SyncRep
 	if err := c.claim(s, request, offers, reply); err != nil {
 		return err
 	}
-	return c.fillQueue(s, request, reply)
+	return c.fillQueue(s, request, open, reply)
 }
 
 // suspectWait is how long a report waits for a cause while its worker shows no sign of ending.
@@ -168,7 +168,7 @@ func (c *change) acceptReports(worker *store.Worker, reports []wire.Report, leav
 	for i := range reports {
 		byKey[reports[i].Key] = &reports[i]
 	}
-	var ended, rest []store.Attempt
+	ended, rest := make([]store.Attempt, 0, min(len(reports), len(open))), open[:0]
 	for _, a := range open {
 		report := byKey[a.ID]
 		if report == nil || a.AwaitUntil > 0 {
