@@ -2,7 +2,10 @@ package daemon
 
 import (
 	"context"
+	"runtime/debug"
 	"time"
+
+	"github.com/belay-hpc/belay/daemon/events"
 )
 
 // stopWhenIdle stops a daemon that has long had no request and has nothing to look after.
@@ -23,6 +26,25 @@ func (d *daemon) stopWhenIdle(ctx context.Context) {
 		} else if d.Clock().Sub(quietSince) >= limit {
 			d.Log.Info("nothing to do", "for", limit)
 			d.stop()
+		}
+	}
+}
+
+// shrinkAfterWork gives memory back when the last workflow has ended. The runtime would take minutes, and keep some.
+func (d *daemon) shrinkAfterWork(ctx context.Context) {
+	const settling = 500 * time.Millisecond // its workers leave meanwhile
+	changed, unsubscribe := d.hub.Subscribe(events.Demand)
+	defer unsubscribe()
+	for due := time.After(settling); ; {
+		select {
+		case <-ctx.Done():
+			return
+		case <-changed:
+			due = time.After(settling)
+		case <-due:
+			if active, err := d.db.Read(ctx).ActiveWorkflows(); err == nil && len(active) == 0 {
+				debug.FreeOSMemory()
+			}
 		}
 	}
 }

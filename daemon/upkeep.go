@@ -29,6 +29,7 @@ func (d *daemon) keepUp(ctx context.Context) {
 	defer tasks.Wait()
 	tasks.Go(func() { d.Systemd.Feed(ctx, d.isWriterHealthy) })
 	tasks.Go(func() { d.retain(ctx) })
+	tasks.Go(func() { d.shrinkAfterWork(ctx) })
 	d.boundLogs()
 	for {
 		select {
