@@ -183,7 +183,7 @@ func (c *change) acceptReports(worker *store.Worker, reports []wire.Report, leav
 			Seconds: report.Seconds, Usage: report.Usage, StderrTail: report.StderrTail,
 		}
 		if !report.Suspect || worker.AllocationID == 0 {
-			if report.EndedAt > 0 {
+			if report.EndedAt > 0 && worker.AllocationID != 0 {
 				a.EndedAt = min(report.EndedAt, c.tx.Now)
 				a.StartedAt = a.EndedAt - int64(1000*report.Seconds)
 			}

@@ -58,9 +58,12 @@ func (w *worker) notePace(took time.Duration) {
 	w.pace += (took - w.pace) / time.Duration(min(w.shortJobs, streak))
 }
 
+// mayQueue is false once the worker will start nothing more from a queue.
+func (w *worker) mayQueue() bool { return !w.isBroken && !w.leaving && !w.draining && !w.isPastSignal() }
+
 // queueRoom is how many more jobs to ask for.
 func (w *worker) queueRoom() int {
-	if w.shortJobs < streak || w.isBroken || w.MaxJobs > 0 || w.leaving || w.draining {
+	if w.shortJobs < streak || w.MaxJobs > 0 || !w.mayQueue() {
 		return 0
 	}
 	if w.journal == nil {
@@ -79,7 +82,7 @@ func (w *worker) queueRoom() int {
 
 func (w *worker) stopQueueing(why error) {
 	w.Log.Warn("cannot keep a journal, so each job takes a call to the daemon", "error", why)
-	w.isBroken, w.waiting = true, nil
+	w.isBroken = true
 }
 
 func (w *worker) enqueue(jobs []wire.Queued) {
@@ -102,8 +105,9 @@ func (w *worker) prune() bool {
 	if before > 0 && !time.Now().Before(w.waiting[0].expiresAt) {
 		w.waiting, w.shortJobs = nil, 0
 	}
+	mayQueue := w.mayQueue()
 	w.waiting = slices.DeleteFunc(w.waiting, func(job waitingJob) bool {
-		held[job.Key] = !w.leaving && !w.draining && classes[job.ClassID] && (job.After == 0 || held[job.After])
+		held[job.Key] = mayQueue && classes[job.ClassID] && (job.After == 0 || held[job.After])
 		return !held[job.Key]
 	})
 	if w.expiry.Stop(); len(w.waiting) > 0 {
@@ -119,7 +123,7 @@ func (w *worker) dequeue(ended *attempt, report wire.Report) *wire.Queued {
 	i := slices.IndexFunc(w.waiting, func(job waitingJob) bool {
 		return job.ClassID == ended.ClassID && (job.After == 0 || (job.After == ended.Key && report.Cause == workflow.CauseOK))
 	})
-	if i < 0 || !isOrdinary || ended.disowned || w.leaving || w.draining || w.isPastSignal() || time.Now().After(w.waiting[i].expiresAt) {
+	if i < 0 || !isOrdinary || ended.disowned || !w.mayQueue() || time.Now().After(w.waiting[i].expiresAt) {
 		return nil
 	}
 	job := w.waiting[i].Queued
