@@ -59,7 +59,9 @@ func (w *worker) notePace(took time.Duration) {
 }
 
 // mayQueue is false once the worker will start nothing more from a queue.
-func (w *worker) mayQueue() bool { return !w.isBroken && !w.leaving && !w.draining && !w.isPastSignal() }
+func (w *worker) mayQueue() bool {
+	return !w.isBroken && !w.leaving && !w.draining && !w.isPastSignal()
+}
 
 // queueRoom is how many more jobs to ask for.
 func (w *worker) queueRoom() int {
