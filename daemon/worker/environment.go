@@ -70,7 +70,11 @@ func (p Place) environment(submitted, own []string) []string {
 }
 
 func (a *attempt) environment() []string {
-	return overlay(a.withOwnNodes(a.scope.env), slices.Concat(pairs(a.Env), pairs(a.Variables(a.Name)), a.gpuVariables(), markedWith(a.marker)))
+	env, own := a.withOwnNodes(a.scope.env), append(pairs(a.Variables(a.Name)), markedWith(a.marker)...)
+	if len(a.Env)+len(a.gpus) == 0 { // the scope's has none of these names
+		return slices.Concat(env, own)
+	}
+	return overlay(env, slices.Concat(pairs(a.Env), a.gpuVariables(), own))
 }
 
 func markedWith(marker string) []string { return []string{meter.MarkerVariable + "=" + marker} }

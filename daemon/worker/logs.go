@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -40,17 +41,19 @@ func (a *attempt) openLogs() (*logs, error) {
 	stdio := a.stdio()
 	l := &logs{deleteOnOK: stdio.DeleteOnSuccess}
 	var outErr, errErr error
+	stem := a.LogPath(a.scope.OutputDir, "")
+	create := func(kind workflow.LogKind) (*os.File, error) { return createLog(stem + string(kind)) }
 	switch stdio.Mode {
 	case "none":
 	case "combined":
-		l.stdout, outErr = createLog(a.LogPath(a.scope.OutputDir, workflow.LogCombined))
+		l.stdout, outErr = create(workflow.LogCombined)
 		l.stderr = l.stdout
 	default:
 		if stdio.Mode != "no_stdout" {
-			l.stdout, outErr = createLog(a.LogPath(a.scope.OutputDir, workflow.LogStdout))
+			l.stdout, outErr = create(workflow.LogStdout)
 		}
 		if stdio.Mode != "no_stderr" && outErr == nil {
-			l.stderr, errErr = createLog(a.LogPath(a.scope.OutputDir, workflow.LogStderr))
+			l.stderr, errErr = create(workflow.LogStderr)
 		}
 	}
 	if err := errors.Join(outErr, errErr); err != nil {
@@ -101,16 +104,16 @@ func (l *logs) discardIfAsked() {
 
 // tail is the end of stderr, as valid text.
 func (l *logs) tail(succeeded bool) string {
-	info, err := l.stderr.Stat()
-	if err != nil || info.Size() == 0 {
+	size, err := l.stderr.Seek(0, io.SeekEnd)
+	if err != nil || size == 0 {
 		return ""
 	}
 	limit := int64(tailBytes)
 	if succeeded {
 		limit = successTailBytes
 	}
-	data := make([]byte, min(info.Size(), limit))
-	n, _ := l.stderr.ReadAt(data, info.Size()-int64(len(data))) // what could be read will do
+	data := make([]byte, min(size, limit))
+	n, _ := l.stderr.ReadAt(data, size-int64(len(data))) // what could be read will do
 	lines := bytes.Split(bytes.TrimRight(data[:n], "\n"), []byte("\n"))
 	text := bytes.Join(lines[max(len(lines)-tailLines, 0):], []byte("\n"))
 	return strings.ReplaceAll(strings.ToValidUTF8(string(text), "\uFFFD"), "\x00", "")

@@ -9,6 +9,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/belay-hpc/belay/daemon/worker/meter"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
@@ -63,7 +64,11 @@ func (w *worker) learn(ctx context.Context, c wire.Context) {
 	if s.proxy != nil {
 		s.env = append(s.env, "TORC_API_URL="+s.proxy.url)
 	}
-	s.env = overlay(nil, s.env)
+	ofAttempts := workflow.AttemptRef{}.Variables("")
+	s.env = slices.DeleteFunc(overlay(nil, s.env), func(pair string) bool {
+		_, isSet := ofAttempts[nameOf(pair)]
+		return isSet || nameOf(pair) == meter.MarkerVariable
+	})
 	w.workflows[c.WorkflowID] = s
 	w.adopt(c.Settings)
 	w.planEnd()

@@ -78,6 +78,11 @@ type worker struct {
 // Run works until the daemon sends the worker away, it has long been idle, or ctx ends.
 // Its jobs are stopped and reported before it returns.
 func Run(ctx context.Context, options Options) error {
+	if options.ShortJob > 0 { // in a batch job, the scheduler may send the worker any signal that a job has asked for
+		if err := dropIdleHandlers(); err != nil {
+			return err
+		}
+	}
 	w := &worker{
 		Options: options, key: rand.Text(), mark: rand.Text()[:12], free: options.Hello.Capacity, freeGPUs: options.GPUs,
 		workflows: map[int64]*scope{}, running: map[int64]*attempt{}, chores: map[int64]runningChore{},
