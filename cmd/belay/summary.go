@@ -88,17 +88,22 @@ func (a *app) printFailures(ctx context.Context, out io.Writer, id int64) error 
 		if r.Reason != "" {
 			fmt.Fprintf(out, "  %s\n", term.Line(r.Reason))
 		}
-		if lines := strings.Split(r.StderrTail, "\n"); r.StderrTail != "" {
-			for _, line := range lines[max(len(lines)-summaryStderrLines, 0):] {
-				fmt.Fprintf(out, "  | %s\n", term.Text(line))
-			}
-		}
+		printStderr(out, r.StderrTail, summaryStderrLines)
 		fmt.Fprintf(out, "  belay logs %d %s --stderr\n", id, jobArgument(r.JobName, r.JobID))
 	}
 	if more := failures.TotalCount - len(failures.Items); more > 0 {
 		fmt.Fprintf(out, "\n… and %d more; `belay results list %d --failed` lists them all.\n", more, id)
 	}
 	return nil
+}
+
+// printStderr quotes the last lines of a job's stderr.
+func printStderr(out io.Writer, stderr string, most int) {
+	if lines := strings.Split(stderr, "\n"); stderr != "" {
+		for _, line := range lines[max(len(lines)-most, 0):] {
+			fmt.Fprintf(out, "  | %s\n", term.Text(line))
+		}
+	}
 }
 
 var failedStatuses = []string{workflow.Failed.String(), workflow.Terminated.String()}

@@ -106,11 +106,7 @@ func describeGroup(g wire.FailureGroup) string {
 	}
 	first := g.Jobs[0]
 	field("Example:", strings.TrimSuffix(fmt.Sprintf("%s, attempt %d: %s", first.JobName, first.Attempts, first.Detail), ": "))
-	if lines := strings.Split(first.Stderr, "\n"); first.Stderr != "" {
-		for _, line := range lines[max(len(lines)-triageStderrLines, 0):] {
-			fmt.Fprintf(&text, "  | %s\n", term.Text(line))
-		}
-	}
+	printStderr(&text, first.Stderr, triageStderrLines)
 	return text.String()
 }
 

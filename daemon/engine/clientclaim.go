@@ -45,9 +45,7 @@ func (e *Editor) Claim(request Claim) (ids []int64, reason string, err error) {
 	if err != nil || len(jobs) == 0 {
 		return nil, "no ready job suits the caller's resources, time limit, labels and scheduler", err
 	}
-	for _, job := range jobs {
-		ids = append(ids, job.ID)
-	}
+	ids = idsOf(jobs)
 	if request.NodeID == 0 {
 		return ids, "", e.c.move(e.Workflow.ID, ids, workflow.Ready, workflow.Pending)
 	}

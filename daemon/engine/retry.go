@@ -34,11 +34,11 @@ func (e *Engine) Retry(ctx context.Context, jobID int64, runID int, maxRetries *
 		if err != nil {
 			return err
 		}
-		rules, err := c.tx.Rules(job.FailureHandlerID)
+		handling, err := c.tx.Handling(jobID)
 		if err != nil {
 			return err
 		}
-		if limit := workflow.Or(maxRetries, recovery.Tries(rules, ends[0].ReturnCode)); job.AttemptID >= limit {
+		if limit := workflow.Or(maxRetries, recovery.Tries(handling.Rules, ends[0].ReturnCode)); job.AttemptID >= limit {
 			return Refuse("job %d has had attempt %d, and max_retries allows %d in all", jobID, job.AttemptID, limit)
 		}
 		remedy := wire.Remedy{JobID: jobID, JobName: job.Name, Cause: ends[0].Cause, Action: wire.ChoiceRetry, By: by}

@@ -62,7 +62,7 @@ func runChore(ctx context.Context, chore wire.Chore, s *scope, marker string) er
 		return err
 	}
 	defer log.Close()
-	env := overlay(s.env, slices.Concat(pairs(chore.Env), markedWith(marker)))
+	env := overlay(s.env, append(pairs(chore.Env), markerPair(marker)))
 	for _, command := range chore.Commands {
 		p := process{argv: shellCommand(command), dir: chore.Dir, env: env, stdout: log, stderr: log, marker: marker}
 		switch exit, err := p.run(ctx); {

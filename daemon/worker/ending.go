@@ -26,11 +26,7 @@ type ending struct {
 	draining bool
 }
 
-func newEnding() ending {
-	e := ending{alarm: time.NewTimer(time.Hour)}
-	e.alarm.Stop()
-	return e
-}
+func newEnding() ending { return ending{alarm: stoppedTimer()} }
 
 // planEnd takes the times of the most careful of the worker's workflows.
 func (w *worker) planEnd() {

@@ -70,14 +70,14 @@ func (p Place) environment(submitted, own []string) []string {
 }
 
 func (a *attempt) environment() []string {
-	env, own := a.withOwnNodes(a.scope.env), append(pairs(a.Variables(a.Name)), markedWith(a.marker)...)
+	env, own := a.withOwnNodes(a.scope.env), append(pairs(a.Variables(a.Name)), markerPair(a.marker))
 	if len(a.Env)+len(a.gpus) == 0 { // the scope's has none of these names
 		return slices.Concat(env, own)
 	}
 	return overlay(env, slices.Concat(pairs(a.Env), a.gpuVariables(), own))
 }
 
-func markedWith(marker string) []string { return []string{meter.MarkerVariable + "=" + marker} }
+func markerPair(marker string) string { return meter.MarkerVariable + "=" + marker }
 
 // overlay sets variables in an environment that names each once. Of two values, the later counts.
 func overlay(env, variables []string) []string {

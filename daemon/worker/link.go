@@ -54,9 +54,7 @@ type answer struct {
 }
 
 func newLink() link {
-	l := link{answers: make(chan answer), answered: make(chan struct{}), nextCall: time.NewTimer(time.Hour), heardAt: time.Now()}
-	l.nextCall.Stop()
-	return l
+	return link{answers: make(chan answer), answered: make(chan struct{}), nextCall: stoppedTimer(), heardAt: time.Now()}
 }
 
 func (w *worker) send(ctx context.Context) {

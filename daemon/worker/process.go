@@ -80,7 +80,7 @@ func (p *process) run(ctx context.Context) (exit, error) {
 
 var devNull = sync.OnceValues(func() (*os.File, error) { return os.OpenFile(os.DevNull, os.O_RDWR, 0) })
 
-// start goes without os/exec, whose pidfd, /dev/null and sorting out of the environment add a twentieth to a short job.
+// start goes without os/exec, whose pidfd, /dev/null and sorting out of the environment add a few percent to a short job.
 func (p *process) start() (pid int, err error) {
 	path, err := p.program()
 	if err != nil {

@@ -43,12 +43,6 @@ type waitingJob struct {
 	expiresAt time.Time
 }
 
-func newQueue() queue {
-	q := queue{expiry: time.NewTimer(time.Hour)}
-	q.expiry.Stop()
-	return q
-}
-
 func (w *worker) notePace(took time.Duration) {
 	if w.places = len(w.running); took >= w.ShortJob {
 		w.shortJobs = max(w.shortJobs-streak, 0) // one slow job among many is the machine's doing

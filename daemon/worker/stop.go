@@ -12,7 +12,6 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/belay-hpc/belay/daemon/worker/meter"
 	"github.com/belay-hpc/belay/sdk/proc"
 )
 
@@ -47,7 +46,7 @@ type tree struct {
 }
 
 func newTree(group int, marker string) *tree {
-	return &tree{group: group, marker: meter.MarkerVariable + "=" + marker, known: map[int]uint64{}}
+	return &tree{group: group, marker: markerPair(marker), known: map[int]uint64{}}
 }
 
 func (t *tree) has(p proc.Process) bool {

@@ -86,7 +86,7 @@ func Run(ctx context.Context, options Options) error {
 	w := &worker{
 		Options: options, key: rand.Text(), mark: rand.Text()[:12], free: options.Hello.Capacity, freeGPUs: options.GPUs,
 		workflows: map[int64]*scope{}, running: map[int64]*attempt{}, chores: map[int64]runningChore{},
-		link: newLink(), queue: newQueue(), patience: defaultPatience(options.Allocation != ""), ending: newEnding(),
+		link: newLink(), queue: queue{expiry: stoppedTimer()}, patience: defaultPatience(options.Allocation != ""), ending: newEnding(),
 		meter: meter.New(options.Cgroup, options.Log), spooling: spooling{spoolFiles: map[string]bool{}},
 	}
 	// Jobs and the last reports outlast ctx.
@@ -102,6 +102,12 @@ func Run(ctx context.Context, options Options) error {
 		_ = w.journal.Close() // every write has been checked
 	}
 	return err
+}
+
+func stoppedTimer() *time.Timer {
+	timer := time.NewTimer(time.Hour)
+	timer.Stop()
+	return timer
 }
 
 func (w *worker) loop(ctx context.Context, stop <-chan struct{}) (err error) {
