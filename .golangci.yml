@@ -46,7 +46,7 @@ linters:
         sdk-and-config:
           list-mode: lax
           files: ["${base-path}/plugins/*.go", "${base-path}/daemon/worker/**", "!$test"]
-          allow: [github.com/belay-hpc/belay/sdk, github.com/belay-hpc/belay/config, github.com/belay-hpc/belay/daemon/worker/]
+          allow: [github.com/belay-hpc/belay/sdk, github.com/belay-hpc/belay/config, github.com/belay-hpc/belay/daemon/worker/, github.com/belay-hpc/belay/daemon/journal]
           deny: [*ours, *sqlite, *bun, *huma]
         sweeper:
           list-mode: lax

@@ -6,4 +6,4 @@ clients: build
 
 # To run one: make test-clients RUN=torc
 test-clients: clients
-	CLIENT_TOOLS=$$(.ci/clients/tools) CGO_ENABLED=0 go test -tags clients -count 1 -run 'TestClients/$(RUN)' ./cmd/belay/clients
+	CLIENT_TOOLS=$$(.ci/clients/tools) CGO_ENABLED=0 go test -tags clients -count 1 -run 'TestClients/$(RUN)' ./cmd/belay/e2e/clients

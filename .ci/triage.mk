@@ -2,7 +2,7 @@
 
 # Needs chromium on PATH. SCREENSHOTS=DIR keeps a picture of each page, light and dark.
 test-browser:
-	CGO_ENABLED=0 go test -count=1 -tags browser ./cmd/belay/browser
+	CGO_ENABLED=0 go test -count=1 -tags browser ./cmd/belay/e2e/browser
 
 MCP_VERSION := 2.3.0
 MCP_VENV := $(TOOLS)/python-mcp@$(MCP_VERSION)

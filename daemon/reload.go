@@ -10,7 +10,7 @@ import (
 	"github.com/belay-hpc/belay/config"
 	"github.com/belay-hpc/belay/daemon/auth"
 	"github.com/belay-hpc/belay/daemon/events"
-	"github.com/belay-hpc/belay/daemon/systemd"
+	"github.com/belay-hpc/belay/daemon/server/systemd"
 	"github.com/belay-hpc/belay/plugins"
 	"github.com/belay-hpc/belay/sdk"
 	"github.com/belay-hpc/belay/sdk/wire"

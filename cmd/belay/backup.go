@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/belay-hpc/belay/config"
-	"github.com/belay-hpc/belay/daemon/lock"
+	"github.com/belay-hpc/belay/daemon/server/lock"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/store"
 )

@@ -16,7 +16,7 @@ import (
 	"time"
 
 	"github.com/belay-hpc/belay/config"
-	"github.com/belay-hpc/belay/daemon/lock"
+	"github.com/belay-hpc/belay/daemon/server/lock"
 	"github.com/belay-hpc/belay/sdk/client"
 )
 

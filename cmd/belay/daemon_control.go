@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/belay-hpc/belay/daemon/lock"
+	"github.com/belay-hpc/belay/daemon/server/lock"
 )
 
 func init() { register("daemon", daemonReloadCommand, daemonTakeoverCommand) }

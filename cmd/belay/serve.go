@@ -14,7 +14,7 @@ import (
 
 	"github.com/belay-hpc/belay/config"
 	"github.com/belay-hpc/belay/daemon"
-	"github.com/belay-hpc/belay/daemon/systemd"
+	"github.com/belay-hpc/belay/daemon/server/systemd"
 )
 
 func init() { register("", serveCommand) }

@@ -14,7 +14,7 @@ import (
 
 	"github.com/belay-hpc/belay/config"
 	"github.com/belay-hpc/belay/daemon/events"
-	"github.com/belay-hpc/belay/daemon/worker/journal"
+	"github.com/belay-hpc/belay/daemon/journal"
 	"github.com/belay-hpc/belay/sdk/workflow"
 	"github.com/belay-hpc/belay/store"
 )

@@ -4,7 +4,7 @@ import (
 	"context"
 	"slices"
 
-	"github.com/belay-hpc/belay/daemon/worker/journal"
+	"github.com/belay-hpc/belay/daemon/journal"
 	"github.com/belay-hpc/belay/store"
 )
 

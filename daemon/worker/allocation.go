@@ -11,7 +11,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/belay-hpc/belay/daemon/worker/journal"
+	"github.com/belay-hpc/belay/daemon/journal"
 	"github.com/belay-hpc/belay/sdk/proc"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/belay-hpc/belay/daemon/worker/journal"
+	"github.com/belay-hpc/belay/daemon/journal"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )

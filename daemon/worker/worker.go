@@ -12,7 +12,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/belay-hpc/belay/daemon/worker/journal"
+	"github.com/belay-hpc/belay/daemon/journal"
 	"github.com/belay-hpc/belay/daemon/worker/meter"
 	"github.com/belay-hpc/belay/sdk/client"
 	"github.com/belay-hpc/belay/sdk/wire"

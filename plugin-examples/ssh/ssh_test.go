@@ -11,7 +11,7 @@ import (
 	"github.com/belay-hpc/belay/sdk"
 )
 
-// The tests against a live sshd are in cmd/belay/cluster.
+// The tests against a live sshd are in cmd/belay/e2e/cluster.
 func TestSSHHostThatHangsUpIsUnknown(t *testing.T) {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {

@@ -12,7 +12,7 @@ import (
 
 	protocol "github.com/modelcontextprotocol/go-sdk/mcp"
 
-	"github.com/belay-hpc/belay/cmd/belay/belaytest"
+	"github.com/belay-hpc/belay/cmd/belay/e2e/belaytest"
 )
 
 // TestMain is also the scripted agent, when it is started under that name.

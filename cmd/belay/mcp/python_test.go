@@ -8,7 +8,7 @@ import (
 	"path/filepath"
 	"testing"
 
-	"github.com/belay-hpc/belay/cmd/belay/belaytest"
+	"github.com/belay-hpc/belay/cmd/belay/e2e/belaytest"
 )
 
 func TestOfficialPythonClient(t *testing.T) {

@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/belay-hpc/belay/daemon/engine"
-	"github.com/belay-hpc/belay/daemon/worker/journal"
+	"github.com/belay-hpc/belay/daemon/journal"
 	"github.com/belay-hpc/belay/sdk"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"

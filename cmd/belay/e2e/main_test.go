@@ -1,9 +1,9 @@
-package main
+package e2e
 
 import (
 	"testing"
 
-	"github.com/belay-hpc/belay/cmd/belay/belaytest"
+	"github.com/belay-hpc/belay/cmd/belay/e2e/belaytest"
 )
 
 func TestMain(m *testing.M) { belaytest.Main(m) }

@@ -1,4 +1,4 @@
-package main
+package e2e
 
 import (
 	"database/sql"
@@ -13,7 +13,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/belay-hpc/belay/cmd/belay/belaytest"
+	"github.com/belay-hpc/belay/cmd/belay/e2e/belaytest"
 	"github.com/belay-hpc/belay/sdk/wire"
 )
 

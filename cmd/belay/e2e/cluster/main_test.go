@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/belay-hpc/belay/cmd/belay/belaytest"
+	"github.com/belay-hpc/belay/cmd/belay/e2e/belaytest"
 )
 
 func TestMain(m *testing.M) { belaytest.Main(m) }

@@ -8,7 +8,7 @@ import (
 )
 
 var buildFar = sync.OnceValues(func() ([]byte, error) {
-	build := exec.Command("go", "build", "-ldflags=-s -w", "-o", farPath(), "github.com/belay-hpc/belay/cmd/belay/testdata/far")
+	build := exec.Command("go", "build", "-ldflags=-s -w", "-o", farPath(), "github.com/belay-hpc/belay/cmd/belay/e2e/testdata/far")
 	build.Env = append(os.Environ(), "CGO_ENABLED=0")
 	return build.CombinedOutput()
 })

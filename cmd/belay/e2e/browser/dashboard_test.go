@@ -9,7 +9,7 @@ import (
 
 	"github.com/chromedp/chromedp"
 
-	"github.com/belay-hpc/belay/cmd/belay/belaytest"
+	"github.com/belay-hpc/belay/cmd/belay/e2e/belaytest"
 	"github.com/belay-hpc/belay/sdk/wire"
 )
 

@@ -1,4 +1,4 @@
-package main
+package e2e
 
 import (
 	"os"
@@ -7,9 +7,8 @@ import (
 	"testing"
 
 	"github.com/creack/pty"
-	"github.com/spf13/cobra"
 
-	"github.com/belay-hpc/belay/cmd/belay/belaytest"
+	"github.com/belay-hpc/belay/cmd/belay/e2e/belaytest"
 	"github.com/belay-hpc/belay/sdk/wire"
 )
 
@@ -48,19 +47,6 @@ func TestCtrlCAtATerminalAsks(t *testing.T) {
 			}
 		})
 	}
-}
-
-func TestEveryCommandHasAnExample(t *testing.T) {
-	var visit func(*cobra.Command)
-	visit = func(cmd *cobra.Command) {
-		if !cmd.HasSubCommands() && !cmd.Hidden && !strings.Contains(cmd.Example, "belay ") {
-			t.Errorf("%s has no example", cmd.CommandPath())
-		}
-		for _, child := range cmd.Commands() {
-			visit(child)
-		}
-	}
-	visit(new(app).root())
 }
 
 func TestTheDemoRecovers(t *testing.T) {
