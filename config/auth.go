@@ -8,14 +8,14 @@ import (
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
-// Auth says who, beside its owner, may use the daemon through the HTTPS door.
+// Auth says who, beside its owner, may use the daemon through the HTTPS listener.
 type Auth struct {
-	HtpasswdFile         string   `json:"htpasswd_file" doc:"The absolute path of a file of users and bcrypt hashes. Setting it opens the HTTPS door to them."`
-	NoAuth               bool     `json:"no_auth" doc:"Open the HTTPS door to everyone, as the user that X-Remote-User names."`
+	HtpasswdFile         string   `json:"htpasswd_file" doc:"The absolute path of a file of users and bcrypt hashes. Setting it opens the HTTPS listener to them."`
+	NoAuth               bool     `json:"no_auth" doc:"Open the HTTPS listener to everyone, as the user that X-Remote-User names."`
 	EnforceAccessControl *bool    `json:"enforce_access_control,omitempty" doc:"Keep each workflow to its user, its groups and the admins. On by default when there is an htpasswd_file."`
 	AdminUsers           []string `json:"admin_users" doc:"Users who may use every workflow and manage groups."`
 	TrustedUsers         []string `json:"trusted_users" doc:"Users whose workflows the executors run as the daemon's owner. They can do all that the owner's account can."`
-	TLSCertFile          string   `json:"tls_cert_file" doc:"The site's own certificate chain for the HTTPS door, in PEM."`
+	TLSCertFile          string   `json:"tls_cert_file" doc:"The site's own certificate chain for the HTTPS listener, in PEM."`
 	TLSKeyFile           string   `json:"tls_key_file" doc:"The private key of tls_cert_file, in PEM."`
 }
 

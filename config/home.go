@@ -42,7 +42,7 @@ func (h Home) Log() string { return h.Path("daemon.log") }
 // Run is the path of a file in the private folder of sockets and locks.
 func (h Home) Run(name string) string { return h.Path("run", name) }
 
-// Socket is the owner's door to the daemon.
+// Socket is where the daemon listens for its owner.
 func (h Home) Socket() string { return h.Run("belay.sock") }
 
 // Journals is the folder in which workers on this host record the queued jobs that they start.

@@ -7,9 +7,9 @@ import (
 	"strings"
 )
 
-// Network is the HTTPS door, through which workers on other hosts reach the daemon.
+// Network is the HTTPS listener, at which workers on other hosts reach the daemon.
 type Network struct {
-	Listen    string   `json:"listen" doc:"HOST, HOST:PORT or :PORT of the HTTPS door. By default it listens on every interface, on a port that it chooses once and keeps."`
+	Listen    string   `json:"listen" doc:"HOST, HOST:PORT or :PORT of the HTTPS listener. By default it listens on every interface, on a port that it chooses once and keeps."`
 	Advertise []string `json:"advertise" doc:"The HOST or HOST:PORT addresses that workers try. By default they are the daemon's host name and the addresses of its interfaces."`
 }
 

@@ -16,7 +16,7 @@ func (d *daemon) wireAutomation() {
 func (d *daemon) automate(ctx context.Context) {
 	var tasks sync.WaitGroup
 	defer tasks.Wait()
-	errands := &errand.Runner{DB: d.db, Engine: d.engine, Hub: &d.hub, Home: d.Home, APIURL: d.doors.loopbackURL, Clock: d.Clock, Log: d.Log}
+	errands := &errand.Runner{DB: d.db, Engine: d.engine, Hub: &d.hub, Home: d.Home, APIURL: d.listeners.LoopbackURL(), Clock: d.Clock, Log: d.Log}
 	tasks.Go(func() { errands.Run(ctx) })
 	tasks.Go(func() { d.engine.RunChildren(ctx) })
 	tasks.Go(func() { d.api.Schedules.Run(ctx) })

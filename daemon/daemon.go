@@ -21,6 +21,7 @@ import (
 	"github.com/belay-hpc/belay/daemon/journal"
 	"github.com/belay-hpc/belay/daemon/metrics"
 	"github.com/belay-hpc/belay/daemon/provision"
+	"github.com/belay-hpc/belay/daemon/server"
 	"github.com/belay-hpc/belay/daemon/server/lock"
 	"github.com/belay-hpc/belay/daemon/server/systemd"
 	"github.com/belay-hpc/belay/daemon/web"
@@ -58,8 +59,6 @@ type daemon struct {
 	settings  atomic.Pointer[config.Config]
 	startedAt time.Time
 	stop      context.CancelFunc
-	// sharedURL is where other users find the daemon, if it has any.
-	sharedURL string
 
 	reloading sync.Mutex
 	pruneNow  chan struct{}
@@ -74,7 +73,7 @@ type daemon struct {
 	sweeper     *sweeper.Sweeper
 	api         *api.Server
 	mux         *http.ServeMux
-	doors       *doors
+	listeners   *server.Listeners
 }
 
 // Run serves until ctx ends or the daemon is stopped. Workers and their jobs run on without it.
@@ -115,7 +114,7 @@ func (d *daemon) route() {
 
 func (d *daemon) wire(ctx context.Context) {
 	settings := d.settings.Load
-	d.host = &plugins.Host{Binary: d.Binary, BuiltIn: d.BuiltIn, Home: d.Home, Config: settings, Log: d.Log}
+	d.host = d.newHost(settings)
 	catalog := provision.NewCatalog(d.host, settings)
 	d.host.OnChange = catalog.Forget
 	d.engine = engine.New(engine.Options{
@@ -125,18 +124,28 @@ func (d *daemon) wire(ctx context.Context) {
 	catalog.OnLearn = d.engine.WakeWorkers
 	d.provisioner = &provision.Provisioner{
 		DB: d.db, Engine: d.engine, Hub: &d.hub, Catalog: catalog, Binary: d.Binary, Clock: d.Clock, Log: d.Log,
-		OpenDoor: func(reach sdk.Reach) (provision.Door, error) { return d.doors.forWorkers(reach) },
+		Listen: func(reach sdk.Reach) (provision.Endpoint, error) {
+			endpoint, err := d.listeners.ForWorkers(reach)
+			return provision.Endpoint(endpoint), err
+		},
 	}
 	d.sweeper = &sweeper.Sweeper{DB: d.db, Engine: d.engine, Allocations: d.provisioner, Config: settings, Clock: d.Clock, Log: d.Log}
 	d.api.DB, d.api.Engine, d.api.Gate = d.db, d.engine, d.newGate()
 	d.api.Sweeper, d.api.Plugins, d.api.Provisioner = d.sweeper, d.host, d.provisioner
 	d.wireAutomation()
 	d.wireUpkeep()
-	d.doors = newDoors(ctx, d.Home, d.Log, settings, func(door auth.Door) http.Handler { return d.api.Guard(door, d.mux) })
+	d.listeners = server.New(ctx, server.Options{
+		Home: d.Home, Config: settings, Log: d.Log,
+		Handler: func(listener auth.Listener) http.Handler { return d.api.Guard(listener, d.mux) },
+	})
+}
+
+func (d *daemon) newHost(settings func() *config.Config) *plugins.Host {
+	return &plugins.Host{Binary: d.Binary, BuiltIn: d.BuiltIn, Home: d.Home, Config: settings, Log: d.Log}
 }
 
 func (d *daemon) serve(ctx context.Context) error {
-	// These are listed before any door opens, when none can be a submit in progress.
+	// These are listed before any listener opens, when none can be a submit in progress.
 	unpublished, err := d.db.Read(ctx).UnpublishedWorkflows()
 	if err != nil {
 		return err
@@ -148,13 +157,13 @@ func (d *daemon) serve(ctx context.Context) error {
 	if err := d.engine.FailUnfinishedTasks(ctx); err != nil {
 		return err
 	}
-	defer d.doors.close()
+	defer d.listeners.Close()
 	if err := d.share(); err != nil {
 		return err
 	}
-	err = d.doors.open(d.Systemd.Socket, func() {
-		d.doors.reopen(len(allocations) > 0)
-		d.Log.Info("serving", "home", d.Home, "url", d.doors.loopbackURL, "pid", os.Getpid(), "version", sdk.Version())
+	err = d.listeners.Open(d.Systemd.Socket, func() {
+		d.listeners.Reopen(len(allocations) > 0)
+		d.Log.Info("serving", "home", d.Home, "url", d.listeners.LoopbackURL(), "pid", os.Getpid(), "version", sdk.Version())
 	})
 	if err != nil {
 		return err
@@ -168,7 +177,7 @@ func (d *daemon) serve(ctx context.Context) error {
 	tasks.Go(func() { d.automate(ctx) })
 	tasks.Go(func() { d.keepUp(ctx) })
 	tasks.Go(func() { d.purge(ctx, unpublished) })
-	if d.ExitWhenIdle && d.sharedURL == "" { // other users could not start it again
+	if d.ExitWhenIdle && d.listeners.SharedURL() == "" { // other users could not start it again
 		tasks.Go(func() { d.stopWhenIdle(ctx) })
 	}
 	schedule := cron.New()
@@ -196,7 +205,7 @@ func (d *daemon) purge(ctx context.Context, workflowIDs []int64) {
 func (d *daemon) Describe() wire.Daemon {
 	hostname, _ := os.Hostname() // only for show
 	return wire.Daemon{
-		PID: os.Getpid(), Hostname: hostname, URL: d.doors.loopbackURL, SharedURL: d.sharedURL, Home: string(d.Home),
+		PID: os.Getpid(), Hostname: hostname, URL: d.listeners.LoopbackURL(), SharedURL: d.listeners.SharedURL(), Home: string(d.Home),
 		Version: sdk.Version(), StartTime: wire.Timestamp(d.startedAt.UnixMilli()),
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"os"
 
 	"github.com/belay-hpc/belay/config"
+	"github.com/belay-hpc/belay/daemon/server"
 	"github.com/belay-hpc/belay/store"
 )
 
@@ -38,8 +39,7 @@ func (d *daemon) openDatabase(ctx context.Context) (err error) {
 // wasEmptied reports whether the file has no content though a daemon has served from this folder. SQLite would take it for new.
 func (d *daemon) wasEmptied() bool {
 	info, err := os.Stat(d.Home.Database())
-	_, served := os.Stat(d.Home.Run(loopbackPortFile))
-	return err == nil && info.Size() == 0 && served == nil
+	return err == nil && info.Size() == 0 && server.HasServed(d.Home)
 }
 
 // leavesWork reports whether jobs may run on after this daemon. Their workers call this host, and

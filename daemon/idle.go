@@ -21,7 +21,7 @@ func (d *daemon) stopWhenIdle(ctx context.Context) {
 			return
 		case <-time.After(limit / 10):
 		}
-		if begun := d.doors.begun.Load(); begun != seen || d.doors.inFlight.Load() > 0 || d.hasWork(ctx) {
+		if begun, inFlight := d.listeners.Requests(); begun != seen || inFlight > 0 || d.hasWork(ctx) {
 			quietSince, seen = d.Clock(), begun
 		} else if d.Clock().Sub(quietSince) >= limit {
 			d.Log.Info("nothing to do", "for", limit)

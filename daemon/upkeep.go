@@ -50,7 +50,7 @@ func (d *daemon) isWriterHealthy(ctx context.Context) bool {
 	return err == nil || errors.Is(err, store.ErrNoRoom)
 }
 
-// afterSweep does the small chores that need no timer of their own.
+// afterSweep does the small tasks that need no timer of their own.
 func (d *daemon) afterSweep(took time.Duration) {
 	d.metrics.Swept(took)
 	if d.lock.IsLost() {

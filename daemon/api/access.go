@@ -14,7 +14,7 @@ type rule[In any] func(context.Context, *Server, *In) error
 
 var errForbidden = failure(http.StatusForbidden, "you may not do this")
 
-// anyCaller admits everyone who got through a door.
+// anyCaller admits everyone who a listener has let in.
 func anyCaller[In any](context.Context, *Server, *In) error { return nil }
 
 // anyUser admits people, and not their jobs or the workers of executors.

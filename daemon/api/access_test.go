@@ -187,7 +187,7 @@ func (s *site) workerOf(workflowID int64) caller {
 	s.offline(func(tx *store.Tx) error {
 		return store.Insert(tx, &store.Allocation{WorkflowID: workflowID, Executor: "absent", Tag: tag, Secret: "secret", Handle: "1", State: store.AllocationRunning, StartedAt: tx.Now})
 	})
-	return s.visitor("Authorization", "Bearer "+tag+".secret")
+	return s.remote("Authorization", "Bearer "+tag+".secret")
 }
 
 func TestEveryOperationRefusesOutsiders(t *testing.T) {
@@ -203,9 +203,9 @@ func TestEveryOperationRefusesOutsiders(t *testing.T) {
 		refusal int
 		open    []string
 	}{
-		{"anonymous", s.visitor(), http.StatusUnauthorized, nil},
-		{"an unproved name", s.visitor(wire.RemoteUserHeader, "alice"), http.StatusUnauthorized, nil},
-		{"a made-up token", s.visitor("Authorization", "Bearer tag0.guess"), http.StatusUnauthorized, nil},
+		{"anonymous", s.remote(), http.StatusUnauthorized, nil},
+		{"an unproved name", s.remote(wire.RemoteUserHeader, "alice"), http.StatusUnauthorized, nil},
+		{"a made-up token", s.remote("Authorization", "Bearer tag0.guess"), http.StatusUnauthorized, nil},
 		{"a stranger", mallory, http.StatusForbidden, slices.Concat(openToAll, openToUsers)},
 		{"a stranger who claims to be one of its jobs", forger, http.StatusForbidden, openToAll},
 		{"a worker of another workflow", worker, http.StatusForbidden, openToAll},

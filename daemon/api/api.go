@@ -74,10 +74,10 @@ func (s *Server) Register(mux *http.ServeMux) *huma.OpenAPI {
 }
 
 // Guard lets a request through to next once it is known who made it.
-func (s *Server) Guard(door auth.Door, next http.Handler) http.Handler {
+func (s *Server) Guard(listener auth.Listener, next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		limitUpload(w, r)
-		principal, err := s.Gate.Identify(door, r)
+		principal, err := s.Gate.Identify(listener, r)
 		if err != nil {
 			s.turnAway(w, err)
 			return

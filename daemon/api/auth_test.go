@@ -19,7 +19,7 @@ import (
 
 func TestPasswords(t *testing.T) {
 	s := newSite(t, withUsers("alice"))
-	if got := s.visitor().try("GET /ping").is(401, `"error":"Unauthorized"`).header.Get("WWW-Authenticate"); got != `Basic realm="Torc"` {
+	if got := s.remote().try("GET /ping").is(401, `"error":"Unauthorized"`).header.Get("WWW-Authenticate"); got != `Basic realm="Torc"` {
 		t.Errorf("the challenge is %q", got)
 	}
 	s.login("alice", "wrong").try("GET /ping").is(401)
@@ -49,10 +49,10 @@ func TestPasswords(t *testing.T) {
 
 func TestNoAuthTakesNamesButGivesNoTrust(t *testing.T) {
 	s := newSite(t, func(s *site) { s.config.Auth.NoAuth, s.config.Auth.TrustedUsers = true, []string{"alice"} })
-	s.visitor().ok(`POST /workflows {"name": "w", "user": "x"}`).has("user", `"anonymous"`)
+	s.remote().ok(`POST /workflows {"name": "w", "user": "x"}`).has("user", `"anonymous"`)
 	owners := s.owner.workflow("")
 	for _, name := range []string{"alice", auth.OwnerName()} {
-		c := s.visitor(wire.RemoteUserHeader, name)
+		c := s.remote(wire.RemoteUserHeader, name)
 		c.ok(`POST /workflows {"name": "w", "user": "x"}`).has("user", `"`+name+`"`, "is_guest", "true")
 		c.ok("GET /workflows/%d", owners)
 		c.try(`POST /jobs {"workflow_id": %d, "name": "j", "command": "true"}`, owners).is(403, "trusted_users")
@@ -63,10 +63,10 @@ func TestNoAuthTakesNamesButGivesNoTrust(t *testing.T) {
 
 func TestAnonymousIsRefusedUnderAccessControl(t *testing.T) {
 	s := newSite(t, func(s *site) { s.config.Auth.NoAuth, s.config.Auth.EnforceAccessControl = true, new(true) })
-	w := s.visitor(wire.RemoteUserHeader, "alice").workflow("")
-	s.visitor().try("GET /workflows").is(403)
-	s.visitor().try(`POST /workflows {"name": "w", "user": "x"}`).is(403)
-	s.visitor(wire.RemoteUserHeader, "bob").try("GET /workflows/%d", w).is(403)
+	w := s.remote(wire.RemoteUserHeader, "alice").workflow("")
+	s.remote().try("GET /workflows").is(403)
+	s.remote().try(`POST /workflows {"name": "w", "user": "x"}`).is(403)
+	s.remote(wire.RemoteUserHeader, "bob").try("GET /workflows/%d", w).is(403)
 }
 
 func TestGroupsAndAdmins(t *testing.T) {
@@ -109,7 +109,7 @@ func (c caller) askForWork(key string, workflowID int64) reply {
 func TestWorkersGetOnlyTheirOwnSidesJobs(t *testing.T) {
 	s := newSite(t, func(s *site) { s.config.Auth.NoAuth = true })
 	pooled := s.workerOf(0)
-	impostor, alice, bob := s.visitor(wire.RemoteUserHeader, auth.OwnerName()), s.visitor(wire.RemoteUserHeader, "alice"), s.visitor(wire.RemoteUserHeader, "bob")
+	impostor, alice, bob := s.remote(wire.RemoteUserHeader, auth.OwnerName()), s.remote(wire.RemoteUserHeader, "alice"), s.remote(wire.RemoteUserHeader, "bob")
 	start := func(c caller, name string) int64 {
 		w := c.workflow(`, "user": ""`)
 		c.job(w, name, "")
@@ -171,7 +171,7 @@ func TestTheDashboardKeepsToTheSameRules(t *testing.T) {
 	}
 	for _, page := range []string{"", "workflows/1", "workflows/1/jobs", "jobs/1"} {
 		browse(s.user("bob"), page).is(200, marker)
-		browse(s.visitor(), page).is(401)
+		browse(s.remote(), page).is(401)
 		if got := browse(s.user("mallory"), page); strings.Contains(got.text, marker) {
 			t.Errorf("the page %q shows a stranger the workflow", page)
 		}

@@ -96,8 +96,8 @@ func (s *site) connect(address string) caller {
 	return caller{c, s.t}
 }
 
-// visitor comes to the HTTPS door with pairs of header and value.
-func (s *site) visitor(header ...string) caller {
+// remote calls the HTTPS listener with pairs of header and value.
+func (s *site) remote(header ...string) caller {
 	c := s.connect(s.about.SharedURL)
 	for i := 0; i < len(header); i += 2 {
 		c.Header.Set(header[i], header[i+1])

@@ -1,4 +1,7 @@
 // Package auth finds out who is calling. What they may do is checked where operations are registered.
+//
+// Start with Gate.Identify in auth.go. callers.go tells the owner from the users of a shared daemon,
+// whose passwords users.go checks.
 package auth
 
 import (
@@ -20,19 +23,19 @@ import (
 	"github.com/belay-hpc/belay/store"
 )
 
-// Door is a way into the daemon.
-type Door int
+// Listener is the kind of listener that a request came to.
+type Listener int
 
-// The doors.
+// The kinds of listener.
 const (
-	// DoorSocket is the Unix socket that only the owner can reach.
-	DoorSocket Door = iota
-	// DoorLoopback is HTTP on 127.0.0.1, where the kernel says who is calling.
-	DoorLoopback
-	// DoorWorkers admits nobody without an allocation's token.
-	DoorWorkers
-	// DoorNetwork is HTTPS, for workers with a token and for the users of a shared daemon.
-	DoorNetwork
+	// SocketListener is the Unix socket that only the owner can reach.
+	SocketListener Listener = iota
+	// LoopbackListener is HTTP on 127.0.0.1, where the kernel says who is calling.
+	LoopbackListener
+	// ContainerListener admits nobody without an allocation's token.
+	ContainerListener
+	// NetworkListener is HTTPS, for workers with a token and for the users of a shared daemon.
+	NetworkListener
 )
 
 // Principal is who is calling.
@@ -77,9 +80,9 @@ func OwnerName() string {
 	return "uid" + strconv.Itoa(os.Getuid())
 }
 
-// Identify says who made a request at a door.
-func (g *Gate) Identify(door Door, r *http.Request) (Principal, error) {
-	principal, err := g.prove(door, r)
+// Identify says who made a request.
+func (g *Gate) Identify(listener Listener, r *http.Request) (Principal, error) {
+	principal, err := g.prove(listener, r)
 	if scope := r.Header.Get(wire.ScopeHeader); err == nil && scope != "" {
 		id, err := strconv.ParseInt(scope, 10, 64)
 		if err != nil || id < 1 || (principal.WorkflowID != 0 && principal.WorkflowID != id) {
@@ -90,17 +93,17 @@ func (g *Gate) Identify(door Door, r *http.Request) (Principal, error) {
 	return principal, err
 }
 
-func (g *Gate) prove(door Door, r *http.Request) (Principal, error) {
+func (g *Gate) prove(listener Listener, r *http.Request) (Principal, error) {
 	if token, ok := strings.CutPrefix(r.Header.Get("Authorization"), "Bearer "); ok {
 		return g.allocation(r.Context(), token)
 	}
-	switch door {
-	case DoorSocket:
-	case DoorLoopback:
+	switch listener {
+	case SocketListener:
+	case LoopbackListener:
 		if err := loopback.Check(r); err != nil {
 			return Principal{}, fmt.Errorf("%w: %w", ErrAnonymous, err)
 		}
-	case DoorNetwork:
+	case NetworkListener:
 		// A browser that knows the password sends it for any page that asks.
 		if err := new(http.CrossOriginProtection).Check(r); err != nil {
 			return Principal{}, fmt.Errorf("%w: %w", ErrAnonymous, err)
@@ -108,7 +111,7 @@ func (g *Gate) prove(door Door, r *http.Request) (Principal, error) {
 	default:
 		return Principal{}, ErrAnonymous
 	}
-	return g.visitor(r, door != DoorNetwork)
+	return g.caller(r, listener != NetworkListener)
 }
 
 // allocation checks a token, which is an allocation's tag and secret. It is void once the allocation has ended.

@@ -28,27 +28,27 @@ type breaker struct {
 	retryAt   time.Time
 }
 
-func (l *lane) backOff(n int, reason string) {
+func (l *loop) backOff(n int, reason string) {
 	wait := math.Ldexp(float64(l.Catalog.config().Provision.BackoffSecs.Duration()), min(n-1, 30))
 	l.retryAt = l.Clock().Add(time.Duration(min(wait, float64(maxBackoff))))
 	l.locked(func() {
-		if l.trouble != reason {
+		if l.submitProblem != reason {
 			l.Log.Warn("backing off", "executor", l.name, "error", reason)
 		}
-		l.trouble = reason
+		l.submitProblem = reason
 	})
 }
 
 // putOff waits after a call that failed. That alone never pauses an executor.
-func (l *lane) putOff(err error) {
+func (l *loop) putOff(err error) {
 	l.deferrals++
 	l.backOff(l.deferrals, err.Error())
 }
 
-func (l *lane) accepted() {
+func (l *loop) accepted() {
 	if l.deferrals = 0; l.failures == 0 {
 		l.retryAt = time.Time{}
-		l.locked(func() { l.trouble = "" })
+		l.locked(func() { l.submitProblem = "" })
 	}
 }
 
@@ -69,7 +69,7 @@ func (s *survey) noteProven() {
 	}
 }
 
-func (l *lane) succeeded() {
+func (l *loop) succeeded() {
 	if l.failures > 0 {
 		l.failures = 0
 		l.accepted()
@@ -77,7 +77,7 @@ func (l *lane) succeeded() {
 }
 
 // judgeEnded looks at each allocation that has ended since the last pass, whoever saw it end.
-func (l *lane) judgeEnded(ctx context.Context, live []store.Allocation) error {
+func (l *loop) judgeEnded(ctx context.Context, live []store.Allocation) error {
 	ended := maps.Clone(l.watched)
 	for _, a := range live {
 		delete(ended, a.ID)
@@ -96,7 +96,7 @@ func (l *lane) judgeEnded(ctx context.Context, live []store.Allocation) error {
 }
 
 // judge counts against the executor only an allocation that never became useful. Preemption is normal.
-func (l *lane) judge(ctx context.Context, a *store.Allocation) error {
+func (l *loop) judge(ctx context.Context, a *store.Allocation) error {
 	if a.Cause == workflow.CauseUnmatched && a.WorkflowID != 0 && !isOrdered(a) {
 		return l.Engine.FailClass(ctx, a.WorkflowID, a.Shape.ClassID, a.Reason)
 	}
@@ -126,7 +126,7 @@ func (l *lane) judge(ctx context.Context, a *store.Allocation) error {
 	return l.failed(ctx, a, "a worker left without starting any of the jobs that it was meant for: "+cmp.Or(a.Reason, "the scheduler gave no reason"))
 }
 
-func (l *lane) failed(ctx context.Context, a *store.Allocation, reason string) error {
+func (l *loop) failed(ctx context.Context, a *store.Allocation, reason string) error {
 	// Those that were out together fail together, which is one piece of news.
 	if l.failures > 0 && a.CreatedAt < l.failedAt {
 		return nil
@@ -140,7 +140,7 @@ func (l *lane) failed(ctx context.Context, a *store.Allocation, reason string) e
 }
 
 // refuse stops asking for what the scheduler will never grant. Other workflows, with other accounts, go on.
-func (l *lane) refuse(ctx context.Context, a *store.Allocation, reason string) error {
+func (l *loop) refuse(ctx context.Context, a *store.Allocation, reason string) error {
 	return l.pause(ctx, a, store.Pause{Executor: l.name, WorkflowID: a.WorkflowID, Reason: reason, IsRefusal: true})
 }
 
@@ -155,7 +155,7 @@ func (s *survey) refuseAll(ctx context.Context, a *store.Allocation, reason stri
 	return errors.Join(errs...)
 }
 
-func (l *lane) pause(ctx context.Context, a *store.Allocation, pause store.Pause) error {
+func (l *loop) pause(ctx context.Context, a *store.Allocation, pause store.Pause) error {
 	l.Log.Warn("paused", "executor", l.name, "workflow", pause.WorkflowID, "reason", pause.Reason)
 	if err := l.DB.Write(ctx, func(tx *store.Tx) error { return tx.SavePause(pause) }); err != nil || a.WorkflowID == 0 {
 		return err
@@ -179,8 +179,8 @@ func findPause(pauses []store.Pause, executor string, workflowID int64) *store.P
 
 // Resume lets an executor submit again, at once and for every workflow.
 func (p *Provisioner) Resume(ctx context.Context, name string) error {
-	l := p.lane(name)
-	l.locked(func() { l.wasResumed, l.trouble = true, "" })
+	l := p.loopOf(name)
+	l.locked(func() { l.wasResumed, l.submitProblem = true, "" })
 	p.Catalog.Forget(name)
 	defer p.Hub.Publish(events.Demand)
 	return p.DB.Write(ctx, func(tx *store.Tx) error { return tx.DeletePausesOfExecutor(name) })

@@ -26,7 +26,7 @@ func (p *Provisioner) Cancel(ctx context.Context, allocationID int64) error {
 	if err != nil || a.EndedAt > 0 {
 		return err
 	}
-	l := p.lane(a.Executor)
+	l := p.loopOf(a.Executor)
 	if a.State != store.AllocationRequested {
 		if err := l.sendCancel(ctx, a); err != nil {
 			return err
@@ -35,7 +35,7 @@ func (p *Provisioner) Cancel(ctx context.Context, allocationID int64) error {
 	return l.condemn(ctx, a.ID, false)
 }
 
-func (l *lane) sendCancel(ctx context.Context, a *store.Allocation) error {
+func (l *loop) sendCancel(ctx context.Context, a *store.Allocation) error {
 	executor, err := l.Catalog.host.Executor(l.name)
 	if err != nil {
 		return err
@@ -43,9 +43,9 @@ func (l *lane) sendCancel(ctx context.Context, a *store.Allocation) error {
 	return executor.Cancel(ctx, a.Ref())
 }
 
-// condemn stores that an allocation is canceled, which the lane then sees through. With ifQueued,
+// condemn stores that an allocation is canceled, which the loop then sees through. With ifQueued,
 // one that has started meanwhile is spared. A worker that arrives later is given no job.
-func (l *lane) condemn(ctx context.Context, id int64, ifQueued bool) error {
+func (l *loop) condemn(ctx context.Context, id int64, ifQueued bool) error {
 	defer l.Hub.Publish(events.Demand)
 	return l.DB.Write(ctx, func(tx *store.Tx) error {
 		a, err := tx.Allocation(id)
@@ -165,7 +165,7 @@ func (s *survey) pressCancel(ctx context.Context, a *store.Allocation) {
 }
 
 // drop ends an allocation that was never started.
-func (l *lane) drop(ctx context.Context, a *store.Allocation, reason string) error {
+func (l *loop) drop(ctx context.Context, a *store.Allocation, reason string) error {
 	l.forget(a)
 	return l.Engine.Observe(ctx, a.ID, sdk.Status{State: sdk.Ended, Reason: reason})
 }

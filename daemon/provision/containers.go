@@ -25,7 +25,7 @@ func (p *Provisioner) removeContainers(ctx context.Context) {
 			continue
 		}
 		if w, err := read.Workflow(a.WorkflowID); store.IsNotFound(err) || (err == nil && !w.Active()) {
-			removing.Go(func() { _ = p.lane(a.Executor).sendCancel(ctx, &a) })
+			removing.Go(func() { _ = p.loopOf(a.Executor).sendCancel(ctx, &a) })
 		}
 	}
 }

@@ -25,8 +25,8 @@ func TestPollsKeepToTheirRateAndStopWhenIdle(t *testing.T) {
 		t.Errorf("ten allocations took %d polls in twenty intervals", b.polls)
 	}
 	b.check(b.Engine.Cancel(t.Context(), id, "test"))
-	if b.run(time.Minute); !b.lane("slurm").next.IsZero() || b.queued() > 0 {
-		t.Errorf("with %d allocations left, the lane wants a pass at %s", b.queued(), b.lane("slurm").next)
+	if b.run(time.Minute); !b.loopOf("slurm").next.IsZero() || b.queued() > 0 {
+		t.Errorf("with %d allocations left, the loop wants a pass at %s", b.queued(), b.loopOf("slurm").next)
 	}
 }
 

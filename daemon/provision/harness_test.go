@@ -158,7 +158,7 @@ func (b *bench) restart() {
 	settings := func() *config.Config { return &b.settings }
 	p := &Provisioner{
 		DB: b.DB, Hub: new(events.Hub), Catalog: NewCatalog(b.all, settings), Binary: "belay", Clock: b.Clock, Log: slog.New(slog.DiscardHandler),
-		OpenDoor: func(sdk.Reach) (Door, error) { return Door{}, nil },
+		Listen: func(sdk.Reach) (Endpoint, error) { return Endpoint{}, nil },
 	}
 	p.Engine = engine.New(engine.Options{DB: p.DB, Hub: p.Hub, Executors: p.Catalog, Config: settings, Clock: p.Clock, Log: p.Log})
 	b.Provisioner = p
@@ -192,10 +192,10 @@ const (
 	wholeNode = "num_cpus: 4, memory: 1g, runtime: PT1H"
 )
 
-// run makes the passes that the lane asks for in so much time.
+// run makes the passes that the loop asks for in so much time.
 func (b *bench) run(d time.Duration) {
 	b.t.Helper()
-	l, end := b.lane("slurm"), b.Clock().Add(d)
+	l, end := b.loopOf("slurm"), b.Clock().Add(d)
 	for range 2000 {
 		b.check(l.pass(b.t.Context()))
 		if l.next.IsZero() || l.next.After(end) {
@@ -204,7 +204,7 @@ func (b *bench) run(d time.Duration) {
 		}
 		b.now.Store(max(l.next.UnixMilli(), b.now.Load()) + 1)
 	}
-	b.t.Fatal("the lane spins")
+	b.t.Fatal("the loop spins")
 }
 
 // sync is a call of the worker in the nth allocation that was submitted.

@@ -49,7 +49,7 @@ func (p *Provisioner) Notices(ctx context.Context, w *store.Workflow, counts sto
 			canGoOn = true
 		}
 		if name != "" {
-			notices = append(notices, p.lane(name).notices(w.ID, pause, hasReady[name])...)
+			notices = append(notices, p.loopOf(name).notices(w.ID, pause, hasReady[name])...)
 		}
 	}
 	if canGoOn {
@@ -58,18 +58,18 @@ func (p *Provisioner) Notices(ctx context.Context, w *store.Workflow, counts sto
 	return slices.Concat(notices, waitingReasons(live), engine.NodeNotices(w, p.Clock())), refusal, nil
 }
 
-func (l *lane) notices(workflowID int64, pause *store.Pause, hasReady bool) (notices []string) {
+func (l *loop) notices(workflowID int64, pause *store.Pause, hasReady bool) (notices []string) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if pause != nil {
 		notices = append(notices, describePause(*pause))
-	} else if l.trouble != "" && hasReady {
-		notices = append(notices, fmt.Sprintf("executor %s is backing off, and will try again: %s", l.name, l.trouble))
+	} else if l.submitProblem != "" && hasReady {
+		notices = append(notices, fmt.Sprintf("executor %s is backing off, and will try again: %s", l.name, l.submitProblem))
 	} else if l.crowdedOut[workflowID] && hasReady {
 		notices = append(notices, fmt.Sprintf("other workflows hold all the allocations that executor %s may have; see max_allocations", l.name))
 	}
-	if l.silence != "" {
-		notices = append(notices, fmt.Sprintf("executor %s cannot reach its scheduler, so its allocations are taken to be as they were: %s", l.name, l.silence))
+	if l.pollProblem != "" {
+		notices = append(notices, fmt.Sprintf("executor %s cannot reach its scheduler, so its allocations are taken to be as they were: %s", l.name, l.pollProblem))
 	}
 	return notices
 }
@@ -109,12 +109,12 @@ func (p *Provisioner) Executors(ctx context.Context) ([]wire.Executor, error) {
 		e := wire.Executor{Name: name, Plugin: p.Catalog.plugin(name), State: wire.ExecutorReady}
 		e.Pending = count(live, func(a store.Allocation) bool { return a.StartedAt == 0 })
 		e.Running = len(live) - e.Pending
-		l := p.lane(name)
+		l := p.loopOf(name)
 		l.locked(func() {
-			if l.silence != "" && len(live) > 0 {
-				e.State, e.Reason = wire.ExecutorUnreachable, l.silence
-			} else if l.trouble != "" {
-				e.State, e.Reason = wire.ExecutorBackingOff, l.trouble
+			if l.pollProblem != "" && len(live) > 0 {
+				e.State, e.Reason = wire.ExecutorUnreachable, l.pollProblem
+			} else if l.submitProblem != "" {
+				e.State, e.Reason = wire.ExecutorBackingOff, l.submitProblem
 			}
 		})
 		for _, pause := range slices.Backward(pauses) { // one for all workflows has the last word

@@ -17,7 +17,7 @@ import (
 )
 
 // poll asks the scheduler if that is due, and returns the executor's live allocations.
-func (l *lane) poll(ctx context.Context, info sdk.Info) ([]store.Allocation, error) {
+func (l *loop) poll(ctx context.Context, info sdk.Info) ([]store.Allocation, error) {
 	read, interval := l.DB.Read(ctx), pollInterval(info)
 	live, err := read.LiveAllocationsOfExecutor(l.name)
 	if err != nil {
@@ -55,7 +55,7 @@ func submitted(allocations []store.Allocation) []store.Allocation {
 }
 
 // ask makes one call for all the allocations. Only one is in flight at a time, whoever asks.
-func (l *lane) ask(ctx context.Context, allocations []store.Allocation) (map[int64]sdk.Status, error) {
+func (l *loop) ask(ctx context.Context, allocations []store.Allocation) (map[int64]sdk.Status, error) {
 	select {
 	case l.asking <- struct{}{}:
 		defer func() { <-l.asking }()
@@ -82,10 +82,10 @@ func (l *lane) ask(ctx context.Context, allocations []store.Allocation) (map[int
 		err = fmt.Errorf("it gave %d answers for %d allocations", len(answers), len(refs))
 	}
 	if err != nil {
-		l.locked(func() { l.silence = err.Error() })
+		l.locked(func() { l.pollProblem = err.Error() })
 		return nil, fmt.Errorf("poll executor %s: %w", l.name, err)
 	}
-	l.locked(func() { l.silence = "" })
+	l.locked(func() { l.pollProblem = "" })
 	statuses := make(map[int64]sdk.Status, len(answers))
 	for i, answer := range answers {
 		statuses[allocations[i].ID] = l.weighGone(&allocations[i], answer)
@@ -94,7 +94,7 @@ func (l *lane) ask(ctx context.Context, allocations []store.Allocation) (map[int
 }
 
 // observe tells the engine what has changed.
-func (l *lane) observe(ctx context.Context, allocations []store.Allocation, statuses map[int64]sdk.Status) error {
+func (l *loop) observe(ctx context.Context, allocations []store.Allocation, statuses map[int64]sdk.Status) error {
 	var errs []error
 	for _, a := range allocations {
 		status := statuses[a.ID]
@@ -115,7 +115,7 @@ func (l *lane) observe(ctx context.Context, allocations []store.Allocation, stat
 
 // weighGone believes that a scheduler has no record of an allocation only once it has said so for a
 // while: a submit may still be on its way, and the records of a scheduler may lag behind one another.
-func (l *lane) weighGone(a *store.Allocation, status sdk.Status) sdk.Status {
+func (l *loop) weighGone(a *store.Allocation, status sdk.Status) sdk.Status {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if status.State != sdk.Gone {
@@ -142,7 +142,7 @@ func (l *lane) weighGone(a *store.Allocation, status sdk.Status) sdk.Status {
 }
 
 // release stops an allocation from counting as supply.
-func (l *lane) release(ctx context.Context, id int64) error {
+func (l *loop) release(ctx context.Context, id int64) error {
 	defer l.Hub.Publish(events.Demand)
 	return l.DB.Write(ctx, func(tx *store.Tx) error {
 		return store.Update(tx, &store.Allocation{ID: id, ReleasedAt: tx.Now}, "released_at")
@@ -152,19 +152,19 @@ func (l *lane) release(ctx context.Context, id int64) error {
 // Ask gets the executors' word on allocations, with one call to each, and changes nothing.
 // The statuses are by allocation id. Those that could not be had are sdk.Unknown, and so is a recent sdk.Gone.
 func (p *Provisioner) Ask(ctx context.Context, allocations []store.Allocation) (map[int64]sdk.Status, error) {
-	return p.eachLane(allocations, func(l *lane, own []store.Allocation) (map[int64]sdk.Status, error) { return l.ask(ctx, own) })
+	return p.eachLoop(allocations, func(l *loop, own []store.Allocation) (map[int64]sdk.Status, error) { return l.ask(ctx, own) })
 }
 
 // Refresh is Ask, and tells the engine what has changed.
 func (p *Provisioner) Refresh(ctx context.Context, allocations []store.Allocation) (map[int64]sdk.Status, error) {
-	return p.eachLane(allocations, func(l *lane, own []store.Allocation) (map[int64]sdk.Status, error) {
+	return p.eachLoop(allocations, func(l *loop, own []store.Allocation) (map[int64]sdk.Status, error) {
 		statuses, err := l.ask(ctx, own)
 		return statuses, errors.Join(err, l.observe(ctx, own, statuses))
 	})
 }
 
-// eachLane asks the allocations' executors side by side.
-func (p *Provisioner) eachLane(allocations []store.Allocation, ask func(*lane, []store.Allocation) (map[int64]sdk.Status, error)) (map[int64]sdk.Status, error) {
+// eachLoop asks the allocations' executors side by side.
+func (p *Provisioner) eachLoop(allocations []store.Allocation, ask func(*loop, []store.Allocation) (map[int64]sdk.Status, error)) (map[int64]sdk.Status, error) {
 	byExecutor := map[string][]store.Allocation{}
 	for _, a := range allocations {
 		byExecutor[a.Executor] = append(byExecutor[a.Executor], a)
@@ -175,7 +175,7 @@ func (p *Provisioner) eachLane(allocations []store.Allocation, ask func(*lane, [
 	all := map[int64]sdk.Status{}
 	for name, own := range byExecutor {
 		asking.Go(func() {
-			statuses, err := ask(p.lane(name), own)
+			statuses, err := ask(p.loopOf(name), own)
 			mu.Lock()
 			defer mu.Unlock()
 			maps.Copy(all, statuses)

@@ -1,7 +1,7 @@
 // Package provision turns ready jobs into allocations, and watches those until they end.
 //
-// Each executor has a lane of its own (lane.go), so that a slow one holds up no other.
-// A lane's pass polls the scheduler if that is due (poll.go), reads supply and demand
+// Each executor has a loop of its own (loop.go), so that a slow one holds up no other.
+// A loop's pass polls the scheduler if that is due (poll.go), reads supply and demand
 // (survey.go), packs the one into the other (pack.go), and then cancels what is left
 // over (cancel.go) and submits what is lacking (submit.go). All that matters is in the
 // store, so a daemon that was killed goes on where it was.
@@ -27,8 +27,8 @@ const (
 	errorPause = time.Second
 )
 
-// Door is how a worker finds the daemon.
-type Door struct {
+// Endpoint is how a worker finds the daemon.
+type Endpoint struct {
 	// Env tells the worker the addresses, and what to expect there.
 	Env       map[string]string
 	SocketDir string
@@ -42,25 +42,25 @@ type Provisioner struct {
 	Catalog *Catalog
 	// Binary is the path of belay, which allocations run as their worker.
 	Binary string
-	// OpenDoor makes sure that workers with the reach can get in.
-	OpenDoor func(sdk.Reach) (Door, error)
-	Clock    func() time.Time
-	Log      *slog.Logger
+	// Listen makes sure that workers with the reach can get in.
+	Listen func(sdk.Reach) (Endpoint, error)
+	Clock  func() time.Time
+	Log    *slog.Logger
 
 	mu    sync.Mutex
-	lanes map[string]*lane
+	loops map[string]*loop
 }
 
-func (p *Provisioner) lane(name string) *lane {
+func (p *Provisioner) loopOf(name string) *loop {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.lanes == nil {
-		p.lanes = map[string]*lane{}
+	if p.loops == nil {
+		p.loops = map[string]*loop{}
 	}
-	if p.lanes[name] == nil {
-		p.lanes[name] = newLane(p, name)
+	if p.loops[name] == nil {
+		p.loops[name] = newLoop(p, name)
 	}
-	return p.lanes[name]
+	return p.loops[name]
 }
 
 // Run provisions until ctx ends. With no allocation and no ready job, it does nothing at all.
@@ -68,8 +68,8 @@ func (p *Provisioner) Run(ctx context.Context) {
 	changed, unsubscribe := p.Hub.Subscribe(events.Demand)
 	defer unsubscribe()
 	defer p.removeContainers(context.WithoutCancel(ctx))
-	var lanes sync.WaitGroup
-	defer lanes.Wait()
+	var loops sync.WaitGroup
+	defer loops.Wait()
 	running := map[string]bool{}
 	for ctx.Err() == nil {
 		names, err := p.concerned(ctx)
@@ -80,10 +80,10 @@ func (p *Provisioner) Run(ctx context.Context) {
 			continue
 		}
 		for name := range names {
-			l := p.lane(name)
+			l := p.loopOf(name)
 			if events.Nudge(l.wake); !running[name] {
 				running[name] = true
-				lanes.Go(func() { l.run(ctx) })
+				loops.Go(func() { l.run(ctx) })
 			}
 		}
 		if len(names) > 0 {

@@ -97,8 +97,8 @@ func (p *Provisioner) StopRemote(ctx context.Context, workflowID int64) error {
 	var errs []error
 	for _, a := range live {
 		if a.Shape.IsRemote {
-			// The lane sends the cancels, and goes on trying a host that does not answer.
-			errs = append(errs, p.lane(a.Executor).condemn(ctx, a.ID, false))
+			// The loop sends the cancels, and goes on trying a host that does not answer.
+			errs = append(errs, p.loopOf(a.Executor).condemn(ctx, a.ID, false))
 		}
 	}
 	return errors.Join(errs...)

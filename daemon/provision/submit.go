@@ -193,13 +193,13 @@ func (s *survey) call(ctx context.Context, a *store.Allocation, w *store.Workflo
 	if err != nil {
 		return "", err
 	}
-	door, err := s.OpenDoor(s.info.Reach)
+	endpoint, err := s.Listen(s.info.Reach)
 	if err != nil {
 		return "", err
 	}
 	request := s.request(a, w)
-	request.SocketDir = door.SocketDir
-	maps.Copy(request.Env, door.Env)
+	request.SocketDir = endpoint.SocketDir
+	maps.Copy(request.Env, endpoint.Env)
 	return executor.Submit(ctx, request)
 }
 

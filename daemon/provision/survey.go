@@ -14,7 +14,7 @@ import (
 
 // survey is one executor's supply and demand at one moment. It only reads.
 type survey struct {
-	*lane
+	*loop
 	read     store.Reader
 	now      time.Time
 	settings config.Provision

@@ -29,7 +29,7 @@ type T interface {
 	Fatalf(format string, args ...any)
 }
 
-// Rig is a daemon without its doors and processes.
+// Rig is a daemon without its listeners and processes.
 type Rig struct {
 	T         T
 	Ctx       context.Context

@@ -1,7 +1,8 @@
 // Package lock gives a state folder to one daemon, of all the hosts that share it.
 //
 // A file lock is not enough, since a network file system may have none, or keep
-// each host's to itself. So the owner is also recorded, with its host's name.
+// each host's to itself. So the owner is also recorded, with its host's name (owner.go).
+// Start with Acquire in lock.go.
 package lock
 
 import (

@@ -1,4 +1,4 @@
-// Package systemd is the daemon's side of running as a service.
+// Package systemd is the daemon's side of running as a service. It is all in systemd.go.
 package systemd
 
 import (
@@ -25,7 +25,7 @@ const (
 
 // Manager is the systemd that started this process. With none, it is the zero value and does nothing.
 type Manager struct {
-	// Socket is the owner's door, if systemd listens on it.
+	// Socket is the owner's listener, if systemd opened it.
 	Socket net.Listener
 	// HasJournal is set if stderr goes to the journal.
 	HasJournal bool
@@ -49,7 +49,7 @@ func Detect() (m Manager, err error) {
 	if err != nil || len(listeners) == 0 {
 		return m, err
 	}
-	// Whoever gets through this door is the owner, so it must be one that the file system guards.
+	// Whoever connects to this socket is the owner, so it must be one that the file system guards.
 	socket, isUnix := listeners[0].(*net.UnixListener)
 	if !isUnix || len(listeners) > 1 || socket.Addr().String()[0] == '@' {
 		return m, errors.New("the socket unit must have one ListenStream, the path of a Unix socket; `belay service install` writes one")

@@ -12,8 +12,8 @@ import (
 
 const slowSurvey = 20 * time.Millisecond
 
-// lane serves one executor.
-type lane struct {
+// loop serves one executor.
+type loop struct {
 	*Provisioner
 	name string
 	wake chan struct{}
@@ -38,28 +38,28 @@ type lane struct {
 	submitting   int64
 	submitErrors map[int64]string
 	goneSince    map[int64]time.Time
-	// trouble and silence are the scheduler's words on the last submit and poll, if those failed.
-	trouble, silence string
+	// submitProblem and pollProblem are the scheduler's words on the last submit and poll, if those failed.
+	submitProblem, pollProblem string
 	// crowdedOut are the workflows that have no allocation because the executor is at its maximum.
 	crowdedOut map[int64]bool
 	wasResumed bool
 }
 
-func newLane(p *Provisioner, name string) *lane {
-	return &lane{
+func newLoop(p *Provisioner, name string) *loop {
+	return &loop{
 		Provisioner: p, name: name, wake: make(chan struct{}, 1), asking: make(chan struct{}, 1),
 		watched: map[int64]bool{}, proven: map[int64]bool{}, surplusSince: map[int64]time.Time{}, cancelDue: map[int64]time.Time{},
 		submitErrors: map[int64]string{}, goneSince: map[int64]time.Time{},
 	}
 }
 
-func (l *lane) locked(change func()) {
+func (l *loop) locked(change func()) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	change()
 }
 
-func (l *lane) run(ctx context.Context) {
+func (l *loop) run(ctx context.Context) {
 	var due <-chan time.Time
 	for {
 		select {
@@ -84,14 +84,14 @@ func (l *lane) run(ctx context.Context) {
 }
 
 // wakeAt asks for another pass, no later than t.
-func (l *lane) wakeAt(t time.Time) {
+func (l *loop) wakeAt(t time.Time) {
 	if l.next.IsZero() || t.Before(l.next) {
 		l.next = t
 	}
 }
 
 // pass does what is due, and submits at most one allocation, so that each is decided on fresh facts.
-func (l *lane) pass(ctx context.Context) error {
+func (l *loop) pass(ctx context.Context) error {
 	l.next = time.Time{}
 	l.locked(func() {
 		if l.wasResumed {
@@ -109,7 +109,7 @@ func (l *lane) pass(ctx context.Context) error {
 	if err := l.judgeEnded(ctx, live); err != nil {
 		return err
 	}
-	s := &survey{lane: l, read: l.DB.Read(ctx), now: l.Clock(), settings: l.Catalog.config().Provision, info: info, live: live}
+	s := &survey{loop: l, read: l.DB.Read(ctx), now: l.Clock(), settings: l.Catalog.config().Provision, info: info, live: live}
 	if err := s.take(); err != nil {
 		return err
 	}
@@ -122,7 +122,7 @@ func (l *lane) pass(ctx context.Context) error {
 }
 
 // describe asks the executor what it can start, if that is not known. A failure is tried again while any workflow is active.
-func (l *lane) describe(ctx context.Context) error {
+func (l *loop) describe(ctx context.Context) error {
 	if l.Catalog.isCurrent(l.name) {
 		return nil
 	}
@@ -143,7 +143,7 @@ func (l *lane) describe(ctx context.Context) error {
 }
 
 // forget drops what is kept of an allocation that has ended.
-func (l *lane) forget(a *store.Allocation) {
+func (l *loop) forget(a *store.Allocation) {
 	delete(l.watched, a.ID)
 	delete(l.proven, a.ID)
 	delete(l.surplusSince, a.ID)

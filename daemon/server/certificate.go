@@ -1,4 +1,4 @@
-package daemon
+package server
 
 import (
 	"crypto/ecdsa"
@@ -14,8 +14,27 @@ import (
 	"os"
 	"time"
 
+	"github.com/belay-hpc/belay/config"
 	"github.com/belay-hpc/belay/sdk/wire"
 )
+
+// networkTLS shows workers the certificate that they pin, and everyone else the site's if there is one.
+func networkTLS(own tls.Certificate, settings func() *config.Config) (*tls.Config, error) {
+	// It is read for each connection, so a renewed one needs no restart.
+	choose := func(hello *tls.ClientHelloInfo) (*tls.Certificate, error) {
+		site := settings().Auth
+		if site.TLSCertFile == "" || hello.ServerName == wire.WorkerServerName {
+			return &own, nil
+		}
+		certificate, err := tls.LoadX509KeyPair(site.TLSCertFile, site.TLSKeyFile)
+		if err != nil {
+			return nil, fmt.Errorf("load auth.tls_cert_file and auth.tls_key_file: %w", err)
+		}
+		return &certificate, nil
+	}
+	_, err := choose(&tls.ClientHelloInfo{})
+	return &tls.Config{GetCertificate: choose, MinVersion: tls.VersionTLS12}, err
+}
 
 // ownCertificate loads the certificate that workers pin, and makes it the first time.
 func ownCertificate(path string) (tls.Certificate, error) {

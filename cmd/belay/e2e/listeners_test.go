@@ -31,7 +31,7 @@ func awaitEnd(site *belaytest.Site, pid int) {
 	site.Await("the process has ended", func() bool { _, found := proc.Find(pid); return !found })
 }
 
-func TestWorkerFindsItsDoorAgainAfterTheDaemonIsKilled(t *testing.T) {
+func TestWorkerFindsItsListenerAgainAfterTheDaemonIsKilled(t *testing.T) {
 	t.Parallel()
 	for name, options := range map[string]string{"network": "", "container": "container: true"} {
 		t.Run(name, func(t *testing.T) {
@@ -58,7 +58,7 @@ func TestWorkerFindsItsDoorAgainAfterTheDaemonIsKilled(t *testing.T) {
 	}
 }
 
-func TestContainerDoorIsAloneAndWantsAToken(t *testing.T) {
+func TestContainerListenerIsAloneAndWantsAToken(t *testing.T) {
 	t.Parallel()
 	site := belaytest.New(t)
 	site.UseFar("container: true")
@@ -77,7 +77,7 @@ func TestContainerDoorIsAloneAndWantsAToken(t *testing.T) {
 		t.Errorf("a call with no token got %v", err)
 	}
 	if log, _ := os.ReadFile(site.Home().Log()); strings.Contains(string(log), "HTTPS") {
-		t.Errorf("the HTTPS door was opened though nothing needed it:\n%s", log)
+		t.Errorf("the HTTPS listener was opened though nothing needed it:\n%s", log)
 	}
 }
 

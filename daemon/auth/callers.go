@@ -21,9 +21,9 @@ func (g *Gate) settings() config.Auth {
 // AsksForPasswords reports whether callers can prove who they are with Basic auth.
 func (g *Gate) AsksForPasswords() bool { return g.settings().HtpasswdFile != "" }
 
-// visitor identifies a caller who comes as a user of a shared daemon. At the owner's
-// own doors, one who names no user is the owner; at the HTTPS door there is no such fallback.
-func (g *Gate) visitor(r *http.Request, isAtOwnersDoor bool) (Principal, error) {
+// caller identifies one who has no token, and may be a user of a shared daemon. On the owner's
+// own listeners, one who names no user is the owner; on the HTTPS listener there is no such fallback.
+func (g *Gate) caller(r *http.Request, isOwnersListener bool) (Principal, error) {
 	name, password, hasPassword := r.BasicAuth()
 	switch settings := g.settings(); {
 	case settings.HtpasswdFile != "" && hasPassword:
@@ -32,13 +32,13 @@ func (g *Gate) visitor(r *http.Request, isAtOwnersDoor bool) (Principal, error) 
 			return Principal{}, err
 		}
 		return g.Named(name), nil
-	case settings.NoAuth && (!isAtOwnersDoor || r.Header.Get(wire.RemoteUserHeader) != ""):
+	case settings.NoAuth && (!isOwnersListener || r.Header.Get(wire.RemoteUserHeader) != ""):
 		name = cmp.Or(r.Header.Get(wire.RemoteUserHeader), name, Anonymous)
 		if err := CheckName(name); err != nil {
 			return Principal{}, fmt.Errorf("%w: %w", ErrAnonymous, err)
 		}
 		return Principal{User: name}, nil // a name that nothing proves gets no trust, whichever it is
-	case isAtOwnersDoor:
+	case isOwnersListener:
 		return g.owner(), nil
 	default:
 		return Principal{}, ErrAnonymous
