@@ -1,15 +1,18 @@
 package main
 
 import (
+	"bytes"
 	"cmp"
 	"context"
+	"encoding/json"
+	"errors"
 	"fmt"
 	"os"
 	"regexp"
 	"strings"
 
-	"github.com/goccy/go-yaml"
 	"github.com/spf13/cobra"
+	"go.yaml.in/yaml/v3"
 
 	"github.com/belay-hpc/belay/cmd/belay/term"
 	"github.com/belay-hpc/belay/config"
@@ -178,7 +181,7 @@ func hpcGenerateCommand(a *app) *cobra.Command {
 			profile.DetectHostname = "^" + regexp.MustCompile(`\d+`).ReplaceAllLiteralString(regexp.QuoteMeta(hostname), `\d+`) + "$"
 		}
 		file := map[string]map[string]map[string]config.Profile{"hpc": {"profiles": {*name: profile}}}
-		text, err := yaml.MarshalWithOptions(file, yaml.IndentSequence(true))
+		text, err := profilesYAML(file)
 		if err != nil {
 			return err
 		}
@@ -193,4 +196,30 @@ func hpcGenerateCommand(a *app) *cobra.Command {
 		}
 		return a.print(file, "Wrote profile %s to %s. Use it with --config, or merge it into your configuration.", *name, *path)
 	})
+}
+
+// profilesYAML goes by way of JSON, whose tags name the keys of the configuration.
+func profilesYAML(file map[string]map[string]map[string]config.Profile) ([]byte, error) {
+	text, err := json.Marshal(file)
+	var tree yaml.Node
+	if err := errors.Join(err, yaml.Unmarshal(text, &tree)); err != nil {
+		return nil, err
+	}
+	toBlockStyle(&tree)
+	var out bytes.Buffer
+	encoder := yaml.NewEncoder(&out)
+	encoder.SetIndent(2)
+	err = errors.Join(encoder.Encode(&tree), encoder.Close())
+	return out.Bytes(), err
+}
+
+// toBlockStyle drops JSON's brackets, and the quotes of text that reads plainly without them.
+func toBlockStyle(n *yaml.Node) {
+	bare, _ := yaml.Marshal(n.Value) // a string always encodes
+	if n.Kind != yaml.ScalarNode || string(bare) == n.Value+"\n" && !strings.ContainsAny(n.Value, `\#`) && !strings.Contains(n.Value, "- ") {
+		n.Style = 0
+	}
+	for _, child := range n.Content {
+		toBlockStyle(child)
+	}
 }
