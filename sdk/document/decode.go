@@ -93,8 +93,8 @@ func (d *Decoder) decode(n *Node, v reflect.Value, label string, rule Rule) {
 	}
 }
 
-// EachEntry visits the entries of what must be a map with no key twice.
-func (d *Decoder) EachEntry(n *Node, label string, visit func(key, value *Node)) {
+// EachEntry calls each with the entries of what must be a map with no key twice.
+func (d *Decoder) EachEntry(n *Node, label string, each func(key, value *Node)) {
 	if n.Kind != Map {
 		d.Fail(n, "%s must be a map of keys and values, but is %s; write key: value, with a space after the colon", label, describe(n))
 		return
@@ -106,7 +106,7 @@ func (d *Decoder) EachEntry(n *Node, label string, visit func(key, value *Node))
 			continue
 		}
 		seen[key.Text] = key.Line
-		visit(key, n.Items[i])
+		each(key, n.Items[i])
 	}
 }
 

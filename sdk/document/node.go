@@ -3,6 +3,8 @@
 // Text undoes whatever encoding an editor chose. ParseYAML and ParseJSON give a
 // tree that remembers its lines, and a Decoder fills Go values from the tree,
 // collecting every mistake with its line and its likely fix.
+//
+// Start reading at node.go, which has the tree, and then decode.go.
 package document
 
 import (

@@ -3,6 +3,8 @@
 // Read gathers a file and those it refers to into a Bundle, which can be sent
 // to a daemon. Bundle.Parse gives the Workflow as written, and Workflow.Expand
 // the Graph that runs.
+//
+// Start reading at spec.go, which has the fields of a file, and then expand.go.
 package spec
 
 import (

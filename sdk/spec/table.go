@@ -107,8 +107,8 @@ func (r *objectRows) table() *instances {
 	return tableOf(r.names, r.cells, func(v value) value { return v })
 }
 
-// eachRow visits the rows that are not blank, until visit returns false.
-func eachRow(text string, separator rune, visit func(line int, cells []string) bool) error {
+// eachRow calls each with the rows that are not blank, until it returns false.
+func eachRow(text string, separator rune, each func(line int, cells []string) bool) error {
 	reader := csv.NewReader(strings.NewReader(text))
 	reader.Comma, reader.FieldsPerRecord, reader.TrimLeadingSpace = separator, -1, separator != '\t'
 	for {
@@ -122,7 +122,7 @@ func eachRow(text string, separator rune, visit func(line int, cells []string) b
 		for i, cell := range cells {
 			cells[i] = strings.TrimSpace(cell)
 		}
-		if line, _ := reader.FieldPos(0); countFilled(cells) > 0 && !visit(line, cells) {
+		if line, _ := reader.FieldPos(0); countFilled(cells) > 0 && !each(line, cells) {
 			return nil
 		}
 	}

@@ -43,14 +43,14 @@ func fillVariables(d *document.Decoder, tree *document.Node) (unfilled []*docume
 	return unfilled
 }
 
-// eachString visits the strings among the values below n, except those below skipped.
-func eachString(n, skipped *document.Node, visit func(*document.Node)) {
+// eachString calls each with the strings among the values below n, except those below skipped.
+func eachString(n, skipped *document.Node, each func(*document.Node)) {
 	if n.Kind == document.String {
-		visit(n)
+		each(n)
 	}
 	for _, item := range n.Items {
 		if item != skipped {
-			eachString(item, skipped, visit)
+			eachString(item, skipped, each)
 		}
 	}
 }

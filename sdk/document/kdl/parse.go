@@ -1,4 +1,6 @@
 // Package kdl parses version 2 of the KDL document language.
+//
+// Start reading at parse.go, which has the nodes; scalar.go has their values.
 package kdl
 
 import (
