@@ -3,7 +3,7 @@ package main
 import (
 	"cmp"
 	"context"
-	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -16,7 +16,7 @@ import (
 	"github.com/belay-hpc/belay/cmd/belay/agent"
 	"github.com/belay-hpc/belay/cmd/belay/term"
 	"github.com/belay-hpc/belay/config"
-	"github.com/belay-hpc/belay/sdk/client"
+	"github.com/belay-hpc/belay/daemon/operator"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
@@ -27,20 +27,9 @@ const agentEchoBytes = 2000
 // aiRecovery is --ai-recovery of recover and watch. Its agent is nil unless it is on.
 type aiRecovery struct {
 	*app
-	isOn       bool
-	name       string
-	agent      *agent.Agent
-	roundsLeft int
-}
-
-// agentRound is what became of the pending_failed jobs while an agent ran.
-type agentRound struct {
-	Agent     string `json:"agent"`
-	Log       string `json:"log"`
-	Retried   int    `json:"retried"`
-	Failed    int    `json:"failed"`
-	Suggested int    `json:"suggested"`
-	Error     string `json:"error,omitempty"`
+	isOn  bool
+	name  string
+	agent *operator.Agent
 }
 
 func (a *app) addAIFlags(cmd *cobra.Command) *aiRecovery {
@@ -75,9 +64,16 @@ func (ai *aiRecovery) prepare(ctx context.Context, id int64) error {
 		warn("warning: workflow %d does not set use_pending_failed, so it has nothing for an agent to decide", id)
 		return nil
 	}
-	ai.agent, ai.roundsLeft = found, settings.Triage.AgentRounds
+	ai.agent = &operator.Agent{Name: found.Name, RoundsLeft: settings.Triage.AgentRounds}
+	ai.agent.Run = func(ctx context.Context, queue *wire.Triage, name string) (string, error) {
+		fmt.Fprintf(ai.chatter(), "Asking %s about %s in %s.\n", found.Name, workflow.Count(queue.TotalJobs, "job"), workflow.Count(queue.TotalGroups, "group"))
+		return found.Run(ctx, queue, name)
+	}
 	return err
 }
+
+// isReady reports whether an agent was asked for, and has work in this workflow.
+func (ai *aiRecovery) isReady() bool { return ai.agent != nil }
 
 // atStop is a round for a follower. An agent that fails leaves the jobs to a person, as if there were none.
 func (ai *aiRecovery) atStop(ctx context.Context, status *wire.WorkflowStatus) (resumed bool, err error) {
@@ -92,86 +88,23 @@ func (ai *aiRecovery) atStop(ctx context.Context, status *wire.WorkflowStatus) (
 }
 
 // round starts the agent once, and tells what it did. It gives nil if there was no call to.
-func (ai *aiRecovery) round(ctx context.Context, id int64) (*agentRound, error) {
-	if ai.agent == nil {
-		return nil, nil
-	}
+func (ai *aiRecovery) round(ctx context.Context, id int64) (*operator.AgentRound, error) {
 	ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
 	defer stop()
-	before, err := ai.survey(ctx, id)
-	if err != nil || before.queue.TotalJobs == before.queue.SuggestedJobs {
-		return nil, err
-	}
-	if ai.roundsLeft == 0 {
+	round, err := ai.agent.Round(ctx, ai.api, id)
+	switch {
+	case errors.Is(err, operator.ErrNoRoundsLeft):
 		fmt.Fprintf(ai.chatter(), "%s has had all of its rounds (triage.agent_rounds).\n", ai.agent.Name)
 		return nil, nil
-	}
-	ai.roundsLeft--
-	fmt.Fprintf(ai.chatter(), "Asking %s about %s in %s.\n", ai.agent.Name, workflow.Count(before.queue.TotalJobs, "job"), workflow.Count(before.queue.TotalGroups, "group"))
-	round := &agentRound{Agent: ai.agent.Name}
-	if round.Log, err = ai.agent.Run(ctx, before.queue, before.name); ctx.Err() != nil {
+	case errors.Is(err, operator.ErrInterrupted):
 		return nil, exitInterrupted
-	} else if err != nil {
-		round.Error = err.Error()
+	case round != nil:
+		printAgentRound(ai.chatter(), round)
 	}
-	if err := ai.tally(ctx, round, before); err != nil {
-		return nil, err
-	}
-	round.print(ai.chatter())
-	return round, nil
+	return round, err
 }
 
-// standing is a workflow's state before a round.
-type standing struct {
-	name      string
-	queue     *wire.Triage
-	lastEvent int64
-}
-
-func (ai *aiRecovery) survey(ctx context.Context, id int64) (standing, error) {
-	ctx, cancel := context.WithTimeout(ctx, callTimeout)
-	defer cancel()
-	one := new(int64(1))
-	w, workflowErr := ai.api.GetWorkflow(ctx, id)
-	queue, queueErr := ai.api.ListFailureGroups(ctx, id, client.ListFailureGroupsParams{Limit: one})
-	events, eventErr := ai.api.ListEvents(ctx, client.ListEventsParams{WorkflowID: id, Category: new(wire.CategoryServer), Limit: one, ReverseSort: new(true)})
-	if err := cmp.Or(workflowErr, queueErr, eventErr); err != nil {
-		return standing{}, err
-	}
-	s := standing{name: w.Name, queue: queue}
-	if len(events.Items) > 0 {
-		s.lastEvent = events.Items[0].ID
-	}
-	return s, nil
-}
-
-// tally goes by what the daemon recorded, and not by what the agent says.
-func (ai *aiRecovery) tally(ctx context.Context, round *agentRound, before standing) error {
-	ctx, cancel := context.WithTimeout(ctx, callTimeout)
-	defer cancel()
-	id := before.queue.WorkflowID
-	events, eventErr := client.All(func(offset int64) (*wire.Page[wire.Event], error) {
-		return ai.api.ListEvents(ctx, client.ListEventsParams{WorkflowID: id, Category: new(wire.CategoryServer), AfterID: &before.lastEvent, Offset: &offset})
-	})
-	after, queueErr := ai.api.ListFailureGroups(ctx, id, client.ListFailureGroupsParams{Limit: new(int64(1))})
-	if err := cmp.Or(eventErr, queueErr); err != nil {
-		return err
-	}
-	round.Suggested = after.SuggestedJobs
-	for _, event := range events {
-		var remedy wire.Remedy
-		switch {
-		case event.EventType != "job_resolved" || json.Unmarshal(event.Data, &remedy) != nil || !strings.HasSuffix(remedy.By, " "+round.Agent):
-		case remedy.Action == wire.ChoiceRetry:
-			round.Retried++
-		default:
-			round.Failed++
-		}
-	}
-	return nil
-}
-
-func (r *agentRound) print(out io.Writer) {
+func printAgentRound(out io.Writer, r *operator.AgentRound) {
 	for line := range strings.Lines(endOfFile(r.Log, agentEchoBytes)) {
 		fmt.Fprintln(out, "  |", term.Line(strings.TrimRight(line, "\r\n")))
 	}
@@ -196,12 +129,12 @@ func endOfFile(path string, size int64) string {
 // finishRecover follows a round of recover with one of the agent, and gives the command's outcome.
 func (ai *aiRecovery) finishRecover(ctx context.Context, plan *wire.Recovered) error {
 	printWarnings(plan.Orphans.Warnings)
-	fmt.Fprintln(ai.chatter(), term.Text(describePlan(plan)))
+	ai.printRound(plan)
 	round, err := ai.round(ctx, plan.WorkflowID)
 	if err != nil {
 		return err
 	}
-	done := workflow.Or(round, agentRound{})
+	done := workflow.Or(round, operator.AgentRound{})
 	next := "See `belay why %d`."
 	if done.Suggested > 0 || done.Error != "" {
 		next = "Decide the rest with `belay triage %d`."
@@ -210,7 +143,7 @@ func (ai *aiRecovery) finishRecover(ctx context.Context, plan *wire.Recovered) e
 	}
 	err = ai.print(struct {
 		*wire.Recovered
-		Round *agentRound `json:"ai_recovery,omitempty"`
+		Round *operator.AgentRound `json:"ai_recovery,omitempty"`
 	}{plan, round}, next, plan.WorkflowID)
 	if err == nil && (done.Error != "" || (plan.Left > 0 && plan.Retried+done.Retried+done.Failed == 0)) {
 		return exitFailure

@@ -10,7 +10,6 @@ import (
 
 	"github.com/belay-hpc/belay/cmd/belay/term"
 	"github.com/belay-hpc/belay/sdk/client"
-	"github.com/belay-hpc/belay/sdk/wire"
 )
 
 // callTimeout bounds a command that does not follow anything.
@@ -49,23 +48,6 @@ func parseID(text, noun string) (int64, error) {
 		return 0, badInput("%q is not the id of a %s; `belay %[2]ss list` shows them", text, noun)
 	}
 	return id, nil
-}
-
-// findJob looks for a workflow's job by name, and then by id.
-func (a *app) findJob(ctx context.Context, workflowID int64, nameOrID string) (*wire.Job, error) {
-	named, err := a.api.ListJobs(ctx, client.ListJobsParams{WorkflowID: workflowID, ExactName: &nameOrID})
-	if err != nil {
-		return nil, err
-	}
-	if len(named.Items) > 0 {
-		return &named.Items[0], nil
-	}
-	if id, err := strconv.ParseInt(nameOrID, 10, 64); err == nil {
-		if job, err := a.api.GetJob(ctx, id); err == nil && job.WorkflowID == workflowID {
-			return job, nil
-		}
-	}
-	return nil, badInput("workflow %d has no job %q; `belay jobs list %[1]d` shows its jobs", workflowID, nameOrID)
 }
 
 // completeWorkflow offers workflow ids for the first argument. It never starts a daemon.

@@ -5,6 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/belay-hpc/belay/daemon/operator"
 	"github.com/belay-hpc/belay/sdk/client"
 	"github.com/belay-hpc/belay/sdk/spec"
 	"github.com/belay-hpc/belay/sdk/wire"
@@ -43,7 +44,7 @@ func initializeCommand(a *app) *cobra.Command {
 	}
 	force := cmd.Flags().Bool("force", false, "go ahead although inputs are missing")
 	return a.onWorkflow(cmd, func(ctx context.Context, id int64, _ []string) error {
-		if err := a.checkInputs(ctx, id, *force); err != nil {
+		if err := operator.CheckInputs(ctx, a.api, id, *force); err != nil {
 			return err
 		}
 		if _, err := a.api.InitializeJobs(ctx, id, client.InitializeJobsParams{OnlyUninitialized: new(true)}); err != nil {

@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/belay-hpc/belay/cmd/belay/term"
+	"github.com/belay-hpc/belay/daemon/operator"
 	"github.com/belay-hpc/belay/sdk/client"
 	"github.com/belay-hpc/belay/sdk/wire"
 )
@@ -34,7 +35,7 @@ func eventsCommand(a *app) *cobra.Command {
 	return a.onWorkflow(cmd, func(ctx context.Context, id int64, rest []string) error {
 		params := client.ListEventsParams{WorkflowID: id, Category: optional(*category)}
 		if len(rest) > 0 {
-			job, err := a.findJob(ctx, id, rest[0])
+			job, err := operator.FindJob(ctx, a.api, id, rest[0])
 			if err != nil {
 				return err
 			}

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/belay-hpc/belay/cmd/belay/term"
+	"github.com/belay-hpc/belay/daemon/operator"
 	"github.com/belay-hpc/belay/sdk/client"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
@@ -37,13 +38,9 @@ func catchInterrupts() chan os.Signal {
 // follower shows a workflow's progress.
 type follower struct {
 	*app
-	id            int64
-	throughTriage bool
-	// atStop is tried in order when the workflow has ended or needs triage, until one says that it has set it going again.
-	atStop []func(context.Context, *wire.WorkflowStatus) (resumed bool, err error)
-	// awaitsTriage is set once nothing in atStop has helped the pending_failed jobs.
-	awaitsTriage bool
-	out          *os.File
+	id    int64
+	watch operator.Watch
+	out   *os.File
 	// bar is nil when out is not a terminal.
 	bar *term.Progress
 
@@ -52,11 +49,22 @@ type follower struct {
 	notices     []string
 }
 
-// follow shows progress until the workflow ends, prints a summary, and returns the exit code of run.
-func (a *app) follow(ctx context.Context, id int64, throughTriage bool, interrupts chan os.Signal) error {
-	return (&follower{app: a, id: id, throughTriage: throughTriage}).follow(ctx, interrupts)
+// newFollower makes one that stops where only pending_failed jobs are left, or with throughTriage waits for them.
+func newFollower(a *app, id int64, throughTriage bool) *follower {
+	return &follower{app: a, id: id, watch: operator.Watch{ThroughTriage: throughTriage}}
 }
 
+// tryAtStop adds to what is tried when the workflow has ended or needs triage. It may print.
+func (f *follower) tryAtStop(try operator.Resumer) {
+	f.watch.AtStop = append(f.watch.AtStop, func(ctx context.Context, status *wire.WorkflowStatus) (bool, error) {
+		if f.bar != nil {
+			f.bar.Clear()
+		}
+		return try(ctx, status)
+	})
+}
+
+// follow shows progress until the workflow ends, prints a summary, and returns the exit code of run.
 func (f *follower) follow(ctx context.Context, interrupts chan os.Signal) error {
 	defer signal.Stop(interrupts)
 	a, id := f.app, f.id
@@ -104,7 +112,7 @@ func (f *follower) untilInterrupt(ctx context.Context, interrupts <-chan os.Sign
 		case ctx.Err() != nil:
 			return nil, context.Cause(ctx)
 		case err == nil:
-			if done, err := f.isDone(ctx, status); done || err != nil {
+			if done, err := f.watch.IsDone(ctx, status); done || err != nil {
 				return status, cmp.Or(context.Cause(ctx), err)
 			}
 			heardAt = time.Now()
@@ -114,29 +122,6 @@ func (f *follower) untilInterrupt(ctx context.Context, interrupts <-chan os.Sign
 			time.Sleep(100 * time.Millisecond)
 		}
 	}
-}
-
-// isDone reports whether following ends with this status, after atStop has had its turn.
-func (f *follower) isDone(ctx context.Context, status *wire.WorkflowStatus) (bool, error) {
-	if status.Refusal != "" {
-		return true, nil
-	}
-	needsTriage := status.State == wire.StateTriage
-	if !status.IsComplete && (!needsTriage || f.awaitsTriage) {
-		f.awaitsTriage = needsTriage
-		return false, nil
-	}
-	for _, try := range f.atStop {
-		if f.bar != nil {
-			f.bar.Clear()
-		}
-		if resumed, err := try(ctx, status); resumed || err != nil {
-			f.awaitsTriage = false
-			return false, err
-		}
-	}
-	f.awaitsTriage = needsTriage
-	return status.IsComplete || !f.throughTriage, nil
 }
 
 // isOutage reports whether a call failed because the daemon is away for now.
@@ -155,7 +140,7 @@ func (f *follower) refresh(ctx context.Context) (*wire.WorkflowStatus, error) {
 	if f.lastCaption == "" {
 		wait = 0
 	}
-	status, err := f.api.WaitForWorkflow(ctx, f.id, client.WaitForWorkflowParams{TimeoutMs: new(wait.Milliseconds()), ThroughTriage: &f.awaitsTriage})
+	status, err := f.watch.Wait(ctx, f.api, f.id, wait)
 	if err != nil {
 		return nil, err
 	}

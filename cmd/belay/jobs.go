@@ -8,6 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/belay-hpc/belay/daemon/operator"
 	"github.com/belay-hpc/belay/sdk/client"
 	"github.com/belay-hpc/belay/sdk/wire"
 )
@@ -86,7 +87,7 @@ func (a *app) jobID(ctx context.Context, args []string) (int64, error) {
 	if err != nil {
 		return 0, err
 	}
-	job, err := a.findJob(ctx, workflowID, args[1])
+	job, err := operator.FindJob(ctx, a.api, workflowID, args[1])
 	if err != nil {
 		return 0, err
 	}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/belay-hpc/belay/daemon/operator"
 	"github.com/belay-hpc/belay/sdk/client"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
@@ -34,7 +35,7 @@ func logsCommand(a *app) *cobra.Command {
 		if rest[0] == serverLog {
 			return a.printEvents(cmd.Context(), client.ListEventsParams{WorkflowID: id, Category: new(wire.CategoryServer)}, *follow)
 		}
-		job, err := a.findJob(ctx, id, rest[0])
+		job, err := operator.FindJob(ctx, a.api, id, rest[0])
 		if err != nil {
 			return err
 		}

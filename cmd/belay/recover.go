@@ -14,7 +14,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/belay-hpc/belay/cmd/belay/term"
-	"github.com/belay-hpc/belay/sdk/client"
+	"github.com/belay-hpc/belay/daemon/operator"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
@@ -50,6 +50,15 @@ func (r *recoverFlags) check(cmd *cobra.Command) error {
 	return nil
 }
 
+// rounds gives the flags in the form that operator takes.
+func (r *recoverFlags) rounds(a *app) operator.Recovery {
+	rounds := operator.Recovery{RecoverRequest: r.RecoverRequest}
+	if r.hook != "" {
+		rounds.Hook = func(ctx context.Context, id int64) error { return a.runRecoveryHook(ctx, id, r.hook) }
+	}
+	return rounds
+}
+
 func recoverCommand(a *app) *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "recover ID", Short: "Diagnose a workflow's failed jobs, and run them again",
@@ -69,11 +78,11 @@ It returns at once. It exits 1 if jobs have failed and none of them has a remedy
 		if err := ai.prepare(ctx, id); err != nil {
 			return err
 		}
-		plan, err := a.recoverOnce(cmd.Context(), id, flags)
+		plan, err := operator.Recover(cmd.Context(), a.api, id, flags.rounds(a))
 		if err != nil {
 			return err
 		}
-		if ai.agent != nil && !plan.DryRun {
+		if ai.isReady() && !plan.DryRun {
 			return ai.finishRecover(cmd.Context(), plan)
 		}
 		if err := a.printPlan(plan); err != nil || plan.DryRun || plan.Retried > 0 || plan.Left == 0 {
@@ -81,40 +90,6 @@ It returns at once. It exits 1 if jobs have failed and none of them has a remedy
 		}
 		return exitFailure
 	})
-}
-
-// recoverOnce makes one round of recovery. The hook runs only if there is something to retry.
-func (a *app) recoverOnce(ctx context.Context, id int64, flags *recoverFlags) (*wire.Recovered, error) {
-	request := flags.RecoverRequest
-	request.RetryUnknown = request.RetryUnknown || flags.hook != ""
-	round := func(request wire.RecoverRequest) (*wire.Recovered, error) {
-		ctx, cancel := context.WithTimeout(ctx, callTimeout)
-		defer cancel()
-		return a.api.RecoverWorkflow(ctx, id, request)
-	}
-	if flags.hook == "" || request.DryRun {
-		return round(request)
-	}
-	call, cancel := context.WithTimeout(ctx, callTimeout)
-	defer cancel()
-	orphans, err := a.api.SyncWorkflowStatus(call, id, client.SyncWorkflowStatusParams{})
-	if err != nil {
-		return nil, err
-	}
-	trial := request
-	trial.DryRun = true
-	plan, err := round(trial)
-	if err == nil && plan.Retried > 0 {
-		if err := a.runRecoveryHook(ctx, id, flags.hook); err != nil {
-			return nil, err
-		}
-		plan, err = round(request)
-	}
-	if err != nil {
-		return nil, err
-	}
-	plan.DryRun, plan.Orphans = false, *orphans
-	return plan, nil
 }
 
 // runRecoveryHook gives the command the workflow's id as its last argument, unless it picks that up by itself.
@@ -151,6 +126,12 @@ func (a *app) chatter() io.Writer {
 	return os.Stdout
 }
 
+// printRound tells of a round that is not the command's last word.
+func (a *app) printRound(plan *wire.Recovered) {
+	fmt.Fprintln(a.chatter(), term.Text(describePlan(plan)))
+}
+
+// printPlan tells of a round, and what to type next.
 func (a *app) printPlan(plan *wire.Recovered) error {
 	printWarnings(plan.Orphans.Warnings)
 	text, id := describePlan(plan), plan.WorkflowID

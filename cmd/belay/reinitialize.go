@@ -3,12 +3,10 @@ package main
 import (
 	"context"
 	"fmt"
-	"os"
-	"strings"
 
 	"github.com/spf13/cobra"
 
-	"github.com/belay-hpc/belay/sdk/client"
+	"github.com/belay-hpc/belay/daemon/operator"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
@@ -26,38 +24,12 @@ interrupted, and everything downstream. Jobs that failed stay so.`,
 	dryRun := cmd.Flags().Bool("dry-run", false, "say what would be reset, and change nothing")
 	force := cmd.Flags().Bool("force", false, "go ahead although inputs are missing, or jobs are running, which are killed")
 	return a.onWorkflow(cmd, func(ctx context.Context, id int64, _ []string) error {
-		done, err := a.reinitialize(ctx, id, *dryRun, *force)
-		if err != nil {
+		done, warnings, err := operator.Reinitialize(ctx, a.api, id, *dryRun, *force)
+		if printWarnings(warnings); err != nil {
 			return err
 		}
 		return a.printReinitialized(ctx, done)
 	})
-}
-
-func (a *app) reinitialize(ctx context.Context, id int64, dryRun, force bool) (*wire.Reinitialized, error) {
-	w, err := a.api.GetWorkflow(ctx, id)
-	if err != nil {
-		return nil, err
-	}
-	stats, labels, err := a.statFiles(ctx, id, w.SubmissionDirectory, true)
-	if err != nil {
-		return nil, err
-	}
-	if _, err := os.Stat(w.SubmissionDirectory); err != nil && w.SubmissionDirectory != "" && len(stats.Files) > 0 && !force {
-		return nil, badInput("the workflow's folder cannot be seen from here, so all its outputs would seem gone: %w", err)
-	}
-	if !force {
-		plan, err := a.api.UpdateFileStats(ctx, id, client.UpdateFileStatsParams{RecordOnly: new(true), DryRun: new(true)}, stats)
-		if err != nil {
-			return nil, err
-		}
-		if err := refuseMissing(labelsOf(plan.MissingFiles, labels)); err != nil && !dryRun {
-			return nil, err
-		} else if err != nil {
-			printWarnings([]string{strings.Join(strings.Fields(err.Error()), " ")})
-		}
-	}
-	return a.api.ReinitializeWorkflow(ctx, id, client.ReinitializeWorkflowParams{DryRun: &dryRun, Force: &force}, stats)
 }
 
 func (a *app) printReinitialized(ctx context.Context, done *wire.Reinitialized) error {

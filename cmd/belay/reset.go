@@ -5,14 +5,12 @@ import (
 	"context"
 	"fmt"
 	"os"
-	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/belay-hpc/belay/cmd/belay/term"
-	"github.com/belay-hpc/belay/sdk/client"
-	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/daemon/operator"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
@@ -26,14 +24,14 @@ Earlier attempts and their logs stay. A canceled workflow can be run again after
 		Example: "  belay workflows reset-status 1 --failed-only\n  belay workflows reset-status 1 --force --no-prompts",
 	}
 	flags := cmd.Flags()
-	failedOnly := flags.Bool("failed-only", false, "only failed, canceled, terminated and pending_failed jobs, and what depends on them")
-	force := flags.Bool("force", false, "go ahead while jobs are pending or running; those that are reset are killed")
-	reinitialize := flags.BoolP("reinitialize", "r", false, "then reinitialize, which also resets the jobs that are out of date")
+	var request operator.Reset
+	flags.BoolVar(&request.FailedOnly, "failed-only", false, "only failed, canceled, terminated and pending_failed jobs, and what depends on them")
+	flags.BoolVar(&request.Force, "force", false, "go ahead while jobs are pending or running; those that are reset are killed")
+	flags.BoolVarP(&request.Reinitialize, "reinitialize", "r", false, "then reinitialize, which also resets the jobs that are out of date")
 	noPrompts := flags.Bool("no-prompts", false, "do not ask first")
 	return a.onWorkflow(cmd, func(ctx context.Context, id int64, _ []string) error {
-		params := client.ResetJobStatusParams{FailedOnly: failedOnly, Force: force}
 		if !*noPrompts && term.IsTerminal(os.Stdin) && term.IsTerminal(os.Stderr) {
-			plan, err := a.api.ResetJobStatus(ctx, id, params, wire.ResetRequest{DryRun: true})
+			plan, err := request.Preview(ctx, a.api, id)
 			if err != nil {
 				return err
 			}
@@ -42,39 +40,12 @@ Earlier attempts and their logs stay. A canceled workflow can be run again after
 				return exitFailure
 			}
 		}
-		reset, err := a.api.ResetJobStatus(ctx, id, params, wire.ResetRequest{})
+		reset, err := request.Apply(ctx, a.api, id)
 		if err != nil {
 			return err
 		}
-		outdated, err := a.beginRun(ctx, id, *reinitialize, *force)
-		if err != nil {
-			return fmt.Errorf("reset %s, but could not begin the new run: %w", workflow.Count(reset.UpdatedCount, "job"), err)
-		}
-		for _, job := range outdated {
-			reset.Reset = append(reset.Reset, job.JobID)
-		}
-		slices.Sort(reset.Reset)
-		reset.Reset = slices.Compact(reset.Reset)
-		reset.UpdatedCount = len(reset.Reset)
 		return a.print(reset, "Reset %s of workflow %d. Start it with `belay run %[2]d`.", workflow.Count(reset.UpdatedCount, "job"), id)
 	})
-}
-
-// beginRun gives a workflow its next run, and returns the jobs that reinitializing it has reset.
-func (a *app) beginRun(ctx context.Context, id int64, reinitialize, force bool) ([]wire.ResetJob, error) {
-	w, err := a.api.GetWorkflow(ctx, id)
-	if err == nil && (!reinitialize || w.IsCanceled || w.IsArchived) {
-		// The jobs have been checked, and an allocation that lingers will take the new run's.
-		_, err = a.api.ResetWorkflowStatus(ctx, id, client.ResetWorkflowStatusParams{Force: new(true)})
-	}
-	if err != nil || !reinitialize {
-		return nil, err
-	}
-	done, err := a.reinitialize(ctx, id, false, force)
-	if err != nil {
-		return nil, err
-	}
-	return done.ResetJobs, nil
 }
 
 // agrees asks the person at the terminal. Anything but a yes is a no.

@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/belay-hpc/belay/sdk/client"
+	"github.com/belay-hpc/belay/daemon/operator"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
@@ -45,12 +45,7 @@ func jobsResolveCommand(a *app) *cobra.Command {
 		if err != nil {
 			return err
 		}
-		request := wire.ResolveRequest{DryRun: *dryRun}
-		for _, job := range jobs {
-			decision.JobID = job.ID
-			request.Resolutions = append(request.Resolutions, decision)
-		}
-		resolved, err := a.api.ResolveFailures(ctx, jobs[0].WorkflowID, request)
+		resolved, err := operator.Resolve(ctx, a.api, jobs, decision, *dryRun)
 		if err != nil {
 			return err
 		}
@@ -90,29 +85,19 @@ func (a *app) jobsToResolve(ctx context.Context, args []string, all bool) ([]wir
 	if err != nil {
 		return nil, err
 	}
+	if all && len(args) > 1 {
+		return nil, badInput("name jobs or give --all, not both")
+	}
 	if all {
-		return a.allToResolve(ctx, id, args[1:])
+		return operator.PendingFailedJobs(ctx, a.api, id)
 	}
 	var jobs []wire.Job
 	for _, name := range args[1:] {
-		job, err := a.findJob(ctx, id, name)
+		job, err := operator.FindJob(ctx, a.api, id, name)
 		if err != nil {
 			return nil, err
 		}
 		jobs = append(jobs, *job)
 	}
 	return jobs, nil
-}
-
-func (a *app) allToResolve(ctx context.Context, id int64, names []string) ([]wire.Job, error) {
-	if len(names) > 0 {
-		return nil, badInput("name jobs or give --all, not both")
-	}
-	jobs, err := client.All(func(offset int64) (*wire.Page[wire.Job], error) {
-		return a.api.ListJobs(ctx, client.ListJobsParams{WorkflowID: id, Statuses: &[]string{workflow.PendingFailed.String()}, Offset: &offset})
-	})
-	if err == nil && len(jobs) == 0 {
-		err = badInput("workflow %d has no pending_failed job", id)
-	}
-	return jobs, err
 }

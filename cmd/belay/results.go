@@ -5,6 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/belay-hpc/belay/daemon/operator"
 	"github.com/belay-hpc/belay/sdk/client"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
@@ -23,7 +24,7 @@ func resultsListCommand(a *app) *cobra.Command {
 	return a.onWorkflow(cmd, func(ctx context.Context, id int64, _ []string) error {
 		params := client.ListResultsParams{WorkflowID: id, AllRuns: allRuns, JobID: optional(*jobID)}
 		if *failed {
-			params.Statuses = &failedStatuses
+			params.Statuses = operator.FailedStatuses()
 		}
 		results, err := client.All(func(offset int64) (*wire.Page[wire.Result], error) {
 			params.Offset = &offset

@@ -12,6 +12,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/belay-hpc/belay/daemon/operator"
 	"github.com/belay-hpc/belay/sdk/client"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
@@ -55,7 +56,7 @@ func crateExportCommand(a *app) *cobra.Command {
 			return err
 		}
 		path := cmp.Or(*output, filepath.Join(w.SubmissionDirectory, crateFile))
-		if info, _ := statFile("", path); info != nil && info.IsDir() { // writing reports what cannot be looked at
+		if info, _ := operator.StatFile("", path); info != nil && info.IsDir() { // writing reports what cannot be looked at
 			path = filepath.Join(path, crateFile)
 		}
 		return a.saveJSON(path, linkedData{"@context": "https://w3id.org/ro/crate/1.1/context", "@graph": graph}, fmt.Sprintf("%d entities", len(graph)))
@@ -101,7 +102,7 @@ func describeData(entity linkedData, dir, id string) {
 	if err != nil || uri.Scheme != "" && uri.Scheme != "file" {
 		return
 	}
-	switch info, _ := statFile(dir, uri.Path); {
+	switch info, _ := operator.StatFile(dir, uri.Path); {
 	case info == nil:
 		printWarnings([]string{"the crate lists " + uri.Path + ", which cannot be found"})
 	case info.IsDir():

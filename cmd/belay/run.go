@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/belay-hpc/belay/cmd/belay/term"
+	"github.com/belay-hpc/belay/daemon/operator"
 	"github.com/belay-hpc/belay/sdk/spec"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
@@ -87,7 +88,7 @@ pending_failed jobs hold the workflow up.`,
 		if err != nil {
 			return err
 		}
-		return a.follow(cmd.Context(), submitted.WorkflowID, false, interrupts)
+		return newFollower(a, submitted.WorkflowID, false).follow(cmd.Context(), interrupts)
 	})
 }
 
@@ -119,7 +120,7 @@ func (a *app) submit(ctx context.Context, fileOrID string, flags *launchFlags) (
 		return nil, err
 	}
 	if id, err := strconv.ParseInt(fileOrID, 10, 64); err == nil {
-		if err := a.checkInputs(ctx, id, flags.force); err != nil {
+		if err := operator.CheckInputs(ctx, a.api, id, flags.force); err != nil {
 			return nil, err
 		}
 		return a.api.StartWorkflow(ctx, id, start)
@@ -128,7 +129,7 @@ func (a *app) submit(ctx context.Context, fileOrID string, flags *launchFlags) (
 	if err != nil {
 		return nil, badInputError{err}
 	}
-	if err := checkFileInputs(&bundle, w, flags.force); err != nil {
+	if err := operator.CheckFileInputs(&bundle, w, flags.force); err != nil {
 		return nil, err
 	}
 	return a.submitBundle(ctx, bundle, &start)

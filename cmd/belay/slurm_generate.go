@@ -11,6 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/belay-hpc/belay/daemon/operator"
 	"github.com/belay-hpc/belay/daemon/provision"
 	"github.com/belay-hpc/belay/sdk/spec"
 	"github.com/belay-hpc/belay/sdk/wire"
@@ -169,7 +170,7 @@ func submitSlurmCommand(a *app) *cobra.Command {
 		// It stays in the file's folder, which is where its sub-workflows are looked for.
 		g.bundle.Main += ".slurm.json"
 		g.bundle.Files[g.bundle.Main] = string(text)
-		if err := checkFileInputs(&g.bundle, g.file, launch.force); err != nil {
+		if err := operator.CheckFileInputs(&g.bundle, g.file, launch.force); err != nil {
 			return err
 		}
 		submitted, err := a.submitBundle(ctx, g.bundle, &start)

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/belay-hpc/belay/cmd/belay/term"
+	"github.com/belay-hpc/belay/daemon/operator"
 	"github.com/belay-hpc/belay/sdk/client"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
@@ -79,7 +80,7 @@ func (a *app) summarize(ctx context.Context, status *wire.WorkflowStatus) error 
 }
 
 func (a *app) printFailures(ctx context.Context, out io.Writer, id int64) error {
-	failures, err := a.api.ListResults(ctx, client.ListResultsParams{WorkflowID: id, Statuses: &failedStatuses, Limit: new(int64(summaryFailures))})
+	failures, err := a.api.ListResults(ctx, client.ListResultsParams{WorkflowID: id, Statuses: operator.FailedStatuses(), Limit: new(int64(summaryFailures))})
 	if err != nil {
 		return err
 	}
@@ -105,8 +106,6 @@ func printStderr(out io.Writer, stderr string, most int) {
 		}
 	}
 }
-
-var failedStatuses = []string{workflow.Failed.String(), workflow.Terminated.String()}
 
 var plainWord = regexp.MustCompile(`^\w[\w.=+-]*$`)
 

@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/belay-hpc/belay/cmd/belay/term"
+	"github.com/belay-hpc/belay/daemon/operator"
 	"github.com/belay-hpc/belay/sdk/client"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
@@ -39,7 +40,7 @@ With --list or -f json it prints the groups and asks nothing.`,
 	}
 	list := cmd.Flags().Bool("list", false, "print the groups, and ask nothing")
 	return a.onWorkflow(cmd, func(ctx context.Context, id int64, _ []string) error {
-		queue, err := a.wholeQueue(ctx, id)
+		queue, err := operator.FailureGroups(ctx, a.api, id)
 		switch {
 		case err != nil:
 			return err
@@ -69,20 +70,6 @@ With --list or -f json it prints the groups and asks nothing.`,
 		return a.print(nil, "\nRetried %s, failed %d and left %d. Follow it with `belay watch %d`.",
 			workflow.Count(done.Retried, "job"), done.Failed, max(queue.TotalJobs-done.Retried-done.Failed, 0), id)
 	})
-}
-
-func (a *app) wholeQueue(ctx context.Context, id int64) (*wire.Triage, error) {
-	groups := []wire.FailureGroup{}
-	for offset := 0; ; {
-		page, err := a.api.ListFailureGroups(ctx, id, client.ListFailureGroupsParams{Offset: new(int64(offset)), Limit: new(int64(200))})
-		if err != nil {
-			return nil, err
-		}
-		if groups, offset = append(groups, page.Groups...), page.NextOffset; offset == 0 {
-			page.Groups = groups
-			return page, nil
-		}
-	}
 }
 
 func describeGroup(g wire.FailureGroup) string {
@@ -119,7 +106,7 @@ type triageSession struct {
 // decide asks about a group until it is decided or skipped. A script's wrong answer ends it, or its next would be taken for this group's.
 func (s *triageSession) decide(ctx context.Context, group wire.FailureGroup) error {
 	choices := "[r]etry, [f]ail, [S]kip or [q]uit"
-	if wholeSuggestion(group) != nil {
+	if operator.WholeSuggestion(group) != nil {
 		choices = "[a]ccept, " + choices
 	}
 	for {
@@ -153,14 +140,6 @@ func (s *triageSession) send(ctx context.Context, c wire.Classification) error {
 	return err
 }
 
-// wholeSuggestion is the one that is for all of the group's jobs, if there is one.
-func wholeSuggestion(group wire.FailureGroup) *wire.Decision {
-	if len(group.Suggestions) == 1 && group.Suggestions[0].Count == group.Count {
-		return &group.Suggestions[0].Decision
-	}
-	return nil
-}
-
 // parseAnswer gives nil for a skip.
 func parseAnswer(line string, group wire.FailureGroup) (*wire.Decision, error) {
 	words := strings.Fields(line)
@@ -174,7 +153,7 @@ func parseAnswer(line string, group wire.FailureGroup) (*wire.Decision, error) {
 	case "q", "quit":
 		return nil, errQuit
 	case "a", "accept":
-		if decision = wholeSuggestion(group); decision == nil {
+		if decision = operator.WholeSuggestion(group); decision == nil {
 			return nil, badInput("no suggestion is for all of this group")
 		}
 		return decision, nil

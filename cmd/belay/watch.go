@@ -2,13 +2,11 @@ package main
 
 import (
 	"context"
-	"fmt"
 
 	"github.com/spf13/cobra"
 
-	"github.com/belay-hpc/belay/cmd/belay/term"
+	"github.com/belay-hpc/belay/daemon/operator"
 	"github.com/belay-hpc/belay/sdk/wire"
-	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
 func init() { register("", watchCommand) }
@@ -37,24 +35,27 @@ workflow comes to a stop.
 		if err := ai.prepare(ctx, id); err != nil {
 			return err
 		}
-		f := &follower{app: a, id: id, throughTriage: true}
+		f, rounds := newFollower(a, id, true), flags.rounds(a)
 		switch {
 		case flags.DryRun:
-			plan, err := a.recoverOnce(ctx, id, flags)
+			plan, err := operator.Recover(ctx, a.api, id, rounds)
 			if err != nil {
 				return err
 			}
 			return a.printPlan(plan)
 		case *recovers:
-			if err := f.turnRecoveryOn(cmd, flags); err != nil {
+			policy := rounds.Policy(cmd.Flags().Changed("max-retries"))
+			round, err := operator.KeepRecovering(cmd.Context(), a.api, id, rounds, policy, func(plan *wire.Recovered) { a.printRound(plan) })
+			if err != nil {
 				return err
 			}
+			f.tryAtStop(round)
 		}
 		if err := a.autoSchedule(ctx, id, scheduling); err != nil {
 			return err
 		}
-		if ai.agent != nil {
-			f.atStop = append(f.atStop, ai.atStop)
+		if ai.isReady() {
+			f.tryAtStop(ai.atStop)
 		}
 		return f.follow(cmd.Context(), catchInterrupts())
 	})
@@ -70,37 +71,4 @@ func checkWatchFlags(cmd *cobra.Command, flags *recoverFlags, recovers bool) err
 		return badInput("--max-retries cannot be below 0")
 	}
 	return flags.check(cmd)
-}
-
-// turnRecoveryOn sets the policy, recovers what has failed already, and has the follower do so at each stop.
-func (f *follower) turnRecoveryOn(cmd *cobra.Command, flags *recoverFlags) error {
-	ctx, cancel := context.WithTimeout(cmd.Context(), callTimeout)
-	defer cancel()
-	policy := workflow.Recovery{Enabled: new(true), MemoryMultiplier: flags.MemoryMultiplier, RuntimeMultiplier: flags.RuntimeMultiplier}
-	if cmd.Flags().Changed("max-retries") {
-		policy.MaxEscalations, policy.MaxLosses = flags.MaxRetries, flags.MaxRetries
-	}
-	if _, err := f.api.UpdateRecoveryPolicy(ctx, f.id, policy); err != nil {
-		return err
-	}
-	status, err := f.api.GetWorkflowStatus(ctx, f.id)
-	if err != nil {
-		return err
-	}
-	round := func(ctx context.Context, status *wire.WorkflowStatus) (bool, error) {
-		if status.IsCanceled || status.IsArchived || status.Jobs(workflow.Failed, workflow.Terminated, workflow.PendingFailed) == 0 {
-			return false, nil
-		}
-		plan, err := f.recoverOnce(ctx, f.id, flags)
-		if err != nil {
-			return false, err
-		}
-		fmt.Fprintln(f.chatter(), term.Text(describePlan(plan)))
-		return plan.Retried > 0, nil
-	}
-	f.atStop = append(f.atStop, round)
-	if status.State == wire.StateRunning {
-		_, err = round(cmd.Context(), status)
-	}
-	return err
 }

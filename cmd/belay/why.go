@@ -5,6 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/belay-hpc/belay/daemon/operator"
 	"github.com/belay-hpc/belay/sdk/client"
 )
 
@@ -18,7 +19,7 @@ func whyCommand(a *app) *cobra.Command {
 	}, func(ctx context.Context, id int64, rest []string) error {
 		var params client.WhyParams
 		if len(rest) > 0 {
-			job, err := a.findJob(ctx, id, rest[0])
+			job, err := operator.FindJob(ctx, a.api, id, rest[0])
 			if err != nil {
 				return err
 			}

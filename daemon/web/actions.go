@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/http"
 
+	"github.com/belay-hpc/belay/daemon/operator"
 	"github.com/belay-hpc/belay/sdk/client"
 	"github.com/belay-hpc/belay/sdk/wire"
 )
@@ -47,15 +48,11 @@ func (v *visit) triage() (*page, error) {
 func (v *visit) decide() (*page, error) {
 	c := wire.Classification{JobID: v.number("job_id"), GroupID: v.Form.Get("group_id")}
 	c.Action, c.Reason = wire.Choice(v.Form.Get("action")), v.Form.Get("reason")
-	var err error
-	if text := v.text("memory"); text != nil && c.Action == wire.ChoiceRetry {
-		err = c.Memory.UnmarshalText([]byte(*text))
-	}
-	if text := v.text("runtime"); text != nil && c.Action == wire.ChoiceRetry {
-		err = cmp.Or(err, c.Runtime.UnmarshalText([]byte(*text)))
-	}
-	if err != nil {
-		return nil, refusal(http.StatusBadRequest, "%v", err)
+	if c.Action == wire.ChoiceRetry {
+		var err error
+		if c.Memory, c.Runtime, err = operator.ParseAmounts(v.Form.Get("memory"), v.Form.Get("runtime")); err != nil {
+			return nil, refusal(http.StatusBadRequest, "%v", err)
+		}
 	}
 	done, err := v.api.ClassifyFailures(v.ctx, v.id, wire.ClassifyRequest{Classifications: []wire.Classification{c}, Agent: "the dashboard"})
 	switch {
@@ -83,7 +80,7 @@ func (v *visit) cancel() (*page, error) {
 
 func (v *visit) askRecover() (*page, error) {
 	h, statusErr := v.heading("")
-	plan, planErr := v.api.RecoverWorkflow(v.ctx, v.id, wire.RecoverRequest{DryRun: true})
+	plan, planErr := operator.Recover(v.ctx, v.api, v.id, operator.Recovery{RecoverRequest: wire.RecoverRequest{DryRun: true}})
 	if err := cmp.Or(statusErr, planErr); err != nil {
 		return nil, err
 	}
@@ -99,7 +96,7 @@ func (v *visit) askRecover() (*page, error) {
 }
 
 func (v *visit) recover() (*page, error) {
-	plan, err := v.api.RecoverWorkflow(v.ctx, v.id, wire.RecoverRequest{RetryUnknown: v.Form.Has("retry_unknown")})
+	plan, err := operator.Recover(v.ctx, v.api, v.id, operator.Recovery{RecoverRequest: wire.RecoverRequest{RetryUnknown: v.Form.Has("retry_unknown")}})
 	if err != nil {
 		return nil, err
 	}

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/belay-hpc/belay/daemon/operator"
 	"github.com/belay-hpc/belay/sdk/client"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
@@ -130,7 +131,7 @@ func (s *server) results(ctx context.Context, in resultsArgs) (*wire.Page[wire.R
 		AllRuns: new(in.AllRuns || in.RunID != 0), SortBy: optional(in.SortBy), ReverseSort: &in.ReverseSort, Offset: &in.Offset, Limit: in.limit(),
 	}
 	if in.FailedOnly && in.Status == "" {
-		params.Statuses = &[]string{workflow.Failed.String(), workflow.Terminated.String()}
+		params.Statuses = operator.FailedStatuses()
 	}
 	page, err := s.API.ListResults(ctx, params)
 	return mapPage(page, func(r wire.Result) wire.Result {

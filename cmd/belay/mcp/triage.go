@@ -1,10 +1,10 @@
 package mcp
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 
+	"github.com/belay-hpc/belay/daemon/operator"
 	"github.com/belay-hpc/belay/sdk/client"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
@@ -25,15 +25,8 @@ type amounts struct {
 	Runtime string `json:"runtime,omitempty" jsonschema:"Such as 2h or PT2H."`
 }
 
-func (a amounts) parse() (memory workflow.Memory, runtime workflow.Duration, err error) {
-	var memoryErr, runtimeErr error
-	if a.Memory != "" {
-		memory, memoryErr = workflow.ParseMemory(a.Memory)
-	}
-	if a.Runtime != "" {
-		runtime, runtimeErr = workflow.ParseDuration(a.Runtime)
-	}
-	return memory, runtime, cmp.Or(memoryErr, runtimeErr)
+func (a amounts) parse() (workflow.Memory, workflow.Duration, error) {
+	return operator.ParseAmounts(a.Memory, a.Runtime)
 }
 
 type classification struct {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 
+	"github.com/belay-hpc/belay/daemon/operator"
 	"github.com/belay-hpc/belay/sdk/client"
 	"github.com/belay-hpc/belay/sdk/wire"
 )
@@ -88,9 +89,9 @@ func (s *server) summarize(ctx context.Context, in ofWorkflow) (*summary, error)
 }
 
 func (s *server) recover(ctx context.Context, in recoverArgs) (*wire.Recovered, error) {
-	plan, err := s.API.RecoverWorkflow(ctx, in.WorkflowID, wire.RecoverRequest{
+	plan, err := operator.Recover(ctx, s.API, in.WorkflowID, operator.Recovery{RecoverRequest: wire.RecoverRequest{
 		DryRun: in.DryRun, MemoryMultiplier: in.MemoryMultiplier, RuntimeMultiplier: in.RuntimeMultiplier, RetryUnknown: in.RetryUnknown,
-	})
+	}})
 	if err != nil {
 		return nil, err
 	}

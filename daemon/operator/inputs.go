@@ -1,4 +1,4 @@
-package main
+package operator
 
 import (
 	"context"
@@ -16,8 +16,8 @@ import (
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
-// statFile looks at a path of a workflow whose jobs run in dir.
-func statFile(dir, path string) (fs.FileInfo, error) {
+// StatFile looks at a path of a workflow whose jobs run in dir. It gives nil and no error if nothing is there.
+func StatFile(dir, path string) (fs.FileInfo, error) {
 	if !filepath.IsAbs(path) {
 		path = filepath.Join(dir, path)
 	}
@@ -38,23 +38,23 @@ func refuseMissing(missing []string) error {
 	if len(missing) > shown {
 		list += fmt.Sprintf("\n  and %d more", len(missing)-shown)
 	}
-	return badInput("missing %s that no job produces:\n  %s\nProvide what is missing, or add --force to go ahead without.", workflow.Count(len(missing), "input"), list)
+	return refuse("missing %s that no job produces:\n  %s\nProvide what is missing, or add --force to go ahead without.", workflow.Count(len(missing), "input"), list)
 }
 
-// checkFileInputs checks the inputs of a file that is about to start, and notes their times in its bundle for a later reinitialize.
-func checkFileInputs(bundle *spec.Bundle, w *spec.Workflow, force bool) error {
+// CheckFileInputs checks the inputs of a file that is about to start, and notes their times in its bundle for a later reinitialize.
+func CheckFileInputs(bundle *spec.Bundle, w *spec.Workflow, force bool) error {
 	if len(w.Files)+len(w.UserData) == 0 {
 		return nil
 	}
 	graph, err := w.Expand()
 	if err != nil {
-		return badInputError{err}
+		return refuse("%v", err)
 	}
 	var missing []string
 	files, data := graph.Inputs()
 	bundle.FileTimes = map[string]float64{}
 	for _, file := range files {
-		if info, _ := statFile("", file.Path); info != nil { // what cannot be looked at is missing to a job too
+		if info, _ := StatFile("", file.Path); info != nil { // what cannot be looked at is missing to a job too
 			bundle.FileTimes[file.Path] = wire.Mtime(info)
 		} else {
 			missing = append(missing, "file "+file.Name+": "+file.Path)
@@ -72,20 +72,20 @@ func checkFileInputs(bundle *spec.Bundle, w *spec.Workflow, force bool) error {
 }
 
 // statFiles looks at the files of a stored workflow whose jobs run in dir, or at just those that no job writes.
-func (a *app) statFiles(ctx context.Context, id int64, dir string, withOutputs bool) (stats wire.FileStats, labels map[int64]string, err error) {
+func statFiles(ctx context.Context, api *client.Client, id int64, dir string, withOutputs bool) (stats wire.FileStats, labels map[int64]string, err error) {
 	stats.Files, labels = []wire.FileStat{}, map[int64]string{}
 	for _, isOutput := range []bool{false, true} {
 		if isOutput && !withOutputs {
 			break
 		}
 		files, err := client.All(func(offset int64) (*wire.Page[wire.File], error) {
-			return a.api.ListFiles(ctx, client.ListFilesParams{WorkflowID: id, Offset: &offset, IsOutput: &isOutput})
+			return api.ListFiles(ctx, client.ListFilesParams{WorkflowID: id, Offset: &offset, IsOutput: &isOutput})
 		})
 		if err != nil {
 			return stats, nil, err
 		}
 		for _, file := range files {
-			info, err := statFile(dir, file.Path)
+			info, err := StatFile(dir, file.Path)
 			if err != nil && isOutput {
 				return stats, nil, err // it may well be there, so its job must not be reset
 			}
@@ -106,19 +106,19 @@ func labelsOf(ids []int64, labels map[int64]string) (found []string) {
 	return found
 }
 
-// checkInputs does for a stored workflow what checkFileInputs does for a file.
-func (a *app) checkInputs(ctx context.Context, id int64, force bool) error {
-	w, err := a.api.GetWorkflow(ctx, id)
+// CheckInputs does for a stored workflow what CheckFileInputs does for a file.
+func CheckInputs(ctx context.Context, api *client.Client, id int64, force bool) error {
+	w, err := api.GetWorkflow(ctx, id)
 	if err != nil || w.IsArchived || w.IsCanceled || w.State == wire.StateCompleted || w.State == wire.StateRunning {
 		return err
 	}
-	stats, labels, err := a.statFiles(ctx, id, "", false)
+	stats, labels, err := statFiles(ctx, api, id, "", false)
 	if err != nil {
 		return err
 	}
 	var missing []string
 	if len(stats.Files) > 0 {
-		changes, err := a.api.UpdateFileStats(ctx, id, client.UpdateFileStatsParams{RecordOnly: new(true)}, stats)
+		changes, err := api.UpdateFileStats(ctx, id, client.UpdateFileStatsParams{RecordOnly: new(true)}, stats)
 		if err != nil {
 			return err
 		}
