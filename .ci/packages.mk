@@ -17,14 +17,14 @@ generate-docs: build/manual
 	env -i $< write-docs docs
 
 install: build build/manual
-	cmd/belay/packaging/stage '$(DESTDIR)$(abspath $(PREFIX:~/%=$(HOME)/%))' '$(abspath $(PREFIX:~/%=$(HOME)/%))' bin/belay
+	.ci/packaging/stage '$(DESTDIR)$(abspath $(PREFIX:~/%=$(HOME)/%))' '$(abspath $(PREFIX:~/%=$(HOME)/%))' bin/belay
 
 dist: $(call tool,nfpm) build/manual
-	cmd/belay/packaging/dist $< $(VERSION) $(ARCHES)
+	.ci/packaging/dist $< $(VERSION) $(ARCHES)
 
 # Needs dpkg, rpm and systemd.
 test-packages: dist
-	cmd/belay/packaging/check
+	.ci/packaging/check
 
 govulncheck: $(call tool,govulncheck)
 	$< $(if $(VULNDB),-db $(VULNDB)) ./...

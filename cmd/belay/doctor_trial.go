@@ -10,7 +10,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/belay-hpc/belay/cmd/belay/doctor"
+	"github.com/belay-hpc/belay/cmd/belay/cli/doctor"
 	"github.com/belay-hpc/belay/sdk/client"
 	"github.com/belay-hpc/belay/sdk/wire"
 )

@@ -8,7 +8,7 @@ import (
 	"net/http"
 	"os"
 
-	"github.com/belay-hpc/belay/cmd/belay/term"
+	"github.com/belay-hpc/belay/cmd/belay/cli/term"
 	"github.com/belay-hpc/belay/sdk/client"
 )
 

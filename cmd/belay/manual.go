@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/belay-hpc/belay/cmd/belay/manual"
+	"github.com/belay-hpc/belay/cmd/belay/cli/manual"
 )
 
 // The Makefile builds these in, since only package main has the tree of commands. No release has them.

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"os"
 
-	"github.com/belay-hpc/belay/cmd/belay/term"
+	"github.com/belay-hpc/belay/cmd/belay/cli/term"
 )
 
 func (a *app) isJSON() bool { return a.format == "json" }

@@ -15,7 +15,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/belay-hpc/belay/cmd/belay/term"
+	"github.com/belay-hpc/belay/cmd/belay/cli/term"
 	"github.com/belay-hpc/belay/config"
 	"github.com/belay-hpc/belay/plugins"
 	"github.com/belay-hpc/belay/sdk/launch"

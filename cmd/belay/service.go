@@ -14,8 +14,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/belay-hpc/belay/cmd/belay/doctor"
-	"github.com/belay-hpc/belay/cmd/belay/packaging"
+	"github.com/belay-hpc/belay/cmd/belay/cli/doctor"
+	"github.com/belay-hpc/belay/cmd/belay/cli/unitfile"
 	"github.com/belay-hpc/belay/config"
 	"github.com/belay-hpc/belay/daemon/auth"
 )
@@ -81,11 +81,11 @@ func serviceInstallCommand(a *app) *cobra.Command {
 		Use: "install", Short: "Write a service and a socket unit", Args: cobra.NoArgs,
 		Long: `Write a service and a socket unit, and print the commands that start them. A user's
 service keeps this command's state folder, configuration file, PATH, SLURM_CONF and
-DOCKER_HOST, and runs on this host only. The system's keeps its state in ` + packaging.SystemHome + ".",
+DOCKER_HOST, and runs on this host only. The system's keeps its state in ` + unitfile.SystemHome + ".",
 		Example: "  belay service install --user\n  sudo belay service install --system",
 	}
 	scope := addScopeFlags(cmd)
-	account := cmd.Flags().String("run-as", packaging.DefaultAccount, "the account of the system's service")
+	account := cmd.Flags().String("run-as", unitfile.DefaultAccount, "the account of the system's service")
 	cmd.RunE = func(*cobra.Command, []string) error {
 		if *account == "" || (cmd.Flags().Changed("run-as") && !scope.isSystem) {
 			return badInput("--run-as names the account of a --system service")
@@ -103,7 +103,7 @@ DOCKER_HOST, and runs on this host only. The system's keeps its state in ` + pac
 	return cmd
 }
 
-func (a *app) describeService(scope *serviceScope, account string) (s packaging.Service, err error) {
+func (a *app) describeService(scope *serviceScope, account string) (s unitfile.Service, err error) {
 	if _, err := a.config(); err != nil {
 		return s, err
 	}
@@ -117,7 +117,7 @@ func (a *app) describeService(scope *serviceScope, account string) (s packaging.
 		s.Environment = append(s.Environment, "BELAY_CONFIG="+path)
 	}
 	if scope.isSystem {
-		s.Account, s.Home = account, packaging.SystemHome
+		s.Account, s.Home = account, unitfile.SystemHome
 		return s, nil
 	}
 	for _, name := range []string{"PATH", "SLURM_CONF", "DOCKER_HOST", "XDG_CONFIG_HOME"} {
@@ -137,7 +137,7 @@ func (a *app) describeService(scope *serviceScope, account string) (s packaging.
 	return s, err
 }
 
-func (s *serviceScope) install(service packaging.Service) (change serviceChange, err error) {
+func (s *serviceScope) install(service unitfile.Service) (change serviceChange, err error) {
 	dir, err := s.unitDir()
 	if err != nil {
 		return change, err
@@ -150,8 +150,8 @@ func (s *serviceScope) install(service packaging.Service) (change serviceChange,
 	for name, text := range units {
 		files[filepath.Join(dir, name)] = text
 	}
-	if service.Account == packaging.DefaultAccount {
-		files[filepath.Join(s.root, sysusersFile)], change.Next = packaging.Sysusers, []string{"systemd-sysusers"}
+	if service.Account == unitfile.DefaultAccount {
+		files[filepath.Join(s.root, sysusersFile)], change.Next = unitfile.Sysusers, []string{"systemd-sysusers"}
 	} else if !s.isSystem {
 		change.Next = []string{"belay daemon stop"}
 	}
@@ -173,7 +173,7 @@ func (s *serviceScope) install(service packaging.Service) (change serviceChange,
 
 func refuseForeign(paths []string) error {
 	for _, path := range paths {
-		if text, err := os.ReadFile(path); err == nil && !bytes.HasPrefix(text, []byte(packaging.Mark)) {
+		if text, err := os.ReadFile(path); err == nil && !bytes.HasPrefix(text, []byte(unitfile.Mark)) {
 			return fmt.Errorf("belay did not write %s, so nothing was changed; move it away first", path)
 		}
 	}
@@ -205,7 +205,7 @@ func (s *serviceScope) uninstall() (change serviceChange, err error) {
 		return change, err
 	}
 	var paths []string
-	for _, name := range packaging.UnitNames() {
+	for _, name := range unitfile.UnitNames() {
 		paths = append(paths, filepath.Join(dir, name))
 		for _, target := range []string{"sockets", "default", "multi-user"} { // the links that enabled it
 			paths = append(paths, filepath.Join(dir, target+".target.wants", name))

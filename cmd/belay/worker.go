@@ -12,7 +12,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/belay-hpc/belay/cmd/belay/threads"
+	"github.com/belay-hpc/belay/cmd/belay/cli/threads"
 	"github.com/belay-hpc/belay/daemon/worker"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"

@@ -1,5 +1,5 @@
-// Package packaging holds what belay is installed with: its systemd units, and the recipes of its packages.
-package packaging
+// Package unitfile writes the text of belay's systemd units. Start with units.go.
+package unitfile
 
 import (
 	"embed"

@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/cobra/doc"
 
-	"github.com/belay-hpc/belay/cmd/belay/packaging"
+	"github.com/belay-hpc/belay/cmd/belay/cli/unitfile"
 )
 
 // WriteShellSupport writes man pages and completions where they go below a prefix.
@@ -29,9 +29,9 @@ func WriteShellSupport(root *cobra.Command, prefix string) error {
 
 // WriteUnits writes the system's units and every user's below a prefix, for a belay at the path binary.
 func WriteUnits(prefix, binary string) error {
-	files := map[string]string{"lib/sysusers.d/belay.conf": packaging.Sysusers}
-	for dir, service := range map[string]packaging.Service{
-		"lib/systemd/system/": {Binary: binary, Account: packaging.DefaultAccount, Home: packaging.SystemHome},
+	files := map[string]string{"lib/sysusers.d/belay.conf": unitfile.Sysusers}
+	for dir, service := range map[string]unitfile.Service{
+		"lib/systemd/system/": {Binary: binary, Account: unitfile.DefaultAccount, Home: unitfile.SystemHome},
 		"lib/systemd/user/":   {Binary: binary},
 	} {
 		units, err := service.Units()
