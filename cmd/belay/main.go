@@ -1,60 +1,48 @@
 // Command belay runs workflows of shell jobs, and finishes them whatever dies on the way.
+// This file lists the commands, and cli has a package for each section of their help.
 package main
 
 import (
 	"context"
-	"errors"
-	"fmt"
-	"net/http"
 	"os"
 
-	"github.com/belay-hpc/belay/cmd/belay/cli/term"
-	"github.com/belay-hpc/belay/sdk/client"
+	"github.com/spf13/cobra"
+
+	"github.com/belay-hpc/belay/cmd/belay/cli"
+	"github.com/belay-hpc/belay/cmd/belay/cli/about"
+	"github.com/belay-hpc/belay/cmd/belay/cli/admin"
+	"github.com/belay-hpc/belay/cmd/belay/cli/cluster"
+	"github.com/belay-hpc/belay/cmd/belay/cli/diagnose"
+	"github.com/belay-hpc/belay/cmd/belay/cli/inspect"
+	"github.com/belay-hpc/belay/cmd/belay/cli/run"
 )
 
-// Exit codes that scripts rely on.
-const (
-	exitFailure     exitCode = 1
-	exitBadInput    exitCode = 2
-	exitNeedsTriage exitCode = 3
-	exitInterrupted exitCode = 130
-)
+func main() {
+	os.Exit(int(execute(context.Background(), cli.Streams{In: os.Stdin, Out: os.Stdout, Err: os.Stderr}, os.Args[1:])))
+}
 
-// exitCode is an error that has been explained already.
-type exitCode int
+func execute(ctx context.Context, streams cli.Streams, args []string) cli.ExitCode {
+	a := &cli.App{Streams: streams}
+	return a.Execute(ctx, commands(a), args)
+}
 
-func (c exitCode) Error() string { return fmt.Sprintf("exit status %d", int(c)) }
-
-// badInputError is a mistake in what the user typed or wrote.
-type badInputError struct{ error }
-
-func (e badInputError) Unwrap() error { return e.error }
-
-func badInput(format string, args ...any) error { return badInputError{fmt.Errorf(format, args...)} }
-
-func main() { os.Exit(int(execute())) }
-
-func execute() exitCode {
-	defer profileCPU()()
-	a := new(app)
-	command, err := a.root().ExecuteContextC(context.Background())
-	if err == nil {
-		return 0
-	}
-	if code, explained := errors.AsType[exitCode](err); explained {
-		return code
-	}
-	fmt.Fprintln(os.Stderr, "belay:", term.Text(err.Error()))
-	if !a.parsed {
-		fmt.Fprintf(os.Stderr, "See `%s --help`.\n", command.CommandPath())
-		return exitBadInput
-	}
-	switch client.StatusCode(err) {
-	case http.StatusBadRequest, http.StatusNotFound, http.StatusUnprocessableEntity, http.StatusRequestEntityTooLarge:
-		return exitBadInput
-	}
-	if errors.As(err, new(badInputError)) {
-		return exitBadInput
-	}
-	return exitFailure
+func commands(a *cli.App) *cobra.Command {
+	root, workflows := a.Root(), inspect.Workflows(a)
+	workflows.AddCommand(run.Status(a), run.Cancel(a))
+	cli.AddSection(root, "Run workflows",
+		run.Run(a), run.Submit(a), run.Watch(a), run.Status(a), run.Logs(a), run.Cancel(a), run.Validate(a), run.UI(a))
+	cli.AddSection(root, "When something fails",
+		diagnose.Why(a), diagnose.Recover(a), diagnose.Triage(a), diagnose.Events(a), diagnose.Doctor(a), diagnose.MCP(a))
+	cli.AddSection(root, "Inspect and change",
+		workflows, inspect.Jobs(a), inspect.Results(a), inspect.Files(a), inspect.UserData(a), inspect.ResourceRequirements(a),
+		inspect.Actions(a), inspect.Schedules(a), inspect.Graph(a), inspect.Reports(a), inspect.ROCrate(a))
+	cli.AddSection(root, "Clusters and workers",
+		cluster.Worker(a), cluster.Workers(a), cluster.Allocations(a), cluster.Executors(a), cluster.Plugins(a), cluster.Plugin(),
+		cluster.HPC(a), cluster.Slurm(a), cluster.SubmitSlurm(a), cluster.Remote(a))
+	cli.AddSection(root, "Operate the daemon",
+		admin.Daemon(a), admin.Serve(a), admin.Service(a), admin.Config(a), admin.Backup(a), admin.Restore(a), admin.Prune(a),
+		admin.Users(a), admin.AccessGroups(a))
+	root.AddCommand(about.Version(a), about.Schema(a), about.OpenAPI(a))
+	root.AddCommand(manualCommands()...)
+	return root
 }

@@ -11,18 +11,14 @@ import (
 )
 
 // The Makefile builds these in, since only package main has the tree of commands. No release has them.
-func init() {
-	register("", func(*app) *cobra.Command {
-		return &cobra.Command{
-			Use: "write-docs DIR", Hidden: true, Args: cobra.ExactArgs(1),
-			RunE: func(cmd *cobra.Command, args []string) error { return manual.WriteDocs(cmd.Root(), args[0]) },
-		}
-	}, func(*app) *cobra.Command {
-		return &cobra.Command{
-			Use: "write-support DIR BINARY", Hidden: true, Args: cobra.ExactArgs(2),
-			RunE: func(cmd *cobra.Command, args []string) error {
-				return errors.Join(manual.WriteShellSupport(cmd.Root(), args[0]), manual.WriteUnits(args[0], args[1]))
-			},
-		}
-	})
+func manualCommands() []*cobra.Command {
+	return []*cobra.Command{{
+		Use: "write-docs DIR", Hidden: true, Args: cobra.ExactArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error { return manual.WriteDocs(cmd.Root(), args[0]) },
+	}, {
+		Use: "write-support DIR BINARY", Hidden: true, Args: cobra.ExactArgs(2),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			return errors.Join(manual.WriteShellSupport(cmd.Root(), args[0]), manual.WriteUnits(args[0], args[1]))
+		},
+	}}
 }

@@ -7,6 +7,7 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"io"
 	"slices"
 	"strings"
 	"time"
@@ -31,8 +32,10 @@ const (
 )
 
 // TriageTools are those that an agent needs to decide failures.
-var TriageTools = []string{
-	"list_pending_failed_jobs", "classify_and_resolve_failures", "get_workflow_status", "get_job_details", "get_job_logs", "why",
+func TriageTools() []string {
+	return []string{
+		"list_pending_failed_jobs", "classify_and_resolve_failures", "get_workflow_status", "get_job_details", "get_job_logs", "why",
+	}
 }
 
 // Options choose what a server offers.
@@ -49,16 +52,21 @@ type server struct {
 	protocol *protocol.Server
 }
 
-// Serve speaks on stdin and stdout until the client leaves.
-func Serve(ctx context.Context, options Options) error {
+// Serve reads requests from in and answers on out, until the client leaves.
+func Serve(ctx context.Context, in io.Reader, out io.Writer, options Options) error {
 	s := &server{options, protocol.NewServer(&protocol.Implementation{Name: "belay", Version: sdk.Version()}, &protocol.ServerOptions{Instructions: instructions})}
 	s.addTriageTools()
 	s.addWorkflowTools()
 	s.addJobTools()
 	s.addResourceTools()
 	s.addSpecTools()
-	return s.protocol.Run(ctx, &protocol.StdioTransport{})
+	return s.protocol.Run(ctx, &protocol.IOTransport{Reader: io.NopCloser(in), Writer: keepOpen{out}})
 }
+
+// keepOpen leaves the closing of a stream to its owner.
+type keepOpen struct{ io.Writer }
+
+func (keepOpen) Close() error { return nil }
 
 // tool describes one. quotes is set if its answer holds text that jobs wrote.
 type tool struct {
@@ -69,7 +77,7 @@ type tool struct {
 type agentKey struct{}
 
 func add[In, Out any](s *server, t tool, handle func(context.Context, In) (Out, error)) {
-	if (t.writes && s.ReadOnly) || (s.TriageOnly && !slices.Contains(TriageTools, t.name)) {
+	if (t.writes && s.ReadOnly) || (s.TriageOnly && !slices.Contains(TriageTools(), t.name)) {
 		return
 	}
 	described := &protocol.Tool{Name: t.name, Description: t.description, Annotations: &protocol.ToolAnnotations{ReadOnlyHint: !t.writes}}

@@ -32,8 +32,13 @@ func escape(text, keep string) string {
 	return safe.String()
 }
 
-// IsTerminal reports whether a person is at the other end of the file.
-func IsTerminal(file *os.File) bool { return xterm.IsTerminal(int(file.Fd())) }
+// Terminal gives the file behind a reader or a writer if a person is at its other end, and else nil.
+func Terminal(stream any) *os.File {
+	if file, ok := stream.(*os.File); ok && xterm.IsTerminal(int(file.Fd())) {
+		return file
+	}
+	return nil
+}
 
 // Table writes aligned rows under a header. Every cell goes through Line.
 func Table(out io.Writer, header []string, rows [][]string) error {

@@ -4,6 +4,8 @@ package unitfile
 import (
 	"embed"
 	"fmt"
+	"os"
+	"path/filepath"
 	"strings"
 	"text/template"
 	"unicode"
@@ -74,3 +76,9 @@ func UnitNames() []string { return []string{"belay.socket", "belay.service"} }
 
 // Sysusers is the file that has systemd-sysusers make DefaultAccount.
 const Sysusers = Mark + "\nu " + DefaultAccount + ` - "belay workflow daemon" ` + SystemHome + "\n"
+
+// UserDir is where the units of the user who runs this go.
+func UserDir() (string, error) {
+	dir, err := os.UserConfigDir()
+	return filepath.Join(dir, "systemd", "user"), err
+}

@@ -25,8 +25,10 @@ import (
 const serverName = "belay"
 
 // claude has its built-in tools and the user's other MCP servers turned off. The prompt is first, since the later flags take lists.
-var claude = []string{
-	"claude", "-p", "{prompt}", "--mcp-config", "{mcp_config}", "--strict-mcp-config", "--tools", "", "--allowedTools", "{tools}", "--max-turns", "40",
+func claude() []string {
+	return []string{
+		"claude", "-p", "{prompt}", "--mcp-config", "{mcp_config}", "--strict-mcp-config", "--tools", "", "--allowedTools", "{tools}", "--max-turns", "40",
+	}
 }
 
 // Agent is a program that was found, and what its MCP server needs to reach the daemon.
@@ -42,7 +44,7 @@ type Agent struct {
 
 // Find looks up the agent's command and its program.
 func Find(name string, settings config.Triage) (*Agent, error) {
-	commands := map[string][]string{"claude": claude}
+	commands := map[string][]string{"claude": claude()}
 	maps.Copy(commands, settings.Agents)
 	command := slices.Clone(commands[name])
 	if command == nil {
@@ -122,7 +124,7 @@ func (a *Agent) arguments(dir string, queue *wire.Triage, name string) ([]string
 	const prefix = "mcp__" + serverName + "__"
 	fill := strings.NewReplacer(
 		"{prompt}", prompt(queue, name), "{workflow_id}", id, "{mcp_config}", string(servers), "{mcp_config_file}", file,
-		"{tools}", prefix+strings.Join(mcp.TriageTools, ","+prefix),
+		"{tools}", prefix+strings.Join(mcp.TriageTools(), ","+prefix),
 	)
 	args := slices.Clone(a.command[1:])
 	for i, arg := range args {

@@ -1,0 +1,76 @@
+package admin
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"strconv"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/belay-hpc/belay/cmd/belay/cli"
+	"github.com/belay-hpc/belay/sdk/proc"
+	"github.com/belay-hpc/belay/sdk/wire"
+)
+
+func daemonStatusCommand(a *cli.App) *cobra.Command {
+	return a.Calling(&cobra.Command{
+		Use: "status", Aliases: []string{"start"}, Short: "Show the daemon's pid and address, starting it if need be", Example: "  belay -f json daemon status", Args: cobra.NoArgs,
+	}, func(ctx context.Context, _ []string) error { return showDaemon(ctx, a) })
+}
+
+func showDaemon(ctx context.Context, a *cli.App) error {
+	d, err := a.API.GetDaemon(ctx)
+	if err != nil {
+		return err
+	}
+	return a.PrintFields(d,
+		[2]string{"PID", strconv.Itoa(d.PID)}, [2]string{"Host", d.Hostname}, [2]string{"URL", d.URL}, [2]string{"Shared URL", d.SharedURL},
+		[2]string{"Home", d.Home}, [2]string{"Version", d.Version}, [2]string{"Started", d.StartTime},
+	)
+}
+
+type stopped struct {
+	WasRunning bool `json:"was_running"`
+	PID        int  `json:"pid,omitempty"`
+}
+
+func daemonStopCommand(a *cli.App) *cobra.Command {
+	return &cobra.Command{
+		Use: "stop", Short: "Stop the daemon; running jobs go on", Example: "  belay daemon stop", Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			if err := a.Connect(false); err != nil {
+				return err
+			}
+			ctx, cancel := context.WithTimeout(cmd.Context(), time.Minute)
+			defer cancel()
+			d, err := a.API.StopDaemon(ctx)
+			if errors.Is(err, cli.ErrNoDaemon) {
+				return a.Print(stopped{}, "No daemon is running.")
+			}
+			if err != nil {
+				return err
+			}
+			if err := awaitExit(ctx, d); err != nil {
+				return err
+			}
+			return a.Print(stopped{true, d.PID}, "Stopped the daemon (pid %d).", d.PID)
+		},
+	}
+}
+
+func awaitExit(ctx context.Context, d *wire.Daemon) error {
+	if hostname, _ := os.Hostname(); hostname != d.Hostname { // its pid means nothing here
+		return nil
+	}
+	for process, found := proc.Find(d.PID); found && process.Alive(); {
+		select {
+		case <-ctx.Done():
+			return fmt.Errorf("the daemon (pid %d) is still stopping", d.PID)
+		case <-time.After(5 * time.Millisecond):
+		}
+	}
+	return nil
+}

@@ -1,0 +1,219 @@
+package inspect
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"os"
+	"strconv"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/belay-hpc/belay/cmd/belay/cli"
+	"github.com/belay-hpc/belay/sdk/client"
+	"github.com/belay-hpc/belay/sdk/wire"
+)
+
+// records makes the list, get, create, update and delete commands of one kind of a workflow's records.
+type records[T any, Patch ~map[string]any] struct {
+	command, noun string
+	// sampleName and sampleFlags go into the examples.
+	sampleName, sampleFlags string
+	fields                  []recordField
+	header                  []string
+	// row starts with the record's id and name.
+	row func(T) []any
+
+	list   func(api *client.Client, ctx context.Context, workflowID, offset int64, name *string) (*wire.Page[T], error)
+	get    func(*client.Client, context.Context, int64) (*T, error)
+	create func(*client.Client, context.Context, T) (*T, error)
+	patch  func(*client.Client, context.Context, int64, Patch) (*T, error)
+	remove func(*client.Client, context.Context, int64) (*T, error)
+}
+
+// recordField is a flag that sets a field of a record.
+type recordField struct {
+	flag, key, usage string
+	// encode turns the flag's text into JSON.
+	encode func(string) (json.RawMessage, error)
+	// bare is the value of a flag that is given none, if it may be.
+	bare     string
+	required bool
+}
+
+func asText(text string) (json.RawMessage, error) { return json.Marshal(text) }
+
+func asCount(text string) (json.RawMessage, error) {
+	n, err := strconv.ParseUint(text, 10, 31)
+	if err != nil {
+		return nil, fmt.Errorf("%q is not a whole number from 0 up", text)
+	}
+	return json.Marshal(n)
+}
+
+// addFields adds the flags, and returns a function that gives those that were set.
+func addFields(flags *pflag.FlagSet, fields []recordField) func() (map[string]any, error) {
+	for _, f := range fields {
+		flags.String(f.flag, "", f.usage)
+		flags.Lookup(f.flag).NoOptDefVal = f.bare
+	}
+	return func() (patch map[string]any, err error) {
+		patch = map[string]any{}
+		for _, f := range fields {
+			if flag := flags.Lookup(f.flag); flag.Changed {
+				if patch[f.key], err = f.encode(flag.Value.String()); err != nil {
+					return nil, cli.BadInput("--%s: %w", f.flag, err)
+				}
+			}
+		}
+		return patch, nil
+	}
+}
+
+// ownWorkflow reads a workflow's id from the arguments, or else from the environment of a job.
+func ownWorkflow(args []string) (int64, error) {
+	if len(args) > 0 {
+		return cli.ParseID(args[0], "workflow")
+	}
+	if own := os.Getenv("TORC_WORKFLOW_ID"); own != "" {
+		return cli.ParseID(own, "workflow")
+	}
+	return 0, cli.BadInput("give a workflow's id first; only inside a job may it be left out")
+}
+
+func (r records[T, Patch]) group(a *cli.App, short string) *cobra.Command {
+	return cli.Group(r.command, short, r.listCommand(a), r.getCommand(a), r.createCommand(a), r.updateCommand(a), r.deleteCommand(a))
+}
+
+func (r records[T, Patch]) all(ctx context.Context, a *cli.App, workflowID int64, name *string) ([]T, error) {
+	return client.All(func(offset int64) (*wire.Page[T], error) { return r.list(a.API, ctx, workflowID, offset, name) })
+}
+
+// find reads a record's own id, a workflow's id and a name, or, inside a job, a name alone.
+func (r records[T, Patch]) find(ctx context.Context, a *cli.App, args []string) (int64, error) {
+	name := args[len(args)-1]
+	if id, err := strconv.ParseInt(name, 10, 64); err == nil && len(args) == 1 {
+		return id, nil
+	}
+	workflowID, err := ownWorkflow(args[:len(args)-1])
+	if err != nil {
+		return 0, err
+	}
+	found, err := r.all(ctx, a, workflowID, &name)
+	if err != nil {
+		return 0, err
+	}
+	for _, record := range found {
+		if row := r.row(record); row[1] == name {
+			return row[0].(int64), nil
+		}
+	}
+	return 0, cli.BadInput("workflow %d has no %s %q; `belay %s list %[1]d` shows what it has", workflowID, r.noun, name, r.command)
+}
+
+func (r records[T, Patch]) show(a *cli.App, record *T, err error) error {
+	if err != nil {
+		return err
+	}
+	if a.IsJSON() {
+		return a.Print(record, "")
+	}
+	return cli.PrintList(a, []T{*record}, r.header, r.row)
+}
+
+// onRecord makes a command whose arguments name one record.
+func (r records[T, Patch]) onRecord(a *cli.App, verb, short, flags string, run func(context.Context, int64) error) *cobra.Command {
+	return a.Calling(&cobra.Command{
+		Use: fmt.Sprintf("%s ID NAME | %[1]s RECORD_ID", verb), Short: short, Args: cobra.RangeArgs(1, 2),
+		Long:    short + ". Inside a job, the workflow's ID may be left out.",
+		Example: fmt.Sprintf("  belay %s %s 1 %s%s", r.command, verb, r.sampleName, flags),
+	}, func(ctx context.Context, args []string) error {
+		id, err := r.find(ctx, a, args)
+		if err != nil {
+			return err
+		}
+		return run(ctx, id)
+	})
+}
+
+func (r records[T, Patch]) listCommand(a *cli.App) *cobra.Command {
+	return a.Calling(&cobra.Command{
+		Use: "list [ID]", Short: "List those of a workflow", Example: "  belay " + r.command + " list 1", Args: cobra.MaximumNArgs(1), ValidArgsFunction: a.CompleteWorkflow,
+	}, func(ctx context.Context, args []string) error {
+		id, err := ownWorkflow(args)
+		if err != nil {
+			return err
+		}
+		all, err := r.all(ctx, a, id, nil)
+		if err != nil {
+			return err
+		}
+		return cli.PrintList(a, all, r.header, r.row)
+	})
+}
+
+func (r records[T, Patch]) getCommand(a *cli.App) *cobra.Command {
+	return r.onRecord(a, "get", "Show one", "", func(ctx context.Context, id int64) error {
+		record, err := r.get(a.API, ctx, id)
+		return r.show(a, record, err)
+	})
+}
+
+func (r records[T, Patch]) deleteCommand(a *cli.App) *cobra.Command {
+	return r.onRecord(a, "delete", "Delete the record of one", "", func(ctx context.Context, id int64) error {
+		record, err := r.remove(a.API, ctx, id)
+		return r.show(a, record, err)
+	})
+}
+
+func (r records[T, Patch]) updateCommand(a *cli.App) *cobra.Command {
+	var changes func() (map[string]any, error)
+	cmd := r.onRecord(a, "update", "Change one", " "+r.sampleFlags, func(ctx context.Context, id int64) error {
+		patch, err := changes()
+		if err != nil {
+			return err
+		}
+		if len(patch) == 0 {
+			return cli.BadInput("nothing to change; give a flag such as %s", r.sampleFlags)
+		}
+		record, err := r.patch(a.API, ctx, id, patch)
+		return r.show(a, record, err)
+	})
+	changes = addFields(cmd.Flags(), r.fields)
+	return cmd
+}
+
+func (r records[T, Patch]) createCommand(a *cli.App) *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "create [ID]", Short: "Add one to a workflow", Args: cobra.MaximumNArgs(1), ValidArgsFunction: a.CompleteWorkflow,
+		Example: fmt.Sprintf("  belay %s create 1 --name %s %s", r.command, r.sampleName, r.sampleFlags),
+	}
+	given := addFields(cmd.Flags(), r.fields)
+	for _, f := range r.fields {
+		if f.required {
+			cobra.CheckErr(cmd.MarkFlagRequired(f.flag))
+		}
+	}
+	return a.Calling(cmd, func(ctx context.Context, args []string) error {
+		id, err := ownWorkflow(args)
+		if err != nil {
+			return err
+		}
+		fields, err := given()
+		if err != nil {
+			return err
+		}
+		fields["workflow_id"] = id
+		var record T
+		text, err := json.Marshal(fields)
+		if err == nil {
+			err = json.Unmarshal(text, &record)
+		}
+		if err != nil {
+			return err
+		}
+		created, err := r.create(a.API, ctx, record)
+		return r.show(a, created, err)
+	})
+}

@@ -1,0 +1,46 @@
+package run
+
+import (
+	"context"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"github.com/belay-hpc/belay/cmd/belay/cli"
+	"github.com/belay-hpc/belay/sdk/wire"
+)
+
+// autoScheduleFlags are those of watch that hand a workflow to the provisioner.
+type autoScheduleFlags struct {
+	enabled bool
+	start   wire.Start
+}
+
+func addAutoScheduleFlags(cmd *cobra.Command) *autoScheduleFlags {
+	s, flags := new(autoScheduleFlags), cmd.Flags()
+	flags.BoolVar(&s.enabled, "auto-schedule", false, "have allocations started whenever ready jobs need them, on Slurm unless the workflow has an executor")
+	flags.StringVar(&s.start.Executor, "executor", "", "with --auto-schedule: who starts the workers")
+	flags.StringVar(&s.start.Account, "account", "", "with --auto-schedule: the scheduler account to charge")
+	flags.StringVar(&s.start.Profile, "profile", "", "with --auto-schedule: the site profile")
+	const unused = "accepted for Torc's scripts, with no effect: "
+	flags.Uint("auto-schedule-threshold", 5, unused+"one ready job is enough")
+	flags.Uint("auto-schedule-cooldown", 1800, unused+"what is queued counts, so there is no need to wait")
+	flags.Uint("auto-schedule-stranded-timeout", 7200, unused+"no job is left stranded")
+	return s
+}
+
+// autoSchedule hands the workflow over, if that was asked for. It stays so after the command has ended.
+func autoSchedule(ctx context.Context, a *cli.App, id int64, s *autoScheduleFlags) (err error) {
+	if !s.enabled {
+		if s.start.Executor+s.start.Account+s.start.Profile != "" {
+			return cli.BadInput("--executor, --account and --profile have no effect without --auto-schedule")
+		}
+		return nil
+	}
+	s.start.Environment = os.Environ()
+	if s.start.Dir, err = os.Getwd(); err != nil {
+		return err
+	}
+	_, err = a.API.AutoScheduleWorkflow(ctx, id, s.start)
+	return err
+}

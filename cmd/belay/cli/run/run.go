@@ -1,0 +1,51 @@
+// Package run has the commands under "Run workflows" in the help. Start with run.go.
+package run
+
+import (
+	"context"
+
+	"github.com/spf13/cobra"
+
+	"github.com/belay-hpc/belay/cmd/belay/cli"
+	"github.com/belay-hpc/belay/cmd/belay/cli/progress"
+	"github.com/belay-hpc/belay/cmd/belay/cli/submission"
+)
+
+// Run is `belay run`.
+func Run(a *cli.App) *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "run FILE|ID", Short: "Start a workflow and follow it to its end", Args: cobra.ExactArgs(1),
+		Long: `Start a workflow and follow it to its end. It runs on if you leave.
+
+Exits 0 if every job completed, 1 if not, 2 for bad input, and 3 if only
+pending_failed jobs hold the workflow up.`,
+		Example: "  belay run examples/diamond.yaml\n  belay run sweep.yaml --recover --max-parallel-jobs 4",
+	}
+	flags := submission.AddFlags(a, cmd)
+	return a.Calling(cmd, func(ctx context.Context, args []string) error {
+		interrupts := progress.CatchInterrupts()
+		submitted, err := submission.Start(ctx, a, args[0], flags)
+		if err != nil {
+			return err
+		}
+		return progress.NewFollower(a, submitted.WorkflowID, false).Follow(cmd.Context(), interrupts)
+	})
+}
+
+// Submit is `belay submit`.
+func Submit(a *cli.App) *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "submit FILE|ID", Short: "Start a workflow and return at once", Args: cobra.ExactArgs(1),
+		Long:    "Start a workflow and return at once. One with schedule_nodes actions\ngoes to Slurm, unless it or --executor names another executor.",
+		Example: "  belay submit sweep.yaml --recover\n  belay -f json submit sweep.yaml --executor none",
+	}
+	flags := submission.AddFlags(a, cmd)
+	flags.UseSchedulers = true
+	return a.Calling(cmd, func(ctx context.Context, args []string) error {
+		submitted, err := submission.Start(ctx, a, args[0], flags)
+		if err != nil {
+			return err
+		}
+		return submission.PrintStarted(a, submitted.WorkflowID)
+	})
+}
