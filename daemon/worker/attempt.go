@@ -6,8 +6,10 @@ import (
 	"log/slog"
 	"slices"
 	"strings"
+	"syscall"
 
 	"github.com/belay-hpc/belay/daemon/worker/meter"
+	"github.com/belay-hpc/belay/daemon/worker/site"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
@@ -73,7 +75,7 @@ func (a *attempt) execute(ctx context.Context) (wire.Report, error) {
 		logs.discardIfAsked()
 	}
 	report.StderrTail = logs.tail(report.Cause == workflow.CauseOK)
-	if report.Cause == workflow.CauseExit && a.scope.place.SlurmJob != "" && slurmSaysOOM(report.StderrTail) {
+	if report.Cause == workflow.CauseExit && a.scope.place.SaysOOM(report.StderrTail) {
 		report.Cause, report.Detail, report.Suspect = workflow.CauseOOM, "Slurm says that its step ran out of memory", false
 	}
 	return report, nil
@@ -94,8 +96,9 @@ func (a *attempt) measure(ctx context.Context, logs *logs) (exit, meter.Result, 
 		argv: a.argv(), dir: a.scope.Dir, env: a.environment(), stdout: logs.stdout, stderr: logs.stderr,
 		marker: a.marker, watch: watch, noticeFor: a.noticeFor,
 	}
-	if a.isStep() {
-		p.argv = a.asStep(p.argv)
+	if a.scope.place.RunsAsStep(a.scope.Execution.Mode, a.Needs.Nodes) {
+		step := site.Step{Name: a.Label(), CPUs: a.Needs.CPUs, Memory: limit, GPUs: a.gpus, BindCPUs: a.scope.Execution.EnableCPUBind}
+		p.argv = a.scope.place.AsStep(step, p.argv)
 	} else {
 		p.argv = watch.Confine(shell(), p.argv)
 	}
@@ -139,4 +142,8 @@ func (a *attempt) checkpoints() bool {
 func (a *attempt) noticeFor(why error) (notice, bool) {
 	isDue := errors.Is(why, errWalltime) || errors.Is(why, errWarned) || (errors.Is(why, errShutdown) && a.checkpoints())
 	return notice{signal: a.scope.signal, grace: a.scope.lead, toSteps: a.signalSteps}, isDue
+}
+
+func (a *attempt) signalSteps(ctx context.Context, signal syscall.Signal) bool {
+	return a.scope.place.SignalSteps(ctx, a.Needs.Nodes, signal)
 }

@@ -50,7 +50,7 @@ func (a *attempt) awaitShutdown(ctx context.Context, catchesTerm bool) error {
 	hold := holdCatching
 	if a.SupportsTermination {
 		hold = holdCheckpointing
-	} else if !catchesTerm || a.scope.place.job() == "" {
+	} else if !catchesTerm || !a.scope.place.InBatchJob() {
 		return nil
 	}
 	select {

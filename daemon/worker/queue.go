@@ -83,8 +83,8 @@ func (w *worker) stopQueueing(why error) {
 
 func (w *worker) enqueue(jobs []wire.Queued) {
 	expiresAt := time.Now().Add(queueLimit * w.ShortJob)
-	for _, job := range jobs {
-		w.waiting = append(w.waiting, waitingJob{job, expiresAt})
+	for _, queued := range jobs {
+		w.waiting = append(w.waiting, waitingJob{queued, expiresAt})
 	}
 }
 
@@ -102,9 +102,9 @@ func (w *worker) prune() bool {
 		w.waiting, w.shortJobs = nil, 0
 	}
 	mayQueue := w.mayQueue()
-	w.waiting = slices.DeleteFunc(w.waiting, func(job waitingJob) bool {
-		held[job.Key] = mayQueue && classes[job.ClassID] && (job.After == 0 || held[job.After])
-		return !held[job.Key]
+	w.waiting = slices.DeleteFunc(w.waiting, func(queued waitingJob) bool {
+		held[queued.Key] = mayQueue && classes[queued.ClassID] && (queued.After == 0 || held[queued.After])
+		return !held[queued.Key]
 	})
 	if w.expiry.Stop(); len(w.waiting) > 0 {
 		w.expiry.Reset(time.Until(w.waiting[0].expiresAt))
@@ -116,20 +116,20 @@ func (w *worker) prune() bool {
 func (w *worker) dequeue(ended *attempt, report wire.Report) *wire.Queued {
 	// Any other end may mean that the worker, or its jobs' resources, are not fit for more.
 	isOrdinary := report.Cause == workflow.CauseOK || report.Cause == workflow.CauseMissingOutput || (report.Cause == workflow.CauseExit && !report.Suspect)
-	i := slices.IndexFunc(w.waiting, func(job waitingJob) bool {
-		return job.ClassID == ended.ClassID && (job.After == 0 || (job.After == ended.Key && report.Cause == workflow.CauseOK))
+	i := slices.IndexFunc(w.waiting, func(queued waitingJob) bool {
+		return queued.ClassID == ended.ClassID && (queued.After == 0 || (queued.After == ended.Key && report.Cause == workflow.CauseOK))
 	})
 	if i < 0 || !isOrdinary || ended.disowned || !w.mayQueue() || time.Now().After(w.waiting[i].expiresAt) {
 		return nil
 	}
-	job := w.waiting[i].Queued
-	if err := w.journal.Append(journal.Entry{Ended: report, Started: job.Key}); err != nil {
+	queued := w.waiting[i].Queued
+	if err := w.journal.Append(journal.Entry{Ended: report, Started: queued.Key}); err != nil {
 		w.stopQueueing(err)
 		return nil
 	}
 	copy(w.waiting[1:], w.waiting[:i])
 	w.waiting, w.entries = w.waiting[1:], w.entries+1
-	return &job
+	return &queued
 }
 
 // noteTold is called when the daemon has heard of so many of the journal's entries.

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/belay-hpc/belay/daemon/worker/meter"
+	"github.com/belay-hpc/belay/daemon/worker/site"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
@@ -25,7 +26,7 @@ type scope struct {
 	wire.Context
 	env   []string
 	proxy *proxy
-	place Place
+	place site.Place
 	// signal and lead are the notice that its jobs get.
 	signal    syscall.Signal
 	lead      time.Duration
@@ -52,15 +53,12 @@ func (w *worker) learn(ctx context.Context, c wire.Context) {
 	notice := c.Execution.Notice(c.Settings, w.Place.Walltime)
 	signal, err := parseSignal(notice.Signal)
 	s.signal, s.lead, s.err = signal, notice.Lead, errors.Join(s.err, err)
-	s.env = slices.Concat(w.Place.environment(c.Environment, os.Environ()), pairs(c.Settings.Env), []string{
+	s.env = slices.Concat(w.Place.Environment(c.Environment, os.Environ()), pairs(c.Settings.Env), []string{
 		"PWD=" + c.Dir,
 		"TORC_WORKFLOW_ID=" + strconv.FormatInt(c.WorkflowID, 10),
 		"TORC_OUTPUT_DIR=" + c.OutputDir,
 		"TORC_WORKFLOW_SUBMISSION_DIR=" + c.Dir,
-	})
-	if c.Execution.SrunMPI != "" {
-		s.env = append(s.env, "SLURM_MPI_TYPE="+c.Execution.SrunMPI)
-	}
+	}, site.LauncherVariables(c.Execution))
 	if s.proxy != nil {
 		s.env = append(s.env, "TORC_API_URL="+s.proxy.url)
 	}

@@ -3,7 +3,6 @@ package worker
 import (
 	"context"
 	"fmt"
-	"os"
 	"slices"
 	"strconv"
 	"strings"
@@ -12,6 +11,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/belay-hpc/belay/daemon/worker/site"
 	"github.com/belay-hpc/belay/sdk/proc"
 )
 
@@ -91,10 +91,10 @@ func (t *tree) terminate(ctx context.Context) {
 func (t *tree) warn(ctx context.Context, n notice) {
 	deadline := time.Now().Add(n.grace)
 	members := t.members()
-	stepsKnow := slices.ContainsFunc(members, isSrun) && n.toSteps(ctx, n.signal)
+	stepsKnow := slices.ContainsFunc(members, site.IsLauncher) && n.toSteps(ctx, n.signal)
 	for _, member := range members {
 		// What Slurm has told must not be told twice. The tasks of a step are not in the job's group.
-		if !isSrun(member) && (!stepsKnow || member.Group == t.group) {
+		if !site.IsLauncher(member) && (!stepsKnow || member.Group == t.group) {
 			member.Signal(n.signal)
 			member.Signal(syscall.SIGCONT)
 		}
@@ -108,7 +108,7 @@ func (t *tree) warn(ctx context.Context, n notice) {
 func (t *tree) kill(ctx context.Context) {
 	var sruns []proc.Process
 	for _, member := range t.members() {
-		if isSrun(member) {
+		if site.IsLauncher(member) {
 			sruns = append(sruns, member)
 			member.Signal(syscall.SIGTERM)
 			member.Signal(syscall.SIGCONT)
@@ -118,9 +118,4 @@ func (t *tree) kill(ctx context.Context) {
 	}
 	t.outlasts(sruns, time.Now().Add(killGrace))
 	_ = proc.KillTrees(ctx, t.has) // ctx has no end: a job is not over while a process of it lives
-}
-
-func isSrun(p proc.Process) bool {
-	name, _ := os.ReadFile(fmt.Sprintf("/proc/%d/comm", p.PID)) // one that has ended is nothing
-	return string(name) == "srun\n"
 }

@@ -55,15 +55,15 @@ func (w *worker) turn(ctx context.Context, ended *attempt, report wire.Report, t
 		report.EndedAt = time.Now().UnixMilli()
 	}
 	w.finish(ended, report)
-	job := w.dequeue(ended, report)
-	if job == nil {
+	queued := w.dequeue(ended, report)
+	if queued == nil {
 		w.sendNews(ctx)
 		return nil
 	}
-	job.Needs = ended.Needs
-	next := w.admit(ctx, job.Assignment)
-	next.queued = job
-	mayWait := report.Cause == workflow.CauseOK && (job.After != 0 || (ended.queued != nil && ended.queued.Unawaited))
+	queued.Needs = ended.Needs
+	next := w.admit(ctx, queued.Assignment)
+	next.queued = queued
+	mayWait := report.Cause == workflow.CauseOK && (queued.After != 0 || (ended.queued != nil && ended.queued.Unawaited))
 	if !mayWait || len(w.waiting) == 0 || !w.isCallDue() {
 		w.sendNews(ctx)
 	}

@@ -5,42 +5,15 @@ package worker
 import (
 	"context"
 	"crypto/rand"
-	"log/slog"
 	"maps"
-	"os"
 	"slices"
 	"sync"
 	"time"
 
-	"github.com/belay-hpc/belay/daemon/journal"
 	"github.com/belay-hpc/belay/daemon/worker/meter"
-	"github.com/belay-hpc/belay/sdk/client"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
-
-// Options say who a worker is and what it has.
-type Options struct {
-	Client *client.Client
-	Hello  wire.Hello
-	// GPUs are the ids of those in Hello.Capacity.
-	GPUs []string
-	// Allocation and Token are the tag and the secret of the allocation that it runs in, or "" if it was started by hand.
-	Allocation, Token string
-	Place             Place
-	// ShortJob, if set, is the length of job below which it queues the next ones, and keeps a journal in Journals.
-	ShortJob time.Duration
-	Journals journal.Folder
-	// Cgroup, if set, is a cgroup in which it may make one for each job.
-	Cgroup string
-	// Warnings brings the scheduler's signals that the allocation will soon end.
-	Warnings <-chan os.Signal
-	// MaxParallelJobs, if set, limits jobs beyond what the capacity does.
-	MaxParallelJobs int
-	// MaxJobs, if set, is how many jobs it takes in all.
-	MaxJobs int
-	Log     *slog.Logger
-}
 
 // worker has a goroutine for its loop, and one for each attempt, chore and call.
 type worker struct {
@@ -179,7 +152,7 @@ func (w *worker) obey(ctx context.Context, reply *wire.SyncReply) {
 		}
 	}
 	if len(reply.Kill) > 0 {
-		w.waiting = slices.DeleteFunc(w.waiting, func(job waitingJob) bool { return slices.Contains(reply.Kill, job.Key) })
+		w.waiting = slices.DeleteFunc(w.waiting, func(queued waitingJob) bool { return slices.Contains(reply.Kill, queued.Key) })
 	}
 	for _, id := range reply.KillChores {
 		w.killChore(id)
@@ -212,8 +185,8 @@ func (w *worker) request() wire.SyncRequest {
 			request.Stopping = append(request.Stopping, key)
 		}
 	}
-	for _, job := range w.waiting {
-		request.Queued = append(request.Queued, job.Key)
+	for _, queued := range w.waiting {
+		request.Queued = append(request.Queued, queued.Key)
 	}
 	for _, s := range w.workflows {
 		request.Known = append(request.Known, s.Revision)

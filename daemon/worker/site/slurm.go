@@ -1,4 +1,4 @@
-package worker
+package site
 
 import (
 	"cmp"
@@ -7,55 +7,14 @@ import (
 	"os"
 	"os/exec"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
-	"github.com/belay-hpc/belay/sdk/proc"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
 // schedulerTimeout bounds each command that a worker asks of its scheduler.
 const schedulerTimeout = 10 * time.Second
-
-// Place is the batch job that a worker runs in. The zero Place is none.
-type Place struct {
-	// SlurmJob or PBSJob is its id.
-	SlurmJob, PBSJob string
-	// Node is Slurm's name for this node, and Rank its number among the job's.
-	Node string
-	Rank int
-	// InStep is true if srun started the worker.
-	InStep bool
-	// Nodes is how many the worker's jobs may use, and Granted what they have of this one. Unknown amounts are 0.
-	Nodes   int
-	Granted workflow.Resources
-	// End is the zero time if there is none. Walltime is the time from the start to End.
-	End      time.Time
-	Walltime time.Duration
-}
-
-func (p Place) job() string { return cmp.Or(p.SlurmJob, p.PBSJob) }
-
-// envInt is 0 unless the variable holds a count.
-func envInt(name string) int {
-	n, _ := strconv.Atoi(os.Getenv(name))
-	return max(n, 0)
-}
-
-// findPlace reads the scheduler's variables. With an error, only the end is unknown.
-func findPlace(ctx context.Context) (Place, error) {
-	switch {
-	case os.Getenv("SLURM_JOB_ID") != "":
-		p := slurmPlace()
-		err := p.askSlurmForEnd(ctx)
-		return p, err
-	case os.Getenv("PBS_JOBID") != "":
-		return pbsPlace(), nil
-	default:
-		return Place{}, nil
-	}
-}
 
 func slurmPlace() Place {
 	p := Place{
@@ -126,31 +85,4 @@ func slurmCommand(ctx context.Context, name string, args ...string) (string, err
 		return "", fmt.Errorf("%s: %w %s", name, err, strings.TrimSpace(stderr.String()))
 	}
 	return string(out), nil
-}
-
-// pbsPlace reads the variables of OpenPBS and PBS Pro, and those of Torque, which alone gives the walltime.
-func pbsPlace() Place {
-	p := Place{PBSJob: os.Getenv("PBS_JOBID"), Granted: workflow.Resources{CPUs: cmp.Or(envInt("NCPUS"), envInt("PBS_NUM_PPN"))}}
-	if hosts, err := os.ReadFile(os.Getenv("PBS_NODEFILE")); err == nil {
-		p.Nodes = len(slices.Compact(slices.Sorted(strings.FieldsSeq(string(hosts)))))
-	}
-	if seconds := envInt("PBS_WALLTIME"); seconds > 0 {
-		p.Walltime = time.Duration(seconds) * time.Second
-		p.End = time.Now().Add(p.Walltime)
-	}
-	return p
-}
-
-// gpus lists the ids of the GPUs that are the worker's, and says whether they are its scheduler's word.
-func (p Place) gpus() (ids []string, granted bool) {
-	isSet := func(name string) bool { return os.Getenv(name) != "" }
-	switch {
-	case p.job() == "":
-		return proc.GPUs(), false
-	case slices.ContainsFunc(gpuVariables, isSet):
-		return proc.GPUs(), true
-	}
-	// The devices that can be seen may be other jobs'.
-	ids = strings.FieldsFunc(cmp.Or(os.Getenv("SLURM_STEP_GPUS"), os.Getenv("SLURM_JOB_GPUS")), func(r rune) bool { return r == ',' })
-	return ids, len(ids) > 0
 }

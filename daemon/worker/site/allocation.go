@@ -1,4 +1,4 @@
-package worker
+package site
 
 import (
 	"cmp"
@@ -11,38 +11,34 @@ import (
 	"strings"
 	"time"
 
-	"github.com/belay-hpc/belay/daemon/journal"
 	"github.com/belay-hpc/belay/sdk/proc"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
-// envCgroup names a cgroup in which the worker may make one for each job.
-const envCgroup = "BELAY_WORKER_CGROUP"
+// Allocation is where a worker is, and what it has there.
+type Allocation struct {
+	Place    Place
+	Hostname string
+	// Nodes is how many its jobs may use, and Capacity what they have of this one.
+	Nodes    int
+	Capacity workflow.Resources
+	// GPUs are the ids of those in Capacity.
+	GPUs []string
+}
 
-// Detect gives the options of a worker here. Its Client is nil unless an executor started it.
+// Detect finds the allocation around this process.
 // The amounts of limit that are set beat the executor's, those the scheduler's, and those the machine's.
-func Detect(ctx context.Context, limit workflow.Resources, log *slog.Logger) (Options, error) {
+func Detect(ctx context.Context, limit workflow.Resources, log *slog.Logger) (Allocation, error) {
 	began := time.Now()
 	asked, err := readRequest()
 	if err != nil {
-		return Options{}, err
+		return Allocation{}, err
 	}
-	options := Options{Token: os.Getenv(wire.EnvWorkerToken), Cgroup: os.Getenv(envCgroup), Log: log}
-	urls := os.Getenv(wire.EnvWorkerURLs)
-	if options.Token != "" {
-		options.Allocation = os.Getenv(wire.EnvAllocation)
-		if options.Client, err = connect(urls, os.Getenv(wire.EnvWorkerCert)); err != nil {
-			return Options{}, err
-		}
-		options.Client.Header.Set("Authorization", "Bearer "+options.Allocation+"."+options.Token)
-	}
-	if dir := os.Getenv(wire.EnvWorkerJournals); dir != "" && options.Token != "" {
-		options.Journals, options.ShortJob = journal.Folder{Dir: dir, Boot: proc.BootID()}, asked.shortJob.Std()
-	}
+	var a Allocation
 	// One that was started beside the daemon has the daemon's variables, of a batch job that may be long over.
-	place := &options.Place
-	if !strings.HasPrefix(urls, "unix://") {
+	place := &a.Place
+	if !strings.HasPrefix(os.Getenv(wire.EnvWorkerURLs), "unix://") {
 		if *place, err = findPlace(ctx); err != nil {
 			log.Warn("cannot ask Slurm when the allocation ends", "error", err)
 		}
@@ -50,28 +46,28 @@ func Detect(ctx context.Context, limit workflow.Resources, log *slog.Logger) (Op
 	if place.End.IsZero() && asked.walltime > 0 {
 		place.End, place.Walltime = began.Add(asked.walltime.Std()), asked.walltime.Std()
 	}
-	options.GPUs = gpuIDs(*place, cmp.Or(limit.GPUs, asked.GPUs))
+	a.GPUs = gpuIDs(*place, cmp.Or(limit.GPUs, asked.GPUs))
 	machine := proc.Machine()
-	options.Hello = wire.Hello{PID: os.Getpid(), Nodes: cmp.Or(place.Nodes, asked.nodes, 1), Capacity: workflow.Resources{
+	a.Nodes, a.Capacity = cmp.Or(place.Nodes, asked.nodes, 1), workflow.Resources{
 		CPUs:   cmp.Or(limit.CPUs, asked.CPUs, place.Granted.CPUs, machine.CPUs),
 		Memory: cmp.Or(limit.Memory, asked.Memory, place.Granted.Memory, machine.Memory),
-		GPUs:   len(options.GPUs),
-	}}
+		GPUs:   len(a.GPUs),
+	}
 	if asked.nodes > 0 { // a worker on each node is told that it has one
-		options.Hello.Nodes = min(options.Hello.Nodes, asked.nodes)
+		a.Nodes = min(a.Nodes, asked.nodes)
 	}
-	if options.Hello.Hostname = place.Node; place.Node == "" { // nodes are set aside by the scheduler's names for them
-		options.Hello.Hostname, err = os.Hostname()
-		return options, err
+	if a.Hostname = place.Node; place.Node == "" { // nodes are set aside by the scheduler's names for them
+		a.Hostname, err = os.Hostname()
+		return a, err
 	}
-	return options, nil
+	return a, nil
 }
 
 // request is what the worker's executor asked for. Unset amounts are 0, but unset GPUs are -1.
 type request struct {
 	workflow.Resources
-	nodes              int
-	walltime, shortJob workflow.Duration
+	nodes    int
+	walltime workflow.Duration
 }
 
 func readRequest() (request, error) {
@@ -82,7 +78,6 @@ func readRequest() (request, error) {
 		fromEnv(&r.GPUs, wire.EnvWorkerGPUs, parseCount),
 		fromEnv(&r.nodes, wire.EnvWorkerNodes, parseCount),
 		fromEnv(&r.walltime, wire.EnvWorkerWalltime, workflow.ParseDuration),
-		fromEnv(&r.shortJob, wire.EnvWorkerShortJob, workflow.ParseDuration),
 	)
 	return r, err
 }
