@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"time"
 
+	"github.com/belay-hpc/belay/daemon/worker/job"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
@@ -81,7 +82,7 @@ func (w *worker) watchClock() {
 	if w.isPastSignal() {
 		w.drain("its allocation is ending")
 		for _, a := range w.running {
-			a.stop(errWalltime)
+			a.Stop(job.ErrWalltime)
 		}
 		return
 	}
@@ -113,8 +114,8 @@ func (w *worker) heedWarning() {
 		return
 	}
 	for _, a := range w.running {
-		if a.checkpoints() {
-			a.stop(errWarned)
+		if a.Checkpoints() {
+			a.Stop(job.ErrWarned)
 		}
 	}
 }

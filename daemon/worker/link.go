@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/belay-hpc/belay/daemon/worker/job"
 	"github.com/belay-hpc/belay/sdk/client"
 	"github.com/belay-hpc/belay/sdk/wire"
 )
@@ -167,7 +168,7 @@ func (w *worker) retry(cause error) (done bool, err error) {
 		w.heardAt = time.Now()
 	case http.StatusUnauthorized, http.StatusForbidden, http.StatusNotFound, http.StatusUnprocessableEntity:
 		// The daemon does not know this worker, and will take nothing from it.
-		if w.leave(errDisowned); w.isIdle() {
+		if w.leave(job.ErrDisowned); w.isIdle() {
 			w.discardSpool()
 			return true, fmt.Errorf("the daemon refused this worker: %w", cause)
 		}

@@ -1,16 +1,12 @@
 package worker
 
 import (
+	"cmp"
 	"context"
-	"errors"
-	"os"
-	"slices"
-	"strconv"
-	"syscall"
+	"fmt"
 	"time"
 
-	"github.com/belay-hpc/belay/daemon/worker/meter"
-	"github.com/belay-hpc/belay/daemon/worker/site"
+	"github.com/belay-hpc/belay/daemon/worker/job"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
@@ -21,52 +17,30 @@ const maxScopes = 16
 // With staggered_start each node begins a step after the one before, and the steps wrap around.
 const staggerStep, staggerSteps = 50 * time.Millisecond, 200
 
-// scope is what all of a workflow's jobs share on this worker. It never changes once it is made.
+// scope is a workflow that the worker serves: the context of its jobs, and what runs beside them.
+// The zero scope is that of one which the daemon has not described.
 type scope struct {
-	wire.Context
-	env   []string
+	*job.Context
 	proxy *proxy
-	place site.Place
-	// signal and lead are the notice that its jobs get.
-	signal    syscall.Signal
-	lead      time.Duration
-	notBefore time.Time
 	// stopSeries is nil unless the node is recorded.
 	stopSeries func()
-	// err, if set, keeps every job from starting.
-	err error
 }
 
 func (w *worker) learn(ctx context.Context, c wire.Context) {
-	s := &scope{Context: c, place: w.Place}
-	if old := w.workflows[c.WorkflowID]; old != nil && old.proxy != nil {
-		s.proxy, s.stopSeries = old.proxy, old.stopSeries
-	} else {
-		s.proxy, s.err = w.startProxy(ctx, c.WorkflowID)
+	s, setup := w.workflows[c.WorkflowID], job.Setup{}
+	if s.proxy == nil {
+		s.proxy, setup.Err = w.startProxy(ctx, c.WorkflowID)
 		if workflow.Or(c.Execution.StaggeredStart, true) {
-			s.notBefore = time.Now().Add(time.Duration(w.Place.Rank%staggerSteps) * staggerStep)
+			setup.NotBefore = time.Now().Add(time.Duration(w.Place.Rank%staggerSteps) * staggerStep)
 		}
-		if s.err == nil {
-			s.stopSeries = w.recordNode(ctx, s)
+		if setup.Err == nil {
+			s.stopSeries = w.runner.RecordNode(ctx, &c, fmt.Sprintf("%s_%d", cmp.Or(w.Place.Node, w.Hello.Hostname), w.id))
 		}
 	}
-	notice := c.Execution.Notice(c.Settings, w.Place.Walltime)
-	signal, err := parseSignal(notice.Signal)
-	s.signal, s.lead, s.err = signal, notice.Lead, errors.Join(s.err, err)
-	s.env = slices.Concat(w.Place.Environment(c.Environment, os.Environ()), pairs(c.Settings.Env), []string{
-		"PWD=" + c.Dir,
-		"TORC_WORKFLOW_ID=" + strconv.FormatInt(c.WorkflowID, 10),
-		"TORC_OUTPUT_DIR=" + c.OutputDir,
-		"TORC_WORKFLOW_SUBMISSION_DIR=" + c.Dir,
-	}, site.LauncherVariables(c.Execution))
 	if s.proxy != nil {
-		s.env = append(s.env, "TORC_API_URL="+s.proxy.url)
+		setup.APIURL = s.proxy.url
 	}
-	ofAttempts := workflow.AttemptRef{}.Variables("")
-	s.env = slices.DeleteFunc(overlay(nil, s.env), func(pair string) bool {
-		_, isSet := ofAttempts[nameOf(pair)]
-		return isSet || nameOf(pair) == meter.MarkerVariable
-	})
+	s.Context = w.runner.NewContext(c, setup)
 	w.workflows[c.WorkflowID] = s
 	w.adopt(c.Settings)
 	w.planEnd()
@@ -88,29 +62,11 @@ func (w *worker) forgetUnused() {
 	}
 }
 
-func (s *scope) close() {
+func (s scope) close() {
 	if s.stopSeries != nil {
 		s.stopSeries()
 	}
 	if s.proxy != nil {
 		_ = s.proxy.server.Close() // nothing is left to call it
-	}
-}
-
-// problem says why nothing of the workflow can start here.
-func (s *scope) problem() error {
-	if s == nil {
-		return errors.New("the daemon did not send the workflow's context")
-	}
-	return s.err
-}
-
-// awaitTurn keeps the workers of many nodes from starting their first jobs at the same instant.
-func (s *scope) awaitTurn(ctx context.Context) {
-	if s != nil && time.Now().Before(s.notBefore) {
-		select {
-		case <-ctx.Done():
-		case <-time.After(time.Until(s.notBefore)):
-		}
 	}
 }

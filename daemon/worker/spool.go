@@ -5,6 +5,7 @@ import (
 	"os"
 	"path/filepath"
 
+	"github.com/belay-hpc/belay/daemon/worker/job"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
@@ -15,10 +16,10 @@ type spooling struct {
 	// spooled is how many reports the files hold, and spoolFiles are their paths.
 	spooled    int
 	spoolFiles map[string]bool
-	// reportScopes and choreScopes go with the reports that are kept, in the same order.
-	reportScopes, choreScopes []*scope
-	// lastScope is that of the latest job.
-	lastScope *scope
+	// reportContexts and choreContexts go with the reports that are kept, in the same order.
+	reportContexts, choreContexts []*job.Context
+	// lastContext is that of the latest job.
+	lastContext *job.Context
 }
 
 // spool writes the reports that the daemon lacks. With final, it also says that nothing else ran.
@@ -29,27 +30,27 @@ func (w *worker) spool(final bool) {
 	}
 	w.spooled = count
 	spools, dirs := map[int64]*wire.Spool{}, map[int64]string{}
-	of := func(s *scope) *wire.Spool {
-		if s == nil { // there is no folder to write to
+	of := func(c *job.Context) *wire.Spool {
+		if c == nil { // there is no folder to write to
 			return new(wire.Spool)
 		}
-		if spools[s.WorkflowID] == nil {
-			spools[s.WorkflowID], dirs[s.WorkflowID] = &wire.Spool{WorkflowID: s.WorkflowID, Final: final}, s.OutputDir
+		if spools[c.WorkflowID] == nil {
+			spools[c.WorkflowID], dirs[c.WorkflowID] = &wire.Spool{WorkflowID: c.WorkflowID, Final: final}, c.OutputDir
 		}
-		return spools[s.WorkflowID]
+		return spools[c.WorkflowID]
 	}
 	if final {
-		of(w.lastScope)
+		of(w.lastContext)
 	}
 	for i, report := range w.ended {
 		if final && !w.toldToStop && report.Cause == workflow.CauseExit {
 			report.Suspect = false // had the scheduler sent that signal, the worker would have had one too
 		}
-		spool := of(w.reportScopes[i])
+		spool := of(w.reportContexts[i])
 		spool.Ended = append(spool.Ended, report)
 	}
 	for i, report := range w.endedChores {
-		spool := of(w.choreScopes[i])
+		spool := of(w.choreContexts[i])
 		spool.EndedChores = append(spool.EndedChores, report)
 	}
 	key := wire.SpoolKey{Token: w.Token, WorkerKey: w.key}
@@ -71,8 +72,8 @@ func (w *worker) spool(final bool) {
 // acknowledge forgets the reports that the daemon has taken.
 func (w *worker) acknowledge(request *wire.SyncRequest) {
 	jobs, chores := len(request.Ended), len(request.EndedChores)
-	w.ended, w.reportScopes = w.ended[jobs:], w.reportScopes[jobs:]
-	w.endedChores, w.choreScopes = w.endedChores[chores:], w.choreScopes[chores:]
+	w.ended, w.reportContexts = w.ended[jobs:], w.reportContexts[jobs:]
+	w.endedChores, w.choreContexts = w.endedChores[chores:], w.choreContexts[chores:]
 	if w.spooled = max(w.spooled-jobs-chores, 0); w.spooled == 0 {
 		w.discardSpool()
 	}

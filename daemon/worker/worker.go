@@ -1,5 +1,9 @@
 // Package worker is the compute-side half of belay. It syncs with the daemon,
 // runs what it is given, and keeps each result until the daemon has it.
+//
+// Start with the loop in worker.go. link.go makes its calls, attempts.go and scripts.go start what a reply
+// brings, queue.go holds short jobs ahead, and spool.go keeps results on disk while the daemon is away.
+// job/ runs one job, site/ knows the scheduler around the worker, and meter/ measures.
 package worker
 
 import (
@@ -10,6 +14,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/belay-hpc/belay/daemon/worker/job"
 	"github.com/belay-hpc/belay/daemon/worker/meter"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
@@ -18,14 +23,14 @@ import (
 // worker has a goroutine for its loop, and one for each attempt, chore and call.
 type worker struct {
 	Options
-	// key proves who it is, so the processes of its jobs bear mark in its place.
-	key, mark string
-	meter     *meter.Meter
-	tasks     sync.WaitGroup
+	// key proves who it is.
+	key    string
+	runner *job.Runner
+	tasks  sync.WaitGroup
 
 	// mu guards the rest. An attempt's goroutine takes it to start the next job itself, which spares two thread wake-ups.
 	mu        sync.Mutex
-	workflows map[int64]*scope
+	workflows map[int64]scope
 	running   map[int64]*attempt
 	chores    map[int64]runningChore
 	free      workflow.Resources
@@ -52,19 +57,20 @@ type worker struct {
 // Its jobs are stopped and reported before it returns.
 func Run(ctx context.Context, options Options) error {
 	if options.ShortJob > 0 { // in a batch job, the scheduler may send the worker any signal that a job has asked for
-		if err := dropIdleHandlers(); err != nil {
+		if err := job.DropIdleHandlers(); err != nil {
 			return err
 		}
 	}
+	measuring := meter.New(options.Cgroup, options.Log)
 	w := &worker{
-		Options: options, key: rand.Text(), mark: rand.Text()[:12], free: options.Hello.Capacity, freeGPUs: options.GPUs,
-		workflows: map[int64]*scope{}, running: map[int64]*attempt{}, chores: map[int64]runningChore{},
+		Options: options, key: rand.Text(), free: options.Hello.Capacity, freeGPUs: options.GPUs,
+		workflows: map[int64]scope{}, running: map[int64]*attempt{}, chores: map[int64]runningChore{},
 		link: newLink(), queue: queue{expiry: stoppedTimer()}, patience: defaultPatience(options.Allocation != ""), ending: newEnding(),
-		meter: meter.New(options.Cgroup, options.Log), spooling: spooling{spoolFiles: map[string]bool{}},
+		runner: job.NewRunner(options.Place, measuring, options.Log), spooling: spooling{spoolFiles: map[string]bool{}},
 	}
 	// Jobs and the last reports outlast ctx.
 	lifetime, end := context.WithCancel(context.WithoutCancel(ctx))
-	w.tasks.Go(func() { w.meter.Run(lifetime) })
+	w.tasks.Go(func() { measuring.Run(lifetime) })
 	err := w.loop(lifetime, ctx.Done())
 	end()
 	for _, s := range w.workflows {
@@ -115,13 +121,13 @@ func (w *worker) loop(ctx context.Context, stop <-chan struct{}) (err error) {
 
 func (w *worker) leaveIdle() {
 	w.Log.Info("leaving: no more work", "jobs", w.taken)
-	w.leave(errShutdown)
+	w.leave(job.ErrShutdown)
 }
 
 func (w *worker) leaveAsTold() {
 	w.toldToStop = true
 	w.Log.Info("leaving: told to stop", "running", len(w.running))
-	w.leave(errShutdown)
+	w.leave(job.ErrShutdown)
 	w.spool(false) // SIGKILL may come before a call that hangs has failed
 }
 
@@ -131,7 +137,7 @@ func (w *worker) leave(why error) {
 		w.leaving, w.leftAt = true, time.Now()
 	}
 	for _, a := range w.running {
-		a.stop(why)
+		a.Stop(why)
 	}
 	for _, chore := range w.chores {
 		chore.stop()
@@ -148,7 +154,7 @@ func (w *worker) obey(ctx context.Context, reply *wire.SyncReply) {
 	for _, key := range reply.Kill {
 		if a := w.running[key]; a != nil {
 			a.disowned = true
-			a.stop(errDisowned)
+			a.Stop(job.ErrDisowned)
 		}
 	}
 	if len(reply.Kill) > 0 {
@@ -167,7 +173,7 @@ func (w *worker) obey(ctx context.Context, reply *wire.SyncReply) {
 		w.waiting, w.isUrgent = nil, true
 	}
 	if reply.Exit {
-		w.leave(errDisowned)
+		w.leave(job.ErrDisowned)
 	}
 	w.forgetUnused()
 }

@@ -1,4 +1,4 @@
-package worker
+package job
 
 import (
 	"cmp"
@@ -15,17 +15,6 @@ import (
 
 	"github.com/belay-hpc/belay/daemon/worker/meter"
 )
-
-var shell = sync.OnceValue(func() string {
-	for _, name := range []string{"bash", "/bin/bash", "sh"} {
-		if path, err := exec.LookPath(name); err == nil {
-			return path
-		}
-	}
-	return "/bin/sh"
-})
-
-func shellCommand(line string) []string { return []string{shell(), "-c", line} }
 
 // process is a command to run in a process group of its own.
 type process struct {

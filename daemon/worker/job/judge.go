@@ -1,4 +1,4 @@
-package worker
+package job
 
 import (
 	"context"
@@ -16,14 +16,15 @@ import (
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
-// Why an attempt's process is stopped.
+// Why an attempt is stopped.
 var (
-	errDisowned = errors.New("the daemon took the job back")
-	errShutdown = errors.New("its worker was told to stop")
-	errTimeout  = errors.New("it ran for its whole timeout")
-	errWalltime = errors.New("its allocation's time was running out")
-	errWarned   = errors.New("the scheduler warned that its allocation was ending")
+	ErrDisowned = errors.New("the daemon took the job back")
+	ErrShutdown = errors.New("its worker was told to stop")
+	ErrWalltime = errors.New("its allocation's time was running out")
+	ErrWarned   = errors.New("the scheduler warned that its allocation was ending")
 )
+
+var errTimeout = errors.New("it ran for its whole timeout")
 
 // overMemoryError stops a job that was seen above its memory.
 type overMemoryError struct{ used, limit workflow.Memory }
@@ -45,26 +46,26 @@ const (
 	lateFileLimit = 15 * time.Second
 )
 
-// awaitShutdown returns errShutdown if the worker is told to stop just after a job that may have been told too.
-func (a *attempt) awaitShutdown(ctx context.Context, catchesTerm bool) error {
+// awaitShutdown returns ErrShutdown if the worker is told to stop just after a job that may have been told too.
+func (a *Attempt) awaitShutdown(ctx context.Context, catchesTerm bool) error {
 	hold := holdCatching
 	if a.SupportsTermination {
 		hold = holdCheckpointing
-	} else if !catchesTerm || !a.scope.place.InBatchJob() {
+	} else if !catchesTerm || !a.runner.place.InBatchJob() {
 		return nil
 	}
 	select {
 	case <-ctx.Done():
 	case <-time.After(hold):
 	}
-	if cause := context.Cause(ctx); errors.Is(cause, errShutdown) {
+	if cause := context.Cause(ctx); errors.Is(cause, ErrShutdown) {
 		return cause
 	}
 	return nil
 }
 
 // judge gives the cause of an exit. If the worker stopped the job, its exit code says nothing.
-func (a *attempt) judge(ctx context.Context, exit exit, oom meter.OOM) wire.Report {
+func (a *Attempt) judge(ctx context.Context, exit exit, oom meter.OOM) wire.Report {
 	switch {
 	case exit.stopped != nil:
 		return a.judgeStopped(exit.stopped)
@@ -89,7 +90,7 @@ func (a *attempt) judge(ctx context.Context, exit exit, oom meter.OOM) wire.Repo
 	for _, output := range a.Outputs {
 		path := output
 		if !filepath.IsAbs(path) {
-			path = filepath.Join(a.scope.Dir, path)
+			path = filepath.Join(a.Workflow.Dir, path)
 		}
 		info := awaitFile(ctx, path, deadline)
 		if info == nil {
@@ -105,18 +106,18 @@ func (a *attempt) judge(ctx context.Context, exit exit, oom meter.OOM) wire.Repo
 	return wire.Report{Cause: workflow.CauseOK, OutputTimes: times}
 }
 
-func (a *attempt) judgeStopped(why error) wire.Report {
+func (a *Attempt) judgeStopped(why error) wire.Report {
 	report := wire.Report{Detail: why.Error()}
 	switch {
 	case errors.Is(why, errTimeout):
 		report.Cause, report.Detail = workflow.CauseTimeout, "it ran for its timeout of "+a.Timeout.Human()
-	case errors.Is(why, errDisowned):
+	case errors.Is(why, ErrDisowned):
 		report.Cause = workflow.CauseCanceled
 	case isOverMemory(why):
 		report.Cause = workflow.CauseOOM
-	case errors.Is(why, errWalltime):
+	case errors.Is(why, ErrWalltime):
 		report.Cause = workflow.CauseWalltime
-	case errors.Is(why, errWarned): // the same warning may announce a preemption
+	case errors.Is(why, ErrWarned): // the same warning may announce a preemption
 		report.Cause, report.Suspect = workflow.CauseWalltime, true
 	default:
 		report.Cause, report.Suspect = workflow.CauseWorkerLost, true

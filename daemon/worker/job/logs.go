@@ -1,4 +1,4 @@
-package worker
+package job
 
 import (
 	"bytes"
@@ -27,21 +27,21 @@ type logs struct {
 	deleteOnOK     bool
 }
 
-func (a *attempt) stdio() workflow.Stdio {
+func (a *Attempt) stdio() workflow.Stdio {
 	if a.Stdio != nil {
 		return *a.Stdio
 	}
-	if override, ok := a.scope.Execution.JobStdioOverrides[a.Name]; ok {
+	if override, ok := a.Workflow.Execution.JobStdioOverrides[a.Name]; ok {
 		return override
 	}
-	return workflow.Or(a.scope.Execution.Stdio, workflow.Stdio{})
+	return workflow.Or(a.Workflow.Execution.Stdio, workflow.Stdio{})
 }
 
-func (a *attempt) openLogs() (*logs, error) {
+func (a *Attempt) openLogs() (*logs, error) {
 	stdio := a.stdio()
 	l := &logs{deleteOnOK: stdio.DeleteOnSuccess}
 	var outErr, errErr error
-	stem := a.LogPath(a.scope.OutputDir, "")
+	stem := a.LogPath(a.Workflow.OutputDir, "")
 	create := func(kind workflow.LogKind) (*os.File, error) { return createLog(stem + string(kind)) }
 	switch stdio.Mode {
 	case "none":

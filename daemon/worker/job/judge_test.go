@@ -1,4 +1,4 @@
-package worker
+package job
 
 import (
 	"os"
@@ -24,7 +24,7 @@ func TestOutputOfAnotherNodeMayComeLate(t *testing.T) {
 	} {
 		synctest.Test(t, func(t *testing.T) {
 			dir := t.TempDir()
-			a := attempt{scope: &scope{Context: wire.Context{Dir: dir}}}
+			a := Attempt{Workflow: &Context{Context: wire.Context{Dir: dir}}}
 			a.Outputs, a.Needs.Nodes = []string{"result"}, c.nodes
 			late := time.AfterFunc(c.delay, func() { _ = os.WriteFile(filepath.Join(dir, "result"), nil, 0o600) })
 			defer late.Stop()

@@ -1,15 +1,15 @@
-package worker
+package job
 
 import (
 	"cmp"
 	"context"
 	"fmt"
-	"log/slog"
 	"os"
 	"path/filepath"
 	"time"
 
 	"github.com/belay-hpc/belay/daemon/worker/meter"
+	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
@@ -22,12 +22,12 @@ func jobMonitoring(monitor workflow.ResourceMonitor) (sampled, series bool) {
 
 // recordSeries adds a row to a CSV file at each of the workflow's intervals, until stop is called.
 // The file is made with the first row, so a short job leaves none.
-func (s *scope) recordSeries(ctx context.Context, log *slog.Logger, name, header string, row func() string) (stop func()) {
+func (r *Runner) recordSeries(ctx context.Context, c *wire.Context, name, header string, row func() string) (stop func()) {
 	ctx, cancel := context.WithCancel(context.WithoutCancel(ctx))
 	done := make(chan struct{})
 	go func() {
 		defer close(done)
-		ticker := time.NewTicker(time.Duration(cmp.Or(min(max(s.Monitor.SampleIntervalSeconds, 0), 86400), 10)) * time.Second)
+		ticker := time.NewTicker(time.Duration(cmp.Or(min(max(c.Monitor.SampleIntervalSeconds, 0), 86400), 10)) * time.Second)
 		defer ticker.Stop()
 		var file *os.File
 		defer func() { _ = file.Close() }() // each row's write was checked
@@ -39,14 +39,14 @@ func (s *scope) recordSeries(ctx context.Context, log *slog.Logger, name, header
 				var err error
 				text := now.UTC().Format(time.RFC3339) + "," + row() + "\n"
 				if file == nil {
-					file, err = createLog(filepath.Join(s.OutputDir, workflow.SeriesFolder, name+".csv"))
+					file, err = createLog(filepath.Join(c.OutputDir, workflow.SeriesFolder, name+".csv"))
 					text = "time," + header + "\n" + text
 				}
 				if err == nil {
 					_, err = file.WriteString(text)
 				}
 				if err != nil {
-					log.Warn("cannot write a time series", "error", err)
+					r.log.Warn("cannot write a time series", "error", err)
 					return
 				}
 			}
@@ -55,24 +55,25 @@ func (s *scope) recordSeries(ctx context.Context, log *slog.Logger, name, header
 	return func() { cancel(); <-done }
 }
 
-func (a *attempt) recordSeries(ctx context.Context, watch *meter.Watch) (stop func()) {
+func (a *Attempt) recordSeries(ctx context.Context, watch *meter.Watch) (stop func()) {
 	last := watch.Latest()
-	return a.scope.recordSeries(ctx, a.log, "job_"+a.Label(), "cpu_percent,memory_bytes,processes", func() string {
+	return a.runner.recordSeries(ctx, &a.Workflow.Context, "job_"+a.Label(), "cpu_percent,memory_bytes,processes", func() string {
 		earlier := last
 		last = watch.Latest()
 		return fmt.Sprintf("%.1f,%d,%d", last.CPUPercentSince(earlier), int64(last.Memory), last.Processes)
 	})
 }
 
-// recordNode keeps the whole machine's series for a workflow that asks for it.
-func (w *worker) recordNode(ctx context.Context, s *scope) (stop func()) {
-	node := s.Monitor.ComputeNode
+// RecordNode keeps the whole machine's series for a workflow that asks for it, in a file named for the worker.
+// For any other it returns nil.
+func (r *Runner) RecordNode(ctx context.Context, c *wire.Context, worker string) (stop func()) {
+	node := c.Monitor.ComputeNode
 	if node == nil || !workflow.Or(node.Enabled, true) {
 		return nil
 	}
-	name := fmt.Sprintf("node_wf%d_%s_%d", s.WorkflowID, cmp.Or(w.Place.Node, w.Hello.Hostname), w.id)
+	name := fmt.Sprintf("node_wf%d_%s", c.WorkflowID, worker)
 	last := meter.Sample{CPU: meter.ReadNode().Busy, At: time.Now()}
-	return s.recordSeries(ctx, w.Log, name, "cpu_percent,memory_bytes,total_memory_bytes", func() string {
+	return r.recordSeries(ctx, c, name, "cpu_percent,memory_bytes,total_memory_bytes", func() string {
 		now, earlier := meter.ReadNode(), last
 		last = meter.Sample{CPU: now.Busy, At: time.Now()}
 		cpu, memory := "", ","

@@ -3,12 +3,22 @@ package worker
 import (
 	"context"
 	"slices"
-	"strconv"
 	"time"
 
+	"github.com/belay-hpc/belay/daemon/worker/job"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
+
+// attempt is a job that holds some of the worker's resources.
+type attempt struct {
+	job.Attempt
+	size workflow.Resources
+	// queued is nil for an attempt that the daemon started.
+	queued *wire.Queued
+	// disowned is guarded by the worker's lock.
+	disowned bool
+}
 
 // start runs an attempt, and in its place one queued job after another.
 func (w *worker) start(ctx context.Context, assignment wire.Assignment) {
@@ -24,7 +34,7 @@ func (w *worker) start(ctx context.Context, assignment wire.Assignment) {
 	w.tasks.Go(func() {
 		for a != nil && w.awaitBlocker(ctx, a) {
 			began := time.Now()
-			report := a.run()
+			report := a.Run()
 			a = w.turn(ctx, a, report, time.Since(began))
 		}
 	})
@@ -32,15 +42,11 @@ func (w *worker) start(ctx context.Context, assignment wire.Assignment) {
 
 // admit gives an attempt its resources, and counts it as running.
 func (w *worker) admit(ctx context.Context, assignment wire.Assignment) *attempt {
-	w.lastScope = w.workflows[assignment.WorkflowID]
-	a := &attempt{
-		Assignment: assignment, scope: w.lastScope, meter: w.meter, log: w.Log,
-		marker: w.mark + "-" + strconv.FormatInt(assignment.Key, 10), size: assignment.Needs.Footprint(w.Hello.Capacity),
-	}
-	taken := min(a.size.GPUs, len(w.freeGPUs))
-	a.gpus, w.freeGPUs = slices.Clone(w.freeGPUs[:taken]), w.freeGPUs[taken:]
-	w.free = w.free.Minus(a.size)
-	a.ctx, a.stop = context.WithCancelCause(ctx)
+	size := assignment.Needs.Footprint(w.Hello.Capacity)
+	taken := min(size.GPUs, len(w.freeGPUs))
+	w.lastContext = w.workflows[assignment.WorkflowID].Context
+	a := &attempt{Attempt: w.runner.NewAttempt(ctx, assignment, w.lastContext, slices.Clone(w.freeGPUs[:taken])), size: size}
+	w.free, w.freeGPUs = w.free.Minus(size), w.freeGPUs[taken:]
 	w.running[a.Key] = a
 	w.taken++
 	return a
@@ -87,14 +93,14 @@ func (w *worker) awaitBlocker(ctx context.Context, a *attempt) bool {
 }
 
 func (w *worker) release(a *attempt) {
-	a.stop(nil)
+	a.Stop(nil)
 	delete(w.running, a.Key)
-	w.free, w.freeGPUs = w.free.Plus(a.size), append(w.freeGPUs, a.gpus...)
+	w.free, w.freeGPUs = w.free.Plus(a.size), append(w.freeGPUs, a.GPUs...)
 }
 
 func (w *worker) finish(a *attempt, report wire.Report) {
 	w.release(a)
-	w.ended, w.reportScopes, w.busyAt = append(w.ended, report), append(w.reportScopes, a.scope), time.Now()
+	w.ended, w.reportContexts, w.busyAt = append(w.ended, report), append(w.reportContexts, a.Workflow), time.Now()
 	if report.Suspect && report.Cause == workflow.CauseExit {
 		w.suspectAt = w.busyAt
 	}

@@ -1,4 +1,4 @@
-package worker
+package job
 
 import (
 	"slices"
@@ -13,12 +13,12 @@ func nameOf(pair string) string {
 	return name
 }
 
-func (a *attempt) environment() []string {
-	env, own := a.scope.place.WithOwnNodes(a.scope.env, a.Needs.Nodes), append(pairs(a.Variables(a.Name)), markerPair(a.marker))
-	if len(a.Env)+len(a.gpus) == 0 { // the scope's has none of these names
+func (a *Attempt) environment() []string {
+	env, own := a.runner.place.WithOwnNodes(a.Workflow.env, a.Needs.Nodes), append(pairs(a.Variables(a.Name)), markerPair(a.marker))
+	if len(a.Env)+len(a.GPUs) == 0 { // the workflow's has none of these names
 		return slices.Concat(env, own)
 	}
-	return overlay(env, slices.Concat(pairs(a.Env), site.GPUVariables(a.gpus), own))
+	return overlay(env, slices.Concat(pairs(a.Env), site.GPUVariables(a.GPUs), own))
 }
 
 func markerPair(marker string) string { return meter.MarkerVariable + "=" + marker }

@@ -1,4 +1,4 @@
-package worker
+package job
 
 import (
 	"os"
@@ -10,9 +10,9 @@ import (
 // The real-time signals that the runtime handles. The C library keeps those below them for itself.
 const firstRealTimeSignal, lastRealTimeSignal = 35, 64
 
-// dropIdleHandlers gives signals that the worker has no use for their default actions. The runtime handles nearly
+// DropIdleHandlers gives signals that the worker has no use for their default actions. The runtime handles nearly
 // all, and a child resets each handler before its exec, which is 2% of a short job. No process may be starting meanwhile.
-func dropIdleHandlers() error {
+func DropIdleHandlers() error {
 	for s := syscall.Signal(firstRealTimeSignal); s <= lastRealTimeSignal; s++ {
 		signal.Ignore(s) // only this makes the runtime forget its handler, but jobs would inherit it
 		if err := restoreDefault(s); err != nil {

@@ -1,0 +1,139 @@
+package job
+
+import (
+	"context"
+	"errors"
+	"strconv"
+	"syscall"
+
+	"github.com/belay-hpc/belay/daemon/worker/meter"
+	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
+)
+
+// codeCannotStart is the shell's code for a command that could not be run.
+const codeCannotStart = 127
+
+// Attempt is one try of a job on this worker.
+type Attempt struct {
+	wire.Assignment
+	// Workflow is nil if the daemon did not send it, and the attempt then fails.
+	Workflow *Context
+	// GPUs are the ids of those that it holds.
+	GPUs []string
+
+	runner *Runner
+	marker string
+	ctx    context.Context
+	stop   context.CancelCauseFunc
+}
+
+// NewAttempt returns an attempt that has yet to run. It must be stopped in the end, whether it has run or not.
+func (r *Runner) NewAttempt(ctx context.Context, assignment wire.Assignment, c *Context, gpus []string) Attempt {
+	ctx, stop := context.WithCancelCause(ctx)
+	return Attempt{
+		Assignment: assignment, Workflow: c, GPUs: gpus,
+		runner: r, marker: r.mark + "-" + strconv.FormatInt(assignment.Key, 10), ctx: ctx, stop: stop,
+	}
+}
+
+// Stop ends the job for a reason, such as ErrShutdown, which decides its signal and its cause. It does not wait.
+func (a *Attempt) Stop(why error) { a.stop(why) }
+
+// Stopped is the first reason that Stop was given, or nil.
+func (a *Attempt) Stopped() error { return context.Cause(a.ctx) }
+
+// Run runs the job until it ends or is stopped, and returns once none of its processes is left.
+func (a *Attempt) Run() wire.Report {
+	ctx := a.ctx
+	a.Workflow.awaitTurn(ctx)
+	if a.Timeout > 0 {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeoutCause(ctx, a.Timeout.Std(), errTimeout)
+		defer cancel()
+	}
+	report, err := a.execute(ctx)
+	if err != nil {
+		report = wire.Report{Cause: workflow.CauseExit, ExitCode: codeCannotStart, Detail: "it could not be started: " + err.Error()}
+	}
+	report.Key = a.Key
+	return report
+}
+
+func (a *Attempt) execute(ctx context.Context) (wire.Report, error) {
+	if err := a.Workflow.problem(); err != nil {
+		return wire.Report{}, err
+	}
+	logs, err := a.openLogs()
+	if err != nil {
+		return wire.Report{}, err
+	}
+	defer logs.close()
+	exit, measured, err := a.measure(ctx, logs)
+	if err != nil {
+		return wire.Report{}, err
+	}
+	if exit.stopped == nil && measured.OOM == meter.NoOOM {
+		exit.stopped = a.awaitShutdown(ctx, measured.CatchesTerm)
+	}
+	report := a.judge(ctx, exit, measured.OOM)
+	report.Usage, report.Seconds = measured.Usage, exit.ran.Seconds()
+	if report.Cause == workflow.CauseOK {
+		logs.discardIfAsked()
+	}
+	report.StderrTail = logs.tail(report.Cause == workflow.CauseOK)
+	if report.Cause == workflow.CauseExit && a.runner.place.SaysOOM(report.StderrTail) {
+		report.Cause, report.Detail, report.Suspect = workflow.CauseOOM, "Slurm says that its step ran out of memory", false
+	}
+	return report, nil
+}
+
+// measure runs the job's process under the meter.
+func (a *Attempt) measure(ctx context.Context, logs *logs) (exit, meter.Result, error) {
+	sampled, keepsSeries := jobMonitoring(a.Workflow.Monitor)
+	limit := a.memoryLimit()
+	watch := a.runner.meter.Watch(meter.Job{
+		Marker: a.marker, Declared: a.declaredMemory(), Limit: limit, Sample: sampled,
+		Exceeded: func(used workflow.Memory) { a.stop(overMemoryError{used, limit}) },
+	})
+	if keepsSeries {
+		defer a.recordSeries(ctx, watch)()
+	}
+	p := process{
+		argv: a.command(watch), dir: a.Workflow.Dir, env: a.environment(), stdout: logs.stdout, stderr: logs.stderr,
+		marker: a.marker, watch: watch, noticeFor: a.noticeFor,
+	}
+	exit, err := p.run(ctx)
+	return exit, watch.End(meter.Exit{Code: exit.code, Stopped: exit.stopped != nil, Ran: exit.ran, Rusage: exit.rusage}), err
+}
+
+// declaredMemory is 0 for the placeholder.
+func (a *Attempt) declaredMemory() workflow.Memory {
+	if !a.Needs.MemoryDeclared {
+		return 0
+	}
+	return a.Needs.Memory
+}
+
+// memoryLimit is 0 for a job that is held to none.
+func (a *Attempt) memoryLimit() workflow.Memory {
+	if !workflow.Or(a.Workflow.Execution.LimitResources, true) {
+		return 0
+	}
+	return a.declaredMemory()
+}
+
+// Checkpoints reports whether the job is known to make use of a signal.
+func (a *Attempt) Checkpoints() bool {
+	return a.Workflow != nil && (a.SupportsTermination || a.Workflow.Execution.TerminationSignal != "" || a.Workflow.Execution.SrunTerminationSignal != "")
+}
+
+// noticeFor says whether the job is asked to save its work when it is stopped for the reason.
+func (a *Attempt) noticeFor(why error) (notice, bool) {
+	isDue := errors.Is(why, ErrWalltime) || errors.Is(why, ErrWarned) || (errors.Is(why, ErrShutdown) && a.Checkpoints())
+	return notice{signal: a.Workflow.signal, grace: a.Workflow.lead, toSteps: a.signalSteps}, isDue
+}
+
+func (a *Attempt) signalSteps(ctx context.Context, signal syscall.Signal) bool {
+	return a.runner.place.SignalSteps(ctx, a.Needs.Nodes, signal)
+}
