@@ -23,7 +23,7 @@ type ending struct {
 	// freshUntil is set by the first reply.
 	freshUntil time.Time
 	alarm      *time.Timer
-	// draining is set once it takes no more jobs. Unlike one that is leaving, it lets jobs and chores run.
+	// draining is set once it takes no more jobs. Unlike one that is leaving, it lets jobs and scripts run.
 	draining bool
 }
 

@@ -41,7 +41,7 @@ func (w *worker) adopt(settings workflow.Settings) {
 // idleTimer fires when the worker has had nothing to do for too long.
 func (w *worker) idleTimer() <-chan time.Time {
 	switch {
-	case w.leaving || w.id == 0 || !w.isIdle() || len(w.ended)+len(w.endedChores) > 0:
+	case w.leaving || w.id == 0 || !w.isIdle() || len(w.ended)+len(w.endedScripts) > 0:
 		return nil
 	case w.draining || (w.MaxJobs > 0 && w.taken >= w.MaxJobs):
 		return time.After(time.Until(w.suspectAt.Add(suspectLinger)))

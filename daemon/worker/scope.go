@@ -47,7 +47,7 @@ func (w *worker) learn(ctx context.Context, c wire.Context) {
 }
 
 func (w *worker) forgetUnused() {
-	if len(w.workflows) <= maxScopes || len(w.chores) > 0 {
+	if len(w.workflows) <= maxScopes || len(w.scripts) > 0 {
 		return
 	}
 	used := map[int64]bool{}

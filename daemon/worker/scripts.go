@@ -9,41 +9,41 @@ import (
 	"github.com/belay-hpc/belay/sdk/wire"
 )
 
-type runningChore struct {
+type runningScript struct {
 	stop     context.CancelFunc
 	workflow *job.Context
 }
 
-func (w *worker) startChore(ctx context.Context, chore wire.Chore) {
-	if _, runs := w.chores[chore.ID]; runs || slices.ContainsFunc(w.endedChores, func(r wire.ChoreReport) bool { return r.ID == chore.ID }) {
+func (w *worker) startScript(ctx context.Context, script wire.Chore) {
+	if _, runs := w.scripts[script.ID]; runs || slices.ContainsFunc(w.endedScripts, func(r wire.ChoreReport) bool { return r.ID == script.ID }) {
 		return
 	}
 	running, stop := context.WithCancel(ctx)
-	c := w.workflows[chore.WorkflowID].Context
-	w.chores[chore.ID] = runningChore{stop, c}
+	c := w.workflows[script.WorkflowID].Context
+	w.scripts[script.ID] = runningScript{stop, c}
 	w.tasks.Go(func() {
 		defer stop()
-		report := wire.ChoreReport{ID: chore.ID}
-		if err := w.runner.RunScript(running, chore, c); err != nil {
+		report := wire.ChoreReport{ID: script.ID}
+		if err := w.runner.RunScript(running, script, c); err != nil {
 			report.Failure = err.Error()
 		}
 		w.mu.Lock()
 		defer w.mu.Unlock()
-		w.finishChore(report)
+		w.finishScript(report)
 		w.sendNews(ctx)
 	})
 }
 
-func (w *worker) killChore(id int64) {
-	if chore, runs := w.chores[id]; runs {
-		w.killedChores = append(w.killedChores, id)
-		chore.stop()
+func (w *worker) killScript(id int64) {
+	if script, runs := w.scripts[id]; runs {
+		w.killedScripts = append(w.killedScripts, id)
+		script.stop()
 	}
 }
 
-func (w *worker) finishChore(report wire.ChoreReport) {
+func (w *worker) finishScript(report wire.ChoreReport) {
 	id := report.ID
-	w.endedChores, w.choreContexts, w.busyAt = append(w.endedChores, report), append(w.choreContexts, w.chores[id].workflow), time.Now()
-	delete(w.chores, id)
-	w.killedChores = slices.DeleteFunc(w.killedChores, func(killed int64) bool { return killed == id })
+	w.endedScripts, w.scriptContexts, w.busyAt = append(w.endedScripts, report), append(w.scriptContexts, w.scripts[id].workflow), time.Now()
+	delete(w.scripts, id)
+	w.killedScripts = slices.DeleteFunc(w.killedScripts, func(killed int64) bool { return killed == id })
 }

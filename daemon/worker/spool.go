@@ -16,15 +16,15 @@ type spooling struct {
 	// spooled is how many reports the files hold, and spoolFiles are their paths.
 	spooled    int
 	spoolFiles map[string]bool
-	// reportContexts and choreContexts go with the reports that are kept, in the same order.
-	reportContexts, choreContexts []*job.Context
+	// reportContexts and scriptContexts go with the reports that are kept, in the same order.
+	reportContexts, scriptContexts []*job.Context
 	// lastContext is that of the latest job.
 	lastContext *job.Context
 }
 
 // spool writes the reports that the daemon lacks. With final, it also says that nothing else ran.
 func (w *worker) spool(final bool) {
-	count := len(w.ended) + len(w.endedChores)
+	count := len(w.ended) + len(w.endedScripts)
 	if !final && count == w.spooled {
 		return
 	}
@@ -49,8 +49,8 @@ func (w *worker) spool(final bool) {
 		spool := of(w.reportContexts[i])
 		spool.Ended = append(spool.Ended, report)
 	}
-	for i, report := range w.endedChores {
-		spool := of(w.choreContexts[i])
+	for i, report := range w.endedScripts {
+		spool := of(w.scriptContexts[i])
 		spool.EndedChores = append(spool.EndedChores, report)
 	}
 	key := wire.SpoolKey{Token: w.Token, WorkerKey: w.key}
@@ -71,10 +71,10 @@ func (w *worker) spool(final bool) {
 
 // acknowledge forgets the reports that the daemon has taken.
 func (w *worker) acknowledge(request *wire.SyncRequest) {
-	jobs, chores := len(request.Ended), len(request.EndedChores)
+	jobs, scripts := len(request.Ended), len(request.EndedChores)
 	w.ended, w.reportContexts = w.ended[jobs:], w.reportContexts[jobs:]
-	w.endedChores, w.choreContexts = w.endedChores[chores:], w.choreContexts[chores:]
-	if w.spooled = max(w.spooled-jobs-chores, 0); w.spooled == 0 {
+	w.endedScripts, w.scriptContexts = w.endedScripts[scripts:], w.scriptContexts[scripts:]
+	if w.spooled = max(w.spooled-jobs-scripts, 0); w.spooled == 0 {
 		w.discardSpool()
 	}
 }

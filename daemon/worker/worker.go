@@ -20,7 +20,7 @@ import (
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
-// worker has a goroutine for its loop, and one for each attempt, chore and call.
+// worker has a goroutine for its loop, and one for each attempt, script and call.
 type worker struct {
 	Options
 	// key proves who it is.
@@ -32,17 +32,17 @@ type worker struct {
 	mu        sync.Mutex
 	workflows map[int64]scope
 	running   map[int64]*attempt
-	chores    map[int64]runningChore
+	scripts   map[int64]runningScript
 	free      workflow.Resources
 	freeGPUs  []string
 	taken     int
 	// Reports are kept until a reply shows that the daemon has them.
-	ended       []wire.Report
-	endedChores []wire.ChoreReport
+	ended        []wire.Report
+	endedScripts []wire.ChoreReport
 	// declined are the keys of the attempts that came too late to be started.
 	declined []int64
-	// killedChores are those of chores that the daemon has taken back.
-	killedChores []int64
+	// killedScripts are those of scripts that the daemon has taken back.
+	killedScripts []int64
 
 	link
 	queue
@@ -64,7 +64,7 @@ func Run(ctx context.Context, options Options) error {
 	measuring := meter.New(options.Cgroup, options.Log)
 	w := &worker{
 		Options: options, key: rand.Text(), free: options.Hello.Capacity, freeGPUs: options.GPUs,
-		workflows: map[int64]scope{}, running: map[int64]*attempt{}, chores: map[int64]runningChore{},
+		workflows: map[int64]scope{}, running: map[int64]*attempt{}, scripts: map[int64]runningScript{},
 		link: newLink(), queue: queue{expiry: stoppedTimer()}, patience: defaultPatience(options.Allocation != ""), ending: newEnding(),
 		runner: job.NewRunner(options.Place, measuring, options.Log), spooling: spooling{spoolFiles: map[string]bool{}},
 	}
@@ -139,12 +139,12 @@ func (w *worker) leave(why error) {
 	for _, a := range w.running {
 		a.Stop(why)
 	}
-	for _, chore := range w.chores {
-		chore.stop()
+	for _, script := range w.scripts {
+		script.stop()
 	}
 }
 
-func (w *worker) isIdle() bool { return len(w.running)+len(w.chores) == 0 }
+func (w *worker) isIdle() bool { return len(w.running)+len(w.scripts) == 0 }
 
 // obey carries out a reply.
 func (w *worker) obey(ctx context.Context, reply *wire.SyncReply) {
@@ -161,10 +161,10 @@ func (w *worker) obey(ctx context.Context, reply *wire.SyncReply) {
 		w.waiting = slices.DeleteFunc(w.waiting, func(queued waitingJob) bool { return slices.Contains(reply.Kill, queued.Key) })
 	}
 	for _, id := range reply.KillChores {
-		w.killChore(id)
+		w.killScript(id)
 	}
-	for _, chore := range reply.Chores {
-		w.startChore(ctx, chore)
+	for _, script := range reply.Chores {
+		w.startScript(ctx, script)
 	}
 	for _, assignment := range reply.Start {
 		w.start(ctx, assignment)
@@ -181,8 +181,8 @@ func (w *worker) obey(ctx context.Context, reply *wire.SyncReply) {
 // request states all that the worker holds.
 func (w *worker) request() wire.SyncRequest {
 	request := wire.SyncRequest{
-		WorkerKey: w.key, Free: w.free, Ended: slices.Clone(w.ended), EndedChores: slices.Clone(w.endedChores),
-		RunningChores: slices.Collect(maps.Keys(w.chores)), StoppingChores: slices.Clone(w.killedChores), Leaving: w.leaving && w.isIdle(),
+		WorkerKey: w.key, Free: w.free, Ended: slices.Clone(w.ended), EndedChores: slices.Clone(w.endedScripts),
+		RunningChores: slices.Collect(maps.Keys(w.scripts)), StoppingChores: slices.Clone(w.killedScripts), Leaving: w.leaving && w.isIdle(),
 	}
 	// Without this the daemon would send them again and again.
 	request.Running, request.Stopping = slices.Clone(w.declined), slices.Clone(w.declined)

@@ -69,7 +69,7 @@ func (a *Attempt) judge(ctx context.Context, exit exit, oom meter.OOM) wire.Repo
 	switch {
 	case exit.stopped != nil:
 		return a.judgeStopped(exit.stopped)
-	case oom == meter.Culprit:
+	case oom == meter.OwnUse:
 		return wire.Report{Cause: workflow.CauseOOM, Detail: "the kernel killed it for lack of memory"}
 	case oom == meter.Bystander:
 		return wire.Report{Cause: workflow.CauseWorkerLost, Detail: "the kernel killed it for lack of memory, which another job had used up"}

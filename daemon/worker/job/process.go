@@ -23,7 +23,7 @@ type process struct {
 	env            []string
 	dir, marker    string
 	stdout, stderr *os.File
-	// watch and noticeFor are nil for a chore.
+	// watch and noticeFor are nil for a script.
 	watch     *meter.Watch
 	noticeFor func(why error) (notice, bool)
 }

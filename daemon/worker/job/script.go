@@ -8,24 +8,24 @@ import (
 )
 
 // RunScript runs the commands of a script one after another, until one fails or ctx ends.
-func (r *Runner) RunScript(ctx context.Context, chore wire.Chore, c *Context) error {
+func (r *Runner) RunScript(ctx context.Context, script wire.Chore, c *Context) error {
 	if err := c.problem(); err != nil {
 		return err
 	}
-	if chore.Timeout > 0 {
+	if script.Timeout > 0 {
 		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeoutCause(ctx, chore.Timeout.Std(), fmt.Errorf("it ran for its limit of %s", chore.Timeout.Human()))
+		ctx, cancel = context.WithTimeoutCause(ctx, script.Timeout.Std(), fmt.Errorf("it ran for its limit of %s", script.Timeout.Human()))
 		defer cancel()
 	}
-	log, err := createLog(chore.LogPath)
+	log, err := createLog(script.LogPath)
 	if err != nil {
 		return err
 	}
 	defer log.Close()
-	marker := fmt.Sprintf("%s-script-%d", r.mark, chore.ID)
-	env := overlay(c.env, append(pairs(chore.Env), markerPair(marker)))
-	for _, command := range chore.Commands {
-		p := process{argv: shellCommand(command), dir: chore.Dir, env: env, stdout: log, stderr: log, marker: marker}
+	marker := fmt.Sprintf("%s-script-%d", r.mark, script.ID)
+	env := overlay(c.env, append(pairs(script.Env), markerPair(marker)))
+	for _, command := range script.Commands {
+		p := process{argv: shellCommand(command), dir: script.Dir, env: env, stdout: log, stderr: log, marker: marker}
 		switch exit, err := p.run(ctx); {
 		case err != nil:
 			return err

@@ -53,7 +53,7 @@ func TestEachKillExplainsOneEnd(t *testing.T) {
 		count(6)
 		want(small, 1, NoOOM)
 		want(m.Watch(Job{Marker: "a later job"}), 137, NoOOM)
-		want(victim, 137, Culprit)
+		want(victim, 137, OwnUse)
 		want(second, 137, NoOOM)
 	}
 }

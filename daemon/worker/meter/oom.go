@@ -16,8 +16,8 @@ type OOM int
 // The parts.
 const (
 	NoOOM OOM = iota
-	// Culprit is a job that was killed for its own use of memory.
-	Culprit
+	// OwnUse is a job that was killed for its own use of memory.
+	OwnUse
 	// Bystander is one that was well within its memory, and was killed while a neighbour was not.
 	Bystander
 )
@@ -131,5 +131,5 @@ func (m *Meter) blame(w *Watch) OOM {
 	if l := &m.kills; w.peak < w.Declared/10*9 && l.overrun != nil && l.overrun != w && time.Since(l.overrunAt) < overrunMemory {
 		return Bystander
 	}
-	return Culprit
+	return OwnUse
 }

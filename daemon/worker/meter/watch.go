@@ -163,7 +163,7 @@ func (w *Watch) End(exit Exit) Result {
 	killsInside := removeCgroup(w.cgroup)
 	mayBeKilled := exit.Code != 0 && !exit.Stopped && killsInside == 0
 	if mayBeKilled && m.hasKillsSince(w.began) {
-		m.sample() // a neighbour that grew since the last one may be the culprit
+		m.sample() // a neighbour that grew since the last one may be the cause
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
