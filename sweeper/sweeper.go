@@ -1,5 +1,7 @@
 // Package sweeper finds what is stuck and sets it moving. It is always on.
 // Each phase is one file, reads the store, and acts through the interfaces here.
+//
+// Start with Sweeper.Sweep in sweeper.go.
 package sweeper
 
 import (

@@ -1,5 +1,7 @@
 // Package events wakes those who wait for a change. It carries no data: a
 // subscriber reads the store, so a slow one holds up nobody and misses nothing.
+//
+// Start with Hub in hub.go.
 package events
 
 import "sync"

@@ -3,6 +3,8 @@
 //
 // A worker writes each start before the process exists. Only the kernel that took those writes is sure
 // to show them all, so a journal is named for that kernel's boot, and is proof of what did not start only there.
+//
+// Start with Folder in journal.go: a worker calls Create, and the daemon Read.
 package journal
 
 import (

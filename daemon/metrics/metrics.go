@@ -1,4 +1,6 @@
 // Package metrics tells Prometheus about the daemon. Counts of what happens are kept in memory, and the rest is read at each scrape.
+//
+// Start with New and Scrape in metrics.go.
 package metrics
 
 import (

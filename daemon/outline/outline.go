@@ -1,4 +1,6 @@
 // Package outline folds a graph of any size into one that can be read.
+//
+// Start with Fold in outline.go. file.go does the same for a workflow that is not yet stored.
 package outline
 
 import (

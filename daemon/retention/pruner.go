@@ -1,4 +1,6 @@
 // Package retention deletes history that is past keeping.
+//
+// Start with Pruner.Prune in pruner.go. logs.go keeps belay's own logs small.
 package retention
 
 import (

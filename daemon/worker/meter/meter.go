@@ -2,6 +2,8 @@
 // and tells which of them the kernel killed for the lack of it.
 //
 // One goroutine samples all jobs. A job that ends before its first sample costs a map entry and no more.
+//
+// Start with meter.go, which samples. watch.go follows one job, and oom.go weighs the kernel's kills.
 package meter
 
 import (
