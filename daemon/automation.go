@@ -4,7 +4,7 @@ import (
 	"context"
 	"sync"
 
-	"github.com/belay-hpc/belay/daemon/errand"
+	"github.com/belay-hpc/belay/daemon/automation/hostscript"
 	"github.com/belay-hpc/belay/daemon/schedule"
 )
 
@@ -16,8 +16,8 @@ func (d *daemon) wireAutomation() {
 func (d *daemon) automate(ctx context.Context) {
 	var tasks sync.WaitGroup
 	defer tasks.Wait()
-	errands := &errand.Runner{DB: d.db, Engine: d.engine, Hub: &d.hub, Home: d.Home, APIURL: d.listeners.LoopbackURL(), Clock: d.Clock, Log: d.Log}
-	tasks.Go(func() { errands.Run(ctx) })
+	scripts := &hostscript.Runner{DB: d.db, Engine: d.engine, Hub: &d.hub, Home: d.Home, APIURL: d.listeners.LoopbackURL(), Clock: d.Clock, Log: d.Log}
+	tasks.Go(func() { scripts.Run(ctx) })
 	tasks.Go(func() { d.engine.RunChildren(ctx) })
 	tasks.Go(func() { d.api.Schedules.Run(ctx) })
 }

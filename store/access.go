@@ -1,6 +1,8 @@
 package store
 
-import "github.com/belay-hpc/belay/sdk/wire"
+import (
+	"github.com/belay-hpc/belay/sdk/wire"
+)
 
 // Share is a row of shares.
 type Share struct {

@@ -83,48 +83,48 @@ func (tx *Tx) RearmActions(workflowID int64) error {
 	return tx.exec(`UPDATE actions SET is_due = 0, waits_for = 0, executed_at = 0, executed_by = 0 WHERE workflow_id = ?`, workflowID)
 }
 
-// Performance is an action whose commands have been handed out and have not ended.
-type Performance struct {
+// RunningAction is an action whose commands have been handed out and have not ended.
+type RunningAction struct {
 	// WorkerID is 0 for the daemon's host.
 	WorkerID int64
 	Trigger  wire.Trigger
 }
 
-// Performances returns those of a workflow.
-func (r Reader) Performances(workflowID int64) ([]Performance, error) {
-	return collect(r, func(p *Performance) []any { return []any{&p.WorkerID, &p.Trigger} },
+// RunningActions returns those of a workflow.
+func (r Reader) RunningActions(workflowID int64) ([]RunningAction, error) {
+	return collect(r, func(p *RunningAction) []any { return []any{&p.WorkerID, &p.Trigger} },
 		`SELECT worker_id, coalesce((SELECT trigger_type FROM actions WHERE id = action_id), '') FROM (
 			SELECT worker_id, action_id FROM chores WHERE workflow_id = ?1 AND action_id > 0
 			UNION ALL SELECT 0, action_id FROM errands WHERE workflow_id = ?1 AND action_id > 0)`, workflowID)
 }
 
-// DropPerformances takes back the commands of a workflow's actions.
-func (tx *Tx) DropPerformances(workflowID int64) error {
+// DropRunningActions takes back the commands of a workflow's actions.
+func (tx *Tx) DropRunningActions(workflowID int64) error {
 	if err := tx.exec(`DELETE FROM chores WHERE workflow_id = ? AND action_id > 0`, workflowID); err != nil {
 		return err
 	}
 	return tx.exec(`DELETE FROM errands WHERE workflow_id = ? AND action_id > 0`, workflowID)
 }
 
-// BeginVisit notes that a worker serves a workflow, and reports whether that is new.
-func (tx *Tx) BeginVisit(workflowID, workerID int64) (bool, error) {
+// JoinWorkflow notes that a worker serves a workflow, and reports whether that is new.
+func (tx *Tx) JoinWorkflow(workflowID, workerID int64) (bool, error) {
 	n, err := tx.execCount(`INSERT INTO visits VALUES (?, ?, 0) ON CONFLICT DO UPDATE SET is_over = 0 WHERE is_over`, workflowID, workerID)
 	return n == 1, err
 }
 
-// EndVisit notes that a worker is done with a workflow.
-func (tx *Tx) EndVisit(workflowID, workerID int64) error {
+// LeaveWorkflow notes that a worker is done with a workflow.
+func (tx *Tx) LeaveWorkflow(workflowID, workerID int64) error {
 	return tx.exec(`UPDATE visits SET is_over = 1 WHERE workflow_id = ? AND worker_id = ?`, workflowID, workerID)
 }
 
-// Visitors lists the active workers that serve a workflow, newest first.
-func (r Reader) Visitors(workflowID int64) ([]int64, error) {
+// JoinedWorkers lists the active workers that serve a workflow, newest first.
+func (r Reader) JoinedWorkers(workflowID int64) ([]int64, error) {
 	return collect(r, scalar[int64], `SELECT worker_id FROM visits CROSS JOIN workers ON workers.id = worker_id
 		WHERE visits.workflow_id = ? AND NOT is_over AND is_active ORDER BY worker_id DESC`, workflowID)
 }
 
-// Visited lists the workflows that a worker serves.
-func (r Reader) Visited(workerID int64) ([]int64, error) {
+// JoinedWorkflows lists the workflows that a worker serves.
+func (r Reader) JoinedWorkflows(workerID int64) ([]int64, error) {
 	return collect(r, scalar[int64], `SELECT workflow_id FROM visits CROSS JOIN workflows ON workflows.id = workflow_id
 		WHERE worker_id = ? AND NOT is_over AND published`, workerID)
 }

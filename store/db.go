@@ -15,7 +15,7 @@ import (
 
 	"github.com/uptrace/bun"
 	"github.com/uptrace/bun/dialect/sqlitedialect"
-	_ "modernc.org/sqlite" // the driver
+	_ "modernc.org/sqlite"
 )
 
 const maxReaders = 4

@@ -1,6 +1,8 @@
 package store
 
-import "github.com/belay-hpc/belay/sdk/wire"
+import (
+	"github.com/belay-hpc/belay/sdk/wire"
+)
 
 // UpdateEvent writes what a client may change of an event.
 func (tx *Tx) UpdateEvent(e *wire.Event) error {

@@ -1,6 +1,8 @@
 package store
 
-import "github.com/belay-hpc/belay/sdk/workflow"
+import (
+	"github.com/belay-hpc/belay/sdk/workflow"
+)
 
 // These run for every failed attempt, and thousands may fail at once.
 

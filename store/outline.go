@@ -49,14 +49,14 @@ func spanFields(s *wire.Span) []any {
 }
 
 // Spans returns the latest attempts of the workflow's present run, and the latest that went wrong with those that followed them.
-func (r Reader) Spans(w *Workflow, latest, troubled int) ([]wire.Span, error) {
+func (r Reader) Spans(w *Workflow, latest, failed int) ([]wire.Span, error) {
 	return collect(r, spanFields, `WITH
 		latest AS (SELECT id FROM attempts WHERE workflow_id = ?1 AND run_id = ?2 AND status != 3 ORDER BY id DESC LIMIT ?3),
-		troubled AS (SELECT id, job_id, attempt_id FROM attempts INDEXED BY attempts_troubled
+		failed AS (SELECT id, job_id, attempt_id FROM attempts INDEXED BY attempts_troubled
 			WHERE workflow_id = ?1 AND run_id = ?2 AND cause <> 'ok' AND cause <> '' ORDER BY id DESC LIMIT ?4),
-		picked AS (SELECT id FROM latest UNION SELECT id FROM troubled UNION
-			SELECT next.id FROM troubled t CROSS JOIN attempts next ON next.job_id = t.job_id AND next.run_id = ?2 AND next.attempt_id = t.attempt_id + 1)
-		`+spans, w.ID, w.RunID, latest, troubled)
+		picked AS (SELECT id FROM latest UNION SELECT id FROM failed UNION
+			SELECT next.id FROM failed t CROSS JOIN attempts next ON next.job_id = t.job_id AND next.run_id = ?2 AND next.attempt_id = t.attempt_id + 1)
+		`+spans, w.ID, w.RunID, latest, failed)
 }
 
 // SpansOfJob returns a job's latest attempts, of every run.

@@ -1,6 +1,8 @@
 package store
 
-import "github.com/belay-hpc/belay/sdk/workflow"
+import (
+	"github.com/belay-hpc/belay/sdk/workflow"
+)
 
 // NextAttempts gives the jobs their next attempt number.
 func (tx *Tx) NextAttempts(jobIDs []int64) error {
@@ -10,26 +12,6 @@ func (tx *Tx) NextAttempts(jobIDs []int64) error {
 // WithBlockers returns those of the jobs that have unfinished blockers.
 func (r Reader) WithBlockers(jobIDs []int64) ([]int64, error) {
 	return collect(r, scalar[int64], `SELECT jobs.id FROM json_each(?) job CROSS JOIN jobs ON jobs.id = job.value WHERE blockers > 0`, idList(jobIDs))
-}
-
-// ParkChore takes a job's chore from its worker, for the next one that would take the job. It then holds nothing back.
-func (tx *Tx) ParkChore(chore Chore) error {
-	if err := tx.exec(`UPDATE holds SET chore_id = 0 WHERE job_id = ? AND chore_id = ?`, chore.JobID, chore.ID); err != nil {
-		return err
-	}
-	return tx.exec(`UPDATE chores SET worker_id = 0 WHERE id = ?`, chore.ID)
-}
-
-// TakeParkedChores gives a worker the parked chores of the jobs, and returns a hold for each.
-func (tx *Tx) TakeParkedChores(jobIDs []int64, workerID int64) ([]Hold, error) {
-	return collect(tx.Reader, func(h *Hold) []any { return []any{&h.JobID, &h.WorkflowID, &h.ChoreID} },
-		`UPDATE chores SET worker_id = ?, given_at = ? WHERE worker_id = 0 AND job_id IN (SELECT value FROM json_each(?)) RETURNING job_id, workflow_id, id`,
-		workerID, tx.Now, idList(jobIDs))
-}
-
-// DeleteChoresOfJobs removes the jobs' chores, parked or not.
-func (tx *Tx) DeleteChoresOfJobs(jobIDs []int64) error {
-	return tx.exec(`DELETE FROM chores WHERE job_id IN (SELECT value FROM json_each(?))`, idList(jobIDs))
 }
 
 // Lesson says that jobs of a sweep, which began with an amount of a resource, succeeded with more.

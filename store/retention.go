@@ -28,8 +28,8 @@ func (tx *Tx) Retire(workflowID, endedBy int64) (bool, error) {
 	return n > 0, err
 }
 
-// EachAttempt visits all of a workflow's attempts, which it reads a batch at a time.
-func (r Reader) EachAttempt(workflowID int64, visit func(workflow.AttemptRef)) error {
+// EachAttempt calls each for all of a workflow's attempts, which it reads a batch at a time.
+func (r Reader) EachAttempt(workflowID int64, each func(workflow.AttemptRef)) error {
 	for after := int64(0); ; {
 		batch, err := collect(r, func(a *Attempt) []any { return []any{&a.ID, &a.WorkflowID, &a.JobID, &a.RunID, &a.AttemptID} },
 			`SELECT id, workflow_id, job_id, run_id, attempt_id FROM attempts WHERE workflow_id = ? AND id > ? ORDER BY id LIMIT ?`, workflowID, after, purgeBatch)
@@ -38,7 +38,7 @@ func (r Reader) EachAttempt(workflowID int64, visit func(workflow.AttemptRef)) e
 		}
 		for _, a := range batch {
 			after = a.ID
-			visit(a.AttemptRef)
+			each(a.AttemptRef)
 		}
 	}
 }

@@ -1,6 +1,8 @@
 package store
 
-import "github.com/belay-hpc/belay/sdk/workflow"
+import (
+	"github.com/belay-hpc/belay/sdk/workflow"
+)
 
 // The queries here find what is stuck. Each returns a batch of the rows whose ids are above after, in order.
 
@@ -17,12 +19,12 @@ func (r Reader) TimedAttempts(after int64, limit int) ([]TimedAttempt, error) {
 		 WHERE ended_at = 0 AND a.status = 4 AND await_until = 0 AND a.id > ? AND options -> 'timeout' IS NOT NULL ORDER BY a.id LIMIT ?`, after, limit)
 }
 
-// TimedChores returns the chores that have a worker and a time limit.
-func (r Reader) TimedChores(after int64, limit int) ([]Chore, error) {
-	var chores []Chore
-	err := r.orm.NewSelect().Model(&chores).Where("id > ? AND worker_id > 0 AND job_id > 0 AND body -> 'timeout' IS NOT NULL", after).
+// TimedScripts returns the scripts that have a worker and a time limit.
+func (r Reader) TimedScripts(after int64, limit int) ([]Script, error) {
+	var scripts []Script
+	err := r.orm.NewSelect().Model(&scripts).Where("id > ? AND worker_id > 0 AND job_id > 0 AND body -> 'timeout' IS NOT NULL", after).
 		Order("id").Limit(int64(limit)).Scan(r.ctx)
-	return chores, err
+	return scripts, err
 }
 
 // WorkerlessAttempts returns the open attempts whose worker is inactive or unknown, and has no allocation to wait for.

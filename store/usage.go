@@ -1,6 +1,8 @@
 package store
 
-import "github.com/belay-hpc/belay/sdk/wire"
+import (
+	"github.com/belay-hpc/belay/sdk/wire"
+)
 
 // Use is the most that the attempts of one job or sweep used.
 type Use struct {

@@ -23,11 +23,11 @@ jobs: [{name: a, command: x, timeout: 30s, failure_handler: h}]`)
 	r.Pass(31 * time.Second)
 	r.Want("a", workflow.Running)
 	r.Pass(5 * time.Second)
-	if w.Sync(); len(w.Stopping) != 1 || len(w.Chores) > 0 {
-		t.Fatalf("the worker stops %v, with the chores %v", w.Stopping, w.Chores)
+	if w.Sync(); len(w.Stopping) != 1 || len(w.Scripts) > 0 {
+		t.Fatalf("the worker stops %v, with the scripts %v", w.Stopping, w.Scripts)
 	}
 	r.Want("a", workflow.Pending, workflow.CauseTimeout)
-	w.End("a", wire.Report{Cause: workflow.CauseCanceled}).Sync().EndChores().Sync()
+	w.End("a", wire.Report{Cause: workflow.CauseCanceled}).Sync().EndScripts().Sync()
 	r.Want("a", workflow.Running, workflow.CauseTimeout)
 }
 

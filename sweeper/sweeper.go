@@ -27,7 +27,7 @@ type Engine interface {
 	NoteWorker(ctx context.Context, worker *store.Worker, eventType, news string) error
 	RestoreNodes(ctx context.Context, workflowID int64) (int, error)
 	TimeOut(ctx context.Context, overdue store.TimedAttempt) (bool, error)
-	ExpireChore(ctx context.Context, overdue store.Chore) error
+	ExpireScript(ctx context.Context, overdue store.Script) error
 	TimeOutWorkflow(ctx context.Context, overdue *store.Workflow) error
 	FailUnmatched(ctx context.Context, workflowID, classID, since int64, missing []string, limit int) (int, error)
 	Observe(ctx context.Context, allocationID int64, status sdk.Status) error

@@ -27,15 +27,15 @@ func (s *Sweeper) JobTimeouts(ctx context.Context) (int, error) {
 		}
 		return err
 	})
-	choresErr := inBatches(read.TimedChores, func(c store.Chore) int64 { return c.ID }, func(chore store.Chore) error {
-		// A silent worker's chores end with it, and not before: they may still run.
-		if s.watched(chore.GivenAt) < chore.Body.Timeout.Std()+reportGrace || s.isSilent(chore.WorkerID) {
+	scriptsErr := inBatches(read.TimedScripts, func(c store.Script) int64 { return c.ID }, func(script store.Script) error {
+		// A silent worker's scripts end with it, and not before: they may still run.
+		if s.watched(script.GivenAt) < script.Body.Timeout.Std()+reportGrace || s.isSilent(script.WorkerID) {
 			return nil
 		}
 		n++
-		return s.Engine.ExpireChore(ctx, chore)
+		return s.Engine.ExpireScript(ctx, script)
 	})
-	return n, errors.Join(attemptsErr, choresErr)
+	return n, errors.Join(attemptsErr, scriptsErr)
 }
 
 func graceOf(a store.TimedAttempt) time.Duration {

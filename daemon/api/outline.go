@@ -11,8 +11,8 @@ import (
 
 // How many attempts a timeline holds.
 const (
-	timelineLatest   = 400
-	timelineTroubled = 100
+	timelineLatest = 400
+	timelineFailed = 100
 )
 
 type timelineInput struct {
@@ -41,7 +41,7 @@ func (s *Server) outlineOperations() {
 func (s *Server) timeline(ctx context.Context, in *timelineInput) (*wire.Timeline, error) {
 	read := s.DB.Read(ctx)
 	if in.JobID != 0 {
-		spans, err := read.SpansOfJob(in.ID, in.JobID, timelineTroubled)
+		spans, err := read.SpansOfJob(in.ID, in.JobID, timelineFailed)
 		return &wire.Timeline{Lanes: []wire.Lane{}, Attempts: append([]wire.Span{}, spans...)}, err
 	}
 	w, err := read.Workflow(in.ID)
@@ -49,7 +49,7 @@ func (s *Server) timeline(ctx context.Context, in *timelineInput) (*wire.Timelin
 		return nil, err
 	}
 	// Lanes are read last, so that every attempt has one.
-	spans, spanErr := read.Spans(w, timelineLatest, timelineTroubled)
+	spans, spanErr := read.Spans(w, timelineLatest, timelineFailed)
 	lanes, laneErr := read.Lanes(w, s.Clock().UnixMilli())
 	return &wire.Timeline{Lanes: append([]wire.Lane{}, lanes...), Attempts: append([]wire.Span{}, spans...)}, cmp.Or(spanErr, laneErr)
 }

@@ -90,5 +90,5 @@ func (s *Server) why(ctx context.Context, in *whyInput) (*wire.Why, error) {
 	if in.JobID != 0 {
 		return explainer.Job(in.JobID)
 	}
-	return explainer.Troubles()
+	return explainer.Overview()
 }

@@ -31,24 +31,24 @@ func (c *change) actions(workflowID int64) ([]store.Action, error) {
 }
 
 // followActions brings actions level with the workflow's jobs, and reports whether any commands of theirs have yet to end.
-func (c *change) followActions(w *store.Workflow, counts store.Counts) (performing bool, err error) {
+func (c *change) followActions(w *store.Workflow, counts store.Counts) (isBusy bool, err error) {
 	if w.IsCanceled {
 		if w.EndedAt > 0 {
 			return false, nil
 		}
-		if err := c.dropPerformances(w); err != nil {
+		if err := c.stopActions(w); err != nil {
 			return false, err
 		}
-		return false, c.endVisits(w)
+		return false, c.leaveAll(w)
 	}
 	if err := c.advanceActions(w, counts, 0); err != nil || counts.Unfinished() > 0 || !w.Active() {
 		return false, err
 	}
-	if err := c.endVisits(w); err != nil {
+	if err := c.leaveAll(w); err != nil {
 		return false, err
 	}
-	performances, err := c.tx.Performances(w.ID)
-	return len(performances) > 0, err
+	running, err := c.tx.RunningActions(w.ID)
+	return len(running) > 0, err
 }
 
 // advanceActions finds what has become due, and fires it. newcomer, unless it is 0, is a worker that has just arrived.
@@ -114,33 +114,33 @@ func (c *change) checkTrigger(w *store.Workflow, a *store.Action, counts store.C
 // fireOnOne gives an action to the worker that has the workflow's earlier ones, so that
 // they run in order, or else to its newest. With no worker there or on its way, the daemon runs it.
 func (c *change) fireOnOne(w *store.Workflow, a *store.Action) error {
-	visitors, err := c.tx.Visitors(w.ID)
+	workers, err := c.tx.JoinedWorkers(w.ID)
 	if err != nil {
 		return err
 	}
-	if len(visitors) == 0 {
+	if len(workers) == 0 {
 		ready, err := c.tx.Classes(w.ID, workflow.Ready)
 		if err != nil || len(ready) > 0 || w.Launch.Executor == workflow.ExecutorNone || !c.runsAsOwner(w) {
 			return err
 		}
 		return c.fire(w, a, 0)
 	}
-	performances, err := c.tx.Performances(w.ID)
+	running, err := c.tx.RunningActions(w.ID)
 	if err != nil {
 		return err
 	}
-	if i := slices.IndexFunc(performances, func(p store.Performance) bool { return slices.Contains(visitors, p.WorkerID) }); i >= 0 {
-		return c.fire(w, a, performances[i].WorkerID)
+	if i := slices.IndexFunc(running, func(p store.RunningAction) bool { return slices.Contains(workers, p.WorkerID) }); i >= 0 {
+		return c.fire(w, a, running[i].WorkerID)
 	}
-	return c.fire(w, a, visitors[0])
+	return c.fire(w, a, workers[0])
 }
 
 func (c *change) fireOnEach(w *store.Workflow, a *store.Action) error {
-	visitors, err := c.tx.Visitors(w.ID)
+	workers, err := c.tx.JoinedWorkers(w.ID)
 	if err != nil {
 		return err
 	}
-	for _, workerID := range visitors {
+	for _, workerID := range workers {
 		if err := c.fire(w, a, workerID); err != nil {
 			return err
 		}
@@ -173,15 +173,15 @@ func (c *change) fire(w *store.Workflow, a *store.Action, workerID int64) error 
 		LogPath: filepath.Join(w.OutputDir(), "actions", fmt.Sprintf("action_wf%d_r%d_%d_w%d.log", w.ID, w.RunID, a.ID, workerID)),
 	}
 	if workerID == 0 {
-		return c.addErrand(store.Errand{WorkflowID: w.ID, ActionID: a.ID, Title: titleOf(a), Body: body})
+		return c.addHostScript(store.HostScript{WorkflowID: w.ID, ActionID: a.ID, Title: titleOf(a), Body: body})
 	}
-	_, err = c.addChore(store.Chore{WorkflowID: w.ID, WorkerID: workerID, ActionID: a.ID, Title: titleOf(a), Body: body})
+	_, err = c.addScript(store.Script{WorkflowID: w.ID, WorkerID: workerID, ActionID: a.ID, Title: titleOf(a), Body: body})
 	return err
 }
 
 func titleOf(a *store.Action) string { return fmt.Sprintf("action %d (%s)", a.ID, a.TriggerType) }
 
-// afterPerformance lets go what an action's commands held back: jobs, or the workflow's end.
-func (c *change) afterPerformance(workflowID int64) {
+// afterAction lets go what an action's commands held back: jobs, or the workflow's end.
+func (c *change) afterAction(workflowID int64) {
 	c.moved[workflowID], c.hasWork = true, true
 }

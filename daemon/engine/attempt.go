@@ -210,7 +210,7 @@ func (c *change) reserveRetry(w *store.Workflow, a *store.Attempt, decision reco
 		return 0, err
 	}
 	hold := store.Hold{JobID: a.JobID, WorkflowID: w.ID, NotBefore: c.tx.Now + (decision.Backoff + rand.N(decision.Backoff/4+1)).Milliseconds()}
-	if hold.ChoreID, err = c.prepareRetry(w, a, decision.Script); err != nil || (hold.ChoreID == 0 && decision.Backoff == 0) {
+	if hold.ScriptID, err = c.prepareRetry(w, a, decision.Script); err != nil || (hold.ScriptID == 0 && decision.Backoff == 0) {
 		return workflow.Ready, err
 	}
 	c.hasTimer = true

@@ -62,7 +62,7 @@ func (c *change) awaitsSetup(w *store.Workflow) (bool, error) {
 	if !w.HasActions {
 		return false, nil
 	}
-	if performing, err := c.isPerforming(w.ID, 0); err != nil || performing {
+	if isBusy, err := c.isInAction(w.ID, 0); err != nil || isBusy {
 		return true, err
 	}
 	actions, err := c.tx.Actions(w.ID)

@@ -38,11 +38,11 @@ func TestNoWorkerGetsARetryBeforeItsScriptHasEnded(t *testing.T) {
 	first.End("a", enginetest.Exit(7)).Sync()
 	r.Restart()
 	r.Pass(time.Minute)
-	if second.Sync(); len(first.Chores) != 1 || len(second.Running) > 0 {
-		t.Fatalf("the first worker has the chores %v, and the second runs %v", first.Chores, second.Names())
+	if second.Sync(); len(first.Scripts) != 1 || len(second.Running) > 0 {
+		t.Fatalf("the first worker has the scripts %v, and the second runs %v", first.Scripts, second.Names())
 	}
 	r.Want("a", workflow.Pending, workflow.CauseExit)
-	first.EndChores().Sync()
+	first.EndScripts().Sync()
 	r.Want("a", workflow.Running, workflow.CauseExit)
 }
 
@@ -50,8 +50,8 @@ func TestAScriptThatLosesItsWorkerDoesNotStopTheRetry(t *testing.T) {
 	r := rigWith(t, withScript)
 	r.Allocated("n1", 1).Sync().End("a", enginetest.Exit(7)).Sync().Becomes(sdk.Ended, workflow.CauseNodeFail)
 	r.Pass(time.Second)
-	if next := r.Allocated("n2", 1).Sync(); len(next.Running) != 1 || len(next.Chores) > 0 {
-		t.Fatalf("the next worker runs %v with the chores %v", next.Names(), next.Chores)
+	if next := r.Allocated("n2", 1).Sync(); len(next.Running) != 1 || len(next.Scripts) > 0 {
+		t.Fatalf("the next worker runs %v with the scripts %v", next.Names(), next.Scripts)
 	}
 }
 
@@ -69,15 +69,15 @@ func TestTheScriptOfALeavingWorkerRunsOnTheNext(t *testing.T) {
 				t.Fatalf("the job is %s, so nobody would start a worker for it", status)
 			}
 			next := r.Allocated("n2", 1).Sync().Sync()
-			if len(next.Chores) != 1 || len(next.Running) > 0 {
-				t.Fatalf("the next worker runs %v with the chores %v", next.Names(), next.Chores)
+			if len(next.Scripts) != 1 || len(next.Running) > 0 {
+				t.Fatalf("the next worker runs %v with the scripts %v", next.Names(), next.Scripts)
 			}
-			for _, chore := range next.Chores {
-				if chore.Env["TORC_RETURN_CODE"] != "152" || chore.Env["TORC_ATTEMPT_ID"] != "1" {
-					t.Errorf("the script gets %v", chore.Env)
+			for _, script := range next.Scripts {
+				if script.Env["TORC_RETURN_CODE"] != "152" || script.Env["TORC_ATTEMPT_ID"] != "1" {
+					t.Errorf("the script gets %v", script.Env)
 				}
 			}
-			if next.EndChores().Sync(); len(next.Running) != 1 {
+			if next.EndScripts().Sync(); len(next.Running) != 1 {
 				t.Fatal("the retry does not follow the script")
 			}
 		})

@@ -77,7 +77,7 @@ func (c *change) queueHook(w *store.Workflow, outcome wire.State, counts store.C
 	if c.runsAsOwner(w) {
 		body.Dir, body.LogPath = w.Launch.Dir, filepath.Join(w.OutputDir(), "hooks", fmt.Sprintf("%s_wf%d_r%d.log", name, w.ID, w.RunID))
 	}
-	return c.addErrand(store.Errand{WorkflowID: w.ID, Title: "the " + name + " hook", Body: body, Input: string(document(input)) + "\n"})
+	return c.addHostScript(store.HostScript{WorkflowID: w.ID, Title: "the " + name + " hook", Body: body, Input: string(document(input)) + "\n"})
 }
 
 func hookVariables(input wire.HookInput) map[string]string {
@@ -94,25 +94,25 @@ func hookVariables(input wire.HookInput) map[string]string {
 	}
 }
 
-func (c *change) addErrand(errand store.Errand) error {
-	c.topics[events.Errands] = true
-	return store.Insert(c.tx, &errand)
+func (c *change) addHostScript(script store.HostScript) error {
+	c.topics[events.HostScripts] = true
+	return store.Insert(c.tx, &script)
 }
 
-// EndErrand records how an errand ended. Its failure is an event and no more.
-func (e *Engine) EndErrand(ctx context.Context, errand store.Errand, failure error) error {
+// EndHostScript records how a host script ended. Its failure is an event and no more.
+func (e *Engine) EndHostScript(ctx context.Context, script store.HostScript, failure error) error {
 	return e.write(ctx, func(c *change) error {
-		if wasThere, err := c.tx.DeleteErrand(errand.ID); err != nil || !wasThere {
+		if wasThere, err := c.tx.DeleteHostScript(script.ID); err != nil || !wasThere {
 			return err
 		}
 		kind := "hook"
-		if errand.ActionID != 0 {
+		if script.ActionID != 0 {
 			kind = "chore"
-			c.afterPerformance(errand.WorkflowID)
+			c.afterAction(script.WorkflowID)
 		}
 		if failure != nil {
-			return c.note(errand.WorkflowID, 0, kind+"_failed", wire.SeverityWarning, "%s failed: %v; its log is %s", errand.Title, failure, errand.Body.LogPath)
+			return c.note(script.WorkflowID, 0, kind+"_failed", wire.SeverityWarning, "%s failed: %v; its log is %s", script.Title, failure, script.Body.LogPath)
 		}
-		return c.note(errand.WorkflowID, 0, kind+"_completed", wire.SeverityInfo, "%s succeeded; its log is %s", errand.Title, errand.Body.LogPath)
+		return c.note(script.WorkflowID, 0, kind+"_completed", wire.SeverityInfo, "%s succeeded; its log is %s", script.Title, script.Body.LogPath)
 	})
 }

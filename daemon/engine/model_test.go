@@ -180,7 +180,7 @@ func (m *model) giveUpQueue(t *rapid.T) { m.pick(t).Queue = nil }
 
 func (m *model) finishOne(t *rapid.T, w *enginetest.Worker) {
 	if len(w.Running) == 0 {
-		w.EndChores()
+		w.EndScripts()
 		return
 	}
 	report := rapid.SampledFrom([]wire.Report{
@@ -190,7 +190,7 @@ func (m *model) finishOne(t *rapid.T, w *enginetest.Worker) {
 	m.report(w, rapid.SampledFrom(slices.Sorted(maps.Keys(w.Running))).Draw(t, "key"), report)
 }
 
-// advance has every worker end a job or its chores, and take more.
+// advance has every worker end a job or its scripts, and take more.
 func (m *model) advance(t *rapid.T) {
 	m.pick(t)
 	for _, w := range slices.Clone(m.workers) {
@@ -227,7 +227,7 @@ func (m *model) leave(t *rapid.T) {
 	for _, key := range slices.Sorted(maps.Keys(w.Running)) {
 		m.report(w, key, wire.Report{Cause: workflow.CauseWorkerLost, Suspect: true})
 	}
-	m.call(w.EndChores())
+	m.call(w.EndScripts())
 }
 
 func (m *model) die(t *rapid.T) {
@@ -308,7 +308,7 @@ func (m *model) drain(t *rapid.T) {
 		for _, key := range slices.Sorted(maps.Keys(w.Running)) {
 			m.report(w, key, enginetest.OK())
 		}
-		if w.EndChores().Sync(); len(w.Running)+len(w.Chores) == 0 {
+		if w.EndScripts().Sync(); len(w.Running)+len(w.Scripts) == 0 {
 			m.Pass(10 * time.Second)
 		}
 	}

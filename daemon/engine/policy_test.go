@@ -94,7 +94,7 @@ func TestPreemptionLeavesTheHandlersBudgetAlone(t *testing.T) {
 	wantMemory(r, 4*workflow.GiB, "s1")
 }
 
-func TestAnAllocationsOOMIsChargedToTheCulprit(t *testing.T) {
+func TestAnAllocationsOOMIsChargedToTheJobThatCausedIt(t *testing.T) {
 	r := rigWith(t, sweepFile)
 	w := r.Allocated("n1", 2).Sync()
 	w.Leaving = true

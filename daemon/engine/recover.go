@@ -84,7 +84,7 @@ func (e *Engine) learnCeilings(ctx context.Context, id int64) error {
 }
 
 func (c *change) failures(id int64, orphans wire.Orphans) ([]store.JobEnd, error) {
-	jobs, err := c.tx.JobsInTrouble(id)
+	jobs, err := c.tx.JobsThatFailed(id)
 	if err != nil || !orphans.DryRun {
 		return jobs, err
 	}

@@ -110,7 +110,7 @@ func (c *change) reset(w *store.Workflow, jobs []int64, reason string) ([]int64,
 	if err := c.tx.DeleteHolds(ids); err != nil {
 		return nil, err
 	}
-	if err := c.tx.DeleteChoresOfJobs(ids); err != nil {
+	if err := c.tx.DeleteScriptsOfJobs(ids); err != nil {
 		return nil, err
 	}
 	// Every dependent moves too, so one recount does for telling each of them.

@@ -20,8 +20,8 @@ func (e *Engine) RetireIdle(ctx context.Context, allocationID int64) error {
 			if err != nil || len(open) > 0 {
 				return err
 			}
-			chores, err := c.tx.ChoresOfWorker(worker.ID)
-			if err != nil || len(chores) > 0 {
+			scripts, err := c.tx.ScriptsOfWorker(worker.ID)
+			if err != nil || len(scripts) > 0 {
 				return err
 			}
 		}

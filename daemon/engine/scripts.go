@@ -10,14 +10,14 @@ import (
 	"github.com/belay-hpc/belay/store"
 )
 
-// prepareRetry gives a worker what must happen before a job's next attempt, and returns the chore that
+// prepareRetry gives a worker what must happen before a job's next attempt, and returns the script that
 // holds the retry back, or 0. If the attempt's worker is gone or going, the script is parked for the next.
-func (c *change) prepareRetry(w *store.Workflow, a *store.Attempt, script string) (int64, error) {
-	if script == "" && !c.mayRunOn {
+func (c *change) prepareRetry(w *store.Workflow, a *store.Attempt, command string) (int64, error) {
+	if command == "" && !c.mayRunOn {
 		return 0, nil
 	}
-	chore := c.recoveryScript(w, a, script)
-	if err := c.addJobVariables(&chore, a); err != nil {
+	script := c.recoveryScript(w, a, command)
+	if err := c.addJobVariables(&script, a); err != nil {
 		return 0, err
 	}
 	worker, err := c.tx.Worker(a.WorkerID)
@@ -25,65 +25,65 @@ func (c *change) prepareRetry(w *store.Workflow, a *store.Attempt, script string
 		return 0, err
 	}
 	switch isOurs := err == nil && worker.Key != ""; {
-	case !isOurs && script == "":
+	case !isOurs && command == "":
 		return 0, nil
-	case isOurs && script != "" && !c.mayRunOn && (!worker.IsActive || a.Status == workflow.Terminated):
-		chore.WorkerID = 0
-		if err := store.Insert(c.tx, &chore); err != nil {
+	case isOurs && command != "" && !c.mayRunOn && (!worker.IsActive || a.Status == workflow.Terminated):
+		script.WorkerID = 0
+		if err := store.Insert(c.tx, &script); err != nil {
 			return 0, err
 		}
-		return 0, c.noteParked(chore)
+		return 0, c.noteParked(script)
 	default:
-		return c.addChore(chore)
+		return c.addScript(script)
 	}
 }
 
-// recoveryScript with no script is a chore that only shows, by ending, that the attempt's processes have.
-func (c *change) recoveryScript(w *store.Workflow, a *store.Attempt, script string) store.Chore {
-	chore := store.Chore{
+// recoveryScript with no command only shows, by ending, that the attempt's processes have.
+func (c *change) recoveryScript(w *store.Workflow, a *store.Attempt, command string) store.Script {
+	script := store.Script{
 		WorkflowID: w.ID, WorkerID: a.WorkerID, JobID: a.JobID, AfterKey: a.ID, GivenAt: c.tx.Now, Title: "the wait for the processes of " + a.JobName,
 		Body: wire.Chore{Commands: []string{}, Dir: w.Launch.Dir, Env: a.Variables(a.JobName), LogPath: a.LogPath(w.OutputDir(), workflow.LogRecovery)},
 	}
-	if script != "" {
-		chore.Title, chore.Body.Commands = "the recovery script of "+a.JobName, []string{script}
-		chore.Body.Timeout = workflow.Duration(c.Config().Recovery.ScriptTimeoutSecs.Duration())
+	if command != "" {
+		script.Title, script.Body.Commands = "the recovery script of "+a.JobName, []string{command}
+		script.Body.Timeout = workflow.Duration(c.Config().Recovery.ScriptTimeoutSecs.Duration())
 	}
-	return chore
+	return script
 }
 
 // addJobVariables adds the job's own variables and the return code to those of its recovery script.
-func (c *change) addJobVariables(chore *store.Chore, a *store.Attempt) error {
+func (c *change) addJobVariables(script *store.Script, a *store.Attempt) error {
 	job, err := c.tx.Job(a.JobID)
 	if err != nil {
 		return err
 	}
 	for name, value := range job.Options.Env {
-		if _, isOurs := chore.Body.Env[name]; !isOurs {
-			chore.Body.Env[name] = value
+		if _, isOurs := script.Body.Env[name]; !isOurs {
+			script.Body.Env[name] = value
 		}
 	}
-	chore.Body.Env["TORC_RETURN_CODE"] = strconv.Itoa(a.ReturnCode)
+	script.Body.Env["TORC_RETURN_CODE"] = strconv.Itoa(a.ReturnCode)
 	return nil
 }
 
-func (c *change) noteParked(chore store.Chore) error {
-	return c.note(chore.WorkflowID, chore.JobID, "chore_parked", wire.SeverityInfo, "%s waits for the next worker, because its own is leaving", chore.Title)
+func (c *change) noteParked(script store.Script) error {
+	return c.note(script.WorkflowID, script.JobID, "chore_parked", wire.SeverityInfo, "%s waits for the next worker, because its own is leaving", script.Title)
 }
 
 // parkScripts keeps the recovery scripts that never reached a worker which is leaving.
 func (c *change) parkScripts(workerID int64) error {
-	chores, err := c.tx.ChoresOfWorker(workerID)
+	scripts, err := c.tx.ScriptsOfWorker(workerID)
 	if err != nil {
 		return err
 	}
-	for _, chore := range chores {
-		if chore.AfterKey == 0 || len(chore.Body.Commands) == 0 {
+	for _, script := range scripts {
+		if script.AfterKey == 0 || len(script.Body.Commands) == 0 {
 			continue
 		}
-		if err := c.tx.ParkChore(chore); err != nil {
+		if err := c.tx.ParkScript(script); err != nil {
 			return err
 		}
-		if err := c.noteParked(chore); err != nil {
+		if err := c.noteParked(script); err != nil {
 			return err
 		}
 		c.hasTimer = true
@@ -102,7 +102,7 @@ func (c *change) unpark(w *store.Workflow, chosen []candidate, workerID int64) (
 	if len(retries) == 0 {
 		return chosen, nil
 	}
-	holds, err := c.tx.TakeParkedChores(retries, workerID)
+	holds, err := c.tx.TakeParkedScripts(retries, workerID)
 	if err != nil {
 		return nil, err
 	}
@@ -117,14 +117,14 @@ func (c *change) unpark(w *store.Workflow, chosen []candidate, workerID int64) (
 	return rest, c.move(w.ID, held, workflow.Ready, workflow.Pending)
 }
 
-// ExpireChore gives up on a chore that its worker has not reported within its time limit.
-func (e *Engine) ExpireChore(ctx context.Context, overdue store.Chore) error {
+// ExpireScript gives up on a script that its worker has not reported within its time limit.
+func (e *Engine) ExpireScript(ctx context.Context, overdue store.Script) error {
 	return e.write(ctx, func(c *change) error {
-		chores, err := c.tx.ChoresOfWorker(overdue.WorkerID)
-		if err != nil || !slices.ContainsFunc(chores, func(chore store.Chore) bool { return chore.ID == overdue.ID }) {
+		scripts, err := c.tx.ScriptsOfWorker(overdue.WorkerID)
+		if err != nil || !slices.ContainsFunc(scripts, func(script store.Script) bool { return script.ID == overdue.ID }) {
 			return err
 		}
 		c.workers = append(c.workers, overdue.WorkerID)
-		return c.endChore(overdue, "its worker did not report it within its limit of "+overdue.Body.Timeout.Human())
+		return c.endScript(overdue, "its worker did not report it within its limit of "+overdue.Body.Timeout.Human())
 	})
 }

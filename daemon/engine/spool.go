@@ -73,7 +73,7 @@ func spoolPaths(read store.Reader, worker *store.Worker, key wire.SpoolKey) (map
 	if err != nil {
 		return nil, err
 	}
-	chores, err := read.ChoresOfWorker(worker.ID)
+	scripts, err := read.ScriptsOfWorker(worker.ID)
 	if err != nil {
 		return nil, err
 	}
@@ -81,8 +81,8 @@ func spoolPaths(read store.Reader, worker *store.Worker, key wire.SpoolKey) (map
 	for _, a := range open {
 		waiting[a.WorkflowID] = true
 	}
-	for _, chore := range chores {
-		waiting[chore.WorkflowID] = true
+	for _, script := range scripts {
+		waiting[script.WorkflowID] = true
 	}
 	paths := map[int64]string{}
 	for id := range waiting {
@@ -145,7 +145,7 @@ func (c *change) acceptSpool(workerID int64, spool wire.Spool, path string) erro
 	if err != nil {
 		return err
 	}
-	if err := c.acceptChoreReports(workerID, spool.EndedChores); err != nil || !spool.Final {
+	if err := c.acceptScriptReports(workerID, spool.EndedChores); err != nil || !spool.Final {
 		return err
 	}
 	isOfAnother := func(a store.Attempt) bool { return a.WorkflowID != spool.WorkflowID }

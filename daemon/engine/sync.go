@@ -43,7 +43,7 @@ func (e *Engine) Sync(ctx context.Context, caller Caller, request *wire.SyncRequ
 	wait := request.Wait && !hasReports(request)
 	if wait && request.MaxJobs > 0 {
 		// It queues before it looks, so that no offer falls in between.
-		leave := e.sessions.queue(s.appetite(request), signal)
+		leave := e.sessions.queue(s.lineKey(request), signal)
 		defer func() { leave(passOn) }()
 	}
 	due := time.NewTimer(heartbeat)
@@ -83,8 +83,8 @@ func (s *session) withholdEnvironment(reply *wire.SyncReply) {
 	}
 }
 
-// appetite is equal for calls that can take the same jobs.
-func (s *session) appetite(request *wire.SyncRequest) string {
+// lineKey is equal for calls that can take the same jobs.
+func (s *session) lineKey(request *wire.SyncRequest) string {
 	return fmt.Sprint(s.worker.WorkflowID, s.worker.User, s.worker.Tags, s.worker.Nodes, s.allocation.Executor, s.allocation.Shape.Image,
 		s.allocation.Shape.ClassID, s.allocation.CanceledAt, request.Free, len(request.Running) == 0, request.RunningChores, request.TimeLeft.Std().Truncate(time.Minute))
 }
@@ -132,7 +132,7 @@ func (c *change) sync(s *session, request *wire.SyncRequest, reply *wire.SyncRep
 	if err != nil {
 		return err
 	}
-	if err := c.acceptChoreReports(s.worker.ID, request.EndedChores); err != nil {
+	if err := c.acceptScriptReports(s.worker.ID, request.EndedChores); err != nil {
 		return err
 	}
 	if open, err = c.settleQueue(open, setOf(request.Running), setOf(request.Queued)); err != nil {
@@ -207,17 +207,17 @@ func (c *change) acceptReports(worker *store.Worker, reports []wire.Report, leav
 	return rest, c.end(ended)
 }
 
-func (c *change) acceptChoreReports(workerID int64, reports []wire.ChoreReport) error {
+func (c *change) acceptScriptReports(workerID int64, reports []wire.ChoreReport) error {
 	if len(reports) == 0 {
 		return nil
 	}
-	chores, err := c.tx.ChoresOfWorker(workerID)
+	scripts, err := c.tx.ScriptsOfWorker(workerID)
 	if err != nil {
 		return err
 	}
-	for _, chore := range chores {
-		if i := slices.IndexFunc(reports, func(r wire.ChoreReport) bool { return r.ID == chore.ID }); i >= 0 {
-			if err := c.endChore(chore, reports[i].Failure); err != nil {
+	for _, script := range scripts {
+		if i := slices.IndexFunc(reports, func(r wire.ChoreReport) bool { return r.ID == script.ID }); i >= 0 {
+			if err := c.endScript(script, reports[i].Failure); err != nil {
 				return err
 			}
 		}
@@ -244,18 +244,18 @@ func (e *Engine) brief(read store.Reader, s *session, request *wire.SyncRequest,
 		}
 	}
 	reply.Recall = len(request.Queued) > 0 && e.isRecalling()
-	chores, err := read.ChoresOfWorker(s.worker.ID)
+	scripts, err := read.ScriptsOfWorker(s.worker.ID)
 	if err != nil {
 		return nil, err
 	}
-	if err := sendChores(read, chores, request, reply); err != nil {
+	if err := sendScripts(read, scripts, request, reply); err != nil {
 		return nil, err
 	}
 	workflows, stays, err := e.served(read, s)
 	if err != nil {
 		return nil, err
 	}
-	reply.Exit = !stays && len(request.Running)+len(open)+len(chores) == 0
+	reply.Exit = !stays && len(request.Running)+len(open)+len(scripts) == 0
 	if len(reply.Start) > 0 { // what is free is known again with the next call
 		return nil, nil
 	}

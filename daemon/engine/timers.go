@@ -51,7 +51,7 @@ func (e *Engine) Tick(ctx context.Context) (time.Time, error) {
 		for _, a := range awaiting {
 			deadlines = append(deadlines, a.AwaitUntil)
 		}
-		holds, err := c.tx.HoldsWithoutChore()
+		holds, err := c.tx.HoldsWithoutScript()
 		for _, hold := range holds {
 			deadlines = append(deadlines, hold.NotBefore)
 		}
@@ -83,7 +83,7 @@ func (c *change) endAsReported(awaiting []store.Attempt) error {
 
 // releaseHolds lets reserved retries start once nothing holds them back.
 func (c *change) releaseHolds() error {
-	holds, err := c.tx.HoldsWithoutChore()
+	holds, err := c.tx.HoldsWithoutScript()
 	if err != nil {
 		return err
 	}

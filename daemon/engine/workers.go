@@ -137,7 +137,7 @@ func (c *change) dismiss(s *session, unreported []store.Attempt) error {
 	if err := c.parkScripts(worker.ID); err != nil {
 		return err
 	}
-	if err := c.dropChores(worker.ID); err != nil || worker.AllocationID == 0 {
+	if err := c.dropScripts(worker.ID); err != nil || worker.AllocationID == 0 {
 		return err
 	}
 	others, err := c.tx.WorkersOfAllocation(worker.AllocationID)
@@ -153,13 +153,13 @@ func (c *change) deactivate(worker *store.Worker) error {
 	return store.Update(c.tx, worker, "is_active", "ended_at")
 }
 
-func (c *change) dropChores(workerID int64) error {
-	chores, err := c.tx.ChoresOfWorker(workerID)
+func (c *change) dropScripts(workerID int64) error {
+	scripts, err := c.tx.ScriptsOfWorker(workerID)
 	if err != nil {
 		return err
 	}
-	for _, chore := range chores {
-		if err := c.endChore(chore, "its worker is gone"); err != nil {
+	for _, script := range scripts {
+		if err := c.endScript(script, "its worker is gone"); err != nil {
 			return err
 		}
 	}
@@ -222,5 +222,5 @@ func (c *change) lose(workerID int64, cause workflow.Cause, detail string) error
 	if err := c.endWith(lost, cause, detail); err != nil {
 		return err
 	}
-	return c.dropChores(workerID)
+	return c.dropScripts(workerID)
 }

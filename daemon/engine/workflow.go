@@ -56,8 +56,8 @@ func (c *change) conclude(id int64) error {
 		}
 	}
 	if w.HasActions {
-		performing, err := c.followActions(w, counts)
-		if ended = ended && !performing; err != nil {
+		isBusy, err := c.followActions(w, counts)
+		if ended = ended && !isBusy; err != nil {
 			return err
 		}
 	}
@@ -228,8 +228,8 @@ func (e *Engine) Delete(ctx context.Context, id int64) error {
 			return err
 		}
 		delete(c.moved, id)
-		c.topics[events.Errands] = true
-		if err := c.tx.DropCommands(id); err != nil {
+		c.topics[events.HostScripts] = true
+		if err := c.tx.DropScripts(id); err != nil {
 			return err
 		}
 		return store.Update(c.tx, &store.Workflow{ID: id}, "published")

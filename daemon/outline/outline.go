@@ -104,19 +104,19 @@ func stage(nodes []wire.OutlineNode) {
 		}
 	}
 	seen, order := make([]bool, len(nodes)), []int(nil)
-	var visit func(int)
-	visit = func(node int) {
+	var walk func(int)
+	walk = func(node int) {
 		if seen[node] {
 			return
 		}
 		seen[node] = true
 		for _, next := range dependents[node] {
-			visit(next)
+			walk(next)
 		}
 		order = append(order, node)
 	}
 	for node := range nodes {
-		visit(node)
+		walk(node)
 	}
 	staged := make([]bool, len(nodes))
 	for _, node := range slices.Backward(order) {

@@ -130,7 +130,7 @@ func (s *pass) workers(ctx context.Context, endedBy int64) (err error) {
 	return err
 }
 
-// rows deletes and counts. It does not trouble the writer for nothing.
+// rows deletes and counts. With nothing to delete, it makes no write.
 func (s *pass) rows(ctx context.Context, rows store.Expired) (int, error) {
 	n, err := s.DB.Read(ctx).CountExpired(rows)
 	if err != nil || n == 0 || s.DryRun {

@@ -125,7 +125,7 @@ func (e *Explainer) held(job *store.Job) (string, error) {
 			return fmt.Sprintf("It is in the queue of worker %d, behind jobs that are short.", open[0].WorkerID), nil
 		}
 		return "A client has claimed it and has yet to start it.", err
-	case hold.ChoreID != 0:
+	case hold.ScriptID != 0:
 		return "Its retry is reserved, and starts once its last attempt's processes and recovery script have ended.", err
 	default:
 		return fmt.Sprintf("Its retry is reserved, and backs off for another %s.", span(time.UnixMilli(hold.NotBefore).Sub(e.Now))), err

@@ -67,7 +67,7 @@ func TestWhyAJobWaits(t *testing.T) {
 	}
 }
 
-func TestTroublesAreGroupedByCause(t *testing.T) {
+func TestFailuresAreGroupedByCause(t *testing.T) {
 	t.Parallel()
 	r := enginetest.New(t)
 	r.Submit(`{name: w, recovery: {enabled: true}, jobs: [{name: "j{i}", command: x, parameters: {i: "1:9"}}]}`)
@@ -77,7 +77,7 @@ func TestTroublesAreGroupedByCause(t *testing.T) {
 		w.End(name, wire.Report{Cause: workflow.CauseExit, ExitCode: 3, StderrTail: strings.Repeat("noise\n", 40) + "no such key"})
 	}
 	w.Sync()
-	told, err := explainer(r).Troubles()
+	told, err := explainer(r).Overview()
 	if r.Check(err); len(told.Troubles) != 3 || told.Troubles[0].Count != 7 || strings.Count(told.Text, "noise") != 4 {
 		t.Fatalf("it tells:\n%s", told.Text)
 	}

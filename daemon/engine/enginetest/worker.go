@@ -20,7 +20,7 @@ type Worker struct {
 	Hello        wire.Hello
 	ID           int64
 	Running      map[int64]wire.Assignment
-	Chores       map[int64]wire.Chore
+	Scripts      map[int64]wire.Chore
 	// Stopping holds the running attempts that it has been told to kill.
 	Stopping []int64
 	// Leaving makes it take no work. Exit is set once it has been sent away.
@@ -31,17 +31,17 @@ type Worker struct {
 	// OnStart, if set, is told of each attempt before it counts as running.
 	OnStart func(wire.Assignment)
 
-	key         string
-	journal     *journal.Writer
-	seq         int64
-	ended       []wire.Report
-	endedChores []wire.ChoreReport
+	key          string
+	journal      *journal.Writer
+	seq          int64
+	ended        []wire.Report
+	endedScripts []wire.ChoreReport
 }
 
 // ByHand makes a worker of the rig's workflow that has no allocation, and has yet to call.
 func (r *Rig) ByHand(host string, cpus int, tags ...string) *Worker {
 	return &Worker{
-		rig: r, key: rand.Text(), Running: map[int64]wire.Assignment{}, Chores: map[int64]wire.Chore{},
+		rig: r, key: rand.Text(), Running: map[int64]wire.Assignment{}, Scripts: map[int64]wire.Chore{},
 		Hello: wire.Hello{Hostname: host, Capacity: workflow.Resources{CPUs: cpus, Memory: 64 * workflow.GiB}, Nodes: 1, Tags: tags, WorkflowID: r.ID},
 	}
 }
@@ -73,8 +73,8 @@ func (w *Worker) Request() wire.SyncRequest {
 	w.seq++
 	request := wire.SyncRequest{
 		WorkerKey: w.key, Seq: w.seq, Hello: &w.Hello, Free: w.Hello.Capacity, Stopping: slices.Clone(w.Stopping),
-		Running: slices.Sorted(maps.Keys(w.Running)), RunningChores: slices.Sorted(maps.Keys(w.Chores)),
-		Ended: slices.Clone(w.ended), EndedChores: slices.Clone(w.endedChores), Leaving: w.Leaving && len(w.Running)+len(w.Chores) == 0,
+		Running: slices.Sorted(maps.Keys(w.Running)), RunningChores: slices.Sorted(maps.Keys(w.Scripts)),
+		Ended: slices.Clone(w.ended), EndedChores: slices.Clone(w.endedScripts), Leaving: w.Leaving && len(w.Running)+len(w.Scripts) == 0,
 	}
 	for _, a := range w.Running {
 		request.Free = request.Free.Minus(a.Needs.Resources)
@@ -99,7 +99,7 @@ func (w *Worker) Sync() *Worker {
 	w.rig.T.Helper()
 	reply, err := w.Send(w.Request())
 	w.rig.Check(err)
-	w.ID, w.Exit, w.ended, w.endedChores = reply.WorkerID, reply.Exit, nil, nil
+	w.ID, w.Exit, w.ended, w.endedScripts = reply.WorkerID, reply.Exit, nil, nil
 	for _, key := range reply.Kill {
 		if _, runs := w.Running[key]; runs {
 			w.Stopping = append(w.Stopping, key)
@@ -110,10 +110,10 @@ func (w *Worker) Sync() *Worker {
 		w.Queue = nil
 	}
 	for _, id := range reply.KillChores {
-		delete(w.Chores, id)
+		delete(w.Scripts, id)
 	}
-	for _, chore := range reply.Chores {
-		w.Chores[chore.ID] = chore
+	for _, script := range reply.Chores {
+		w.Scripts[script.ID] = script
 	}
 	for _, a := range reply.Start {
 		if !w.Leaving {
@@ -163,12 +163,12 @@ func (w *Worker) End(name string, report wire.Report) *Worker {
 	return w
 }
 
-// EndChores lets all its chores succeed.
-func (w *Worker) EndChores() *Worker {
-	for _, id := range slices.Sorted(maps.Keys(w.Chores)) {
-		w.endedChores = append(w.endedChores, wire.ChoreReport{ID: id})
+// EndScripts lets all its scripts succeed.
+func (w *Worker) EndScripts() *Worker {
+	for _, id := range slices.Sorted(maps.Keys(w.Scripts)) {
+		w.endedScripts = append(w.endedScripts, wire.ChoreReport{ID: id})
 	}
-	clear(w.Chores)
+	clear(w.Scripts)
 	return w
 }
 

@@ -35,11 +35,11 @@ func (c *change) blameOOM(workers []store.Worker, detail string) error {
 			repeated = append(repeated, a)
 		}
 	}
-	culprits := repeated
+	blamed := repeated
 	if len(seen) > 0 {
-		culprits = seen
+		blamed = seen
 	}
-	return c.endWith(culprits, workflow.CauseOOM, detail)
+	return c.endWith(blamed, workflow.CauseOOM, detail)
 }
 
 // memoryUsed is what an attempt is taken to have used. One that ran out of memory unmeasured,

@@ -1,8 +1,8 @@
-// Package errand runs commands on the daemon's own host: hooks, and actions that no worker is there for.
+// Package hostscript runs commands on the daemon's own host: hooks, and actions that no worker is there for. Start at runner.go.
 //
-// An errand is stored in the transaction that calls for it. Its process outlives the daemon,
+// A host script is stored in the transaction that calls for it. Its process outlives the daemon,
 // and the next daemon waits for it, so it runs again only if it died without a result.
-package errand
+package hostscript
 
 import (
 	"cmp"
@@ -29,12 +29,12 @@ const (
 
 var errWithdrawn = errors.New("it was taken back")
 
-// Engine records how an errand ended.
+// Engine records how a host script ended.
 type Engine interface {
-	EndErrand(ctx context.Context, errand store.Errand, failure error) error
+	EndHostScript(ctx context.Context, script store.HostScript, failure error) error
 }
 
-// Runner runs the stored errands, those of one workflow in order.
+// Runner runs the stored host scripts, those of one workflow in order.
 type Runner struct {
 	DB     *store.DB
 	Engine Engine
@@ -48,23 +48,23 @@ type Runner struct {
 
 // Run works until ctx ends. Commands that are running then run on.
 func (r *Runner) Run(ctx context.Context) {
-	changed, unsubscribe := r.Hub.Subscribe(events.Errands)
+	changed, unsubscribe := r.Hub.Subscribe(events.HostScripts)
 	defer unsubscribe()
 	var tasks sync.WaitGroup
 	defer tasks.Wait()
 	running, done := map[int64]context.CancelCauseFunc{}, make(chan int64, maxRunning)
 	for {
 		var again <-chan time.Time
-		errands, err := r.DB.Read(ctx).NextErrands()
+		scripts, err := r.DB.Read(ctx).NextHostScripts()
 		if err != nil {
 			again = time.After(retryPause)
 		}
 		for id, withdraw := range running {
-			if err == nil && !slices.ContainsFunc(errands, func(e store.Errand) bool { return e.ID == id }) {
+			if err == nil && !slices.ContainsFunc(scripts, func(e store.HostScript) bool { return e.ID == id }) {
 				withdraw(errWithdrawn)
 			}
 		}
-		for _, e := range errands {
+		for _, e := range scripts {
 			if running[e.ID] == nil && len(running) < maxRunning {
 				own, withdraw := context.WithCancelCause(ctx)
 				running[e.ID] = withdraw
@@ -86,10 +86,10 @@ func (r *Runner) Run(ctx context.Context) {
 	}
 }
 
-// see sees an errand through. One whose end could not be stored is taken up again after a pause.
-func (r *Runner) see(ctx context.Context, e store.Errand) {
+// see sees a host script through. One whose end could not be stored is taken up again after a pause.
+func (r *Runner) see(ctx context.Context, e store.HostScript) {
 	if err := r.perform(ctx, e); err != nil && ctx.Err() == nil {
-		r.Log.Error("cannot see an errand through", "workflow", e.WorkflowID, "errand", e.Title, "error", err)
+		r.Log.Error("cannot run a hook or an action", "workflow", e.WorkflowID, "script", e.Title, "error", err)
 		select {
 		case <-ctx.Done():
 		case <-time.After(retryPause):
@@ -97,11 +97,12 @@ func (r *Runner) see(ctx context.Context, e store.Errand) {
 	}
 }
 
-func (r *Runner) perform(ctx context.Context, e store.Errand) error {
+func (r *Runner) perform(ctx context.Context, e store.HostScript) error {
 	w, err := r.DB.Read(ctx).Workflow(e.WorkflowID)
 	if err != nil {
 		return err
 	}
+	// The folder keeps its released name, since scripts run on through an upgrade.
 	p := &process{Chore: e.Body, input: e.Input, stem: r.Home.Path("errands", strconv.FormatInt(e.ID, 10))}
 	p.env = r.environment(w, e)
 	// Without a folder it is the site's hook for a workflow whose paths are not to be trusted.
@@ -137,14 +138,14 @@ func (r *Runner) perform(ctx context.Context, e store.Errand) error {
 			failure = fmt.Errorf("it ran for its limit of %s", p.Timeout.Human())
 		}
 	}
-	if err := r.Engine.EndErrand(ctx, e, failure); err != nil {
+	if err := r.Engine.EndHostScript(ctx, e, failure); err != nil {
 		return err
 	}
 	return p.clean()
 }
 
-// environment is that of the workflow's jobs, or the daemon's for an errand that does not run in the workflow's folder.
-func (r *Runner) environment(w *store.Workflow, e store.Errand) []string {
+// environment is that of the workflow's jobs, or the daemon's for a host script that does not run in the workflow's folder.
+func (r *Runner) environment(w *store.Workflow, e store.HostScript) []string {
 	env := os.Environ()
 	if e.Body.Dir != "" {
 		if w.Environment != nil {

@@ -9,8 +9,8 @@ import (
 	"github.com/belay-hpc/belay/store"
 )
 
-// Troubles groups what went wrong in the workflow by cause, and says what its other jobs wait for.
-func (e *Explainer) Troubles() (*wire.Why, error) {
+// Overview groups what went wrong in the workflow by cause, and says what its other jobs wait for.
+func (e *Explainer) Overview() (*wire.Why, error) {
 	w := e.Workflow
 	var counts []string
 	for _, status := range workflow.Statuses() {
@@ -23,12 +23,12 @@ func (e *Explainer) Troubles() (*wire.Why, error) {
 		wire.StateCompleted: "completed", wire.StateFailed: "failed", wire.StateCanceled: "was canceled",
 	}[e.Status.State]
 	why := &wire.Why{WorkflowID: w.ID, Summary: fmt.Sprintf("Workflow %d (%s) %s: %s.", w.ID, w.Name, state, strings.Join(counts, ", "))}
-	groups, err := e.Read.TroubleGroups(w.ID, w.RunID, maxNames, maxGroups)
+	groups, err := e.Read.EndGroups(w.ID, w.RunID, maxNames, maxGroups)
 	if err != nil {
 		return nil, err
 	}
 	for _, group := range groups {
-		if err := e.addTrouble(group, why); err != nil {
+		if err := e.addGroup(group, why); err != nil {
 			return nil, err
 		}
 	}
@@ -41,8 +41,8 @@ func (e *Explainer) Troubles() (*wire.Why, error) {
 	return withText(why), nil
 }
 
-func (e *Explainer) addTrouble(group store.TroubleGroup, why *wire.Why) error {
-	trouble := wire.Trouble{Cause: group.Cause, ReturnCode: group.ReturnCode, Status: group.Status, Count: group.Jobs}
+func (e *Explainer) addGroup(group store.EndGroup, why *wire.Why) error {
+	entry := wire.Trouble{Cause: group.Cause, ReturnCode: group.ReturnCode, Status: group.Status, Count: group.Jobs}
 	var example *store.Attempt
 	for _, id := range group.Examples {
 		a, err := e.Read.Attempt(id)
@@ -53,7 +53,7 @@ func (e *Explainer) addTrouble(group store.TroubleGroup, why *wire.Why) error {
 		if err != nil {
 			return err
 		}
-		if trouble.JobNames = append(trouble.JobNames, job.Name); example == nil {
+		if entry.JobNames = append(entry.JobNames, job.Name); example == nil {
 			example = a
 		}
 	}
@@ -63,15 +63,15 @@ func (e *Explainer) addTrouble(group store.TroubleGroup, why *wire.Why) error {
 	}
 	verb, label := "is", ""
 	if group.Jobs > 1 {
-		verb, label = "are", " For "+trouble.JobNames[0]+":"
+		verb, label = "are", " For "+entry.JobNames[0]+":"
 	}
-	trouble.Story = fmt.Sprintf("%s %s and %s now %s: %s.\n %s%s", workflow.Count(group.Jobs, "job"), ending(group.Cause, group.ReturnCode),
-		verb, group.Status, list(trouble.JobNames, group.Jobs), label, evidence(example, needs))
+	entry.Story = fmt.Sprintf("%s %s and %s now %s: %s.\n %s%s", workflow.Count(group.Jobs, "job"), ending(group.Cause, group.ReturnCode),
+		verb, group.Status, list(entry.JobNames, group.Jobs), label, evidence(example, needs))
 	if isFailure(group.Status) {
-		trouble.StderrTail = lastLines(example.StderrTail)
+		entry.StderrTail = lastLines(example.StderrTail)
 		suggest(why, e.advice(group.Status, group.Cause, example.JobID))
 	}
-	why.Troubles = append(why.Troubles, trouble)
+	why.Troubles = append(why.Troubles, entry)
 	return nil
 }
 

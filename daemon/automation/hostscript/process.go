@@ -1,4 +1,4 @@
-package errand
+package hostscript
 
 import (
 	"context"
@@ -34,7 +34,7 @@ const (
 	killLimit   = 30 * time.Second
 )
 
-// process is an errand's keeper.
+// process is a host script's keeper.
 type process struct {
 	wire.Chore
 	env   []string
@@ -66,7 +66,7 @@ func (p *process) start() error {
 		return err
 	}
 	defer log.Close()
-	cmd := exec.Command("/bin/sh", append([]string{"-c", keeper, "belay-errand"}, p.Commands...)...)
+	cmd := exec.Command("/bin/sh", append([]string{"-c", keeper, "belay-script"}, p.Commands...)...)
 	cmd.Dir, cmd.Env, cmd.SysProcAttr = p.Dir, append(p.env, keeperVariable+"="+p.stem), &syscall.SysProcAttr{Setsid: true}
 	cmd.Stdin, cmd.Stdout, cmd.Stderr = input, log, log
 	if err := cmd.Start(); err != nil {

@@ -1,6 +1,9 @@
 package store
 
-import "github.com/belay-hpc/belay/sdk/workflow"
+import (
+	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
+)
 
 // JobEnd is a job with the outcome of its last attempt, less the stderr tail.
 type JobEnd struct {
@@ -25,8 +28,8 @@ func jobEndFields(j *JobEnd) []any {
 		&j.AttemptKey, &j.Cause, &j.ReturnCode, &j.Detail, &j.Seconds, &j.PeakMemoryBytes, &j.Tries)
 }
 
-// JobsInTrouble returns the workflow's failed, terminated and pending_failed jobs.
-func (r Reader) JobsInTrouble(workflowID int64) ([]JobEnd, error) {
+// JobsThatFailed returns the workflow's failed, terminated and pending_failed jobs.
+func (r Reader) JobsThatFailed(workflowID int64) ([]JobEnd, error) {
 	return collect(r, jobEndFields, jobEnds+`jobs.workflow_id = ? AND jobs.status > 5 AND jobs.status IN (6, 8, 10) ORDER BY +jobs.id`, workflowID)
 }
 
@@ -52,8 +55,8 @@ func (r Reader) Nodes(workflowID int64) ([]Node, error) {
 	return collect(r, nodeFields, `SELECT id, blockers, failed_blockers, status, cancel_on_failure FROM jobs WHERE workflow_id = ?`, workflowID)
 }
 
-// TroubleGroup is the jobs that are now in one status and have had an attempt end in one way.
-type TroubleGroup struct {
+// EndGroup is the jobs that are now in one status and have had an attempt end in one way.
+type EndGroup struct {
 	Cause      workflow.Cause
 	ReturnCode int
 	Status     workflow.Status
@@ -62,10 +65,10 @@ type TroubleGroup struct {
 	Examples []int64
 }
 
-// TroubleGroups sorts a workflow's attempts that went wrong, largest group first. A job that
+// EndGroups sorts a workflow's attempts that went wrong, largest group first. A job that
 // has failed counts by its last attempt, and any other by each way in which it went wrong in the run.
-func (r Reader) TroubleGroups(workflowID int64, runID, examples, limit int) ([]TroubleGroup, error) {
-	return collect(r, func(g *TroubleGroup) []any {
+func (r Reader) EndGroups(workflowID int64, runID, examples, limit int) ([]EndGroup, error) {
+	return collect(r, func(g *EndGroup) []any {
 		return []any{&g.Cause, &g.ReturnCode, &g.Status, &g.Jobs, fromJSON(&g.Examples)}
 	}, `SELECT cause, return_code, status, count(*), json_group_array(id) FILTER (WHERE place <= ?3) FROM (
 			SELECT max(a.id) AS id, cause, return_code, jobs.status, row_number() OVER (PARTITION BY cause, return_code, jobs.status ORDER BY job_id) AS place
@@ -88,9 +91,9 @@ func (r Reader) BlockersIn(jobID int64, statuses []workflow.Status, limit int) (
 	return jobs, total, err
 }
 
-// HoldOf returns what holds a job's retry back. Its ChoreID is 0 once the chore has ended.
+// HoldOf returns what holds a job's retry back. Its ScriptID is 0 once the script has ended.
 func (r Reader) HoldOf(jobID int64) (Hold, error) {
-	hold, err := first(r, func(h *Hold) []any { return []any{&h.JobID, &h.WorkflowID, &h.NotBefore, &h.ChoreID} },
+	hold, err := first(r, func(h *Hold) []any { return []any{&h.JobID, &h.WorkflowID, &h.NotBefore, &h.ScriptID} },
 		`SELECT job_id, workflow_id, not_before, coalesce((SELECT id FROM chores WHERE id = chore_id), 0) FROM holds WHERE job_id = ?`, jobID)
 	return hold, orNotFound(err, "a hold on job %d", jobID)
 }
@@ -100,4 +103,13 @@ func (r Reader) LastEvent(workflowID int64, eventType string) (message string, e
 	message, err = first(r, scalar[string],
 		`SELECT message FROM events WHERE workflow_id = ? AND category = 'server' AND event_type = ? ORDER BY id DESC LIMIT 1`, workflowID, eventType)
 	return message, orNotFound(err, "a %s event", eventType)
+}
+
+// FailedJobs returns the first of a workflow's failed and terminated jobs, each with the end of its last attempt.
+func (r Reader) FailedJobs(workflowID int64, limit int) ([]wire.FailedJob, error) {
+	return collect(r, func(j *wire.FailedJob) []any {
+		return []any{&j.ID, &j.Name, &j.Status, &j.AttemptID, &j.Cause, &j.ReturnCode, &j.Detail, &j.StderrTail}
+	}, `SELECT jobs.id, name, jobs.status, jobs.attempt_id, coalesce(cause, ''), coalesce(return_code, 0), coalesce(detail, ''), coalesce(stderr_tail, '')
+		FROM jobs INDEXED BY jobs_troubled LEFT JOIN attempts ON attempts.id = (SELECT max(id) FROM attempts WHERE job_id = jobs.id)
+		WHERE jobs.workflow_id = ? AND jobs.status > 5 AND jobs.status IN (6, 8) LIMIT ? + 0`, workflowID, limit)
 }

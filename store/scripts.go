@@ -1,0 +1,52 @@
+package store
+
+import (
+	"github.com/uptrace/bun"
+
+	"github.com/belay-hpc/belay/sdk/wire"
+)
+
+// Script is a row of the table chores: a recovery script, or the commands of an action, for a worker.
+// It exists until its worker reports on it or is lost.
+type Script struct {
+	bun.BaseModel `bun:"table:chores"`
+
+	ID                                    int64 `bun:",pk,autoincrement"`
+	WorkflowID, WorkerID, JobID, ActionID int64
+	// AfterKey is the attempt whose processes must have ended first. GivenAt is when the worker got a job's script.
+	AfterKey, GivenAt int64
+	// Title names the script in events.
+	Title string
+	Body  wire.Chore
+}
+
+// ScriptsOfWorker returns what the worker has been given to do.
+func (r Reader) ScriptsOfWorker(workerID int64) ([]Script, error) {
+	return collect(r, func(c *Script) []any {
+		return []any{&c.ID, &c.WorkflowID, &c.WorkerID, &c.JobID, &c.ActionID, &c.AfterKey, &c.Title, fromJSON(&c.Body)}
+	},
+		`SELECT id, workflow_id, worker_id, job_id, action_id, after_key, title, body FROM chores WHERE worker_id = ? ORDER BY id`, workerID)
+}
+
+// DeleteScript removes a script that has ended.
+func (tx *Tx) DeleteScript(id int64) error { return tx.exec(`DELETE FROM chores WHERE id = ?`, id) }
+
+// ParkScript takes a job's script from its worker, for the next one that would take the job. It then holds nothing back.
+func (tx *Tx) ParkScript(script Script) error {
+	if err := tx.exec(`UPDATE holds SET chore_id = 0 WHERE job_id = ? AND chore_id = ?`, script.JobID, script.ID); err != nil {
+		return err
+	}
+	return tx.exec(`UPDATE chores SET worker_id = 0 WHERE id = ?`, script.ID)
+}
+
+// TakeParkedScripts gives a worker the parked scripts of the jobs, and returns a hold for each.
+func (tx *Tx) TakeParkedScripts(jobIDs []int64, workerID int64) ([]Hold, error) {
+	return collect(tx.Reader, func(h *Hold) []any { return []any{&h.JobID, &h.WorkflowID, &h.ScriptID} },
+		`UPDATE chores SET worker_id = ?, given_at = ? WHERE worker_id = 0 AND job_id IN (SELECT value FROM json_each(?)) RETURNING job_id, workflow_id, id`,
+		workerID, tx.Now, idList(jobIDs))
+}
+
+// DeleteScriptsOfJobs removes the jobs' scripts, parked or not.
+func (tx *Tx) DeleteScriptsOfJobs(jobIDs []int64) error {
+	return tx.exec(`DELETE FROM chores WHERE job_id IN (SELECT value FROM json_each(?))`, idList(jobIDs))
+}
