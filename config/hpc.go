@@ -158,3 +158,16 @@ func (h HPC) validate() error {
 	}
 	return errors.Join(errs...)
 }
+
+// IsSlurm reports whether the executor's plugin is SlurmPlugin.
+func (c *Config) IsSlurm(executor string) bool {
+	return c.Executors[executor].Plugin(executor) == SlurmPlugin
+}
+
+// SlurmExecutor is the site's default executor if that is a Slurm, and else the built-in one.
+func (c *Config) SlurmExecutor() string {
+	if c.IsSlurm(c.DefaultExecutor) {
+		return c.DefaultExecutor
+	}
+	return SlurmPlugin
+}

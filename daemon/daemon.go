@@ -1,4 +1,4 @@
-// Package daemon wires belay's parts together and runs them.
+// Package daemon wires belay's parts together and runs them. Start at Run, which has them in the order in which they start.
 package daemon
 
 import (
@@ -16,6 +16,9 @@ import (
 	"github.com/belay-hpc/belay/config"
 	"github.com/belay-hpc/belay/daemon/api"
 	"github.com/belay-hpc/belay/daemon/auth"
+	"github.com/belay-hpc/belay/daemon/automation"
+	"github.com/belay-hpc/belay/daemon/automation/hostscript"
+	"github.com/belay-hpc/belay/daemon/core"
 	"github.com/belay-hpc/belay/daemon/engine"
 	"github.com/belay-hpc/belay/daemon/events"
 	"github.com/belay-hpc/belay/daemon/journal"
@@ -68,7 +71,7 @@ type daemon struct {
 	db          *store.DB
 	hub         events.Hub
 	host        *plugins.Host
-	engine      *engine.Engine
+	core        *core.Core
 	provisioner *provision.Provisioner
 	sweeper     *sweeper.Sweeper
 	api         *api.Server
@@ -117,22 +120,23 @@ func (d *daemon) wire(ctx context.Context) {
 	d.host = d.newHost(settings)
 	catalog := provision.NewCatalog(d.host, settings)
 	d.host.OnChange = catalog.Forget
-	d.engine = engine.New(engine.Options{
-		DB: d.db, Hub: &d.hub, Executors: catalog, Journals: journal.Folder{Dir: d.Home.Journals(), Boot: proc.BootID()},
-		Config: settings, Clock: d.Clock, Log: d.Log, RecallWait: recallWait, OnEnd: d.metrics.Ended,
-	})
-	catalog.OnLearn = d.engine.WakeWorkers
+	d.core = core.New(engine.Options{
+		DB: d.db, Hub: &d.hub, Executors: catalog, Config: settings, Clock: d.Clock, Log: d.Log, RecallWait: recallWait,
+	}, journal.Folder{Dir: d.Home.Journals(), Boot: proc.BootID()})
+	d.core.OnEnd = d.metrics.Ended
+	catalog.OnLearn = d.core.Dispatcher.WakeWorkers
 	d.provisioner = &provision.Provisioner{
-		DB: d.db, Engine: d.engine, Hub: &d.hub, Catalog: catalog, Binary: d.Binary, Clock: d.Clock, Log: d.Log,
+		DB: d.db, Engine: d.core.Engine, Workers: d.core.Dispatcher, Workflows: d.core,
+		Hub: &d.hub, Catalog: catalog, Binary: d.Binary, Clock: d.Clock, Log: d.Log,
 		Listen: func(reach sdk.Reach) (provision.Endpoint, error) {
 			endpoint, err := d.listeners.ForWorkers(reach)
 			return provision.Endpoint(endpoint), err
 		},
 	}
-	d.sweeper = &sweeper.Sweeper{DB: d.db, Engine: d.engine, Allocations: d.provisioner, Config: settings, Clock: d.Clock, Log: d.Log}
-	d.api.DB, d.api.Engine, d.api.Gate = d.db, d.engine, d.newGate()
+	d.sweeper = &sweeper.Sweeper{DB: d.db, Engine: d.core.Dispatcher, Allocations: d.provisioner, Config: settings, Clock: d.Clock, Log: d.Log}
+	d.api.DB, d.api.Core, d.api.Gate = d.db, d.core, d.newGate()
 	d.api.Sweeper, d.api.Plugins, d.api.Provisioner = d.sweeper, d.host, d.provisioner
-	d.wireAutomation()
+	d.api.Schedules = &automation.Scheduler{Automation: d.core.Automation}
 	d.wireUpkeep()
 	d.listeners = server.New(ctx, server.Options{
 		Home: d.Home, Config: settings, Log: d.Log,
@@ -154,7 +158,7 @@ func (d *daemon) serve(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if err := d.engine.FailUnfinishedTasks(ctx); err != nil {
+	if err := d.core.Records.FailUnfinishedTasks(ctx); err != nil {
 		return err
 	}
 	defer d.listeners.Close()
@@ -171,10 +175,11 @@ func (d *daemon) serve(ctx context.Context) error {
 
 	var tasks sync.WaitGroup
 	defer tasks.Wait()
-	tasks.Go(func() { d.engine.Run(ctx) })
-	tasks.Go(func() { d.engine.RunTasks(ctx) })
+	tasks.Go(func() { d.core.Run(ctx) })
 	tasks.Go(func() { d.provisioner.Run(ctx) })
-	tasks.Go(func() { d.automate(ctx) })
+	scripts := &hostscript.Runner{DB: d.db, Engine: d.core.Automation, Hub: &d.hub, Home: d.Home, APIURL: d.listeners.LoopbackURL(), Clock: d.Clock, Log: d.Log}
+	tasks.Go(func() { scripts.Run(ctx) })
+	tasks.Go(func() { d.api.Schedules.Run(ctx) })
 	tasks.Go(func() { d.keepUp(ctx) })
 	tasks.Go(func() { d.purge(ctx, unpublished) })
 	if d.ExitWhenIdle && d.listeners.SharedURL() == "" { // other users could not start it again

@@ -119,3 +119,12 @@ func (tx *Tx) AdvanceAttempts(ids []int64, runID int) error {
 func (tx *Tx) SetClass(ids []int64, classID int64) error {
 	return tx.exec(`UPDATE jobs SET class_id = ? WHERE id IN (SELECT value FROM json_each(?))`, classID, idList(ids))
 }
+
+// IDsOf lists those of the jobs.
+func IDsOf(jobs []Runnable) []int64 {
+	ids := make([]int64, len(jobs))
+	for i, job := range jobs {
+		ids[i] = job.ID
+	}
+	return ids
+}

@@ -23,3 +23,11 @@ func (c jsonColumn[T]) Scan(value any) error {
 		return fmt.Errorf("a JSON column holds a %T", value)
 	}
 }
+
+// Document encodes a part of a workflow file, which was decoded from JSON and so cannot fail to.
+func Document[T any](part T) json.RawMessage {
+	if data, err := json.Marshal(part); err == nil && string(data) != "null" {
+		return data
+	}
+	return nil
+}

@@ -6,6 +6,7 @@ import (
 
 	"github.com/uptrace/bun"
 
+	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
@@ -35,6 +36,9 @@ type Workflow struct {
 
 // Active reports whether the workflow was started and has not ended.
 func (w *Workflow) Active() bool { return w.StartedAt > 0 && w.EndedAt == 0 }
+
+// RunsAsOwner reports whether the daemon may run the workflow's commands, and use its paths, on its own host.
+func (w *Workflow) RunsAsOwner() bool { return w.Launch.Dir != "" && !w.IsGuest }
 
 // OutputDir is the absolute path of the folder for logs.
 func (w *Workflow) OutputDir() string {
@@ -96,4 +100,27 @@ func (r Reader) Workflows(window Window) ([]Workflow, int, error) {
 	return page[Workflow](r, window, func(q *bun.SelectQuery) *bun.SelectQuery {
 		return q.ExcludeColumn("environment").Where("published")
 	})
+}
+
+// State sums up a workflow whose jobs have these counts.
+func (w *Workflow) State(counts Counts) wire.State {
+	switch {
+	case w.IsCanceled:
+		return wire.StateCanceled
+	case counts.Moving() > 0 || w.IsClosing(counts):
+		return wire.StateRunning
+	case counts[workflow.PendingFailed] > 0:
+		return wire.StateTriage
+	case counts.Unfinished() > 0 || w.RunID == 0:
+		return wire.StateCreated
+	case counts.Sum(workflow.Status.Unsuccessful) > 0:
+		return wire.StateFailed
+	default:
+		return wire.StateCompleted
+	}
+}
+
+// IsClosing reports whether a workflow's jobs have finished, but the commands of its actions have not.
+func (w *Workflow) IsClosing(counts Counts) bool {
+	return w.HasActions && w.Active() && counts.Unfinished() == 0
 }

@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/belay-hpc/belay/daemon/engine/enginetest"
+	"github.com/belay-hpc/belay/daemon/core/coretest"
 	"github.com/belay-hpc/belay/sdk"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
@@ -36,7 +36,7 @@ func TestAScriptThatIsNeverReportedExpires(t *testing.T) {
 name: script
 failure_handlers: [{name: h, rules: [{exit_codes: [1], recovery_script: mend}]}]
 jobs: [{name: a, command: x, failure_handler: h}]`)
-	w := r.Allocated("n1", 1).Sync().End("a", enginetest.Exit(1)).Sync()
+	w := r.Allocated("n1", 1).Sync().End("a", coretest.Exit(1)).Sync()
 	for range 11 {
 		w.Sync()
 		r.Want("a", workflow.Pending, workflow.CauseExit)
@@ -63,22 +63,22 @@ func TestUnmatchedTags(t *testing.T) {
 	const tagged = "name: tags\njobs: [{name: busy, command: x, priority: 1}, {name: a, command: x, tags: [gpu], labels: [big]}]\nexecutor: "
 	for name, test := range map[string]struct {
 		executor string
-		set      func(*enginetest.Rig)
+		set      func(*coretest.Rig)
 		missing  string
 	}{
-		"nothing has them":          {"sim", func(*enginetest.Rig) {}, "big, gpu"},
-		"the executor has one":      {"sim", func(r *enginetest.Rig) { r.Scheduler.Tags = []string{"gpu"} }, "big"},
-		"the executor has both":     {"sim", func(r *enginetest.Rig) { r.Scheduler.Tags = []string{"gpu", "big"} }, ""},
-		"the executor is away":      {"sim", func(r *enginetest.Rig) { r.Scheduler.Err = errors.New("no answer") }, ""},
-		"a busy worker has them":    {"sim", func(r *enginetest.Rig) { r.ByHand("n1", 1, "big", "gpu").Sync() }, ""},
-		"no first worker has come":  {"none", func(*enginetest.Rig) {}, ""},
-		"the first worker lacks it": {"none", func(r *enginetest.Rig) { r.ByHand("n1", 1, "big").Sync() }, "gpu"},
-		"an allocation is queued": {"none", func(r *enginetest.Rig) {
+		"nothing has them":          {"sim", func(*coretest.Rig) {}, "big, gpu"},
+		"the executor has one":      {"sim", func(r *coretest.Rig) { r.Scheduler.Tags = []string{"gpu"} }, "big"},
+		"the executor has both":     {"sim", func(r *coretest.Rig) { r.Scheduler.Tags = []string{"gpu", "big"} }, ""},
+		"the executor is away":      {"sim", func(r *coretest.Rig) { r.Scheduler.Err = errors.New("no answer") }, ""},
+		"a busy worker has them":    {"sim", func(r *coretest.Rig) { r.ByHand("n1", 1, "big", "gpu").Sync() }, ""},
+		"no first worker has come":  {"none", func(*coretest.Rig) {}, ""},
+		"the first worker lacks it": {"none", func(r *coretest.Rig) { r.ByHand("n1", 1, "big").Sync() }, "gpu"},
+		"an allocation is queued": {"none", func(r *coretest.Rig) {
 			r.ByHand("n1", 1).Sync()
 			r.Scheduler.Tags = []string{"gpu", "big"}
 			r.Scheduler.Allocate()
 		}, ""},
-		"a client claims the jobs": {"none", func(r *enginetest.Rig) {
+		"a client claims the jobs": {"none", func(r *coretest.Rig) {
 			r.Check(r.DB.Write(r.Ctx, func(tx *store.Tx) error { return store.Insert(tx, &store.Worker{WorkflowID: r.ID, IsActive: true}) }))
 		}, ""},
 	} {
@@ -103,7 +103,7 @@ func TestAJobsOwnWaitCountsTowardsUnmatched(t *testing.T) {
 	r := rigWith(t, "name: late\njobs: [{name: a, command: x}, {name: b, command: x, tags: [gpu], depends_on: [a]}]")
 	w := r.Allocated("n1", 1).Sync()
 	r.Pass(time.Minute)
-	w.End("a", enginetest.OK()).Sync()
+	w.End("a", coretest.OK()).Sync()
 	r.Pass(29 * time.Second)
 	r.Want("b", workflow.Ready)
 }

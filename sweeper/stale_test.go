@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/belay-hpc/belay/daemon/engine/enginetest"
+	"github.com/belay-hpc/belay/daemon/core/coretest"
 	"github.com/belay-hpc/belay/sdk"
 	"github.com/belay-hpc/belay/sdk/workflow"
 	"github.com/belay-hpc/belay/store"
@@ -16,14 +16,14 @@ const (
 	timeout = 2 * time.Minute
 )
 
-func rigWith(t *testing.T, file string) *enginetest.Rig {
+func rigWith(t *testing.T, file string) *coretest.Rig {
 	t.Parallel()
-	r := enginetest.New(t)
+	r := coretest.New(t)
 	r.Submit(file)
 	return r
 }
 
-func wantCanceled(r *enginetest.Rig, w *enginetest.Worker, want int) {
+func wantCanceled(r *coretest.Rig, w *coretest.Worker, want int) {
 	r.T.Helper()
 	if got := r.Scheduler.Canceled[w.AllocationID]; got != want {
 		r.T.Fatalf("the allocation was canceled %d times, want %d", got, want)
@@ -95,15 +95,15 @@ func TestAWorkerThatComesBackKillsWhatItHasLost(t *testing.T) {
 	if worker, err := r.Read().Worker(first.ID); err != nil || !worker.IsActive {
 		t.Fatalf("it is %+v (%v)", worker, err)
 	}
-	first.End("a", enginetest.OK()).Sync()
+	first.End("a", coretest.OK()).Sync()
 	r.Want("a", workflow.Running, workflow.CauseWorkerLost)
-	second.End("a", enginetest.OK()).Sync()
+	second.End("a", coretest.OK()).Sync()
 	r.Want("a", workflow.Completed, workflow.CauseWorkerLost, workflow.CauseOK)
 }
 
 func TestARestartGrantsFreshLeases(t *testing.T) {
 	r := rigWith(t, "name: one\ntimeout: 1h\njobs: [{name: a, command: x, timeout: 10s}]")
-	w := r.Allocated("n1", 1).Sync().End("a", enginetest.OK())
+	w := r.Allocated("n1", 1).Sync().End("a", coretest.OK())
 	r.Skip(24 * time.Hour)
 	r.Restart()
 	r.Pass(timeout - time.Second)
@@ -131,10 +131,10 @@ func TestASweepNeverOverwritesWhatCameFirst(t *testing.T) {
 	r.Skip(timeout)
 	overdue, err := r.Read().TimedAttempts(0, 10)
 	r.Check(err)
-	w.End("a", enginetest.OK()).Sync()
-	timedOut, err := r.Engine.TimeOut(r.Ctx, overdue[0])
+	w.End("a", coretest.OK()).Sync()
+	timedOut, err := r.Dispatcher.TimeOut(r.Ctx, overdue[0])
 	r.Check(err)
-	stale, err := r.Engine.MarkStale(r.Ctx, w.ID)
+	stale, err := r.Dispatcher.MarkStale(r.Ctx, w.ID)
 	if r.Check(err); timedOut || stale {
 		t.Errorf("timed out: %t, stale: %t", timedOut, stale)
 	}
@@ -162,7 +162,7 @@ func TestLeasesDoNotDependOnStoredTimes(t *testing.T) {
 	}))
 	r.Pass(time.Minute)
 	wantCanceled(r, w, 0)
-	if w.End("a", enginetest.OK()).Sync(); r.Attempts("a")[0].Seconds != 1 {
+	if w.End("a", coretest.OK()).Sync(); r.Attempts("a")[0].Seconds != 1 {
 		t.Error("the attempt's length is not the one that its worker measured")
 	}
 	r.Want("a", workflow.Completed, workflow.CauseOK)

@@ -7,7 +7,7 @@ import (
 	"net/http"
 	"slices"
 
-	"github.com/belay-hpc/belay/daemon/engine"
+	"github.com/belay-hpc/belay/daemon/automation"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 	"github.com/belay-hpc/belay/store"
@@ -62,7 +62,7 @@ func (s *Server) actionOperations() {
 	register(s, operation[updateActionInput]{
 		id: "update_workflow_action", method: http.MethodPut, path: one, allow: member[updateActionInput], summary: "Change an action",
 	}, func(ctx context.Context, in *updateActionInput) (*wire.Action, error) {
-		if err := s.Engine.UpdateAction(ctx, in.ID, in.ActionID, in.Body); err != nil {
+		if err := s.Automation.UpdateAction(ctx, in.ID, in.ActionID, in.Body); err != nil {
 			return nil, err
 		}
 		return s.getAction(ctx, in.ID, in.ActionID)
@@ -70,14 +70,14 @@ func (s *Server) actionOperations() {
 	register(s, operation[ActionPath]{
 		id: "delete_workflow_action", method: http.MethodDelete, path: one, allow: member[ActionPath], summary: "Delete an action",
 	}, func(ctx context.Context, in *ActionPath) (*wire.ActionDeleted, error) {
-		return &wire.ActionDeleted{Message: fmt.Sprintf("action %d was deleted", in.ActionID)}, s.Engine.DeleteAction(ctx, in.ID, in.ActionID)
+		return &wire.ActionDeleted{Message: fmt.Sprintf("action %d was deleted", in.ActionID)}, s.Automation.DeleteAction(ctx, in.ID, in.ActionID)
 	})
 	register(s, operation[claimActionInput]{
 		id: "claim_action", method: http.MethodPost, path: one + "/claim", allow: member[claimActionInput],
 		summary: "Take the right to carry out an action, which only the first caller gets",
 	}, func(ctx context.Context, in *claimActionInput) (*wire.ActionClaimed, error) {
-		err := s.Engine.ClaimAction(ctx, in.ID, in.ActionID, in.Body.ComputeNodeID)
-		if errors.Is(err, engine.ErrActionTaken) {
+		err := s.Automation.ClaimAction(ctx, in.ID, in.ActionID, in.Body.ComputeNodeID)
+		if errors.Is(err, automation.ErrActionTaken) {
 			return nil, failure(http.StatusConflict, err.Error())
 		}
 		return &wire.ActionClaimed{ActionID: in.ActionID, Success: true, Claimed: true}, err
@@ -89,7 +89,7 @@ func (s *Server) createAction(ctx context.Context, in *createActionInput) (*wire
 		WorkflowID: in.ID, TriggerType: in.Body.Trigger, ActionType: in.Body.Type, Config: in.Body.Config,
 		Persistent: in.Body.Persistent, IsRecovery: in.Body.IsRecovery,
 	}
-	if err := s.Engine.AddAction(ctx, a, in.Body.JobIDs); err != nil {
+	if err := s.Automation.AddAction(ctx, a, in.Body.JobIDs); err != nil {
 		return nil, err
 	}
 	return s.getAction(ctx, in.ID, a.ID)

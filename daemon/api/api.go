@@ -13,12 +13,13 @@ import (
 	"github.com/danielgtaylor/huma/v2/adapters/humago"
 
 	"github.com/belay-hpc/belay/daemon/auth"
+	"github.com/belay-hpc/belay/daemon/automation"
+	"github.com/belay-hpc/belay/daemon/core"
 	"github.com/belay-hpc/belay/daemon/engine"
 	"github.com/belay-hpc/belay/daemon/events"
 	"github.com/belay-hpc/belay/daemon/metrics"
 	"github.com/belay-hpc/belay/daemon/provision"
 	"github.com/belay-hpc/belay/daemon/retention"
-	"github.com/belay-hpc/belay/daemon/schedule"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/store"
 	"github.com/belay-hpc/belay/sweeper"
@@ -36,8 +37,8 @@ type Lifecycle interface {
 
 // Server is what the operations act on.
 type Server struct {
+	*core.Core
 	DB      *store.DB
-	Engine  *engine.Engine
 	Hub     *events.Hub
 	Gate    *auth.Gate
 	Plugins PluginHost
@@ -47,7 +48,7 @@ type Server struct {
 
 	Sweeper     *sweeper.Sweeper
 	Provisioner *provision.Provisioner
-	Schedules   *schedule.Scheduler
+	Schedules   *automation.Scheduler
 	Pruner      *retention.Pruner
 	Metrics     *metrics.Metrics
 	// Reload reads the configuration again.
@@ -128,11 +129,11 @@ func registerOutput[In, Out any](s *Server, op operation[In], responses map[stri
 			ctx = context.WithValue(ctx, readOnlyKey{}, true)
 		}
 		if err := op.allow(ctx, s, in); err != nil {
-			return nil, s.explain(err)
+			return nil, s.answerTo(err)
 		}
 		out, err := handle(ctx, in)
 		if err != nil {
-			return nil, s.explain(err)
+			return nil, s.answerTo(err)
 		}
 		return out, nil
 	})

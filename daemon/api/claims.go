@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/belay-hpc/belay/daemon/engine"
+	"github.com/belay-hpc/belay/daemon/records"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 	"github.com/belay-hpc/belay/store"
@@ -79,7 +80,7 @@ func (s *Server) claimOperations() {
 	register(s, operation[claimNextInput]{
 		id: "claim_next_jobs", method: http.MethodPost, path: "/workflows/{id}/claim_next_jobs", allow: member[claimNextInput], summary: "Claim ready jobs",
 	}, func(ctx context.Context, in *claimNextInput) (*wire.Claimed, error) {
-		return s.claim(ctx, in.ID, engine.Claim{Limit: in.Limit, Labels: in.Labels, NodeID: in.NodeID, RunID: in.RunID})
+		return s.claim(ctx, in.ID, records.Claim{Limit: in.Limit, Labels: in.Labels, NodeID: in.NodeID, RunID: in.RunID})
 	})
 	register(s, operation[claimToPathLimitInput]{
 		id: "claim_jobs_based_on_resources", method: http.MethodPost, path: byResources + "/{limit}", allow: member[claimToPathLimitInput], summary: summary,
@@ -93,14 +94,14 @@ func (s *Server) claimOperations() {
 	})
 }
 
-func (in *ResourceClaim) upTo(limit int) engine.Claim {
-	return engine.Claim{Limit: limit, Labels: in.Body.Labels, Room: &in.Body, Strict: in.Strict, NodeID: in.NodeID, RunID: in.RunID}
+func (in *ResourceClaim) upTo(limit int) records.Claim {
+	return records.Claim{Limit: limit, Labels: in.Body.Labels, Room: &in.Body, Strict: in.Strict, NodeID: in.NodeID, RunID: in.RunID}
 }
 
-func (s *Server) claim(ctx context.Context, workflowID int64, request engine.Claim) (*wire.Claimed, error) {
+func (s *Server) claim(ctx context.Context, workflowID int64, request records.Claim) (*wire.Claimed, error) {
 	request.Limit = min(request.Limit, maxLimit)
 	claimed := &wire.Claimed{Jobs: []wire.Job{}}
-	return claimed, s.edit(ctx, workflowID, func(e *engine.Editor) error {
+	return claimed, s.edit(ctx, workflowID, func(e *records.Editor) error {
 		ids, reason, err := e.Claim(request)
 		if claimed.Reason = reason; err != nil || len(ids) == 0 {
 			return err
@@ -124,31 +125,31 @@ func (s *Server) progressOperations() {
 	register(s, operation[startJobInput]{
 		id: "start_job", method: http.MethodPut, path: "/jobs/{id}/start_job/{run_id}/{compute_node_id}", allow: member[startJobInput], summary: "Start a claimed job",
 	}, func(ctx context.Context, in *startJobInput) (*wire.Job, error) {
-		return s.editJob(ctx, in.JobPath, func(e *engine.Editor) error { return e.StartJob(in.ID, in.RunID, in.NodeID) })
+		return s.editJob(ctx, in.JobPath, func(e *records.Editor) error { return e.StartJob(in.ID, in.RunID, in.NodeID) })
 	})
 	register(s, operation[completeJobInput]{
 		id: "complete_job", method: http.MethodPost, path: "/jobs/{id}/complete_job/{status}/{run_id}", allow: member[completeJobInput], summary: completes,
 	}, func(ctx context.Context, in *completeJobInput) (*wire.Job, error) {
-		return s.moveJob(ctx, &in.StatusPath, func(e *engine.Editor, to workflow.Status) error {
+		return s.moveJob(ctx, &in.StatusPath, func(e *records.Editor, to workflow.Status) error {
 			return e.Complete(&wire.Completion{JobID: in.ID, Status: to, RunID: in.RunID, Result: in.Body})
 		})
 	})
 	register(s, operation[jobInput[wire.Result]]{
 		id: "complete_job_with_result", method: http.MethodPost, path: "/jobs/{id}/complete", allow: member[jobInput[wire.Result]], summary: completes,
 	}, func(ctx context.Context, in *jobInput[wire.Result]) (*wire.Job, error) {
-		return s.editJob(ctx, in.JobPath, func(e *engine.Editor) error {
+		return s.editJob(ctx, in.JobPath, func(e *records.Editor) error {
 			return e.Complete(&wire.Completion{JobID: in.ID, Status: in.Body.Status, RunID: in.Body.RunID, Result: in.Body})
 		})
 	})
 	register(s, operation[StatusPath]{
 		id: "manage_status_change", method: http.MethodPut, path: "/jobs/{id}/manage_status_change/{status}/{run_id}", allow: member[StatusPath], summary: changes,
 	}, func(ctx context.Context, in *StatusPath) (*wire.Job, error) {
-		return s.moveJob(ctx, in, func(e *engine.Editor, to workflow.Status) error { return e.ChangeStatus(in.ID, in.RunID, to) })
+		return s.moveJob(ctx, in, func(e *records.Editor, to workflow.Status) error { return e.ChangeStatus(in.ID, in.RunID, to) })
 	})
 	register(s, operation[jobInput[wire.StatusChange]]{
 		id: "change_job_status", method: http.MethodPost, path: "/jobs/{id}/manage_status_change", allow: member[jobInput[wire.StatusChange]], summary: changes,
 	}, func(ctx context.Context, in *jobInput[wire.StatusChange]) (*wire.Job, error) {
-		return s.editJob(ctx, in.JobPath, func(e *engine.Editor) error { return e.ChangeStatus(in.ID, in.Body.RunID, in.Body.Status) })
+		return s.editJob(ctx, in.JobPath, func(e *records.Editor) error { return e.ChangeStatus(in.ID, in.Body.RunID, in.Body.Status) })
 	})
 	register(s, operation[workflowInput[wire.Completions]]{
 		id: "batch_complete_jobs", method: http.MethodPost, path: "/workflows/{id}/batch_complete_jobs", allow: member[workflowInput[wire.Completions]],
@@ -158,7 +159,7 @@ func (s *Server) progressOperations() {
 		id: "spawn_jobs", method: http.MethodPost, path: "/jobs/{id}/spawn_jobs", allow: member[jobInput[wire.Spawn]],
 		maxBody: bulkMaxBody, summary: "Add jobs that wait for a running one",
 	}, func(ctx context.Context, in *jobInput[wire.Spawn]) (spawned *wire.Spawned, err error) {
-		_, err = s.editJob(ctx, in.JobPath, func(e *engine.Editor) (err error) {
+		_, err = s.editJob(ctx, in.JobPath, func(e *records.Editor) (err error) {
 			spawned, err = e.Spawn(in.ID, in.Body)
 			return err
 		})
@@ -167,12 +168,12 @@ func (s *Server) progressOperations() {
 }
 
 // editJob changes a job's workflow, and returns the job as the change left it.
-func (s *Server) editJob(ctx context.Context, path JobPath, change func(*engine.Editor) error) (job *wire.Job, err error) {
+func (s *Server) editJob(ctx context.Context, path JobPath, change func(*records.Editor) error) (job *wire.Job, err error) {
 	workflowID, err := path.workflowID(ctx, s)
 	if err != nil {
 		return nil, err
 	}
-	err = s.edit(ctx, workflowID, func(e *engine.Editor) (err error) {
+	err = s.edit(ctx, workflowID, func(e *records.Editor) (err error) {
 		if err = change(e); err == nil {
 			job, err = readJob(ctx, e.Tx.Reader, path.ID)
 		}
@@ -181,19 +182,19 @@ func (s *Server) editJob(ctx context.Context, path JobPath, change func(*engine.
 	return job, err
 }
 
-func (s *Server) moveJob(ctx context.Context, in *StatusPath, move func(*engine.Editor, workflow.Status) error) (*wire.Job, error) {
+func (s *Server) moveJob(ctx context.Context, in *StatusPath, move func(*records.Editor, workflow.Status) error) (*wire.Job, error) {
 	to, err := parseStatuses([]string{in.Status})
 	if err != nil {
 		return nil, err
 	}
-	return s.editJob(ctx, in.JobPath, func(e *engine.Editor) error { return move(e, to[0]) })
+	return s.editJob(ctx, in.JobPath, func(e *records.Editor) error { return move(e, to[0]) })
 }
 
 func (s *Server) completeJobs(ctx context.Context, in *workflowInput[wire.Completions]) (*wire.Completed, error) {
 	const perWrite = 500 // so that others get their turn
 	reply := &wire.Completed{Completed: []int64{}, Errors: []wire.CompletionError{}}
 	for chunk := range slices.Chunk(in.Body.Completions, perWrite) {
-		err := s.edit(ctx, in.ID, func(e *engine.Editor) error {
+		err := s.edit(ctx, in.ID, func(e *records.Editor) error {
 			for i := range chunk {
 				err := e.Complete(&chunk[i])
 				if _, refused := errors.AsType[*engine.RefusedError](err); refused {

@@ -11,6 +11,7 @@ import (
 
 	"github.com/belay-hpc/belay/daemon/auth"
 	"github.com/belay-hpc/belay/daemon/engine"
+	"github.com/belay-hpc/belay/daemon/records"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/store"
 )
@@ -28,11 +29,11 @@ type collection[T any] struct {
 	get  func(ctx context.Context, read store.Reader, id int64) (*T, error)
 	list func(store.Reader, int64, store.Window) ([]T, int, error)
 	// check fills in defaults and refuses a bad record. old is nil for a new one.
-	check  func(e *engine.Editor, old, next *T) error
-	insert func(e *engine.Editor, rows []T) error
-	update func(e *engine.Editor, old, next *T) error
+	check  func(e *records.Editor, old, next *T) error
+	insert func(e *records.Editor, rows []T) error
+	update func(e *records.Editor, old, next *T) error
 	// remove deletes the record with the id, or all of the workflow's for 0, and counts them.
-	remove func(e *engine.Editor, id int64) (int, error)
+	remove func(e *records.Editor, id int64) (int, error)
 
 	s *Server
 }
@@ -76,16 +77,16 @@ func (c collection[T]) on(s *Server) *collection[T] {
 		}
 	}
 	if c.check == nil {
-		c.check = func(*engine.Editor, *T, *T) error { return nil }
+		c.check = func(*records.Editor, *T, *T) error { return nil }
 	}
 	if c.insert == nil {
 		c.insert = c.insertRows
 	}
 	if c.update == nil {
-		c.update = func(e *engine.Editor, _, next *T) error { return store.Update(e.Tx, next) }
+		c.update = func(e *records.Editor, _, next *T) error { return store.Update(e.Tx, next) }
 	}
 	if c.remove == nil {
-		c.remove = removeRows[T]
+		c.remove = records.RemoveRows[T]
 	}
 	return &c
 }
@@ -93,7 +94,7 @@ func (c collection[T]) on(s *Server) *collection[T] {
 func (c *collection[T]) noun() string   { return strings.ReplaceAll(c.one, "_", " ") }
 func (c *collection[T]) plural() string { return strings.ReplaceAll(c.many, "_", " ") }
 
-func (c *collection[T]) insertRows(e *engine.Editor, rows []T) error {
+func (c *collection[T]) insertRows(e *records.Editor, rows []T) error {
 	first, err := store.ReserveIDs[T](e.Tx, len(rows))
 	if err != nil {
 		return err
@@ -103,10 +104,6 @@ func (c *collection[T]) insertRows(e *engine.Editor, rows []T) error {
 		*id = first + int64(i)
 	}
 	return store.InsertAll(e.Tx, rows)
-}
-
-func removeRows[T any](e *engine.Editor, id int64) (int, error) {
-	return store.Delete[T](e.Tx, store.OfWorkflow(e.Workflow.ID), store.Filter("id", id))
 }
 
 func (c *collection[T]) workflowOf(row *T) int64 {
@@ -141,11 +138,11 @@ func (c *collection[T]) admitRows(ctx context.Context, rows []T) error {
 }
 
 // create stores records of one workflow, and fills in their ids. then, if set, is part of the same write.
-func (c *collection[T]) create(ctx context.Context, rows []T, then func(*engine.Editor) error) error {
+func (c *collection[T]) create(ctx context.Context, rows []T, then func(*records.Editor) error) error {
 	if len(rows) == 0 {
 		return nil
 	}
-	return c.s.edit(ctx, c.workflowOf(&rows[0]), func(e *engine.Editor) error {
+	return c.s.edit(ctx, c.workflowOf(&rows[0]), func(e *records.Editor) error {
 		for i := range rows {
 			if err := c.check(e, nil, &rows[i]); err != nil {
 				return err
@@ -159,12 +156,12 @@ func (c *collection[T]) create(ctx context.Context, rows []T, then func(*engine.
 }
 
 // edit runs change on a record as it is inside the write.
-func (c *collection[T]) edit(ctx context.Context, id int64, change func(*engine.Editor, *T) (*T, error)) (*T, error) {
+func (c *collection[T]) edit(ctx context.Context, id int64, change func(*records.Editor, *T) (*T, error)) (*T, error) {
 	row, err := c.get(ctx, c.s.DB.Read(ctx), id)
 	if err != nil {
 		return nil, err
 	}
-	err = c.s.edit(ctx, c.workflowOf(row), func(e *engine.Editor) error {
+	err = c.s.edit(ctx, c.workflowOf(row), func(e *records.Editor) error {
 		if row, err = c.get(ctx, e.Tx.Reader, id); err == nil {
 			row, err = change(e, row)
 		}
@@ -174,7 +171,7 @@ func (c *collection[T]) edit(ctx context.Context, id int64, change func(*engine.
 }
 
 func (c *collection[T]) patch(ctx context.Context, id int64, fields wire.Patch) (*T, error) {
-	return c.edit(ctx, id, func(e *engine.Editor, old *T) (*T, error) {
+	return c.edit(ctx, id, func(e *records.Editor, old *T) (*T, error) {
 		next, err := merged(old, fields)
 		if err != nil {
 			return nil, err
@@ -194,7 +191,7 @@ func (c *collection[T]) patch(ctx context.Context, id int64, fields wire.Patch) 
 }
 
 func (c *collection[T]) delete(ctx context.Context, in *RowPath) (*T, error) {
-	return c.edit(ctx, in.ID, func(e *engine.Editor, row *T) (*T, error) {
+	return c.edit(ctx, in.ID, func(e *records.Editor, row *T) (*T, error) {
 		_, err := c.remove(e, in.ID)
 		return row, err
 	})
@@ -202,7 +199,7 @@ func (c *collection[T]) delete(ctx context.Context, in *RowPath) (*T, error) {
 
 func (c *collection[T]) deleteAll(ctx context.Context, workflowID int64) (*wire.Deleted, error) {
 	var n int
-	err := c.s.edit(ctx, workflowID, func(e *engine.Editor) (err error) {
+	err := c.s.edit(ctx, workflowID, func(e *records.Editor) (err error) {
 		n, err = c.remove(e, 0)
 		return err
 	})
@@ -229,6 +226,6 @@ func merged[T any](old *T, fields wire.Patch) (*T, error) {
 }
 
 // edit changes a workflow in the caller's name.
-func (s *Server) edit(ctx context.Context, workflowID int64, change func(*engine.Editor) error) error {
-	return s.Engine.Edit(ctx, workflowID, auth.From(ctx).User, change)
+func (s *Server) edit(ctx context.Context, workflowID int64, change func(*records.Editor) error) error {
+	return s.Records.Edit(ctx, workflowID, auth.From(ctx).User, change)
 }

@@ -4,7 +4,7 @@ import (
 	"context"
 	"net/http"
 
-	"github.com/belay-hpc/belay/daemon/engine"
+	"github.com/belay-hpc/belay/daemon/records"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/store"
 )
@@ -93,7 +93,7 @@ func (s *Server) userDataOperations() {
 	data := collection[wire.UserData]{
 		one: "user_data", many: "user_data", sorts: sortable("name", "is_ephemeral"),
 		keys: func(d *wire.UserData) (_, _ *int64) { return &d.ID, &d.WorkflowID },
-		check: func(_ *engine.Editor, _, d *wire.UserData) error {
+		check: func(_ *records.Editor, _, d *wire.UserData) error {
 			if string(d.Data) == "null" {
 				d.Data = nil
 			}
@@ -111,17 +111,17 @@ func (s *Server) userDataOperations() {
 		summary: "Add user data, as an input or output of the jobs that are named",
 	}, func(ctx context.Context, in *createUserDataInput) (*wire.UserData, error) {
 		rows := []wire.UserData{in.Body}
-		return &rows[0], data.create(ctx, rows, func(e *engine.Editor) error { return in.link(e, rows[0].ID) })
+		return &rows[0], data.create(ctx, rows, func(e *records.Editor) error { return in.link(e, rows[0].ID) })
 	})
 }
 
-func (ends DataEnds) link(e *engine.Editor, dataID int64) error {
+func (ends DataEnds) link(e *records.Editor, dataID int64) error {
 	var links []store.DataLink
 	for i, jobID := range []int64{ends.ConsumerID, ends.ProducerID} {
 		if jobID == 0 {
 			continue
 		}
-		if err := engine.Own[store.Job](e, "job", jobID); err != nil {
+		if err := records.Own[store.Job](e, "job", jobID); err != nil {
 			return err
 		}
 		links = append(links, store.DataLink{Link: store.Link{JobID: jobID, IsOutput: i == 1, TargetID: dataID}})
@@ -134,11 +134,11 @@ func (s *Server) entityOperations() {
 	entities := collection[wire.ROCrateEntity]{
 		one: "ro_crate_entity", many: "ro_crate_entities", sorts: sortable("file_id", "entity_id", "entity_type"),
 		keys: func(entity *wire.ROCrateEntity) (_, _ *int64) { return &entity.ID, &entity.WorkflowID },
-		check: func(e *engine.Editor, old, next *wire.ROCrateEntity) error {
+		check: func(e *records.Editor, old, next *wire.ROCrateEntity) error {
 			if err := checkObject("metadata", next.Metadata); err != nil || (old != nil && old.FileID == next.FileID) {
 				return err
 			}
-			return engine.Own[wire.File](e, "file", next.FileID)
+			return records.Own[wire.File](e, "file", next.FileID)
 		},
 	}.on(s)
 	serveList[listEntitiesInput](entities, "list_ro_crate_entities", ofWorkflow)

@@ -12,7 +12,9 @@ import (
 	"github.com/danielgtaylor/huma/v2"
 
 	"github.com/belay-hpc/belay/daemon/auth"
+	"github.com/belay-hpc/belay/daemon/dispatch"
 	"github.com/belay-hpc/belay/daemon/engine"
+	"github.com/belay-hpc/belay/daemon/records"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/store"
 )
@@ -60,7 +62,7 @@ func init() {
 
 // turnAway answers a caller whom the gate did not let in.
 func (s *Server) turnAway(w http.ResponseWriter, err error) {
-	response := s.explain(err)
+	response := s.answerTo(err)
 	switch {
 	case response.status == http.StatusUnauthorized && s.Gate.AsksForPasswords():
 		w.Header().Set("WWW-Authenticate", `Basic realm="Torc"`)
@@ -71,12 +73,12 @@ func (s *Server) turnAway(w http.ResponseWriter, err error) {
 	response.write(w)
 }
 
-// explain gives an error its status code.
-func (s *Server) explain(err error) *errorResponse {
+// answerTo gives an error its status code.
+func (s *Server) answerTo(err error) *errorResponse {
 	if response, ok := errors.AsType[*errorResponse](err); ok {
 		return response
 	}
-	if busy, ok := errors.AsType[*engine.BusyError](err); ok {
+	if busy, ok := errors.AsType[*records.BusyError](err); ok {
 		response := failure(http.StatusConflict, err.Error())
 		response.Detail.ExistingTaskID, response.Detail.ExistingOperation = busy.Task.ID, busy.Task.Operation
 		return response
@@ -93,7 +95,7 @@ func (s *Server) explain(err error) *errorResponse {
 		return failure(http.StatusUnauthorized, err.Error())
 	case errors.Is(err, auth.ErrTooManyFailures):
 		return failure(http.StatusTooManyRequests, err.Error())
-	case errors.Is(err, engine.ErrSuperseded):
+	case errors.Is(err, dispatch.ErrSuperseded):
 		return failure(http.StatusConflict, err.Error())
 	case errors.Is(err, context.Canceled), errors.Is(err, store.ErrClosed):
 		return failure(http.StatusServiceUnavailable, "the daemon is stopping")

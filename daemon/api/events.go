@@ -8,6 +8,7 @@ import (
 	"unicode"
 
 	"github.com/belay-hpc/belay/daemon/engine"
+	"github.com/belay-hpc/belay/daemon/records"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/store"
 )
@@ -37,12 +38,12 @@ func (s *Server) eventOperations() {
 	serveUniform[listEventsInput](collection[wire.Event]{
 		one: "event", many: "events", sorts: sortable("timestamp", "job_id", "category", "event_type"), check: checkEvent,
 		keys:   func(event *wire.Event) (_, _ *int64) { return &event.ID, &event.WorkflowID },
-		insert: func(e *engine.Editor, rows []wire.Event) error { return e.AddEvent(&rows[0]) },
-		update: func(e *engine.Editor, _, next *wire.Event) error { return e.Tx.UpdateEvent(next) },
+		insert: func(e *records.Editor, rows []wire.Event) error { return e.AddEvent(&rows[0]) },
+		update: func(e *records.Editor, _, next *wire.Event) error { return e.Tx.UpdateEvent(next) },
 	}.on(s))
 }
 
-func checkEvent(e *engine.Editor, old, event *wire.Event) error {
+func checkEvent(e *records.Editor, old, event *wire.Event) error {
 	if event.Category = wire.CategoryUser; old != nil {
 		event.Category = old.Category
 	}
@@ -59,5 +60,5 @@ func checkEvent(e *engine.Editor, old, event *wire.Event) error {
 	if old != nil && old.JobID == event.JobID {
 		return nil
 	}
-	return engine.Own[store.Job](e, "job", event.JobID)
+	return records.Own[store.Job](e, "job", event.JobID)
 }

@@ -61,7 +61,7 @@ func (s *Server) autoSchedule(ctx context.Context, in *startInput) (*wire.Submit
 
 // startWorkflow starts a stored workflow. What an executor refused it before is tried again.
 func (s *Server) startWorkflow(ctx context.Context, in *startInput) (*wire.Submitted, error) {
-	if err := s.Engine.Start(ctx, in.ID, in.Body); err != nil {
+	if err := s.Planner.Start(ctx, in.ID, in.Body); err != nil {
 		return nil, err
 	}
 	return &wire.Submitted{WorkflowID: in.ID}, s.Provisioner.Retry(ctx, in.ID)

@@ -32,7 +32,7 @@ func (s *Server) exportOperations() {
 		id: "import_workflow", method: http.MethodPost, path: "/workflows/import", allow: ownerOnly[importInput], maxBody: 512 << 20,
 		summary: "Create a workflow from an export",
 	}, func(ctx context.Context, in *importInput) (*wire.Submitted, error) {
-		id, err := s.Engine.Import(ctx, &in.Body, auth.From(ctx).User)
+		id, err := s.Planner.Import(ctx, &in.Body, auth.From(ctx).User)
 		return &wire.Submitted{WorkflowID: id}, err
 	})
 }

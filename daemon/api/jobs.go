@@ -6,6 +6,7 @@ import (
 	"net/http"
 
 	"github.com/belay-hpc/belay/daemon/engine"
+	"github.com/belay-hpc/belay/daemon/records"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 	"github.com/belay-hpc/belay/store"
@@ -59,8 +60,8 @@ func init() { resources = append(resources, (*Server).jobOperations) }
 func (s *Server) jobOperations() {
 	jobs := collection[wire.Job]{
 		one: "job", many: "jobs", keys: func(job *wire.Job) (_, _ *int64) { return &job.ID, &job.WorkflowID },
-		get: readJob, insert: (*engine.Editor).CreateJobs, update: (*engine.Editor).UpdateJob,
-		remove: func(e *engine.Editor, id int64) (int, error) { return e.DeleteJobs(store.Filter("id", id)) },
+		get: readJob, insert: (*records.Editor).CreateJobs, update: (*records.Editor).UpdateJob,
+		remove: func(e *records.Editor, id int64) (int, error) { return e.DeleteJobs(store.Filter("id", id)) },
 	}.on(s)
 	jobs.serveCreate()
 	jobs.serveUpdate()

@@ -5,7 +5,7 @@ import (
 	"net/http"
 
 	"github.com/belay-hpc/belay/daemon/auth"
-	"github.com/belay-hpc/belay/daemon/why"
+	"github.com/belay-hpc/belay/daemon/explain"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
@@ -42,7 +42,7 @@ func (s *Server) recoveryOperations() {
 		id: "resolve_failures", method: http.MethodPost, path: "/workflows/{id}/resolve", allow: member[resolveInput], maxBody: 64 << 20,
 		summary: "Retry or fail pending_failed jobs",
 	}, func(ctx context.Context, in *resolveInput) (*wire.Resolved, error) {
-		return s.Engine.Resolve(ctx, in.ID, in.Body, auth.From(ctx).User)
+		return s.Planner.Resolve(ctx, in.ID, in.Body, auth.From(ctx).User)
 	})
 	register(s, operation[recoverInput]{
 		id: "recover_workflow", method: http.MethodPost, path: "/workflows/{id}/recover", allow: member[recoverInput],
@@ -52,13 +52,13 @@ func (s *Server) recoveryOperations() {
 		if err != nil {
 			return nil, err
 		}
-		return s.Engine.Recover(ctx, in.ID, in.Body, *orphans, auth.From(ctx).User)
+		return s.Planner.Recover(ctx, in.ID, in.Body, *orphans, auth.From(ctx).User)
 	})
 	register(s, operation[policyInput]{
 		id: "update_recovery_policy", method: http.MethodPut, path: "/workflows/{id}/recovery_policy", allow: member[policyInput],
 		summary: "Change the fields that are given of a workflow's recovery policy",
 	}, func(ctx context.Context, in *policyInput) (*workflow.Recovery, error) {
-		policy, err := s.Engine.SetPolicy(ctx, in.ID, in.Body, auth.From(ctx).User)
+		policy, err := s.Planner.SetPolicy(ctx, in.ID, in.Body, auth.From(ctx).User)
 		return &policy, err
 	})
 	register(s, operation[syncStatusInput]{
@@ -83,7 +83,7 @@ func (s *Server) why(ctx context.Context, in *whyInput) (*wire.Why, error) {
 	if err != nil {
 		return nil, err
 	}
-	explainer := why.Explainer{
+	explainer := explain.Explainer{
 		Read: read, Workflow: w, Status: status, Now: s.Clock(),
 		Uncovered: func(needs workflow.Needs) ([]string, error) { return s.Sweeper.Uncovered(ctx, w, needs) },
 	}

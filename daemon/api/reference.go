@@ -3,7 +3,7 @@ package api
 import (
 	"bytes"
 	"cmp"
-	_ "embed" // the reference page
+	_ "embed"
 	"encoding/json"
 	"fmt"
 	"html/template"

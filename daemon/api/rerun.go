@@ -5,7 +5,8 @@ import (
 	"net/http"
 
 	"github.com/belay-hpc/belay/daemon/auth"
-	"github.com/belay-hpc/belay/daemon/engine"
+	"github.com/belay-hpc/belay/daemon/plan"
+	"github.com/belay-hpc/belay/daemon/records"
 	"github.com/belay-hpc/belay/sdk/wire"
 )
 
@@ -40,7 +41,7 @@ func (s *Server) rerunOperations() {
 		id: "process_changed_job_inputs", method: http.MethodPost, path: "/workflows/{id}/process_changed_job_inputs", allow: member[Rehearsal],
 		summary: "Reset the jobs whose command or user data changed since they ran",
 	}, func(ctx context.Context, in *Rehearsal) (*wire.ChangedJobs, error) {
-		return rehearse(ctx, s, *in, func(e *engine.Editor) (wire.ChangedJobs, error) {
+		return rehearse(ctx, s, *in, func(e *plan.Rerun) (wire.ChangedJobs, error) {
 			names, err := e.ResetChangedJobs()
 			return wire.ChangedJobs{Names: append([]string{}, names...)}, err
 		})
@@ -49,7 +50,7 @@ func (s *Server) rerunOperations() {
 		id: "update_file_stats", method: http.MethodPost, path: "/workflows/{id}/file_stats", allow: member[fileStatsInput], maxBody: maxStats,
 		summary: "Store the times of files, and reset the jobs whose inputs changed or whose outputs are gone",
 	}, func(ctx context.Context, in *fileStatsInput) (*wire.Changes, error) {
-		return rehearse(ctx, s, in.Rehearsal, func(e *engine.Editor) (wire.Changes, error) {
+		return rehearse(ctx, s, in.Rehearsal, func(e *plan.Rerun) (wire.Changes, error) {
 			if in.RecordOnly {
 				return e.RecordFileStats(in.Body.Files)
 			}
@@ -60,7 +61,7 @@ func (s *Server) rerunOperations() {
 		id: "reinitialize_workflow", method: http.MethodPost, path: "/workflows/{id}/reinitialize", allow: member[reinitializeInput], maxBody: maxStats,
 		summary: "Begin a new run of just the jobs that are out of date",
 	}, func(ctx context.Context, in *reinitializeInput) (*wire.Reinitialized, error) {
-		return rehearse(ctx, s, in.Rehearsal, func(e *engine.Editor) (wire.Reinitialized, error) {
+		return rehearse(ctx, s, in.Rehearsal, func(e *plan.Rerun) (wire.Reinitialized, error) {
 			changes, err := e.Reinitialize(in.Body.Files, in.Force)
 			return wire.Reinitialized{WorkflowID: in.ID, RunID: e.Workflow.RunID, DryRun: in.DryRun, Changes: changes}, err
 		})
@@ -71,7 +72,7 @@ func (s *Server) rerunOperations() {
 	}, func(ctx context.Context, in *commandInput) (*wire.Job, error) {
 		workflowID, err := in.workflowID(ctx, s)
 		if err == nil {
-			err = s.edit(ctx, workflowID, func(e *engine.Editor) error { return e.ChangeCommand(in.ID, in.Body.Command) })
+			err = s.edit(ctx, workflowID, func(e *records.Editor) error { return e.ChangeCommand(in.ID, in.Body.Command) })
 		}
 		if err != nil {
 			return nil, err
@@ -80,9 +81,9 @@ func (s *Server) rerunOperations() {
 	})
 }
 
-func rehearse[Out any](ctx context.Context, s *Server, in Rehearsal, edit func(*engine.Editor) (Out, error)) (*Out, error) {
+func rehearse[Out any](ctx context.Context, s *Server, in Rehearsal, edit func(*plan.Rerun) (Out, error)) (*Out, error) {
 	out := new(Out)
-	return out, s.Engine.Rehearse(ctx, in.ID, auth.From(ctx).User, in.DryRun, func(e *engine.Editor) (err error) {
+	return out, s.Planner.Rerun(ctx, in.ID, auth.From(ctx).User, in.DryRun, func(e *plan.Rerun) (err error) {
 		*out, err = edit(e)
 		return err
 	})

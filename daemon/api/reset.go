@@ -5,7 +5,7 @@ import (
 	"net/http"
 
 	"github.com/belay-hpc/belay/daemon/auth"
-	"github.com/belay-hpc/belay/daemon/engine"
+	"github.com/belay-hpc/belay/daemon/plan"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
@@ -35,7 +35,7 @@ func (s *Server) resetOperations() {
 		id: "reset_workflow_status", method: http.MethodPost, path: "/workflows/{id}/reset_status", allow: member[resetWorkflowInput],
 		summary: "Begin a new run, and clear the canceled and archived flags",
 	}, func(ctx context.Context, in *resetWorkflowInput) (*wire.WorkflowStatus, error) {
-		if err := s.Engine.ResetWorkflow(ctx, in.ID, in.Force, auth.From(ctx).User); err != nil {
+		if err := s.Planner.ResetWorkflow(ctx, in.ID, in.Force, auth.From(ctx).User); err != nil {
 			return nil, err
 		}
 		return s.workflowStatus(ctx, &in.WorkflowPath)
@@ -52,7 +52,7 @@ func (s *Server) resetOperations() {
 		if in.MaxRetries >= 0 {
 			limit = &in.MaxRetries
 		}
-		if err := s.Engine.Retry(ctx, in.ID, in.RunID, limit, auth.From(ctx).User); err != nil {
+		if err := s.Planner.Retry(ctx, in.ID, in.RunID, limit, auth.From(ctx).User); err != nil {
 			return nil, err
 		}
 		return s.getJob(ctx, &in.JobPath)
@@ -61,15 +61,15 @@ func (s *Server) resetOperations() {
 
 func (s *Server) resetJobs(ctx context.Context, in *resetJobsInput) (*wire.JobsReset, error) {
 	// Clients that send no body know of no check for active work.
-	request := engine.Reset{ResetRequest: workflow.Or(in.Body, wire.ResetRequest{}), Force: in.Force || in.Body == nil, By: auth.From(ctx).User}
+	request := plan.Reset{ResetRequest: workflow.Or(in.Body, wire.ResetRequest{}), Force: in.Force || in.Body == nil, By: auth.From(ctx).User}
 	reply := &wire.JobsReset{WorkflowID: in.ID, Status: workflow.Uninitialized, ResetType: "all"}
 	if request.JobIDs != nil || request.Statuses != nil {
 		reply.ResetType = "selected"
 	}
 	if in.FailedOnly && request.Statuses == nil {
-		request.Statuses, reply.ResetType = engine.FailureStatuses(), "failed_only"
+		request.Statuses, reply.ResetType = plan.FailureStatuses(), "failed_only"
 	}
-	reset, skipped, err := s.Engine.ResetJobs(ctx, in.ID, request)
+	reset, skipped, err := s.Planner.ResetJobs(ctx, in.ID, request)
 	if reply.UpdatedCount = len(reset); in.Body != nil {
 		reply.Reset, reply.Skipped = append([]int64{}, reset...), append([]wire.SkippedJob{}, skipped...)
 	}

@@ -3,7 +3,7 @@ package api
 import (
 	"context"
 
-	"github.com/belay-hpc/belay/daemon/engine"
+	"github.com/belay-hpc/belay/daemon/records"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/store"
 )
@@ -37,15 +37,15 @@ func (s *Server) resultOperations() {
 	serveUniform[listResultsInput](collection[wire.Result]{
 		one: "result", many: "results", sorts: columns,
 		keys: func(r *wire.Result) (_, _ *int64) { return &r.ID, &r.WorkflowID },
-		get:  getResult, list: listResults, update: (*engine.Editor).UpdateResult,
-		insert: func(e *engine.Editor, rows []wire.Result) error {
+		get:  getResult, list: listResults, update: (*records.Editor).UpdateResult,
+		insert: func(e *records.Editor, rows []wire.Result) error {
 			attempt, err := e.AddResult(&rows[0])
 			if err == nil {
 				rows[0] = viewResult(attempt)
 			}
 			return err
 		},
-		remove: func(e *engine.Editor, id int64) (int, error) {
+		remove: func(e *records.Editor, id int64) (int, error) {
 			return store.Delete[store.Attempt](e.Tx, store.OfWorkflow(e.Workflow.ID), store.Filter("id", id), store.Above("ended_at", 0))
 		},
 	}.on(s))

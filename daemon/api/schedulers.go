@@ -3,9 +3,8 @@ package api
 import (
 	"cmp"
 
-	"github.com/belay-hpc/belay/daemon/engine"
+	"github.com/belay-hpc/belay/daemon/records"
 	"github.com/belay-hpc/belay/sdk/wire"
-	"github.com/belay-hpc/belay/sdk/workflow"
 	"github.com/belay-hpc/belay/store"
 )
 
@@ -71,12 +70,12 @@ func (s *Server) schedulerOperations() {
 	serveUniform[listSlurmSchedulersInput](collection[wire.SlurmScheduler]{
 		one: "slurm_scheduler", many: "slurm_schedulers", sorts: sortable("name", "account", "nodes", "walltime", "partition", "qos", "gres", "mem", "tmp"),
 		keys:  func(c *wire.SlurmScheduler) (_, _ *int64) { return &c.ID, &c.WorkflowID },
-		check: checkSlurmScheduler, remove: removeSlurmSchedulers,
+		check: records.CheckSlurmScheduler, remove: records.RemoveSlurmSchedulers,
 	}.on(s))
 	serveUniform[listLocalSchedulersInput](collection[wire.LocalScheduler]{
 		one: "local_scheduler", many: "local_schedulers", sorts: sortable("name", "memory", "num_cpus"),
 		keys: func(c *wire.LocalScheduler) (_, _ *int64) { return &c.ID, &c.WorkflowID },
-		insert: func(e *engine.Editor, rows []wire.LocalScheduler) (err error) {
+		insert: func(e *records.Editor, rows []wire.LocalScheduler) (err error) {
 			if rows[0].ID, err = store.ReserveIDs[wire.SlurmScheduler](e.Tx, 1); err != nil {
 				return err
 			}
@@ -86,64 +85,24 @@ func (s *Server) schedulerOperations() {
 	serveUniform[listScheduledNodesInput](collection[wire.ScheduledComputeNode]{
 		one: "scheduled_compute_node", many: "scheduled_compute_nodes", sorts: sortable("scheduler_id", "scheduler_config_id", "scheduler_type", "status"),
 		keys: func(n *wire.ScheduledComputeNode) (_, _ *int64) { return &n.ID, &n.WorkflowID },
-		check: func(e *engine.Editor, old, n *wire.ScheduledComputeNode) error {
+		check: func(e *records.Editor, old, n *wire.ScheduledComputeNode) error {
 			if old != nil && old.SchedulerConfigID == n.SchedulerConfigID {
 				return nil
 			}
-			return ownScheduler(e, n.SchedulerConfigID)
+			return records.OwnScheduler(e, n.SchedulerConfigID)
 		},
-		insert: func(e *engine.Editor, rows []wire.ScheduledComputeNode) error {
+		insert: func(e *records.Editor, rows []wire.ScheduledComputeNode) error {
 			rows[0].ID = 0
-			return cmp.Or(store.Insert(e.Tx, &rows[0]), engine.Announce(e, "scheduler_node_created", &rows[0]))
+			return cmp.Or(store.Insert(e.Tx, &rows[0]), records.Announce(e, "scheduler_node_created", &rows[0]))
 		},
 	}.on(s))
 	stats := collection[wire.SlurmStats]{
 		one: "slurm_stats", many: "slurm_stats", sorts: sortable("job_id", "run_id", "attempt_id"),
 		keys: func(stats *wire.SlurmStats) (_, _ *int64) { return &stats.ID, &stats.WorkflowID },
-		check: func(e *engine.Editor, _, stats *wire.SlurmStats) error {
-			return engine.Own[store.Job](e, "job", stats.JobID)
+		check: func(e *records.Editor, _, stats *wire.SlurmStats) error {
+			return records.Own[store.Job](e, "job", stats.JobID)
 		},
 	}.on(s)
 	serveList[listSlurmStatsInput](stats, "list_slurm_stats", "/slurm_stats")
 	stats.serveCreate()
-}
-
-func ownScheduler(e *engine.Editor, id int64) error {
-	if engine.Own[wire.SlurmScheduler](e, "scheduler", id) == nil {
-		return nil
-	}
-	return engine.Own[wire.LocalScheduler](e, "scheduler", id)
-}
-
-func checkSlurmScheduler(e *engine.Editor, _, scheduler *wire.SlurmScheduler) error {
-	if scheduler.Nodes < 1 || scheduler.Nodes > maxAmount {
-		return engine.Refuse("nodes must be from 1 to %d", maxAmount)
-	}
-	if _, err := engine.ShapeOf(e.Workflow, scheduler); err != nil {
-		return &engine.RefusedError{Reason: err}
-	}
-	return nil
-}
-
-func removeSlurmSchedulers(e *engine.Editor, id int64) (int, error) {
-	ids, err := store.IDs[wire.SlurmScheduler](e.Tx.Reader, store.OfWorkflow(e.Workflow.ID), store.Filter("id", id))
-	if err != nil {
-		return 0, err
-	}
-	for _, each := range ids {
-		if err := cmp.Or(refuseIfUsed(e, "scheduler", store.OnScheduler(e.Workflow.ID, each)), refuseIfScheduled(e, each)); err != nil {
-			return 0, err
-		}
-	}
-	return removeRows[wire.SlurmScheduler](e, id)
-}
-
-func refuseIfScheduled(e *engine.Editor, schedulerID int64) error {
-	actions, err := e.Tx.Actions(e.Workflow.ID)
-	for _, action := range actions {
-		if config, err := workflow.DecodeDocument[wire.ActionConfig](action.Config); err == nil && config.SchedulerID == schedulerID {
-			return engine.Refuse("action %d still names the scheduler; change or delete it first", action.ID)
-		}
-	}
-	return err
 }

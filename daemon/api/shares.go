@@ -6,7 +6,7 @@ import (
 	"net/http"
 
 	"github.com/belay-hpc/belay/daemon/auth"
-	"github.com/belay-hpc/belay/daemon/engine"
+	"github.com/belay-hpc/belay/daemon/records"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/store"
 )
@@ -89,7 +89,7 @@ func (s *Server) shareOperations() {
 
 func (s *Server) share(ctx context.Context, in *sharePath) (*wire.Share, error) {
 	row := &store.Share{Share: wire.Share{WorkflowID: in.ID, GroupID: in.GroupID}}
-	return &row.Share, s.edit(ctx, in.ID, func(e *engine.Editor) error {
+	return &row.Share, s.edit(ctx, in.ID, func(e *records.Editor) error {
 		group, err := getGroup(e.Tx.Reader, in.GroupID)
 		if err != nil {
 			return err

@@ -8,7 +8,7 @@ import (
 	"github.com/danielgtaylor/huma/v2"
 
 	"github.com/belay-hpc/belay/daemon/auth"
-	"github.com/belay-hpc/belay/daemon/engine"
+	"github.com/belay-hpc/belay/daemon/records"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/store"
 )
@@ -55,7 +55,7 @@ func (s *Server) taskOperations() {
 		id: "get_active_task_for_workflow", method: http.MethodGet, path: "/workflows/{id}/active_task", allow: member[WorkflowPath],
 		summary: "Get a workflow's queued or running task",
 	}, func(ctx context.Context, in *WorkflowPath) (*wire.ActiveTask, error) {
-		task, err := engine.ActiveTask(s.DB.Read(ctx), in.ID)
+		task, err := records.ActiveTask(s.DB.Read(ctx), in.ID)
 		return &wire.ActiveTask{Task: task}, err
 	})
 	// huma cannot say that a reference may be null.
@@ -68,16 +68,16 @@ func (s *Server) getTask(ctx context.Context, in *taskPath) (*wire.Task, error) 
 }
 
 func (s *Server) initializeJobs(ctx context.Context, in *initializeInput) (*initializeOutput, error) {
-	how := engine.Initialization{OnlyUninitialized: in.OnlyUninitialized, ClearEphemeral: in.ClearEphemeral}
+	how := records.Initialization{OnlyUninitialized: in.OnlyUninitialized, ClearEphemeral: in.ClearEphemeral}
 	if in.Async {
-		task, err := s.Engine.InitializeLater(ctx, in.ID, how, auth.From(ctx).User)
+		task, err := s.Records.InitializeLater(ctx, in.ID, how, auth.From(ctx).User)
 		return &initializeOutput{http.StatusAccepted, task}, err
 	}
-	if task, err := engine.ActiveTask(s.DB.Read(ctx), in.ID); err != nil {
+	if task, err := records.ActiveTask(s.DB.Read(ctx), in.ID); err != nil {
 		return nil, err
 	} else if task != nil {
-		return nil, &engine.BusyError{Task: task}
+		return nil, &records.BusyError{Task: task}
 	}
-	err := s.edit(ctx, in.ID, func(e *engine.Editor) error { return e.Initialize(how) })
+	err := s.edit(ctx, in.ID, func(e *records.Editor) error { return e.Initialize(how) })
 	return &initializeOutput{http.StatusOK, wire.Initialized{Message: "the jobs are initialized"}}, err
 }

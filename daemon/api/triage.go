@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/belay-hpc/belay/daemon/auth"
-	"github.com/belay-hpc/belay/daemon/triage"
+	"github.com/belay-hpc/belay/daemon/explain"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 	"github.com/belay-hpc/belay/store"
@@ -54,17 +54,17 @@ func (s *Server) triageOperations() {
 		id: "resize_job", method: http.MethodPut, path: "/jobs/{id}/resources", allow: member[resizeInput],
 		summary: "Change the CPUs, memory or runtime of one job",
 	}, func(ctx context.Context, in *resizeInput) (*wire.Job, error) {
-		if err := s.Engine.Resize(ctx, in.ID, in.Body, auth.From(ctx).User); err != nil {
+		if err := s.Planner.Resize(ctx, in.ID, in.Body, auth.From(ctx).User); err != nil {
 			return nil, err
 		}
 		return s.getJob(ctx, &in.JobPath)
 	})
 }
 
-func (s *Server) triageQueue(ctx context.Context, id int64) (triage.Queue, error) {
+func (s *Server) triageQueue(ctx context.Context, id int64) (explain.Queue, error) {
 	read := s.DB.Read(ctx)
 	w, err := read.Workflow(id)
-	return triage.Queue{Read: read, Workflow: w, Settings: s.Engine.Config().Triage, Statuses: []workflow.Status{workflow.PendingFailed}}, err
+	return explain.Queue{Read: read, Workflow: w, Settings: s.Engine.Config().Triage, Statuses: []workflow.Status{workflow.PendingFailed}}, err
 }
 
 func (s *Server) classify(ctx context.Context, in *classifyInput) (*wire.Classified, error) {
@@ -76,5 +76,5 @@ func (s *Server) classify(ctx context.Context, in *classifyInput) (*wire.Classif
 	if err != nil {
 		return nil, err
 	}
-	return s.Engine.Classify(ctx, in.ID, in.Body, groups, auth.From(ctx).User)
+	return s.Planner.Classify(ctx, in.ID, in.Body, groups, auth.From(ctx).User)
 }

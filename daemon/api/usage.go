@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/belay-hpc/belay/daemon/engine"
+	"github.com/belay-hpc/belay/daemon/records"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 	"github.com/belay-hpc/belay/store"
@@ -24,7 +25,7 @@ func (s *Server) usageOperations() {
 		id: "record_provenance", method: http.MethodPost, path: "/workflows/{id}/record_provenance", allow: member[WorkflowPath],
 		summary: "Add RO-Crate entities for the files and attempts that have none",
 	}, func(ctx context.Context, in *WorkflowPath) (*wire.Submitted, error) {
-		return &wire.Submitted{WorkflowID: in.ID}, s.edit(ctx, in.ID, (*engine.Editor).RecordProvenance)
+		return &wire.Submitted{WorkflowID: in.ID}, s.edit(ctx, in.ID, (*records.Editor).RecordProvenance)
 	})
 }
 

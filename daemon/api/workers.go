@@ -8,7 +8,7 @@ import (
 	"slices"
 
 	"github.com/belay-hpc/belay/daemon/auth"
-	"github.com/belay-hpc/belay/daemon/engine"
+	"github.com/belay-hpc/belay/daemon/dispatch"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 	"github.com/belay-hpc/belay/store"
@@ -41,7 +41,7 @@ func (s *Server) workerOperations() {
 			return nil, failure(http.StatusBadRequest, err.Error())
 		}
 		caller := auth.From(ctx)
-		return s.Engine.Sync(ctx, engine.Caller{User: caller.User, AllocationID: caller.AllocationID, IsGuest: caller.IsGuest()}, &in.Body)
+		return s.Dispatcher.Sync(ctx, dispatch.Caller{User: caller.User, AllocationID: caller.AllocationID, IsGuest: caller.IsGuest()}, &in.Body)
 	})
 	register(s, operation[listWorkersInput]{
 		id: "list_workers", method: http.MethodGet, path: "/workers", allow: anyUser[listWorkersInput], summary: "List the caller's workers, or all to an admin",

@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/belay-hpc/belay/daemon/auth"
-	"github.com/belay-hpc/belay/daemon/engine"
+	"github.com/belay-hpc/belay/daemon/records"
 	"github.com/belay-hpc/belay/sdk/wire"
 )
 
@@ -20,7 +20,7 @@ func (s *Server) workflowEditOperations() {
 		if !caller.IsOwner || in.Body.User == "" {
 			in.Body.User = caller.User
 		}
-		id, err := s.Engine.CreateWorkflow(ctx, &in.Body, caller.IsGuest())
+		id, err := s.Records.CreateWorkflow(ctx, &in.Body, caller.IsGuest())
 		if err != nil {
 			return nil, err
 		}
@@ -31,7 +31,7 @@ func (s *Server) workflowEditOperations() {
 		id: "archive_workflow", method: http.MethodPost, path: "/workflows/{id}/archive", allow: viewer[workflowInput[wire.Archival]],
 		summary: "Archive a workflow, or bring it back",
 	}, func(ctx context.Context, in *workflowInput[wire.Archival]) (*wire.Workflow, error) {
-		if err := s.edit(ctx, in.ID, func(e *engine.Editor) error { return e.Archive(in.Body.IsArchived) }); err != nil {
+		if err := s.edit(ctx, in.ID, func(e *records.Editor) error { return e.Archive(in.Body.IsArchived) }); err != nil {
 			return nil, err
 		}
 		return s.getWorkflow(ctx, &in.WorkflowPath)
@@ -40,7 +40,7 @@ func (s *Server) workflowEditOperations() {
 		id: "update_workflow_status", method: http.MethodPut, path: "/workflows/{id}/status", allow: member[workflowInput[wire.RunState]],
 		summary: "Set a workflow's run, and its canceled and archived flags",
 	}, func(ctx context.Context, in *workflowInput[wire.RunState]) (*wire.WorkflowStatus, error) {
-		if err := s.edit(ctx, in.ID, func(e *engine.Editor) error { return e.SetRunState(in.Body) }); err != nil {
+		if err := s.edit(ctx, in.ID, func(e *records.Editor) error { return e.SetRunState(in.Body) }); err != nil {
 			return nil, err
 		}
 		return s.workflowStatus(ctx, &in.WorkflowPath)
@@ -49,7 +49,7 @@ func (s *Server) workflowEditOperations() {
 
 func (s *Server) patchWorkflow(ctx context.Context, id int64, fields wire.Patch) (*wire.Workflow, error) {
 	caller := auth.From(ctx)
-	err := s.edit(ctx, id, func(e *engine.Editor) error {
+	err := s.edit(ctx, id, func(e *records.Editor) error {
 		old, err := viewWorkflow(e.Tx.Reader, e.Workflow)
 		if err != nil {
 			return err

@@ -7,10 +7,10 @@ import (
 	"time"
 
 	"github.com/belay-hpc/belay/daemon/auth"
-	"github.com/belay-hpc/belay/daemon/engine"
 	"github.com/belay-hpc/belay/daemon/events"
+	"github.com/belay-hpc/belay/daemon/explain"
+	"github.com/belay-hpc/belay/daemon/plan"
 	"github.com/belay-hpc/belay/sdk/wire"
-	"github.com/belay-hpc/belay/sdk/workflow"
 	"github.com/belay-hpc/belay/store"
 )
 
@@ -78,10 +78,7 @@ func (s *Server) workflowOperations() {
 
 func (s *Server) submitWorkflow(ctx context.Context, in *submitInput) (*wire.Submitted, error) {
 	caller := auth.From(ctx)
-	if caller.IsGuest() {
-		return s.Engine.SubmitForGuest(ctx, in.Body.Bundle, caller.User, in.Body.Start)
-	}
-	return s.Engine.SubmitBundle(ctx, in.Body.Bundle, caller.User, in.Body.Start)
+	return s.Planner.SubmitBundle(ctx, caller.User, in.Body.Start, plan.Origin{Bundle: &in.Body.Bundle, IsGuest: caller.IsGuest()})
 }
 
 func (s *Server) cancelWorkflow(ctx context.Context, in *WorkflowPath) (*wire.WorkflowStatus, error) {
@@ -97,7 +94,7 @@ func viewWorkflow(read store.Reader, w *store.Workflow) (*wire.Workflow, error) 
 	return &wire.Workflow{
 		ID: w.ID, Name: w.Name, User: w.User, Description: w.Description, Project: w.Project, Timestamp: wire.TimeOf(w.CreatedAt),
 		Settings: w.Settings, Documents: w.Documents, RunID: w.RunID, IsCanceled: w.IsCanceled, IsArchived: w.IsArchived,
-		SubmissionDirectory: w.Launch.Dir, OutputDirectory: w.OutputDir(), State: engine.State(w, counts), ParentID: w.ParentID,
+		SubmissionDirectory: w.Launch.Dir, OutputDirectory: w.OutputDir(), State: w.State(counts), ParentID: w.ParentID,
 		AccessGroups: groups, IsGuest: w.IsGuest,
 	}, cmp.Or(countsErr, groupsErr)
 }
@@ -140,44 +137,13 @@ func (s *Server) listWorkflows(ctx context.Context, in *listWorkflowsInput) (*wi
 }
 
 func (s *Server) workflowStatus(ctx context.Context, in *WorkflowPath) (*wire.WorkflowStatus, error) {
-	read := s.DB.Read(ctx)
-	counts, err := read.Counts(in.ID)
-	if err != nil {
-		return nil, err
-	}
-	w, err := read.Workflow(in.ID)
-	if err != nil {
-		return nil, err
-	}
-	if w.IsCanceled { // it may have been canceled between the two reads
-		if counts, err = read.Counts(in.ID); err != nil {
-			return nil, err
-		}
-	}
-	status := &wire.WorkflowStatus{
-		WorkflowID: w.ID, WorkflowName: w.Name, WorkflowUser: w.User, RunID: w.RunID, State: engine.State(w, counts),
-		IsComplete: w.IsCanceled || (counts.Unfinished() == 0 && !engine.IsClosing(w, counts)), IsCanceled: w.IsCanceled, IsArchived: w.IsArchived,
-		TotalJobs: counts.Total(), JobsByStatus: map[string]int{},
-	}
-	for _, each := range workflow.Statuses() {
-		status.JobsByStatus[each.String()] = counts[each]
-	}
-	if w.StartedAt > 0 {
-		status.WalltimeSeconds = float64(cmp.Or(w.EndedAt, s.Clock().UnixMilli())-w.StartedAt) / 1000
-	}
-	if status.ActiveComputeNodes, err = read.CountActiveWorkers(w); err != nil {
-		return nil, err
-	}
-	if status.Notices, status.Refusal, err = s.Provisioner.Notices(ctx, w, counts); err != nil {
-		return nil, err
-	}
-	if fault := s.DB.Fault(); fault != nil && !status.IsComplete {
+	status, err := explain.Status(s.DB.Read(ctx), in.ID, s.Clock(), func(w *store.Workflow, counts store.Counts) ([]string, string, error) {
+		return s.Provisioner.Notices(ctx, w, counts)
+	})
+	if fault := s.DB.Fault(); err == nil && fault != nil && !status.IsComplete {
 		status.Notices = append(status.Notices, "Waiting: "+fault.Error()+". Running jobs go on, and their workers keep the results.")
 	}
-	if status.PendingScheduledNodes, status.ActiveScheduledNodes, err = read.CountAllocations(w.ID); err != nil {
-		return nil, err
-	}
-	return status, s.addTorcSummary(read, status)
+	return status, err
 }
 
 func (s *Server) waitForWorkflow(ctx context.Context, in *waitInput) (*wire.WorkflowStatus, error) {

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"math/rand/v2"
 	"slices"
 	"time"
 
@@ -16,34 +15,28 @@ import (
 	"github.com/belay-hpc/belay/store"
 )
 
-// start opens a running attempt for each job and returns the attempts' keys by job. The jobs have the status from.
-func (c *change) start(w *store.Workflow, jobs []store.Runnable, from workflow.Status, workerID int64) (map[int64]int64, error) {
-	keys, err := c.open(w, jobs, from, workflow.Running, workerID)
+// Start opens a running attempt for each job and returns the attempts' keys by job. The jobs have the status from.
+func (c *Change) Start(w *store.Workflow, jobs []store.Runnable, from workflow.Status, workerID int64) (map[int64]int64, error) {
+	keys, err := c.Open(w, jobs, from, workflow.Running, workerID)
 	if err != nil {
 		return nil, err
 	}
-	return keys, c.announceStarts(w.ID, slices.Sorted(maps.Values(keys)))
+	return keys, c.AnnounceStarts(w.ID, slices.Sorted(maps.Values(keys)))
 }
 
-func (c *change) open(w *store.Workflow, jobs []store.Runnable, from, to workflow.Status, workerID int64) (map[int64]int64, error) {
-	ids := idsOf(jobs)
-	if err := c.move(w.ID, ids, from, to); err != nil {
+// Open moves jobs and opens an attempt with their new status for each. It returns the attempts' keys by job.
+func (c *Change) Open(w *store.Workflow, jobs []store.Runnable, from, to workflow.Status, workerID int64) (map[int64]int64, error) {
+	ids := store.IDsOf(jobs)
+	if err := c.Move(w.ID, ids, from, to); err != nil {
 		return nil, err
 	}
-	return c.tx.OpenAttempts(ids, to, w.RunID, workerID)
+	return c.Tx.OpenAttempts(ids, to, w.RunID, workerID)
 }
 
-func idsOf(jobs []store.Runnable) []int64 {
-	ids := make([]int64, len(jobs))
-	for i, job := range jobs {
-		ids[i] = job.ID
-	}
-	return ids
-}
-
-func (c *change) announceStarts(workflowID int64, keys []int64) error {
-	c.topics[events.Stored(workflowID)] = true
-	return c.tx.AddStartEvents(keys)
+// AnnounceStarts stores the start event of each attempt.
+func (c *Change) AnnounceStarts(workflowID int64, keys []int64) error {
+	c.Publish(events.Stored(workflowID))
+	return c.Tx.AddStartEvents(keys)
 }
 
 // endEvents are those of attempts that ended one after another, and alike.
@@ -59,10 +52,10 @@ type endKind struct {
 	wasQueued bool
 }
 
-// end closes attempts whose Outcome is filled in, and carries out the verdict on each.
+// End closes attempts whose Outcome is filled in, and carries out the verdict on each.
 // Every attempt ends here. One that has ended before is passed over.
-func (c *change) end(attempts []store.Attempt) error {
-	moves, seconds := map[int64]*steps{}, map[int64]float64{}
+func (c *Change) End(attempts []store.Attempt) error {
+	moves, seconds := map[int64]*Steps{}, map[int64]float64{}
 	var ends []endEvents
 	for i := range attempts {
 		a := &attempts[i]
@@ -78,9 +71,10 @@ func (c *change) end(attempts []store.Attempt) error {
 			continue
 		}
 		if moves[a.WorkflowID] == nil {
-			moves[a.WorkflowID], c.topics[events.Stored(a.WorkflowID)] = new(steps), true
+			moves[a.WorkflowID] = new(Steps)
+			c.Publish(events.Stored(a.WorkflowID))
 		}
-		moves[a.WorkflowID].add(from, to, a.JobID)
+		moves[a.WorkflowID].Add(from, to, a.JobID)
 		seconds[a.WorkflowID] += a.Seconds
 		if kind := (endKind{a.Status, severityOf(a), from == workflow.Pending}); len(ends) == 0 || ends[len(ends)-1].kind != kind {
 			ends = append(ends, endEvents{kind: kind})
@@ -89,19 +83,19 @@ func (c *change) end(attempts []store.Attempt) error {
 		last.keys = append(last.keys, a.ID)
 	}
 	for _, e := range ends {
-		add := c.tx.AddEndEvents
+		add := c.Tx.AddEndEvents
 		if e.kind.wasQueued {
-			add = c.tx.AddStartAndEndEvents
+			add = c.Tx.AddStartAndEndEvents
 		}
 		if err := add(e.keys, e.kind.status, e.kind.severity); err != nil {
 			return err
 		}
 	}
 	for workflowID, queue := range moves {
-		if err := c.tx.AddExecSeconds(workflowID, seconds[workflowID]); err != nil {
+		if err := c.Tx.AddExecSeconds(workflowID, seconds[workflowID]); err != nil {
 			return err
 		}
-		if err := c.take(workflowID, *queue); err != nil {
+		if err := c.Take(workflowID, *queue); err != nil {
 			return err
 		}
 	}
@@ -109,27 +103,29 @@ func (c *change) end(attempts []store.Attempt) error {
 }
 
 // close stores one attempt's verdict and returns the status that its job must take.
-func (c *change) close(a *store.Attempt) (to workflow.Status, wasOpen bool, err error) {
-	w, err := c.workflow(a.WorkflowID)
+func (c *Change) close(a *store.Attempt) (to workflow.Status, wasOpen bool, err error) {
+	w, err := c.Workflow(a.WorkflowID)
 	if err != nil {
 		return 0, false, err
 	}
 	if a.Seconds == 0 && !a.IsQueued() {
-		a.Seconds = float64(c.tx.Now-a.StartedAt) / 1000
+		a.Seconds = float64(c.Tx.Now-a.StartedAt) / 1000
 	}
 	a.ReturnCode = returnCode(w, a)
 	decision, err := c.decide(w, a)
 	if err != nil {
 		return 0, false, err
 	}
-	a.EndedAt, a.AwaitUntil, a.Status, a.Verdict, a.Reason = cmp.Or(a.EndedAt, c.tx.Now), 0, a.Cause.Status(), decision.Verdict, decision.Reason
-	if wasOpen, err = c.tx.SaveAttempt(a); err != nil || !wasOpen {
+	a.EndedAt, a.AwaitUntil, a.Status, a.Verdict, a.Reason = cmp.Or(a.EndedAt, c.Tx.Now), 0, a.Cause.Status(), decision.Verdict, decision.Reason
+	if wasOpen, err = c.Tx.SaveAttempt(a); err != nil || !wasOpen {
 		return 0, false, err
 	}
-	c.closed = append(c.closed, a)
+	c.news.Ended = append(c.news.Ended, a)
 	// The slot that it frees may be another worker's to fill.
-	c.hasWork = c.hasWork || w.Launch.MaxParallelJobs > 0
-	if err := errors.Join(c.noteVerdict(a), c.learn(w, a), c.judgeNode(w, a)); err != nil {
+	if w.Launch.MaxParallelJobs > 0 {
+		c.OfferWork()
+	}
+	if err := errors.Join(c.noteVerdict(a), c.Observer.AttemptEnded(c, w, a)); err != nil {
 		return 0, false, err
 	}
 	if !decision.Verdict.Retries() {
@@ -148,15 +144,15 @@ func returnCode(w *store.Workflow, a *store.Attempt) int {
 	return execution.ReturnCode(a.Cause, a.ReturnCode)
 }
 
-func (c *change) decide(w *store.Workflow, a *store.Attempt) (recovery.Decision, error) {
+func (c *Change) decide(w *store.Workflow, a *store.Attempt) (recovery.Decision, error) {
 	if a.Verdict == workflow.VerdictRetry { // whoever ended it has decided
-		needs, err := c.tx.Needs(a.ClassID)
+		needs, err := c.Tx.Needs(a.ClassID)
 		return recovery.Decision{Verdict: a.Verdict, Needs: needs}, err
 	}
 	if a.Cause == workflow.CauseOK || a.Cause == workflow.CauseCanceled { // most attempts need no lookups
 		return recovery.Decision{Verdict: workflow.VerdictFinal, Status: a.Cause.Status()}, nil
 	}
-	job, err := c.tx.Handling(a.JobID)
+	job, err := c.Tx.Handling(a.JobID)
 	if err != nil {
 		return recovery.Decision{}, err
 	}
@@ -168,12 +164,12 @@ func (c *change) decide(w *store.Workflow, a *store.Attempt) (recovery.Decision,
 	if facts.PeakMemory, err = c.memoryUsed(a, facts.Needs); err != nil {
 		return recovery.Decision{}, err
 	}
-	if facts.Earlier, err = c.tx.VerdictsSinceFresh(a.JobID, a.RunID); err != nil {
+	if facts.Earlier, err = c.Tx.VerdictsSinceFresh(a.JobID, a.RunID); err != nil {
 		return recovery.Decision{}, err
 	}
 	facts.Policy = job.Recovery.Over(c.Policy(w))
 	if a.Cause == workflow.CauseOOM || a.Cause == workflow.CauseWalltime { // only these meet a ceiling
-		facts.Policy, err = c.policy(w, job.Recovery, facts.Needs)
+		facts.Policy, err = c.JobPolicy(w, job.Recovery, facts.Needs)
 	}
 	return recovery.Decide(facts), err
 }
@@ -189,7 +185,7 @@ func severityOf(a *store.Attempt) string {
 	}
 }
 
-func (c *change) noteVerdict(a *store.Attempt) error {
+func (c *Change) noteVerdict(a *store.Attempt) error {
 	if a.Cause == workflow.CauseOK || a.Cause == workflow.CauseCanceled {
 		return nil
 	}
@@ -197,50 +193,50 @@ func (c *change) noteVerdict(a *store.Attempt) error {
 	if a.Reason != "" {
 		message += "; " + a.Reason
 	}
-	return c.note(a.WorkflowID, a.JobID, "verdict_"+string(a.Verdict), severityOf(a), "%s", message)
+	return c.Note(a.WorkflowID, a.JobID, "verdict_"+string(a.Verdict), severityOf(a), "%s", message)
 }
 
-// reserveRetry prepares the job's next attempt, and returns ready, or pending if that must wait.
-func (c *change) reserveRetry(w *store.Workflow, a *store.Attempt, decision recovery.Decision) (workflow.Status, error) {
-	classID, err := c.tx.ClassID(w.ID, decision.Needs)
-	if err != nil {
-		return 0, err
-	}
-	if err := c.tx.NextAttemptIn(a.JobID, classID); err != nil {
-		return 0, err
-	}
-	hold := store.Hold{JobID: a.JobID, WorkflowID: w.ID, NotBefore: c.tx.Now + (decision.Backoff + rand.N(decision.Backoff/4+1)).Milliseconds()}
-	if hold.ScriptID, err = c.prepareRetry(w, a, decision.Script); err != nil || (hold.ScriptID == 0 && decision.Backoff == 0) {
-		return workflow.Ready, err
-	}
-	c.hasTimer = true
-	return workflow.Pending, store.Insert(c.tx, &hold)
-}
-
-// endWith ends open attempts with a cause that is not their worker's word. An
+// EndWith ends open attempts with a cause that is not their worker's word. An
 // attempt whose report was waiting for a cause keeps the rest of that report.
-func (c *change) endWith(attempts []store.Attempt, cause workflow.Cause, detail string) error {
+func (c *Change) EndWith(attempts []store.Attempt, cause workflow.Cause, detail string) error {
 	for i := range attempts {
 		a := &attempts[i]
-		if err := c.restoreReport(a); err != nil {
+		if err := c.RestoreReport(a); err != nil {
 			return err
 		}
 		a.Cause, a.ReturnCode, a.Detail = cause, cause.ReturnCode(0), detail
 		if a.IsQueued() {
 			a.Detail += "; it was in its worker's queue, and may not have started"
 		}
-		c.workers = append(c.workers, a.WorkerID)
+		c.WakeWorker(a.WorkerID)
 	}
-	return c.end(attempts)
+	return c.End(attempts)
 }
 
-func (c *change) restoreReport(a *store.Attempt) error {
+// RestoreReport reads again the outcome of an open attempt whose report waits for a cause.
+func (c *Change) RestoreReport(a *store.Attempt) error {
 	if a.AwaitUntil == 0 {
 		return nil
 	}
-	stored, err := c.tx.Attempt(a.ID)
+	stored, err := c.Tx.Attempt(a.ID)
 	if err == nil {
 		a.Outcome = stored.Outcome
 	}
 	return err
+}
+
+// memoryUsed is what an attempt is taken to have used. One that ran out of memory unmeasured,
+// and declared none, is credited with its CPUs' share of its worker, lest it be raised from nothing.
+func (c *Change) memoryUsed(a *store.Attempt, needs workflow.Needs) (workflow.Memory, error) {
+	if a.Cause != workflow.CauseOOM || a.PeakMemoryBytes > 0 || needs.MemoryDeclared {
+		return workflow.Memory(a.PeakMemoryBytes), nil
+	}
+	worker, err := c.Tx.Worker(a.WorkerID)
+	if store.IsNotFound(err) {
+		return 0, nil
+	}
+	if err != nil {
+		return 0, err
+	}
+	return worker.Memory * workflow.Memory(needs.CPUs) / workflow.Memory(max(worker.CPUs, needs.CPUs)), nil
 }

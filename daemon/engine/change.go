@@ -2,6 +2,7 @@ package engine
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -11,100 +12,135 @@ import (
 	"github.com/belay-hpc/belay/store"
 )
 
-// change is one transaction, and whom to wake once it is on disk.
-type change struct {
-	*Engine
-	tx *store.Tx
+// Change is one transaction, and whom to wake once it is on disk. It must never wait for anything.
+type Change struct {
+	*Options
+	Tx *store.Tx
+	// IsFromHook is set if a hook asked for the change.
+	IsFromHook bool
 
 	workflows map[int64]*store.Workflow
-	// moved holds the workflows that may have ended, or come back to life.
-	moved  map[int64]bool
-	topics map[events.Topic]bool
-	closed []*store.Attempt
-	// workers have something to be told.
-	workers                     []int64
-	hasWork, hasEnded, hasTimer bool
+	// touched holds the workflows that may have ended, or come back to life.
+	touched  map[int64]bool
+	topics   map[events.Topic]bool
+	news     News
+	hasTimer bool
 	// mayRunOn is set while attempts are ended whose processes are not known to have.
-	mayRunOn   bool
-	isFromHook bool
+	mayRunOn bool
 }
 
-func (e *Engine) write(ctx context.Context, apply func(*change) error) error {
-	c := &change{Engine: e, workflows: map[int64]*store.Workflow{}, moved: map[int64]bool{}, topics: map[events.Topic]bool{}}
-	c.isFromHook = isFromHook(ctx)
+// Write runs apply and all that follows from it in one transaction, and returns once that is on disk.
+func (e *Engine) Write(ctx context.Context, apply func(*Change) error) error {
+	c := &Change{
+		Options: &e.Options, IsFromHook: ctx.Value(hookKey{}) != nil,
+		workflows: map[int64]*store.Workflow{}, touched: map[int64]bool{}, topics: map[events.Topic]bool{},
+	}
 	err := e.DB.Write(ctx, func(tx *store.Tx) error {
-		c.tx = tx
+		c.Tx = tx
 		if err := apply(c); err != nil {
 			return err
 		}
 		// One workflow's end may move jobs of another.
-		for len(c.moved) > 0 {
-			id := slices.Min(slices.Collect(maps.Keys(c.moved)))
-			delete(c.moved, id)
-			if err := c.conclude(id); err != nil {
+		for len(c.touched) > 0 {
+			id := slices.Min(slices.Collect(maps.Keys(c.touched)))
+			delete(c.touched, id)
+			if err := c.Conclude(id); err != nil {
 				return err
 			}
 		}
 		return nil
 	})
 	if err == nil {
-		c.announce()
+		e.announce(c)
 	}
 	return err
 }
 
-func (c *change) announce() {
-	if c.OnEnd != nil {
-		for _, a := range c.closed {
-			c.OnEnd(a.Cause, a.Verdict)
+var errDryRun = errors.New("undone, as a dry run")
+
+// Rehearse is Write, but with dryRun it stores nothing.
+func (e *Engine) Rehearse(ctx context.Context, dryRun bool, apply func(*Change) error) error {
+	err := e.Write(ctx, func(c *Change) error {
+		if err := apply(c); err != nil || !dryRun {
+			return err
 		}
+		return errDryRun
+	})
+	if errors.Is(err, errDryRun) {
+		return nil
 	}
-	c.sessions.wake(c.workers)
-	if c.hasWork {
-		c.sessions.offerWork()
-		c.topics[events.Demand] = true
-	}
-	if c.hasWork && c.tx.Now < c.nodes.choosyUntil.Load() { // the first in line may not want it
-		c.sessions.wakeAll()
-	}
-	if c.hasEnded {
-		c.sessions.wakeAll()
-		c.topics[events.Demand] = true
+	return err
+}
+
+func (e *Engine) announce(c *Change) {
+	e.Observer.Committed(c.news)
+	if c.news.HasWork || c.news.IsForAll {
+		c.Publish(events.Demand)
 	}
 	if c.hasTimer {
-		events.Nudge(c.rearm)
+		events.Nudge(e.rearm)
 	}
 	for topic := range c.topics {
-		c.Hub.Publish(topic)
+		e.Hub.Publish(topic)
 	}
 }
 
-// workflow returns the change's one copy of a workflow.
-func (c *change) workflow(id int64) (*store.Workflow, error) {
+// Workflow returns the change's one copy of a workflow.
+func (c *Change) Workflow(id int64) (*store.Workflow, error) {
 	if w, loaded := c.workflows[id]; loaded {
 		return w, nil
 	}
-	w, err := c.tx.Workflow(id)
+	w, err := c.Tx.Workflow(id)
 	if err == nil {
 		c.workflows[id] = w
 	}
 	return w, err
 }
 
-// note stores an event of the daemon's own about a workflow and, unless jobID is 0, one of its jobs.
-func (c *change) note(workflowID, jobID int64, eventType, severity, format string, args ...any) error {
-	return c.record(wire.Event{
+// Adopt makes w the change's copy of a workflow that the store does not show yet.
+func (c *Change) Adopt(w *store.Workflow) { c.workflows[w.ID] = w }
+
+// Touch has the workflow concluded before the commit.
+func (c *Change) Touch(workflowID int64) { c.touched[workflowID] = true }
+
+// Untouch takes Touch back, for a workflow that has nothing to conclude.
+func (c *Change) Untouch(workflowID int64) { delete(c.touched, workflowID) }
+
+// Publish fires the topic after the commit.
+func (c *Change) Publish(topic events.Topic) { c.topics[topic] = true }
+
+// OfferWork tells waiting workers, after the commit, that there may be a job for them.
+func (c *Change) OfferWork() { c.news.HasWork = true }
+
+// WakeWorker has a worker's waiting call answered after the commit.
+func (c *Change) WakeWorker(id int64) { c.news.Workers = append(c.news.Workers, id) }
+
+// WakeAllWorkers is WakeWorker for each of them.
+func (c *Change) WakeAllWorkers() { c.news.IsForAll = true }
+
+// RearmTimers tells Run, after the commit, that something has a new deadline.
+func (c *Change) RearmTimers() { c.hasTimer = true }
+
+// Note stores an event of the daemon's own about a workflow and, unless jobID is 0, one of its jobs.
+func (c *Change) Note(workflowID, jobID int64, eventType, severity, format string, args ...any) error {
+	return c.Record(wire.Event{
 		WorkflowID: workflowID, JobID: jobID, Category: wire.CategoryServer,
 		EventType: eventType, Severity: severity, Message: fmt.Sprintf(format, args...),
 	})
 }
 
-func (c *change) record(event wire.Event) error {
-	c.topics[events.Stored(event.WorkflowID)] = true
-	return c.tx.AddEvent(event)
+// Record stores an event.
+func (c *Change) Record(event wire.Event) error {
+	c.Publish(events.Stored(event.WorkflowID))
+	return c.Tx.AddEvent(event)
 }
 
 // Note stores an event of the daemon's own.
 func (e *Engine) Note(ctx context.Context, workflowID, jobID int64, eventType, severity, message string) error {
-	return e.write(ctx, func(c *change) error { return c.note(workflowID, jobID, eventType, severity, "%s", message) })
+	return e.Write(ctx, func(c *Change) error { return c.Note(workflowID, jobID, eventType, severity, "%s", message) })
 }
+
+type hookKey struct{}
+
+// FromHook marks a request as a hook's, so that the workflows which it starts or ends run no hooks.
+func FromHook(ctx context.Context) context.Context { return context.WithValue(ctx, hookKey{}, true) }

@@ -1,8 +1,8 @@
-// Package engine is the state machine: the only code that changes a job's status.
+// Package engine is the state machine alone: the only code that changes a job's status.
 //
-// Every change is a function over one transaction (change.go). Statuses move
-// through change.move, which also tells dependents (graph.go), and attempts
-// end through change.end, whoever reports them (attempt.go).
+// Start at change.go: every change is a function over one transaction. Statuses move through Change.Move, which also
+// tells dependents (graph.go), and attempts end through Change.End, whoever reports them (attempt.go).
+// The parts above the engine hear of a change through the Observer, and in no other way.
 package engine
 
 import (
@@ -14,7 +14,6 @@ import (
 
 	"github.com/belay-hpc/belay/config"
 	"github.com/belay-hpc/belay/daemon/events"
-	"github.com/belay-hpc/belay/daemon/journal"
 	"github.com/belay-hpc/belay/sdk/workflow"
 	"github.com/belay-hpc/belay/store"
 )
@@ -34,22 +33,18 @@ type Options struct {
 	DB        *store.DB
 	Hub       *events.Hub
 	Executors Executors
-	Journals  journal.Folder
+	Observer  Observer
 	// Config gives the settings now in force.
 	Config func() *config.Config
 	Clock  func() time.Time
 	Log    *slog.Logger
 	// RecallWait is how long a cancel waits for workers to hand back their queues.
 	RecallWait time.Duration
-	// OnEnd, if set, hears of each attempt whose end is on disk. It must not wait.
-	OnEnd func(workflow.Cause, workflow.Verdict)
 }
 
 // Engine applies changes to workflows.
 type Engine struct {
 	Options
-	sessions *sessions
-	nodes    nodeWatch
 	// recalls counts the changes that wait for all queues to be empty.
 	recalls atomic.Int32
 	// rearm tells Run that something has a new deadline.
@@ -58,7 +53,7 @@ type Engine struct {
 
 // New makes an engine. Its Run must be called for timed changes to happen.
 func New(options Options) *Engine {
-	return &Engine{Options: options, sessions: newSessions(options.Clock), rearm: make(chan struct{}, 1)}
+	return &Engine{Options: options, rearm: make(chan struct{}, 1)}
 }
 
 // RefusedError says that a request is wrong, or wrong for the state of what it names.

@@ -24,9 +24,9 @@ func minus(a, b store.Gate) store.Gate {
 	return store.Gate{Blockers: a.Blockers - b.Blockers, FailedBlockers: a.FailedBlockers - b.FailedBlockers}
 }
 
-// gated is the status that a gate gives a job which has not run. As in Torc,
+// Gated is the status that a gate gives a job which has not run. As in Torc,
 // a job is decided only once all its blockers have finished.
-func gated(gate store.Gate, cancelOnFailure bool) workflow.Status {
+func Gated(gate store.Gate, cancelOnFailure bool) workflow.Status {
 	switch {
 	case gate.Blockers > 0:
 		return workflow.Blocked
@@ -39,7 +39,7 @@ func gated(gate store.Gate, cancelOnFailure bool) workflow.Status {
 
 // barrierStatus is the status of a job that would weigh the same as the barrier.
 func barrierStatus(gate store.Gate) workflow.Status {
-	if status := gated(gate, true); status != workflow.Ready {
+	if status := Gated(gate, true); status != workflow.Ready {
 		return status
 	}
 	return workflow.Completed
@@ -51,9 +51,11 @@ type step struct {
 	nodes    []int64
 }
 
-type steps []step
+// Steps are moves that are taken together.
+type Steps []step
 
-func (s *steps) add(from, to workflow.Status, node int64) {
+// Add notes the move of one node.
+func (s *Steps) Add(from, to workflow.Status, node int64) {
 	if from == to {
 		return
 	}
@@ -64,18 +66,19 @@ func (s *steps) add(from, to workflow.Status, node int64) {
 	(*s)[i].nodes = append((*s)[i].nodes, node)
 }
 
-// move changes the status of jobs of one workflow, all of which must have the status from.
+// Move changes the status of jobs of one workflow, all of which must have the status from.
 // It goes on through everything downstream: what they held up becomes ready or canceled,
 // and if they are unfinished again, that is undone.
-func (c *change) move(workflowID int64, jobs []int64, from, to workflow.Status) error {
+func (c *Change) Move(workflowID int64, jobs []int64, from, to workflow.Status) error {
 	if len(jobs) == 0 || from == to {
 		return nil
 	}
-	return c.take(workflowID, steps{{from, to, jobs}})
+	return c.Take(workflowID, Steps{{from, to, jobs}})
 }
 
-func (c *change) take(workflowID int64, queue steps) error {
-	c.moved[workflowID] = true
+// Take is Move for jobs that go different ways.
+func (c *Change) Take(workflowID int64, queue Steps) error {
+	c.Touch(workflowID)
 	queue, err := c.reblock(queue)
 	if err != nil {
 		return err
@@ -97,12 +100,12 @@ func (c *change) take(workflowID int64, queue steps) error {
 }
 
 // reblock sends jobs that are on their way back to ready to blocked, if one of their blockers has been retried meanwhile.
-func (c *change) reblock(all steps) (steps, error) {
+func (c *Change) reblock(all Steps) (Steps, error) {
 	for i, s := range all {
 		if s.to != workflow.Ready || (s.from != workflow.Running && s.from != workflow.Pending) {
 			continue
 		}
-		blocked, err := c.tx.WithBlockers(s.nodes)
+		blocked, err := c.Tx.WithBlockers(s.nodes)
 		if err != nil {
 			return nil, err
 		}
@@ -114,80 +117,82 @@ func (c *change) reblock(all steps) (steps, error) {
 	return all, nil
 }
 
-func (c *change) apply(all steps) error {
+func (c *Change) apply(all Steps) error {
 	for _, s := range all {
 		jobs := slices.DeleteFunc(slices.Clone(s.nodes), func(node int64) bool { return node < 0 })
 		if len(jobs) == 0 {
 			continue
 		}
-		n, err := c.tx.SetStatus(jobs, s.from, s.to)
+		n, err := c.Tx.SetStatus(jobs, s.from, s.to)
 		if err != nil {
 			return err
 		}
 		if n != len(jobs) {
 			return fmt.Errorf("only %d of %d jobs were %s on their way to %s", n, len(jobs), s.from, s.to)
 		}
-		c.hasWork = c.hasWork || s.to == workflow.Ready
+		if s.to == workflow.Ready {
+			c.OfferWork()
+		}
 	}
 	return nil
 }
 
 // follow tells the dependents of a step's nodes, and returns the steps that they must take in turn.
-func (c *change) follow(s step) (steps, error) {
+func (c *Change) follow(s step) (Steps, error) {
 	each := minus(weight(s.to), weight(s.from))
 	if each == (store.Gate{}) {
 		return nil, nil
 	}
-	dependents, err := c.tx.Dependents(s.nodes)
+	dependents, err := c.Tx.Dependents(s.nodes)
 	if err != nil {
 		return nil, err
 	}
 	slices.Sort(dependents)
-	var next steps
+	var next Steps
 	for len(dependents) > 0 {
 		edges, _ := slices.BinarySearch(dependents, dependents[0]+1)
 		shift := store.Gate{Blockers: edges * each.Blockers, FailedBlockers: edges * each.FailedBlockers}
-		node, err := c.tx.ShiftGate(dependents[0], shift)
+		node, err := c.Tx.ShiftGate(dependents[0], shift)
 		if err != nil {
 			return nil, err
 		}
 		dependents = dependents[edges:]
 		switch before := minus(node.Gate, shift); {
 		case node.ID < 0:
-			next.add(barrierStatus(before), barrierStatus(node.Gate), node.ID)
-		case node.Status == gated(before, node.CancelOnFailure): // any other status is not the gate's to change
-			next.add(node.Status, gated(node.Gate, node.CancelOnFailure), node.ID)
+			next.Add(barrierStatus(before), barrierStatus(node.Gate), node.ID)
+		case node.Status == Gated(before, node.CancelOnFailure): // any other status is not the gate's to change
+			next.Add(node.Status, Gated(node.Gate, node.CancelOnFailure), node.ID)
 		}
 	}
 	return next, nil
 }
 
-// initialize gives every waiting job the status of its gate, counted afresh.
-func (c *change) initialize(w *store.Workflow) error {
+// Initialize gives every waiting job the status of its gate, counted afresh.
+func (c *Change) Initialize(w *store.Workflow) error {
 	if w.RunID == 0 {
 		w.RunID = 1
-		if err := store.Update(c.tx, w, "run_id"); err != nil {
+		if err := store.Update(c.Tx, w, "run_id"); err != nil {
 			return err
 		}
 	}
 	if err := c.link(w.ID); err != nil {
 		return err
 	}
-	if err := c.tx.RecountGates(w.ID); err != nil {
+	if err := c.Tx.RecountGates(w.ID); err != nil {
 		return err
 	}
-	waiting, err := c.tx.WaitingJobs(w.ID)
+	waiting, err := c.Tx.WaitingJobs(w.ID)
 	if err != nil {
 		return err
 	}
-	var all steps
+	var all Steps
 	ids := make([]int64, len(waiting))
 	for i, job := range waiting {
 		ids[i] = job.ID
-		all.add(job.Status, gated(job.Gate, job.CancelOnFailure), job.ID)
+		all.Add(job.Status, Gated(job.Gate, job.CancelOnFailure), job.ID)
 	}
-	if err := c.tx.AdvanceAttempts(ids, w.RunID); err != nil {
+	if err := c.Tx.AdvanceAttempts(ids, w.RunID); err != nil {
 		return err
 	}
-	return c.take(w.ID, all)
+	return c.Take(w.ID, all)
 }

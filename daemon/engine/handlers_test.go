@@ -1,31 +1,15 @@
 package engine_test
 
 import (
-	"errors"
 	"strings"
 	"testing"
 	"time"
 
-	"github.com/belay-hpc/belay/daemon/engine"
-	"github.com/belay-hpc/belay/daemon/engine/enginetest"
+	"github.com/belay-hpc/belay/daemon/core/coretest"
 	"github.com/belay-hpc/belay/sdk"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
-
-func rigWith(t *testing.T, file string) *enginetest.Rig {
-	t.Parallel()
-	r := enginetest.New(t)
-	r.Submit(file)
-	return r
-}
-
-func wantRefusal(t *testing.T, err error, text string) {
-	t.Helper()
-	if !errors.As(err, new(*engine.RefusedError)) || !strings.Contains(err.Error(), text) {
-		t.Fatalf("got %v, want a refusal with %q", err, text)
-	}
-}
 
 const withScript = `
 name: scripts
@@ -33,9 +17,9 @@ failure_handlers: [{name: h, rules: [{match_all_exit_codes: true, recovery_scrip
 jobs: [{name: a, command: x, failure_handler: h}]`
 
 func TestNoWorkerGetsARetryBeforeItsScriptHasEnded(t *testing.T) {
-	r := rigWith(t, withScript)
+	r := coretest.With(t, withScript)
 	first, second := r.Allocated("n1", 1).Sync(), r.Allocated("n2", 1)
-	first.End("a", enginetest.Exit(7)).Sync()
+	first.End("a", coretest.Exit(7)).Sync()
 	r.Restart()
 	r.Pass(time.Minute)
 	if second.Sync(); len(first.Scripts) != 1 || len(second.Running) > 0 {
@@ -47,8 +31,8 @@ func TestNoWorkerGetsARetryBeforeItsScriptHasEnded(t *testing.T) {
 }
 
 func TestAScriptThatLosesItsWorkerDoesNotStopTheRetry(t *testing.T) {
-	r := rigWith(t, withScript)
-	r.Allocated("n1", 1).Sync().End("a", enginetest.Exit(7)).Sync().Becomes(sdk.Ended, workflow.CauseNodeFail)
+	r := coretest.With(t, withScript)
+	r.Allocated("n1", 1).Sync().End("a", coretest.Exit(7)).Sync().Becomes(sdk.Ended, workflow.CauseNodeFail)
 	r.Pass(time.Second)
 	if next := r.Allocated("n2", 1).Sync(); len(next.Running) != 1 || len(next.Scripts) > 0 {
 		t.Fatalf("the next worker runs %v with the scripts %v", next.Names(), next.Scripts)
@@ -57,10 +41,10 @@ func TestAScriptThatLosesItsWorkerDoesNotStopTheRetry(t *testing.T) {
 
 func TestTheScriptOfALeavingWorkerRunsOnTheNext(t *testing.T) {
 	for name, report := range map[string]wire.Report{
-		"terminated": {Cause: workflow.CauseWalltime}, "explained later": {Cause: workflow.CauseWorkerLost, Suspect: true}, "failed": enginetest.Exit(152),
+		"terminated": {Cause: workflow.CauseWalltime}, "explained later": {Cause: workflow.CauseWorkerLost, Suspect: true}, "failed": coretest.Exit(152),
 	} {
 		t.Run(name, func(t *testing.T) {
-			r := rigWith(t, withScript)
+			r := coretest.With(t, withScript)
 			leaving := r.Allocated("n1", 1).Sync().End("a", report)
 			leaving.Leaving = true
 			leaving.Sync().Becomes(sdk.Ended, workflow.CausePreempted)
@@ -85,8 +69,8 @@ func TestTheScriptOfALeavingWorkerRunsOnTheNext(t *testing.T) {
 }
 
 func TestBackoffOutlastsARestart(t *testing.T) {
-	r := rigWith(t, strings.Replace(withScript, "recovery_script: mend", "backoff: 40s", 1))
-	r.Allocated("n1", 1).Sync().End("a", enginetest.Exit(7)).Sync()
+	r := coretest.With(t, strings.Replace(withScript, "recovery_script: mend", "backoff: 40s", 1))
+	r.Allocated("n1", 1).Sync().End("a", coretest.Exit(7)).Sync()
 	r.Restart()
 	r.Pass(39 * time.Second)
 	r.Want("a", workflow.Pending, workflow.CauseExit)
@@ -95,23 +79,23 @@ func TestBackoffOutlastsARestart(t *testing.T) {
 }
 
 func TestRetryChecksRunStatusAndBudget(t *testing.T) {
-	r := rigWith(t, `
+	r := coretest.With(t, `
 name: retry
 failure_handlers: [{name: h, rules: [{exit_codes: [9], max_retries: 2}]}]
 jobs: [{name: a, command: x, failure_handler: h}, {name: b, command: x, depends_on: [a]}]`)
 	retry := func(name string, run int, limit *int) error {
-		return r.Engine.Retry(r.Ctx, r.Job(name).ID, run, limit, "ada")
+		return r.Planner.Retry(r.Ctx, r.Job(name).ID, run, limit, "ada")
 	}
-	w := r.ByHand("n1", 1).Sync().End("a", enginetest.Exit(1)).Sync()
-	wantRefusal(t, retry("a", 2, nil), "stale")
-	wantRefusal(t, retry("b", 1, nil), "from canceled to ready")
-	wantRefusal(t, retry("a", 1, new(1)), "allows 1 in all")
+	w := r.ByHand("n1", 1).Sync().End("a", coretest.Exit(1)).Sync()
+	r.WantRefusal(retry("a", 2, nil), "stale")
+	r.WantRefusal(retry("b", 1, nil), "from canceled to ready")
+	r.WantRefusal(retry("a", 1, new(1)), "allows 1 in all")
 	r.Check(retry("a", 1, nil))
 	r.Want("a", workflow.Ready, workflow.CauseExit)
 	r.Want("b", workflow.Blocked)
 
 	w.Sync()
-	wantRefusal(t, retry("a", 1, nil), "allows 2 in all")
+	r.WantRefusal(retry("a", 1, nil), "allows 2 in all")
 	r.Check(retry("a", 1, new(3)))
 	r.Want("a", workflow.Ready, workflow.CauseExit, workflow.CauseCanceled)
 	if w.Sync(); len(w.Stopping) != 1 || r.Job("a").AttemptID != 3 || len(r.Events("job_retried")) != 2 {
@@ -120,14 +104,14 @@ jobs: [{name: a, command: x, failure_handler: h}, {name: b, command: x, depends_
 }
 
 func TestAJobThatIgnoresFailuresWaitsForABlockerThatIsRetried(t *testing.T) {
-	r := rigWith(t, `
+	r := coretest.With(t, `
 name: cleanup
 failure_handlers: [{name: h, rules: [{match_all_exit_codes: true}]}]
 jobs: [{name: a, command: x}, {name: b, command: x, depends_on: [a], failure_handler: h, cancel_on_blocking_job_failure: false}]`)
-	w := r.ByHand("n1", 2).Sync().End("a", enginetest.Exit(1)).Sync()
-	r.Check(r.Engine.Retry(r.Ctx, r.Job("a").ID, 1, nil, "ada"))
-	w.End("b", enginetest.Exit(1)).Sync()
+	w := r.ByHand("n1", 2).Sync().End("a", coretest.Exit(1)).Sync()
+	r.Check(r.Planner.Retry(r.Ctx, r.Job("a").ID, 1, nil, "ada"))
+	w.End("b", coretest.Exit(1)).Sync()
 	r.Want("b", workflow.Blocked, workflow.CauseExit)
-	w.End("a", enginetest.OK()).Sync()
+	w.End("a", coretest.OK()).Sync()
 	r.Want("b", workflow.Running, workflow.CauseExit)
 }

@@ -7,8 +7,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/belay-hpc/belay/daemon/engine"
-	"github.com/belay-hpc/belay/daemon/engine/enginetest"
+	"github.com/belay-hpc/belay/daemon/core/coretest"
+	"github.com/belay-hpc/belay/daemon/explain"
 	"github.com/belay-hpc/belay/sdk"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
@@ -25,7 +25,7 @@ jobs:
 
 var oom = wire.Report{Cause: workflow.CauseOOM}
 
-func wantMemory(r *enginetest.Rig, want workflow.Memory, names ...string) {
+func wantMemory(r *coretest.Rig, want workflow.Memory, names ...string) {
 	r.T.Helper()
 	for _, name := range names {
 		if got := r.Needs(name).Memory; got != want {
@@ -35,7 +35,7 @@ func wantMemory(r *enginetest.Rig, want workflow.Memory, names ...string) {
 }
 
 func TestMemoryIsRaisedJobByJobUpToTheExecutorsCeiling(t *testing.T) {
-	r := rigWith(t, sweepFile)
+	r := coretest.With(t, sweepFile)
 	r.Scheduler.MaxMemory = 7 * workflow.GiB
 	w := r.Allocated("n1", 1).Sync().End("s1", oom).Sync()
 	wantMemory(r, 6*workflow.GiB, "s1")
@@ -48,7 +48,7 @@ func TestMemoryIsRaisedJobByJobUpToTheExecutorsCeiling(t *testing.T) {
 }
 
 func TestWorkersStartedByHandSetTheCeiling(t *testing.T) {
-	r := rigWith(t, sweepFile+"\nexecutor: none")
+	r := coretest.With(t, sweepFile+"\nexecutor: none")
 	w := r.ByHand("n1", 1)
 	w.Hello.Capacity.Memory = 5 * workflow.GiB
 	w.Sync().End("s1", oom).Sync()
@@ -56,15 +56,15 @@ func TestWorkersStartedByHandSetTheCeiling(t *testing.T) {
 }
 
 func TestSiblingsLearnFromThreeSuccesses(t *testing.T) {
-	r := rigWith(t, sweepFile)
+	r := coretest.With(t, sweepFile)
 	w := r.Allocated("n1", 1).Sync()
-	w.End("s1", oom).Sync().End("s1", enginetest.OK()).Sync()
-	w.End("s2", oom).Sync().End("s2", enginetest.Exit(2)).Sync() // more memory did not help this one
-	w.End("s3", oom).Sync().End("s3", oom).Sync().End("s3", enginetest.OK()).Sync()
+	w.End("s1", oom).Sync().End("s1", coretest.OK()).Sync()
+	w.End("s2", oom).Sync().End("s2", coretest.Exit(2)).Sync() // more memory did not help this one
+	w.End("s3", oom).Sync().End("s3", oom).Sync().End("s3", coretest.OK()).Sync()
 	w.End("s4", oom).Sync()
 	r.Allocated("n2", 1).Sync()
 	wantMemory(r, 4*workflow.GiB, "s6")
-	w.End("s4", enginetest.OK()).Sync()
+	w.End("s4", coretest.OK()).Sync()
 	wantMemory(r, 9*workflow.GiB, "s6", "s9")
 	wantMemory(r, 4*workflow.GiB, "s5", "other") // one has started, and one is no sibling
 	if events := r.Events("siblings_raised"); len(events) != 1 || !strings.Contains(events[0], "4 jobs not yet started will begin with 9 GiB") {
@@ -73,10 +73,10 @@ func TestSiblingsLearnFromThreeSuccesses(t *testing.T) {
 }
 
 func TestSiblingsLearnRuntime(t *testing.T) {
-	r := rigWith(t, sweepFile)
+	r := coretest.With(t, sweepFile)
 	w := r.Allocated("n1", 1).Sync()
 	for _, name := range []string{"s1", "s2", "s3"} {
-		w.End(name, wire.Report{Cause: workflow.CauseWalltime, Seconds: 3600}).Sync().End(name, enginetest.OK()).Sync()
+		w.End(name, wire.Report{Cause: workflow.CauseWalltime, Seconds: 3600}).Sync().End(name, coretest.OK()).Sync()
 	}
 	if needs := r.Needs("s4"); needs.Runtime.Std() != 90*time.Minute || needs.Memory != 4*workflow.GiB {
 		t.Errorf("a sibling begins with %+v", needs)
@@ -84,18 +84,18 @@ func TestSiblingsLearnRuntime(t *testing.T) {
 }
 
 func TestPreemptionLeavesTheHandlersBudgetAlone(t *testing.T) {
-	r := rigWith(t, sweepFile)
+	r := coretest.With(t, sweepFile)
 	for range 4 {
 		r.Allocated("n1", 1).Sync().Becomes(sdk.Ended, workflow.CausePreempted)
 		r.Pass(time.Minute)
 	}
-	r.Allocated("n1", 1).Sync().End("s1", enginetest.Exit(1)).Sync().End("s1", enginetest.Exit(1)).Sync()
+	r.Allocated("n1", 1).Sync().End("s1", coretest.Exit(1)).Sync().End("s1", coretest.Exit(1)).Sync()
 	r.Want("s1", workflow.Running, append(slices.Repeat([]workflow.Cause{workflow.CausePreempted}, 4), workflow.CauseExit, workflow.CauseExit)...)
 	wantMemory(r, 4*workflow.GiB, "s1")
 }
 
 func TestAnAllocationsOOMIsChargedToTheJobThatCausedIt(t *testing.T) {
-	r := rigWith(t, sweepFile)
+	r := coretest.With(t, sweepFile)
 	w := r.Allocated("n1", 2).Sync()
 	w.Leaving = true
 	w.End("s2", wire.Report{Cause: workflow.CauseExit, ExitCode: 137, Suspect: true}).Sync().Becomes(sdk.Ended, workflow.CauseOOM)
@@ -112,13 +112,13 @@ func TestAnAllocationsOOMIsChargedToTheJobThatCausedIt(t *testing.T) {
 }
 
 func TestAnUnmeasuredOOMIsNotRaisedFromThePlaceholder(t *testing.T) {
-	r := rigWith(t, `{name: bare, recovery: {enabled: true}, jobs: [{name: a, command: x}]}`)
+	r := coretest.With(t, `{name: bare, recovery: {enabled: true}, jobs: [{name: a, command: x}]}`)
 	r.Allocated("n1", 16).Sync().Becomes(sdk.Ended, workflow.CauseOOM)
 	r.Pass(0)
 	wantMemory(r, 6*workflow.GiB, "a")
 }
 
-func finishAll(w *enginetest.Worker, report wire.Report) {
+func finishAll(w *coretest.Worker, report wire.Report) {
 	for _, name := range w.Names() {
 		w.End(name, report)
 	}
@@ -126,22 +126,22 @@ func finishAll(w *enginetest.Worker, report wire.Report) {
 }
 
 func TestABlackHoleIsAvoidedAndThenSetAside(t *testing.T) {
-	r := rigWith(t, sweepFile)
+	r := coretest.With(t, sweepFile)
 	good, bad := r.Allocated("good", 3).Sync(), r.ByHand("bad", 3).Sync()
-	finishAll(bad, enginetest.Exit(1))
+	finishAll(bad, coretest.Exit(1))
 	if !slices.Equal(bad.Names(), []string{"s7", "s8", "s9"}) {
 		t.Fatalf("the bad node takes %v, and should leave its own retries to the other", bad.Names())
 	}
-	finishAll(good, enginetest.OK())
-	finishAll(good, enginetest.OK())
+	finishAll(good, coretest.OK())
+	finishAll(good, coretest.OK())
 	if hosts := r.Workflow().HostsSetAside(r.Now().UnixMilli()); !slices.Equal(hosts, []string{"bad"}) || len(r.Events("node_set_aside")) != 1 {
 		t.Fatalf("%v are set aside, with the events %q", hosts, r.Events("node_set_aside"))
 	}
-	if notices := engine.NodeNotices(r.Workflow(), r.Now()); len(notices) != 1 || !strings.Contains(notices[0], "succeeded elsewhere") {
+	if notices := explain.NodeNotices(r.Workflow(), r.Now()); len(notices) != 1 || !strings.Contains(notices[0], "succeeded elsewhere") {
 		t.Errorf("the notices are %q", notices)
 	}
 	r.Restart()
-	if finishAll(bad, enginetest.Exit(1)); len(bad.Running) > 0 {
+	if finishAll(bad, coretest.Exit(1)); len(bad.Running) > 0 {
 		t.Fatalf("a node that is set aside takes %v", bad.Names())
 	}
 	if allocated := r.Allocated("bad", 1).Sync(); !allocated.Exit {
@@ -158,44 +158,44 @@ func TestABlackHoleIsAvoidedAndThenSetAside(t *testing.T) {
 }
 
 func TestANodeIsTakenBackWhenItIsTheLast(t *testing.T) {
-	r := rigWith(t, strings.Replace(sweepFile, "1:9", "1:40", 1)+"\nexecutor: none")
+	r := coretest.With(t, strings.Replace(sweepFile, "1:9", "1:40", 1)+"\nexecutor: none")
 	good, bad := r.ByHand("good", 1).Sync(), r.ByHand("bad", 1).Sync()
-	finishAll(good, enginetest.OK())
+	finishAll(good, coretest.OK())
 	for range 5 {
-		finishAll(bad, enginetest.Exit(2))
+		finishAll(bad, coretest.Exit(2))
 	}
 	if len(bad.Running) > 0 {
 		t.Fatal("a node fails sibling after sibling of jobs that succeed elsewhere, and is not set aside")
 	}
 	good.Leaving = true
-	finishAll(good, enginetest.OK())
+	finishAll(good, coretest.OK())
 	if r.Pass(time.Second); len(bad.Sync().Running) == 0 {
 		t.Error("the only node stays set aside")
 	}
 }
 
 func TestNodesAreNotBlamedWithoutProof(t *testing.T) {
-	for name, play := range map[string]func(*enginetest.Rig){
-		"it is the only one": func(r *enginetest.Rig) {
+	for name, play := range map[string]func(*coretest.Rig){
+		"it is the only one": func(r *coretest.Rig) {
 			gone, only := r.ByHand("gone", 1).Sync(), r.ByHand("only", 9).Sync()
 			gone.Leaving = true
-			finishAll(gone, enginetest.OK())
-			finishAll(only, enginetest.Exit(2))
+			finishAll(gone, coretest.OK())
+			finishAll(only, coretest.Exit(2))
 		},
-		"jobs fail everywhere": func(r *enginetest.Rig) {
-			workers := []*enginetest.Worker{r.ByHand("n1", 1).Sync(), r.ByHand("n2", 1).Sync()}
+		"jobs fail everywhere": func(r *coretest.Rig) {
+			workers := []*coretest.Worker{r.ByHand("n1", 1).Sync(), r.ByHand("n2", 1).Sync()}
 			for i := range 30 {
-				finishAll(workers[i%2], enginetest.Exit(1))
+				finishAll(workers[i%2], coretest.Exit(1))
 			}
 		},
-		"they ran for a while": func(r *enginetest.Rig) {
+		"they ran for a while": func(r *coretest.Rig) {
 			good, slow := r.ByHand("n1", 1).Sync(), r.ByHand("n2", 8).Sync()
-			finishAll(good, enginetest.OK())
+			finishAll(good, coretest.OK())
 			finishAll(slow, wire.Report{Cause: workflow.CauseExit, ExitCode: 2, Seconds: 60})
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
-			r := rigWith(t, sweepFile)
+			r := coretest.With(t, sweepFile)
 			if play(r); len(r.Events("node_set_aside")) > 0 || len(r.Events("job_failed")) < 8 {
 				t.Errorf("%q after %d failures", r.Events("node_set_aside"), len(r.Events("job_failed")))
 			}
@@ -204,16 +204,16 @@ func TestNodesAreNotBlamedWithoutProof(t *testing.T) {
 }
 
 func TestRecoverPlansWhatItThenDoes(t *testing.T) {
-	r := rigWith(t, strings.Replace(sweepFile, "true", "false", 1))
+	r := coretest.With(t, strings.Replace(sweepFile, "true", "false", 1))
 	w := r.Allocated("n1", 3).Sync()
 	w.Leaving = true
-	w.End("s1", oom).End("s2", enginetest.Exit(2)).Sync().Becomes(sdk.Ended, workflow.CauseNodeFail)
+	w.End("s1", oom).End("s2", coretest.Exit(2)).Sync().Becomes(sdk.Ended, workflow.CauseNodeFail)
 	var plans []string
 	for _, dryRun := range []bool{true, false} {
 		r.Want("s3", workflow.Running)
 		orphans, err := r.Sweeper.SyncStatus(r.Ctx, r.ID, dryRun)
 		r.Check(err)
-		plan, err := r.Engine.Recover(r.Ctx, r.ID, wire.RecoverRequest{DryRun: dryRun, MemoryMultiplier: 2}, *orphans, "ada")
+		plan, err := r.Planner.Recover(r.Ctx, r.ID, wire.RecoverRequest{DryRun: dryRun, MemoryMultiplier: 2}, *orphans, "ada")
 		r.Check(err)
 		plans = append(plans, fmt.Sprint(plan.Jobs))
 	}

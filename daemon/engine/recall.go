@@ -2,14 +2,16 @@ package engine
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"github.com/belay-hpc/belay/daemon/events"
+	"github.com/belay-hpc/belay/store"
 )
 
-// writeUnqueued is write for a change that stops jobs. It first has workers hand back their queues and report what they
+// writeUnqueued is Write for a change that stops jobs. It first has workers hand back their queues and report what they
 // held back, so that no finished job is taken for stopped and none starts afterwards. It does not wait long for a silent worker.
-func (e *Engine) writeUnqueued(ctx context.Context, apply func(*change) error) error {
+func (e *Engine) writeUnqueued(ctx context.Context, apply func(*Change) error) error {
 	e.recalls.Add(1)
 	defer e.recalls.Add(-1)
 	settled, unsubscribe := e.Hub.Subscribe(events.Settled)
@@ -18,8 +20,8 @@ func (e *Engine) writeUnqueued(ctx context.Context, apply func(*change) error) e
 	defer patience.Stop()
 	for isLast := false; ; {
 		var waits bool
-		err := e.write(ctx, func(c *change) (err error) {
-			if waits, err = c.tx.HasQueuedAttempts(); err != nil || (waits && !isLast) {
+		err := e.Write(ctx, func(c *Change) (err error) {
+			if waits, err = c.Tx.HasQueuedAttempts(); err != nil || (waits && !isLast) {
 				return err
 			}
 			waits = false
@@ -28,7 +30,7 @@ func (e *Engine) writeUnqueued(ctx context.Context, apply func(*change) error) e
 		if err != nil || !waits {
 			return err
 		}
-		e.sessions.wakeAll()
+		e.Observer.Committed(News{IsForAll: true})
 		select {
 		case <-settled:
 		case <-patience.C:
@@ -39,4 +41,14 @@ func (e *Engine) writeUnqueued(ctx context.Context, apply func(*change) error) e
 	}
 }
 
-func (e *Engine) isRecalling() bool { return e.recalls.Load() > 0 }
+// IsRecalling reports whether a change waits for all queues to be empty.
+func (e *Engine) IsRecalling() bool { return e.recalls.Load() > 0 }
+
+// RefuseQueued keeps a client from a job that a worker may start at any moment.
+func RefuseQueued(read store.Reader, jobIDs ...int64) error {
+	open, err := read.OpenAttemptsOfJobs(jobIDs)
+	if i := slices.IndexFunc(open, func(a store.Attempt) bool { return a.IsQueued() }); i >= 0 {
+		return Refuse("job %d (%s) is in the queue of worker %d; wait for it to end, or cancel the workflow", open[i].JobID, open[i].JobName, open[i].WorkerID)
+	}
+	return err
+}

@@ -5,44 +5,25 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 	"github.com/belay-hpc/belay/store"
 )
 
 // The changes here are the sweeper's. Each looks again at what the sweeper saw, since a report may have come in between.
 
-// TimeOut ends an attempt that has outrun its timeout with no report. Its processes may
-// still be there, so a retry waits until its worker has stopped them or is gone.
-func (e *Engine) TimeOut(ctx context.Context, overdue store.TimedAttempt) (ended bool, err error) {
-	if err := e.readSpool(ctx, overdue.WorkerID); err != nil {
-		return false, err
-	}
-	err = e.write(ctx, func(c *change) error {
-		open, err := c.unreported([]int64{overdue.ID})
-		if ended = len(open) > 0; err != nil {
-			return err
-		}
-		c.mayRunOn = true
-		defer func() { c.mayRunOn = false }()
-		return c.endWith(open, workflow.CauseTimeout, "it ran past its timeout of "+overdue.Timeout.Human()+", and the sweeper ended it")
-	})
-	return ended, err
-}
-
-func (c *change) unreported(ids []int64) ([]store.Attempt, error) {
-	open, err := c.tx.OpenAttemptsByID(ids)
+func (c *Change) unreported(ids []int64) ([]store.Attempt, error) {
+	open, err := c.Tx.OpenAttemptsByID(ids)
 	return slices.DeleteFunc(open, func(a store.Attempt) bool { return a.AwaitUntil > 0 }), err
 }
 
 // TimeOutWorkflow cancels a workflow that has outrun its timeout, unless it has been started afresh.
 func (e *Engine) TimeOutWorkflow(ctx context.Context, overdue *store.Workflow) error {
-	return e.writeUnqueued(ctx, func(c *change) error {
-		w, err := c.workflow(overdue.ID)
+	return e.writeUnqueued(ctx, func(c *Change) error {
+		w, err := c.Workflow(overdue.ID)
 		if err != nil || w.StartedAt != overdue.StartedAt {
 			return err
 		}
-		return c.cancel(w.ID, "the workflow ran past its timeout of "+w.Settings.Timeout.Human())
+		return c.Cancel(w.ID, "the workflow ran past its timeout of "+w.Settings.Timeout.Human())
 	})
 }
 
@@ -64,67 +45,56 @@ func (e *Engine) FailClass(ctx context.Context, workflowID, classID int64, detai
 }
 
 func (e *Engine) failReady(ctx context.Context, workflowID, classID, since int64, detail string, limit int) (failed int, err error) {
-	err = e.write(ctx, func(c *change) error {
-		w, err := c.workflow(workflowID)
+	err = e.Write(ctx, func(c *Change) error {
+		w, err := c.Workflow(workflowID)
 		if err != nil || !w.Active() {
 			return err
 		}
-		jobs, err := c.tx.ReadySince(classID, since, limit)
+		jobs, err := c.Tx.ReadySince(classID, since, limit)
 		if failed = len(jobs); err != nil || failed == 0 {
 			return err
 		}
-		if err := c.move(w.ID, jobs, workflow.Ready, workflow.Running); err != nil {
+		if err := c.Move(w.ID, jobs, workflow.Ready, workflow.Running); err != nil {
 			return err
 		}
-		keys, err := c.tx.OpenAttempts(jobs, workflow.Running, w.RunID, 0)
+		keys, err := c.Tx.OpenAttempts(jobs, workflow.Running, w.RunID, 0)
 		if err != nil {
 			return err
 		}
 		for i, job := range jobs {
 			jobs[i] = keys[job]
 		}
-		open, err := c.tx.OpenAttemptsByID(jobs)
+		open, err := c.Tx.OpenAttemptsByID(jobs)
 		if err != nil {
 			return err
 		}
-		return c.endWith(open, workflow.CauseUnmatched, detail)
+		return c.EndWith(open, workflow.CauseUnmatched, detail)
 	})
 	return failed, err
 }
 
 // EndWorkerless ends up to limit attempts whose worker is gone, of one workflow or, for 0, of all.
 func (e *Engine) EndWorkerless(ctx context.Context, workflowID int64, limit int) (ended []store.Attempt, err error) {
-	err = e.write(ctx, func(c *change) error {
-		if ended, err = c.tx.WorkerlessAttempts(workflowID, 0, limit); err != nil {
+	err = e.Write(ctx, func(c *Change) error {
+		if ended, err = c.Tx.WorkerlessAttempts(workflowID, 0, limit); err != nil {
 			return err
 		}
-		return c.endWith(ended, workflow.CauseWorkerLost, "it was running, and its worker is no longer active")
+		return c.EndWith(ended, workflow.CauseWorkerLost, "it was running, and its worker is no longer active")
 	})
 	return ended, err
 }
 
-// NoteWorker stores an event about a worker in each workflow that it concerns.
-func (e *Engine) NoteWorker(ctx context.Context, worker *store.Worker, eventType, news string) error {
-	return e.write(ctx, func(c *change) error { return c.noteWorker(worker, eventType, wire.SeverityWarning, news) })
-}
-
-func (c *change) noteWorker(worker *store.Worker, eventType, severity, news string) error {
-	open, err := c.tx.OpenAttemptsOfWorker(worker.ID)
-	if err != nil {
-		return err
-	}
-	ids := []int64{worker.WorkflowID}
-	for _, a := range open {
-		ids = append(ids, a.WorkflowID)
-	}
-	slices.Sort(ids)
-	for _, id := range slices.Compact(ids) {
-		if _, err := c.workflow(id); store.IsNotFound(err) {
-			continue
-		}
-		if err := c.note(id, 0, eventType, severity, "worker %d on %s %s", worker.ID, worker.Hostname, news); err != nil {
+// TimeOut ends an attempt that has outrun its timeout with no report. Its processes may
+// still be there, so a retry waits until its worker has stopped them or is gone.
+func (e *Engine) TimeOut(ctx context.Context, overdue store.TimedAttempt) (ended bool, err error) {
+	err = e.Write(ctx, func(c *Change) error {
+		open, err := c.unreported([]int64{overdue.ID})
+		if ended = len(open) > 0; err != nil {
 			return err
 		}
-	}
-	return nil
+		c.mayRunOn = true
+		defer func() { c.mayRunOn = false }()
+		return c.EndWith(open, workflow.CauseTimeout, "it ran past its timeout of "+overdue.Timeout.Human()+", and the sweeper ended it")
+	})
+	return ended, err
 }

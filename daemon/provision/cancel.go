@@ -105,7 +105,7 @@ func (s *survey) retire(ctx context.Context, a *store.Allocation) error {
 	}
 	delete(s.surplusSince, a.ID)
 	s.wakeAt(s.now)
-	return s.Engine.RetireIdle(ctx, a.ID)
+	return s.Workers.RetireIdle(ctx, a.ID)
 }
 
 func (s *survey) isLongSurplus(a *store.Allocation) bool {
@@ -167,5 +167,5 @@ func (s *survey) pressCancel(ctx context.Context, a *store.Allocation) {
 // drop ends an allocation that was never started.
 func (l *loop) drop(ctx context.Context, a *store.Allocation, reason string) error {
 	l.forget(a)
-	return l.Engine.Observe(ctx, a.ID, sdk.Status{State: sdk.Ended, Reason: reason})
+	return l.Workers.Observe(ctx, a.ID, sdk.Status{State: sdk.Ended, Reason: reason})
 }

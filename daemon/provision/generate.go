@@ -83,7 +83,7 @@ func (o order) behind(nodes []int64) []bool {
 	return marked
 }
 
-func setsOf(graph *spec.Graph, o order) ([]*engine.JobSet, error) {
+func setsOf(graph *spec.Graph, o order) ([]*jobSet, error) {
 	requirements := map[string]*wire.ResourceRequirements{"": engine.PlaceholderRequirements(0)}
 	for _, r := range graph.Workflow.ResourceRequirements {
 		requirements[r.Name] = engine.RequirementsOf(0, r)
@@ -94,8 +94,8 @@ func setsOf(graph *spec.Graph, o order) ([]*engine.JobSet, error) {
 			isBlocked[dependent] = true
 		}
 	}
-	var sets []*engine.JobSet
-	byKey := map[string]*engine.JobSet{}
+	var sets []*jobSet
+	byKey := map[string]*jobSet{}
 	for i, node := range graph.Nodes {
 		placement := node.Job.Placement()
 		placement.SubWorkflow = node.Job.Workflow != ""
@@ -109,7 +109,7 @@ func setsOf(graph *spec.Graph, o order) ([]*engine.JobSet, error) {
 			if err != nil {
 				return nil, err
 			}
-			byKey[key] = &engine.JobSet{Requirements: record.Name, Needs: needs, IsBlocked: isBlocked[i]}
+			byKey[key] = &jobSet{Requirements: record.Name, Needs: needs, IsBlocked: isBlocked[i]}
 			sets = append(sets, byKey[key])
 		}
 		byKey[key].Jobs = append(byKey[key].Jobs, int64(i))
@@ -136,7 +136,7 @@ func assignSchedulers(graph *spec.Graph, schedulerOf []string) {
 	}
 }
 
-func actionFor(p engine.SchedulerPlan, graph *spec.Graph, o order) spec.Action {
+func actionFor(p schedulerPlan, graph *spec.Graph, o order) spec.Action {
 	action := spec.Action{
 		TriggerType: string(wire.OnWorkflowStart), ActionType: wire.ActionScheduleNodes, Scheduler: p.Name, SchedulerType: config.SlurmPlugin,
 		NumAllocations: p.NumAllocations, StartOneWorkerPerNode: p.WorkerPerNode,

@@ -13,8 +13,12 @@ import (
 	"time"
 
 	"github.com/belay-hpc/belay/config"
+	"github.com/belay-hpc/belay/daemon/core"
+	"github.com/belay-hpc/belay/daemon/dispatch"
 	"github.com/belay-hpc/belay/daemon/engine"
 	"github.com/belay-hpc/belay/daemon/events"
+	"github.com/belay-hpc/belay/daemon/journal"
+	"github.com/belay-hpc/belay/daemon/plan"
 	"github.com/belay-hpc/belay/sdk"
 	"github.com/belay-hpc/belay/sdk/spec"
 	"github.com/belay-hpc/belay/sdk/wire"
@@ -131,6 +135,7 @@ func cluster() sdk.Info {
 // bench is a provisioner on a real store and engine, whose clock and passes the test steps.
 type bench struct {
 	*Provisioner
+	core *core.Core
 	*scheduler
 	t        *testing.T
 	all      schedulers
@@ -160,7 +165,8 @@ func (b *bench) restart() {
 		DB: b.DB, Hub: new(events.Hub), Catalog: NewCatalog(b.all, settings), Binary: "belay", Clock: b.Clock, Log: slog.New(slog.DiscardHandler),
 		Listen: func(sdk.Reach) (Endpoint, error) { return Endpoint{}, nil },
 	}
-	p.Engine = engine.New(engine.Options{DB: p.DB, Hub: p.Hub, Executors: p.Catalog, Config: settings, Clock: p.Clock, Log: p.Log})
+	b.core = core.New(engine.Options{DB: p.DB, Hub: p.Hub, Executors: p.Catalog, Config: settings, Clock: p.Clock, Log: p.Log}, journal.Folder{})
+	p.Engine, p.Workers, p.Workflows = b.core.Engine, b.core.Dispatcher, b.core
 	b.Provisioner = p
 }
 
@@ -177,7 +183,7 @@ func (b *bench) start(launch workflow.Launch, file string) int64 {
 		launch.Executor = "slurm"
 	}
 	bundle := spec.Bundle{Main: "flow.yaml", Files: map[string]string{"flow.yaml": "name: test\n" + file}}
-	submitted, err := b.Engine.SubmitBundle(b.t.Context(), bundle, "owner", &wire.Start{Launch: launch})
+	submitted, err := b.core.Planner.SubmitBundle(b.t.Context(), "owner", &wire.Start{Launch: launch}, plan.Origin{Bundle: &bundle})
 	b.check(err)
 	return submitted.WorkflowID
 }
@@ -216,7 +222,7 @@ func (b *bench) sync(n int, request wire.SyncRequest) *wire.SyncReply {
 	b.jobs[r.Tag] = sdk.Status{State: sdk.Running, Handle: b.jobs[r.Tag].Handle}
 	b.seq++
 	request.WorkerKey, request.Seq, request.Hello = r.Tag, b.seq, &wire.Hello{Hostname: r.Tag, Capacity: r.Resources, Nodes: 1, Tags: b.info.Tags}
-	reply, err := b.Engine.Sync(b.t.Context(), engine.Caller{User: "owner", AllocationID: a.ID}, &request)
+	reply, err := b.core.Dispatcher.Sync(b.t.Context(), dispatch.Caller{User: "owner", AllocationID: a.ID}, &request)
 	b.check(err)
 	return reply
 }

@@ -7,7 +7,6 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/belay-hpc/belay/daemon/engine"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 	"github.com/belay-hpc/belay/store"
@@ -55,7 +54,7 @@ func (p *Provisioner) Notices(ctx context.Context, w *store.Workflow, counts sto
 	if canGoOn {
 		refusal = ""
 	}
-	return slices.Concat(notices, waitingReasons(live), engine.NodeNotices(w, p.Clock())), refusal, nil
+	return slices.Concat(notices, waitingReasons(live)), refusal, nil
 }
 
 func (l *loop) notices(workflowID int64, pause *store.Pause, hasReady bool) (notices []string) {

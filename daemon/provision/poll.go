@@ -107,7 +107,7 @@ func (l *loop) observe(ctx context.Context, allocations []store.Allocation, stat
 			errs = append(errs, l.release(ctx, a.ID))
 		}
 		if status.State.String() != string(a.State) || status.Reason != a.Reason || a.Handle == "" {
-			errs = append(errs, l.Engine.Observe(ctx, a.ID, status))
+			errs = append(errs, l.Workers.Observe(ctx, a.ID, status))
 		}
 	}
 	return errors.Join(errs...)

@@ -16,6 +16,7 @@ import (
 	"github.com/belay-hpc/belay/daemon/engine"
 	"github.com/belay-hpc/belay/daemon/events"
 	"github.com/belay-hpc/belay/sdk"
+	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 	"github.com/belay-hpc/belay/store"
 )
@@ -34,12 +35,20 @@ type Endpoint struct {
 	SocketDir string
 }
 
+// Workers carries out what becomes of an allocation's workers.
+type Workers interface {
+	Observe(ctx context.Context, allocationID int64, status sdk.Status) error
+	RetireIdle(ctx context.Context, allocationID int64) error
+}
+
 // Provisioner keeps the supply of allocations level with demand.
 type Provisioner struct {
-	DB      *store.DB
-	Engine  *engine.Engine
-	Hub     *events.Hub
-	Catalog *Catalog
+	DB        *store.DB
+	Engine    *engine.Engine
+	Workers   Workers
+	Workflows Workflows
+	Hub       *events.Hub
+	Catalog   *Catalog
 	// Binary is the path of belay, which allocations run as their worker.
 	Binary string
 	// Listen makes sure that workers with the reach can get in.
@@ -139,4 +148,12 @@ func (p *Provisioner) concerned(ctx context.Context) (map[string]bool, error) {
 		names[name] = true
 	}
 	return names, nil
+}
+
+// Workflows is what the provisioner needs of plans and actions.
+type Workflows interface {
+	Start(ctx context.Context, id int64, start wire.Start) error
+	StartIn(c *engine.Change, w *store.Workflow, start wire.Start) error
+	AddActionIn(c *engine.Change, a *store.Action, jobIDs []int64) error
+	RequestNodes(c *engine.Change, w *store.Workflow, who string, details wire.ActionConfig) error
 }

@@ -30,7 +30,7 @@ func (p *Provisioner) StartRemote(ctx context.Context, workflowID int64, start w
 	if start.Executor = w.Launch.Executor; start.Executor == "" || !w.Active() {
 		start.Executor = workflow.ExecutorNone
 	}
-	if err := p.Engine.Start(ctx, workflowID, start); err != nil {
+	if err := p.Workflows.Start(ctx, workflowID, start); err != nil {
 		return err
 	}
 	if err := p.requestRemote(ctx, workflowID, executor); err != nil {

@@ -50,11 +50,11 @@ type group struct {
 	isBlocked  bool
 	partitions []sdk.Partition
 	needs      workflow.Needs
-	sets       []*engine.JobSet
+	sets       []*jobSet
 }
 
 // draft makes a scheduler for each group of the sets. name gives it its name.
-func (d Drafter) draft(w *store.Workflow, sets []*engine.JobSet, name func(label string, deferred bool) string) ([]engine.SchedulerPlan, error) {
+func (d Drafter) draft(w *store.Workflow, sets []*jobSet, name func(label string, deferred bool) string) ([]schedulerPlan, error) {
 	if err := d.check(); err != nil {
 		return nil, err
 	}
@@ -64,7 +64,7 @@ func (d Drafter) draft(w *store.Workflow, sets []*engine.JobSet, name func(label
 	if err != nil {
 		return nil, err
 	}
-	plans, taken := make([]engine.SchedulerPlan, len(groups)), map[string]bool{}
+	plans, taken := make([]schedulerPlan, len(groups)), map[string]bool{}
 	for i, g := range groups {
 		if plans[i], err = d.size(sizing, g); err != nil {
 			return nil, err
@@ -78,7 +78,7 @@ func (d Drafter) draft(w *store.Workflow, sets []*engine.JobSet, name func(label
 	return plans, nil
 }
 
-func (d Drafter) group(sizing Sizing, sets []*engine.JobSet) ([]*group, error) {
+func (d Drafter) group(sizing Sizing, sets []*jobSet) ([]*group, error) {
 	var groups []*group
 	byKey := map[string]*group{}
 	for _, set := range sets {
@@ -114,8 +114,8 @@ func most(a, b workflow.Needs) workflow.Needs {
 	return a
 }
 
-func (d Drafter) size(sizing Sizing, g *group) (engine.SchedulerPlan, error) {
-	plan := engine.SchedulerPlan{Sets: g.sets}
+func (d Drafter) size(sizing Sizing, g *group) (schedulerPlan, error) {
+	plan := schedulerPlan{Sets: g.sets}
 	for _, set := range g.sets {
 		plan.Jobs += len(set.Jobs)
 	}
@@ -154,7 +154,7 @@ func (p *Provisioner) Regenerate(ctx context.Context, id int64, request wire.Reg
 	}
 	hostname, _ := os.Hostname() // without one, only variables tell
 	detected, _ := settings.HPC.Detect(os.Environ(), hostname)
-	executor, launch := p.Engine.SlurmExecutorOf(w), workflow.Launch{Profile: cmp.Or(request.Profile, w.Launch.Profile, detected)}
+	executor, launch := p.slurmExecutorOf(w), workflow.Launch{Profile: cmp.Or(request.Profile, w.Launch.Profile, detected)}
 	profile, siteErr := p.Catalog.profile(launch, executor)
 	if siteErr == nil && (len(profile.Partitions) == 0 || (request.Start != nil && !request.DryRun)) {
 		_, siteErr = p.Catalog.Info(ctx, executor)
@@ -162,7 +162,7 @@ func (p *Provisioner) Regenerate(ctx context.Context, id int64, request wire.Reg
 	request.Profile, request.Account = launch.Profile, cmp.Or(request.Account, w.Launch.Account, earlierAccount, profile.DefaultAccount)
 	drafter := Drafter{SchedulerOptions: request.SchedulerOptions, Partitions: p.Catalog.partitions(launch, executor), Config: settings}
 	stamp := p.Clock().Format("20060102_150405")
-	done, err := p.Engine.Regenerate(ctx, id, request, func(sets []*engine.JobSet) ([]engine.SchedulerPlan, error) {
+	done, err := p.replan(ctx, id, request, func(sets []*jobSet) ([]schedulerPlan, error) {
 		if siteErr != nil { // it matters only if there are jobs to plan for
 			return nil, &engine.RefusedError{Reason: siteErr}
 		}

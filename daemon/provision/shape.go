@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"github.com/belay-hpc/belay/config"
-	"github.com/belay-hpc/belay/daemon/engine"
 	"github.com/belay-hpc/belay/sdk"
 	"github.com/belay-hpc/belay/sdk/workflow"
 	"github.com/belay-hpc/belay/store"
@@ -94,7 +93,7 @@ func (s *survey) inherit(d *demand) (scheduled store.Shape, err error) {
 		}
 		// With a scheduler that was deleted or spoiled, the job is served as any other.
 		if err == nil {
-			if scheduled, err = engine.ShapeOf(w, scheduler); err == nil {
+			if scheduled, err = w.ShapeOf(scheduler); err == nil {
 				d.shape = store.Shape{
 					SchedulerID: scheduled.SchedulerID, Account: cmp.Or(scheduled.Account, d.shape.Account), QOS: scheduled.QOS,
 					Directives: maps.Clone(scheduled.Directives), Extra: scheduled.Extra,
@@ -103,7 +102,7 @@ func (s *survey) inherit(d *demand) (scheduled store.Shape, err error) {
 			}
 		}
 	}
-	defaults, err := engine.SlurmDefaults(w)
+	defaults, err := w.SlurmDefaults()
 	if err != nil {
 		d.problem = err
 		return scheduled, nil

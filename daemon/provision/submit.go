@@ -145,7 +145,7 @@ func (s *survey) submit(ctx context.Context, a *store.Allocation) error {
 	case err == nil:
 		s.accepted()
 		// The handle is worth keeping even while the daemon stops.
-		return s.Engine.Observe(context.WithoutCancel(ctx), a.ID, sdk.Status{State: sdk.Pending, Handle: handle})
+		return s.Workers.Observe(context.WithoutCancel(ctx), a.ID, sdk.Status{State: sdk.Pending, Handle: handle})
 	case a.Shape.IsRemote && (errors.Is(err, sdk.ErrNever) || errors.Is(err, sdk.ErrTryLater)):
 		return s.drop(ctx, a, err.Error()) // one host says nothing of the others
 	case errors.Is(err, sdk.ErrUnrunnable) && a.WorkflowID != 0 && !isOrdered(a):

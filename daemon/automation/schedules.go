@@ -1,0 +1,49 @@
+package automation
+
+import (
+	"context"
+	"errors"
+
+	"github.com/belay-hpc/belay/daemon/engine"
+	"github.com/belay-hpc/belay/daemon/plan"
+	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/store"
+)
+
+// RunSchedule starts a schedule's workflow, unless the one that it last started has yet to end.
+// Calls for one schedule must not overlap.
+func (m *Automation) RunSchedule(ctx context.Context, id int64) error {
+	read := m.DB.Read(ctx)
+	s, err := read.Schedule(id)
+	if err != nil {
+		return err
+	}
+	last, err := read.Workflow(s.LastWorkflowID)
+	if err != nil && !store.IsNotFound(err) {
+		return err
+	}
+	if err == nil && last.Active() {
+		s.SkippedRuns++
+		return m.Write(ctx, func(c *engine.Change) error {
+			if err := store.Update(c.Tx, s, "skipped_runs"); err != nil {
+				return err
+			}
+			return c.Note(last.ID, 0, "schedule_skipped", wire.SeverityInfo, "schedule %d skipped a run, because this one is still going", s.ID)
+		})
+	}
+	_, err = m.Planner.SubmitBundle(ctx, s.User, &s.Start, plan.Origin{Bundle: &s.Bundle, OnPublish: func(c *engine.Change, w *store.Workflow) error {
+		if _, err := c.Tx.Schedule(id); err != nil { // it was removed meanwhile
+			return err
+		}
+		s.LastRunAt, s.LastWorkflowID, s.LastError = c.Tx.Now, w.ID, ""
+		if err := store.Update(c.Tx, s, "last_run_at", "last_workflow_id", "last_error"); err != nil {
+			return err
+		}
+		return c.Note(w.ID, 0, "schedule_fired", wire.SeverityInfo, "schedule %d (%s) submitted this workflow", s.ID, s.Cron)
+	}})
+	if err == nil || ctx.Err() != nil {
+		return err
+	}
+	s.LastError = err.Error()
+	return errors.Join(err, m.DB.Write(ctx, func(tx *store.Tx) error { return store.Update(tx, s, "last_error") }))
+}

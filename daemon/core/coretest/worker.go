@@ -1,0 +1,181 @@
+package coretest
+
+import (
+	"crypto/rand"
+	"maps"
+	"slices"
+
+	"github.com/belay-hpc/belay/daemon/dispatch"
+	"github.com/belay-hpc/belay/daemon/journal"
+	"github.com/belay-hpc/belay/sdk"
+	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
+	"github.com/belay-hpc/belay/store"
+)
+
+// Worker follows the sync protocol, and runs nothing: its jobs end when the test says so.
+type Worker struct {
+	rig          *Rig
+	AllocationID int64
+	Hello        wire.Hello
+	ID           int64
+	Running      map[int64]wire.Assignment
+	Scripts      map[int64]wire.Chore
+	// Stopping holds the running attempts that it has been told to kill.
+	Stopping []int64
+	// Leaving makes it take no work. Exit is set once it has been sent away.
+	Leaving, Exit bool
+	// Queue holds up to MaxQueued attempts, which start as others end.
+	Queue     []wire.Queued
+	MaxQueued int
+	// OnStart, if set, is told of each attempt before it counts as running.
+	OnStart func(wire.Assignment)
+
+	key          string
+	journal      *journal.Writer
+	seq          int64
+	ended        []wire.Report
+	endedScripts []wire.ChoreReport
+}
+
+// ByHand makes a worker of the rig's workflow that has no allocation, and has yet to call.
+func (r *Rig) ByHand(host string, cpus int, tags ...string) *Worker {
+	return &Worker{
+		rig: r, key: rand.Text(), Running: map[int64]wire.Assignment{}, Scripts: map[int64]wire.Chore{},
+		Hello: wire.Hello{Hostname: host, Capacity: workflow.Resources{CPUs: cpus, Memory: 64 * workflow.GiB}, Nodes: 1, Tags: tags, WorkflowID: r.ID},
+	}
+}
+
+// Allocated is ByHand for a worker in a running allocation of its own.
+func (r *Rig) Allocated(host string, cpus int) *Worker {
+	w := r.ByHand(host, cpus, r.Scheduler.Tags...)
+	w.AllocationID = r.Scheduler.Allocate()
+	w.Becomes(sdk.Running, "")
+	return w
+}
+
+// Pooled is Allocated for a worker that serves all workflows.
+func (r *Rig) Pooled(host string, cpus int) *Worker {
+	w := r.Allocated(host, cpus)
+	r.Check(r.DB.Write(r.Ctx, func(tx *store.Tx) error {
+		return store.Update(tx, &store.Allocation{ID: w.AllocationID}, "workflow_id")
+	}))
+	return w
+}
+
+// Becomes sets what the scheduler says of the worker's allocation.
+func (w *Worker) Becomes(state sdk.State, cause workflow.Cause) {
+	w.rig.Scheduler.Says[w.AllocationID] = sdk.Status{State: state, Cause: cause, Reason: string(cause)}
+}
+
+// Request is the worker's next call.
+func (w *Worker) Request() wire.SyncRequest {
+	w.seq++
+	request := wire.SyncRequest{
+		WorkerKey: w.key, Seq: w.seq, Hello: &w.Hello, Free: w.Hello.Capacity, Stopping: slices.Clone(w.Stopping),
+		Running: slices.Sorted(maps.Keys(w.Running)), RunningChores: slices.Sorted(maps.Keys(w.Scripts)),
+		Ended: slices.Clone(w.ended), EndedChores: slices.Clone(w.endedScripts), Leaving: w.Leaving && len(w.Running)+len(w.Scripts) == 0,
+	}
+	for _, a := range w.Running {
+		request.Free = request.Free.Minus(a.Needs.Resources)
+	}
+	w.prune()
+	for _, job := range w.Queue {
+		request.Queued = append(request.Queued, job.Key)
+	}
+	if !w.Leaving {
+		request.MaxJobs, request.MaxQueued = max(request.Free.CPUs, 0), max(w.MaxQueued-len(w.Queue), 0)
+	}
+	return request
+}
+
+// Send makes a call, and does not look at the reply.
+func (w *Worker) Send(request wire.SyncRequest) (*wire.SyncReply, error) {
+	return w.rig.Dispatcher.Sync(w.rig.Ctx, dispatch.Caller{User: user, AllocationID: w.AllocationID}, &request)
+}
+
+// Sync makes the next call and obeys the reply.
+func (w *Worker) Sync() *Worker {
+	w.rig.T.Helper()
+	reply, err := w.Send(w.Request())
+	w.rig.Check(err)
+	w.ID, w.Exit, w.ended, w.endedScripts = reply.WorkerID, reply.Exit, nil, nil
+	for _, key := range reply.Kill {
+		if _, runs := w.Running[key]; runs {
+			w.Stopping = append(w.Stopping, key)
+		}
+	}
+	w.Queue = append(slices.DeleteFunc(w.Queue, func(job wire.Queued) bool { return slices.Contains(reply.Kill, job.Key) }), reply.Queue...)
+	if reply.Recall {
+		w.Queue = nil
+	}
+	for _, id := range reply.KillChores {
+		delete(w.Scripts, id)
+	}
+	for _, script := range reply.Chores {
+		w.Scripts[script.ID] = script
+	}
+	for _, a := range reply.Start {
+		if !w.Leaving {
+			w.start(a)
+		}
+	}
+	return w
+}
+
+func (w *Worker) start(a wire.Assignment) {
+	if w.OnStart != nil {
+		w.OnStart(a)
+	}
+	w.Running[a.Key] = a
+}
+
+// Names lists the jobs that it runs, in order.
+func (w *Worker) Names() (names []string) {
+	for _, a := range w.Running {
+		names = append(names, a.Name)
+	}
+	slices.Sort(names)
+	return names
+}
+
+// Report ends the attempt that the report names. The next call carries it.
+func (w *Worker) Report(report wire.Report) {
+	ended, wasKilled := w.Running[report.Key], slices.Contains(w.Stopping, report.Key)
+	delete(w.Running, report.Key)
+	w.Stopping = slices.DeleteFunc(w.Stopping, func(key int64) bool { return key == report.Key })
+	if w.ended = append(w.ended, report); !wasKilled {
+		w.dequeue(ended, report)
+	}
+}
+
+// End is Report for the job with the name, which must be running.
+func (w *Worker) End(name string, report wire.Report) *Worker {
+	w.rig.T.Helper()
+	for key, a := range w.Running {
+		if a.Name == name {
+			report.Key = key
+			w.Report(report)
+			return w
+		}
+	}
+	w.rig.T.Fatalf("the worker on %s runs %v, and not %s", w.Hello.Hostname, w.Names(), name)
+	return w
+}
+
+// EndScripts lets all its scripts succeed.
+func (w *Worker) EndScripts() *Worker {
+	for _, id := range slices.Sorted(maps.Keys(w.Scripts)) {
+		w.endedScripts = append(w.endedScripts, wire.ChoreReport{ID: id})
+	}
+	clear(w.Scripts)
+	return w
+}
+
+// OK is the report of a success.
+func OK() wire.Report { return wire.Report{Cause: workflow.CauseOK, Seconds: 1} }
+
+// Exit is the report of a quick exit with the code.
+func Exit(code int) wire.Report {
+	return wire.Report{Cause: workflow.CauseExit, ExitCode: code, Seconds: 1}
+}

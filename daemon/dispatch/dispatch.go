@@ -1,0 +1,62 @@
+// Package dispatch decides which job goes to which worker, and takes workers' word on how jobs ended.
+//
+// Start at sync.go, the one call that a worker makes. claim.go and queue.go choose its jobs, reports.go takes its
+// results, and spool.go and journal.go read those that it could not deliver.
+package dispatch
+
+import (
+	"context"
+
+	"github.com/belay-hpc/belay/daemon/engine"
+	"github.com/belay-hpc/belay/daemon/journal"
+	"github.com/belay-hpc/belay/store"
+)
+
+// Actions is what a workflow's actions have to say to workers. Each method is a part of the change.
+type Actions interface {
+	// Welcome follows the first call of a worker.
+	Welcome(c *engine.Change, worker *store.Worker) error
+	// Holds reports whether the worker must wait before it takes jobs of a workflow that has actions.
+	Holds(c *engine.Change, workflowID, workerID int64) (bool, error)
+	// SeeOff gives a worker that wants to exit the scripts that it must run first.
+	SeeOff(c *engine.Change, workerID int64) error
+}
+
+// Dispatcher serves workers.
+type Dispatcher struct {
+	*engine.Engine
+	actions  Actions
+	journals journal.Folder
+	sessions *sessions
+	nodes    nodeWatch
+}
+
+// New makes a dispatcher. The engine's observer must call its Wake and JudgeNode.
+func New(e *engine.Engine, actions Actions, journals journal.Folder) *Dispatcher {
+	return &Dispatcher{Engine: e, actions: actions, journals: journals, sessions: newSessions(e.Clock)}
+}
+
+// change is the engine's, with what the dispatcher keeps in memory.
+type change struct {
+	*engine.Change
+	dispatcher *Dispatcher
+}
+
+func (d *Dispatcher) write(ctx context.Context, apply func(*change) error) error {
+	return d.Write(ctx, func(c *engine.Change) error { return apply(&change{c, d}) })
+}
+
+// Wake answers the waiting calls of the workers that a change has news for.
+func (d *Dispatcher) Wake(news engine.News) {
+	d.sessions.wake(news.Workers)
+	if news.HasWork {
+		d.sessions.offerWork()
+	}
+	// While some worker is choosy, the first in line may not want the work.
+	if news.IsForAll || (news.HasWork && d.Clock().UnixMilli() < d.nodes.choosyUntil.Load()) {
+		d.sessions.wakeAll()
+	}
+}
+
+// WakeWorkers has every waiting worker look for work again.
+func (d *Dispatcher) WakeWorkers() { d.sessions.wakeAll() }

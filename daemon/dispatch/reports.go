@@ -1,0 +1,91 @@
+package dispatch
+
+import (
+	"slices"
+	"time"
+
+	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
+	"github.com/belay-hpc/belay/store"
+)
+
+// suspectWait is how long a report waits for a cause while its worker shows no sign of ending.
+const suspectWait = 2 * time.Second
+
+// acceptReports ends the attempts that are still the worker's, and returns those that it has yet to report.
+func (c *change) acceptReports(worker *store.Worker, reports []wire.Report, leaving bool) ([]store.Attempt, error) {
+	open, err := c.Tx.OpenAttemptsOfWorker(worker.ID)
+	if err != nil {
+		return nil, err
+	}
+	byKey := make(map[int64]*wire.Report, len(reports))
+	for i := range reports {
+		byKey[reports[i].Key] = &reports[i]
+	}
+	ended, rest := make([]store.Attempt, 0, min(len(reports), len(open))), open[:0]
+	for _, a := range open {
+		report := byKey[a.ID]
+		if report == nil || a.AwaitUntil > 0 {
+			rest = append(rest, a)
+			continue
+		}
+		if err := c.recordOutputs(a.JobID, report.OutputTimes); err != nil {
+			return nil, err
+		}
+		a.Outcome = store.Outcome{
+			Cause: report.Cause, ReturnCode: report.Cause.ReturnCode(report.ExitCode), Detail: report.Detail,
+			Seconds: report.Seconds, Usage: report.Usage, StderrTail: report.StderrTail,
+		}
+		if !report.Suspect || worker.AllocationID == 0 {
+			if report.EndedAt > 0 && worker.AllocationID != 0 {
+				a.EndedAt = min(report.EndedAt, c.Tx.Now)
+				a.StartedAt = a.EndedAt - int64(1000*report.Seconds)
+			}
+			ended = append(ended, a)
+			continue
+		}
+		wait := c.Config().Recovery.CauseWaitSecs.Duration()
+		if !leaving && report.Cause == workflow.CauseExit {
+			wait = min(wait, suspectWait)
+		}
+		if a.IsQueued() {
+			if err := c.markStarted(&a); err != nil {
+				return nil, err
+			}
+		}
+		a.AwaitUntil = c.Tx.Now + wait.Milliseconds()
+		c.RearmTimers()
+		if _, err := c.Tx.SaveAttempt(&a); err != nil {
+			return nil, err
+		}
+	}
+	return rest, c.End(ended)
+}
+
+func (c *change) acceptScriptReports(workerID int64, reports []wire.ChoreReport) error {
+	if len(reports) == 0 {
+		return nil
+	}
+	scripts, err := c.Tx.ScriptsOfWorker(workerID)
+	if err != nil {
+		return err
+	}
+	for _, script := range scripts {
+		if i := slices.IndexFunc(reports, func(r wire.ChoreReport) bool { return r.ID == script.ID }); i >= 0 {
+			if err := c.EndScript(script, reports[i].Failure); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// recordOutputs stores the times that a worker found on the outputs of a job.
+func (c *change) recordOutputs(jobID int64, times map[string]float64) error {
+	for path, mtime := range times {
+		if err := c.Tx.SetOutputTime(jobID, path, mtime); err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,148 @@
+package dispatch
+
+import (
+	"container/list"
+	"sync"
+	"time"
+
+	"github.com/belay-hpc/belay/daemon/events"
+	"github.com/belay-hpc/belay/store"
+)
+
+// session is what is kept in memory of an active worker. Heartbeats touch
+// nothing else, so they cost no write and go on while the disk is full.
+type session struct {
+	worker store.Worker
+	// allocation is the zero value for a worker that was started by hand.
+	allocation store.Allocation
+
+	// turn is held for each pass over a sync, so that a worker's calls never interleave.
+	turn sync.Mutex
+
+	// The rest is guarded by sessions.mu.
+	seq   int64
+	heard time.Time
+	// signal wakes the latest call.
+	signal chan struct{}
+}
+
+type sessions struct {
+	clock func() time.Time
+	// since gives workers that have not called since the start a full timeout.
+	since time.Time
+
+	mu    sync.Mutex
+	byKey map[string]*session
+	byID  map[int64]*session
+	// idle queues the signals of waiting calls by what they can take. Only the first
+	// of a queue is offered work, and passes the offer on if it found some.
+	idle map[string]*list.List
+}
+
+func newSessions(clock func() time.Time) *sessions {
+	return &sessions{clock: clock, since: clock(), byKey: map[string]*session{}, byID: map[int64]*session{}, idle: map[string]*list.List{}}
+}
+
+func (all *sessions) find(key string) *session {
+	all.mu.Lock()
+	defer all.mu.Unlock()
+	return all.byKey[key]
+}
+
+// add returns the worker's session, which is s unless another call has added one.
+func (all *sessions) add(s *session) *session {
+	all.mu.Lock()
+	defer all.mu.Unlock()
+	if existing := all.byID[s.worker.ID]; existing != nil {
+		return existing
+	}
+	s.heard = all.clock()
+	all.byKey[s.worker.Key], all.byID[s.worker.ID] = s, s
+	return s
+}
+
+// remove ends a worker's session. Its next call starts from the store.
+func (all *sessions) remove(workerID int64) {
+	all.mu.Lock()
+	defer all.mu.Unlock()
+	if s := all.byID[workerID]; s != nil {
+		events.Nudge(s.signal)
+		delete(all.byKey, s.worker.Key)
+		delete(all.byID, workerID)
+	}
+}
+
+// hear counts a call as a heartbeat and sends the one before it away. It returns the call's signal.
+func (all *sessions) hear(s *session, seq int64) chan struct{} {
+	all.mu.Lock()
+	defer all.mu.Unlock()
+	signal := make(chan struct{}, 1)
+	if s.heard = all.clock(); seq >= s.seq {
+		events.Nudge(s.signal)
+		s.seq, s.signal = seq, signal
+	}
+	return signal
+}
+
+// isLatest reports whether a call is the latest of a session that still stands.
+func (all *sessions) isLatest(s *session, seq int64) bool {
+	all.mu.Lock()
+	defer all.mu.Unlock()
+	return s.seq == seq && all.byID[s.worker.ID] == s
+}
+
+func (all *sessions) silence(workerID int64) time.Duration {
+	all.mu.Lock()
+	defer all.mu.Unlock()
+	if s := all.byID[workerID]; s != nil {
+		return all.clock().Sub(s.heard)
+	}
+	return all.clock().Sub(all.since)
+}
+
+func (all *sessions) wake(workerIDs []int64) {
+	all.mu.Lock()
+	defer all.mu.Unlock()
+	for _, id := range workerIDs {
+		if s := all.byID[id]; s != nil {
+			events.Nudge(s.signal)
+		}
+	}
+}
+
+func (all *sessions) wakeAll() {
+	all.mu.Lock()
+	defer all.mu.Unlock()
+	for _, s := range all.byID {
+		events.Nudge(s.signal)
+	}
+}
+
+// queue puts a call in line for work. leave passes on an offer that the call will not use.
+func (all *sessions) queue(kind string, signal chan struct{}) (leave func(passOn bool)) {
+	all.mu.Lock()
+	defer all.mu.Unlock()
+	if all.idle[kind] == nil {
+		all.idle[kind] = list.New()
+	}
+	line := all.idle[kind]
+	place := line.PushBack(signal)
+	return func(passOn bool) {
+		all.mu.Lock()
+		defer all.mu.Unlock()
+		switch line.Remove(place); {
+		case line.Len() == 0:
+			delete(all.idle, kind)
+		case passOn || len(signal) > 0:
+			events.Nudge(line.Front().Value.(chan struct{}))
+		}
+	}
+}
+
+func (all *sessions) offerWork() {
+	all.mu.Lock()
+	defer all.mu.Unlock()
+	for _, line := range all.idle {
+		events.Nudge(line.Front().Value.(chan struct{}))
+	}
+}

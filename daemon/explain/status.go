@@ -1,0 +1,127 @@
+package explain
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
+	"github.com/belay-hpc/belay/store"
+)
+
+// Notices says what a workflow waits for, and why its executor refuses it if it does.
+type Notices func(*store.Workflow, store.Counts) (notices []string, refusal string, err error)
+
+// Status sums up a workflow.
+func Status(read store.Reader, id int64, now time.Time, notices Notices) (*wire.WorkflowStatus, error) {
+	counts, err := read.Counts(id)
+	if err != nil {
+		return nil, err
+	}
+	w, err := read.Workflow(id)
+	if err != nil {
+		return nil, err
+	}
+	if w.IsCanceled { // it may have been canceled between the two reads
+		if counts, err = read.Counts(id); err != nil {
+			return nil, err
+		}
+	}
+	status := &wire.WorkflowStatus{
+		WorkflowID: w.ID, WorkflowName: w.Name, WorkflowUser: w.User, RunID: w.RunID, State: w.State(counts),
+		IsComplete: w.IsCanceled || (counts.Unfinished() == 0 && !w.IsClosing(counts)), IsCanceled: w.IsCanceled, IsArchived: w.IsArchived,
+		TotalJobs: counts.Total(), JobsByStatus: map[string]int{},
+	}
+	for _, each := range workflow.Statuses() {
+		status.JobsByStatus[each.String()] = counts[each]
+	}
+	if w.StartedAt > 0 {
+		status.WalltimeSeconds = float64(cmp.Or(w.EndedAt, now.UnixMilli())-w.StartedAt) / 1000
+	}
+	if status.ActiveComputeNodes, err = read.CountActiveWorkers(w); err != nil {
+		return nil, err
+	}
+	if status.Notices, status.Refusal, err = notices(w, counts); err != nil {
+		return nil, err
+	}
+	status.Notices = append(status.Notices, NodeNotices(w, now)...)
+	if status.PendingScheduledNodes, status.ActiveScheduledNodes, err = read.CountAllocations(w.ID); err != nil {
+		return nil, err
+	}
+	return status, addTorcSummary(read, status, now)
+}
+
+// addTorcSummary fills in the parts of a status that Torc's clients read and belay's own do not.
+func addTorcSummary(read store.Reader, status *wire.WorkflowStatus, now time.Time) (err error) {
+	seconds, err := read.ExecSeconds(status.WorkflowID)
+	if status.ID, status.TotalExecMinutes = status.WorkflowID, seconds/60; err != nil {
+		return err
+	}
+	hasAllocations := status.ActiveScheduledNodes > 0
+	pending, active, err := read.CountScheduledNodes(status.WorkflowID)
+	status.PendingScheduledNodes, status.ActiveScheduledNodes = status.PendingScheduledNodes+pending, status.ActiveScheduledNodes+active
+	if err != nil || status.Jobs(workflow.Ready) == 0 {
+		return err
+	}
+	ready, err := read.Classes(status.WorkflowID, workflow.Ready)
+	if err == nil && hasAllocations {
+		status.MaxAllocationRemaining, err = longestRemaining(read, status.WorkflowID, now)
+	}
+	if err != nil {
+		return err
+	}
+	for _, class := range ready {
+		runtime := int64(class.Needs.Runtime.Std().Seconds())
+		status.LongestReadyRuntime = max(status.LongestReadyRuntime, runtime)
+		if class.Needs.RuntimeDeclared && status.MaxAllocationRemaining > 0 && runtime > status.MaxAllocationRemaining {
+			status.RuntimeBlockedJobs += class.Jobs
+		}
+	}
+	status.UnservedLabels, err = unservedLabels(read, status.WorkflowID, ready)
+	return err
+}
+
+// longestRemaining is the most seconds that a running allocation of the workflow has left, or 0 if one has no limit.
+func longestRemaining(read store.Reader, workflowID int64, now time.Time) (int64, error) {
+	running, err := store.Select[store.Allocation](read, store.OfWorkflow(workflowID), store.Is("ended_at", 0), store.Above("started_at", 0))
+	var longest int64
+	for _, a := range running {
+		if a.Shape.Walltime == 0 {
+			return 0, nil
+		}
+		left := time.UnixMilli(a.StartedAt).Add(a.Shape.Walltime.Std()).Sub(now)
+		longest = max(longest, int64(left.Seconds()), 1)
+	}
+	return longest, err
+}
+
+// unservedLabels counts the ready jobs of each label that no active worker has.
+func unservedLabels(read store.Reader, workflowID int64, ready []store.Class) (map[string]int, error) {
+	if !slices.ContainsFunc(ready, func(class store.Class) bool { return len(class.Needs.Tags) > 0 }) {
+		return nil, nil
+	}
+	workers, err := store.Select[store.Worker](read, store.Is("is_active", 1), store.Among("workflow_id", []int64{0, workflowID}))
+	var offered []string
+	for _, worker := range workers {
+		offered = append(offered, worker.Tags...)
+	}
+	unserved := map[string]int{}
+	for _, class := range ready {
+		for _, label := range class.Needs.MissingTags(offered) {
+			unserved[label] += class.Jobs
+		}
+	}
+	return unserved, err
+}
+
+// NodeNotices says which nodes the workflow has set aside, and why.
+func NodeNotices(w *store.Workflow, now time.Time) (notices []string) {
+	for _, node := range w.SetAside {
+		if w.Active() && node.Until > now.UnixMilli() {
+			notices = append(notices, fmt.Sprintf("node %s is set aside until %s: %s", node.Host, wire.Timestamp(node.Until), node.Reason))
+		}
+	}
+	return notices
+}

@@ -1,0 +1,165 @@
+package plan
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/belay-hpc/belay/daemon/engine"
+	"github.com/belay-hpc/belay/daemon/recovery"
+	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
+	"github.com/belay-hpc/belay/store"
+)
+
+// Recover diagnoses the workflow's failed, terminated and pending_failed jobs, and runs again those
+// that it has a remedy for. orphans are what the sweep before it found; a dry run plans as if they had been ended.
+func (p *Planner) Recover(ctx context.Context, id int64, request wire.RecoverRequest, orphans wire.Orphans, by string) (*wire.Recovered, error) {
+	asked := &workflow.Recovery{MemoryMultiplier: request.MemoryMultiplier, RuntimeMultiplier: request.RuntimeMultiplier}
+	if err := checkPolicy(asked); err != nil {
+		return nil, err
+	}
+	if err := p.learnCeilings(ctx, id); err != nil {
+		return nil, err
+	}
+	plan := &wire.Recovered{WorkflowID: id, DryRun: request.DryRun, Orphans: orphans, Jobs: []wire.Remedy{}}
+	return plan, p.Write(ctx, func(c *engine.Change) error { return recoverFailures(c, plan, asked, request, by) })
+}
+
+// recoverFailures fills in the plan for its workflow and, unless it is a dry run, carries it out.
+func recoverFailures(c *engine.Change, plan *wire.Recovered, asked *workflow.Recovery, request wire.RecoverRequest, by string) error {
+	w, err := c.Revivable(plan.WorkflowID)
+	if err != nil {
+		return err
+	}
+	jobs, err := failures(c, w.ID, plan.Orphans)
+	if err != nil {
+		return err
+	}
+	classes := map[int64]recovery.Case{}
+	for _, job := range jobs {
+		facts, known := classes[job.ClassID]
+		if !known || job.Options.Recovery != nil {
+			if facts, err = circumstances(c, w, job, asked); err != nil {
+				return err
+			}
+		}
+		if job.Options.Recovery == nil {
+			classes[job.ClassID] = facts
+		}
+		remedy, err := diagnose(c, w, job, facts, asked, request, by)
+		if err != nil {
+			return err
+		}
+		if remedy.By = by; remedy.Action == wire.ChoiceRetry {
+			plan.Retried++
+		} else {
+			plan.Left++
+		}
+		plan.Jobs = append(plan.Jobs, remedy)
+	}
+	if request.DryRun || plan.Retried == 0 {
+		return nil
+	}
+	return applyRemedies(c, w, "job_recovered", jobs, plan.Jobs)
+}
+
+// learnCeilings has the executors asked what they offer, which a daemon that has just started does not know.
+func (p *Planner) learnCeilings(ctx context.Context, id int64) error {
+	read := p.DB.Read(ctx)
+	w, err := read.Workflow(id)
+	if err != nil || w.StartedAt == 0 {
+		return err
+	}
+	for _, status := range []workflow.Status{workflow.Failed, workflow.Terminated, workflow.PendingFailed} {
+		classes, err := read.Classes(id, status)
+		if err != nil {
+			return err
+		}
+		for _, class := range classes {
+			_ = p.Executors.Admit(ctx, w.Launch, class.Needs) // jobs that can never run fail again by themselves, and stop no others
+		}
+	}
+	return nil
+}
+
+func failures(c *engine.Change, id int64, orphans wire.Orphans) ([]store.JobEnd, error) {
+	jobs, err := c.Tx.JobsThatFailed(id)
+	if err != nil || !orphans.DryRun {
+		return jobs, err
+	}
+	for _, orphan := range orphans.Jobs {
+		ends, err := c.Tx.JobEnds(id, []int64{orphan.JobID})
+		if err != nil {
+			return nil, err
+		}
+		for _, job := range slices.DeleteFunc(ends, func(job store.JobEnd) bool { return job.Status != workflow.Running }) {
+			job.Cause = orphan.Cause
+			jobs = append(jobs, job)
+		}
+	}
+	return jobs, nil
+}
+
+// circumstances gives a job's needs and the policy that it is recovered under.
+func circumstances(c *engine.Change, w *store.Workflow, job store.JobEnd, asked *workflow.Recovery) (recovery.Case, error) {
+	needs, err := c.Tx.Needs(job.ClassID)
+	if err != nil {
+		return recovery.Case{}, err
+	}
+	policy, err := c.JobPolicy(w, job.Options.Recovery, needs)
+	return recovery.Case{Needs: needs, Policy: asked.Over(policy)}, err
+}
+
+func diagnose(c *engine.Change, w *store.Workflow, job store.JobEnd, facts recovery.Case, asked *workflow.Recovery, request wire.RecoverRequest, by string) (wire.Remedy, error) {
+	remedy := wire.Remedy{JobID: job.ID, JobName: job.Name, Cause: job.Cause, Action: wire.ChoiceLeave}
+	if limit := request.MaxRetries; limit != nil && job.Tries > *limit {
+		remedy.Reason = fmt.Sprintf("it has been retried %s, and the limit is %d", workflow.Count(job.Tries-1, "time"), *limit)
+		return remedy, nil
+	}
+	needs := facts.Needs
+	if needs.SubWorkflow && job.Cause == workflow.CauseExit {
+		return recoverChild(c, w, remedy, asked, request, by)
+	}
+	facts.Cause, facts.Ran, facts.PeakMemory = job.Cause, time.Duration(job.Seconds*float64(time.Second)), workflow.Memory(job.PeakMemoryBytes)
+	decision := recovery.Diagnose(facts, request.RetryUnknown)
+	if remedy.Reason = decision.Reason; decision.Verdict.Retries() {
+		remedy.Action = wire.ChoiceRetry
+		if decision.Needs.Memory != needs.Memory {
+			remedy.Memory = decision.Needs.Memory
+		}
+		if decision.Needs.Runtime != needs.Runtime {
+			remedy.Runtime = decision.Needs.Runtime
+		}
+	}
+	return remedy, nil
+}
+
+// recoverChild recovers the child of a sub-workflow job that has failed. The job runs again if the child can get further.
+func recoverChild(c *engine.Change, parent *store.Workflow, remedy wire.Remedy, asked *workflow.Recovery, request wire.RecoverRequest, by string) (wire.Remedy, error) {
+	id, err := c.Tx.ChildToResume(store.Child{WorkflowID: parent.ID, JobID: remedy.JobID}, parent.RunID)
+	if err != nil || id == 0 {
+		remedy.Action, remedy.Reason = wire.ChoiceRetry, "it has no sub-workflow, so one is started"
+		return remedy, err
+	}
+	child, err := c.Workflow(id)
+	if err != nil {
+		return remedy, err
+	}
+	if child.IsCanceled || child.IsArchived {
+		remedy.Reason = fmt.Sprintf("its sub-workflow %d is canceled or archived", id)
+		return remedy, nil
+	}
+	plan := &wire.Recovered{WorkflowID: id}
+	if err := recoverFailures(c, plan, asked, request, by); err != nil {
+		return remedy, err
+	}
+	remedy.Reason = fmt.Sprintf("its sub-workflow %d has %s to run again", id, workflow.Count(plan.Retried, "job"))
+	if plan.Retried > 0 || plan.Left == 0 {
+		remedy.Action = wire.ChoiceRetry
+	} else {
+		remedy.Reason = fmt.Sprintf("in its sub-workflow %d, %s: %s", id, plan.Jobs[0].JobName, plan.Jobs[0].Reason)
+	}
+	return remedy, nil
+}

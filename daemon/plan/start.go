@@ -1,0 +1,106 @@
+package plan
+
+import (
+	"cmp"
+	"context"
+	"os"
+	"path/filepath"
+
+	"github.com/belay-hpc/belay/daemon/engine"
+	"github.com/belay-hpc/belay/sdk/spec"
+	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
+	"github.com/belay-hpc/belay/store"
+)
+
+// Start lets workers take a stored workflow's jobs, and initializes those that need it.
+// A workflow that is running keeps its folders and environment, and takes the other choices.
+func (p *Planner) Start(ctx context.Context, id int64, start wire.Start) error {
+	read := p.DB.Read(ctx)
+	w, err := read.Workflow(id)
+	if err != nil {
+		return err
+	}
+	schedules, err := hasScheduleNodes(read, w)
+	if err != nil {
+		return err
+	}
+	p.preferSlurm(w, &start, schedules)
+	if err := p.choose(w, start); err != nil {
+		return err
+	}
+	for _, status := range []workflow.Status{workflow.Uninitialized, workflow.Blocked, workflow.Ready} {
+		classes, err := read.Classes(id, status)
+		if err != nil {
+			return err
+		}
+		for _, class := range classes {
+			if err := p.Executors.Admit(ctx, w.Launch, class.Needs); err != nil {
+				return engine.Refuse("%s can never run: %w", workflow.Count(class.Jobs, "job"), err)
+			}
+		}
+	}
+	return p.Write(ctx, func(c *engine.Change) error {
+		w, err := c.Workflow(id)
+		if err != nil {
+			return err
+		}
+		if w.IsCanceled || w.IsArchived {
+			return engine.Refuse("workflow %d is canceled or archived; run `belay workflows reset-status %[1]d` to use it again", id)
+		}
+		return p.StartIn(c, w, start)
+	})
+}
+
+// StartIn is Start as a part of a change. It does not ask the executors whether they can run the jobs.
+func (p *Planner) StartIn(c *engine.Change, w *store.Workflow, start wire.Start) error {
+	if err := p.choose(w, start); err != nil {
+		return err
+	}
+	return c.Begin(w)
+}
+
+// choose puts the choices of the command that starts a workflow over its earlier ones.
+func (p *Planner) choose(w *store.Workflow, start wire.Start) error {
+	old, launch := w.Launch, start.Launch
+	if w.Active() || launch.Dir == "" {
+		launch.Dir, launch.OutputDir = old.Dir, old.OutputDir
+	} else {
+		w.Environment = withoutCredentials(start.Environment)
+	}
+	if !filepath.IsAbs(launch.Dir) {
+		return engine.Refuse("dir must be the absolute path of the folder that jobs run in, and is %q", launch.Dir)
+	}
+	if err := keepFromExecutors(w, &launch); err != nil {
+		return err
+	}
+	launch.OutputDir = cmp.Or(launch.OutputDir, old.OutputDir, "output")
+	launch.Executor = cmp.Or(launch.Executor, old.Executor, w.Settings.Executor, p.Config().DefaultExecutor)
+	launch.MaxParallelJobs = cmp.Or(launch.MaxParallelJobs, old.MaxParallelJobs)
+	launch.Account, launch.Profile = cmp.Or(launch.Account, old.Account), cmp.Or(launch.Profile, old.Profile)
+	if launch.Profile == "" {
+		// The submitter's variables tell the site, since a daemon that is a service has none of them.
+		hostname, _ := os.Hostname() // without one, only variables tell
+		launch.Profile, _ = p.Config().HPC.Detect(append(os.Environ(), w.Environment...), hostname)
+	}
+	launch.Recovery = new(launch.Recovery.Over(workflow.Or(old.Recovery, workflow.Recovery{})))
+	w.Launch = launch
+	return nil
+}
+
+// CheckStart refuses a start whose folder or executor is wrong, and stores nothing.
+func (p *Planner) CheckStart(ctx context.Context, graph *spec.Graph, start wire.Start) error {
+	w := &store.Workflow{Settings: graph.Workflow.Settings}
+	p.preferSlurm(w, &start, schedulesNodes(graph.Workflow))
+	if err := p.choose(w, start); err != nil {
+		return err
+	}
+	needs, err := engine.NeedsOf(engine.PlaceholderRequirements(0), (&spec.Job{}).Placement())
+	if err == nil {
+		err = p.Executors.Admit(ctx, w.Launch, needs)
+	}
+	if err != nil {
+		return &engine.RefusedError{Reason: err}
+	}
+	return nil
+}

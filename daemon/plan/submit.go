@@ -1,0 +1,274 @@
+package plan
+
+import (
+	"cmp"
+	"context"
+	"errors"
+
+	"github.com/belay-hpc/belay/daemon/engine"
+	"github.com/belay-hpc/belay/sdk/spec"
+	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
+	"github.com/belay-hpc/belay/store"
+)
+
+// submitChunk is how many rows one write of a submit holds, so that others get their turn.
+const submitChunk = 2000
+
+// submission is a graph on its way into the store.
+type submission struct {
+	*Planner
+	*spec.Graph
+	Origin
+	row *store.Workflow
+
+	requirements map[string]*wire.ResourceRequirements
+	handlers     map[string]int64
+	schedulers   map[string]int64
+	// The first id of each kind. The rest follow in the graph's order.
+	firstJob, firstBarrier, firstFile, firstData int64
+}
+
+// Submit stores a graph as a workflow of the user's, and starts it unless start is nil.
+// Nobody sees the workflow until its last write, and a failure leaves nothing of it.
+func (p *Planner) Submit(ctx context.Context, graph *spec.Graph, user string, start *wire.Start, from Origin) (int64, error) {
+	file := graph.Workflow
+	s := &submission{Planner: p, Graph: graph, Origin: from, row: &store.Workflow{
+		Name: file.Name, User: user, IsGuest: from.IsGuest, Description: file.Description, Project: file.Project, Settings: file.Settings,
+		Documents: workflow.Documents{
+			Metadata: file.Metadata, SlurmDefaults: store.Document(file.SlurmDefaults),
+			ResourceMonitor: store.Document(file.ResourceMonitor), ExecutionConfig: store.Document(file.ExecutionConfig),
+		},
+	}}
+	if err := s.markAutomation(); err != nil {
+		return 0, err
+	}
+	if start != nil {
+		p.preferSlurm(s.row, start, schedulesNodes(file))
+		if err := p.choose(s.row, *start); err != nil {
+			return 0, err
+		}
+		s.row.RunID = 1
+	}
+	if err := p.DB.Write(ctx, s.writeHead); err != nil {
+		return 0, err
+	}
+	if err := s.writeRest(ctx, start != nil); err != nil {
+		return 0, errors.Join(err, p.DB.Purge(context.WithoutCancel(ctx), s.row.ID))
+	}
+	return s.row.ID, nil
+}
+
+// writeHead stores the workflow and its small tables, and reserves ids for the large ones.
+func (s *submission) writeHead(tx *store.Tx) error {
+	if err := tx.InsertWorkflow(s.row); err != nil {
+		return err
+	}
+	s.requirements = map[string]*wire.ResourceRequirements{"": engine.PlaceholderRequirements(s.row.ID)}
+	s.handlers, s.schedulers = map[string]int64{}, map[string]int64{}
+	errs := []error{store.Insert(tx, s.requirements[""]), s.shareAsAsked(tx)}
+	for _, r := range s.Workflow.ResourceRequirements {
+		s.requirements[r.Name] = engine.RequirementsOf(s.row.ID, r)
+		errs = append(errs, store.Insert(tx, s.requirements[r.Name]))
+	}
+	for _, h := range s.Workflow.FailureHandlers {
+		row := wire.FailureHandler{WorkflowID: s.row.ID, Name: h.Name, Rules: cmp.Or(string(store.Document(h.Rules)), "[]")}
+		errs = append(errs, store.Insert(tx, &row))
+		s.handlers[h.Name] = row.ID
+	}
+	for _, c := range s.Workflow.SlurmSchedulers {
+		row := wire.SlurmScheduler{
+			WorkflowID: s.row.ID, Name: c.Name, Account: c.Account, Nodes: max(c.Nodes, 1), Walltime: cmp.Or(c.Walltime, "01:00:00"),
+			Partition: c.Partition, QOS: c.QOS, Gres: c.Gres, Mem: c.Mem, Tmp: c.Tmp, Extra: c.Extra,
+			NtasksPerNode: c.NtasksPerNode, SerializeAllocations: c.SerializeAllocations,
+		}
+		if errs = append(errs, store.Insert(tx, &row)); c.Name != "" {
+			s.schedulers[c.Name] = row.ID
+		}
+	}
+	var reserved [4]error
+	s.firstJob, reserved[0] = store.ReserveIDs[store.Job](tx, len(s.Nodes))
+	s.firstBarrier, reserved[1] = store.ReserveIDs[store.Barrier](tx, len(s.Barriers))
+	s.firstFile, reserved[2] = store.ReserveIDs[wire.File](tx, len(s.Files))
+	s.firstData, reserved[3] = store.ReserveIDs[wire.UserData](tx, len(s.UserData))
+	return errors.Join(append(errs, reserved[:]...)...)
+}
+
+func (s *submission) writeRest(ctx context.Context, start bool) error {
+	classes, err := s.classify(ctx, start)
+	if err != nil {
+		return err
+	}
+	edges, blockers := s.edges()
+	if err := s.writeJobs(ctx, func(i int) *store.Job { return s.job(i, classes[i], blockers[i], start) }, blockers); err != nil {
+		return err
+	}
+	if err := insertChunks(ctx, s.DB, len(edges), func(i int) *store.Edge { return &edges[i] }); err != nil {
+		return err
+	}
+	err = insertChunks(ctx, s.DB, len(s.Barriers), func(i int) *store.Barrier {
+		return &store.Barrier{ID: s.firstBarrier + int64(i), WorkflowID: s.row.ID, Gate: store.Gate{Blockers: len(s.Barriers[i].Members)}}
+	})
+	if err != nil {
+		return err
+	}
+	if err := s.writeData(ctx); err != nil {
+		return err
+	}
+	if err := s.writeAutomation(ctx); err != nil {
+		return err
+	}
+	return s.Write(ctx, func(c *engine.Change) error {
+		s.row.Published = true
+		c.Adopt(s.row)
+		if s.OnPublish != nil {
+			if err := s.OnPublish(c, s.row); err != nil {
+				return err
+			}
+		}
+		if start {
+			return c.Begin(s.row)
+		}
+		return store.Update(c.Tx, s.row, "published")
+	})
+}
+
+// writeJobs stores the jobs. A chunk of one sweep, which differs only in names and commands, takes a quicker way.
+func (s *submission) writeJobs(ctx context.Context, job func(int) *store.Job, blockers []int) error {
+	for from := 0; from < len(s.Nodes); from += submitChunk {
+		nodes, isAlike := s.Nodes[from:min(from+submitChunk, len(s.Nodes))], true
+		texts := make([]store.JobText, len(nodes))
+		for i, node := range nodes {
+			texts[i] = store.JobText{Name: node.Name, Command: node.Command.Line}
+			isAlike = isAlike && node.Job == nodes[0].Job && node.Sweep == nodes[0].Sweep && blockers[from+i] == blockers[from] &&
+				node.Command.Argv == nil && node.Job.Workflow == ""
+		}
+		var err error
+		if isAlike {
+			err = s.DB.InsertAlike(ctx, job(from), texts)
+		} else {
+			err = insertChunks(ctx, s.DB, len(nodes), func(i int) *store.Job { return job(from + i) })
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// classify returns each node's class. If the workflow is to start, it refuses a class that can never run.
+func (s *submission) classify(ctx context.Context, start bool) ([]int64, error) {
+	classes, known := make([]int64, len(s.Nodes)), map[string]int64{}
+	for i, node := range s.Nodes {
+		if i > 0 && node.Job == s.Nodes[i-1].Job {
+			classes[i] = classes[i-1]
+			continue
+		}
+		needs, err := s.needs(node)
+		if err != nil {
+			return nil, err
+		}
+		key := string(store.Document(needs))
+		if classes[i] = known[key]; classes[i] != 0 {
+			continue
+		}
+		if start && !needs.SubWorkflow {
+			if err := s.Executors.Admit(ctx, s.row.Launch, needs); err != nil {
+				return nil, engine.Refuse("job %q can never run: %w", node.Name, err)
+			}
+		}
+		err = s.DB.Write(ctx, func(tx *store.Tx) (err error) {
+			classes[i], err = tx.ClassID(s.row.ID, needs)
+			return err
+		})
+		if known[key] = classes[i]; err != nil {
+			return nil, err
+		}
+	}
+	return classes, nil
+}
+
+func (s *submission) needs(node spec.Node) (workflow.Needs, error) {
+	requirements, defined := s.requirements[node.Job.ResourceRequirements]
+	if !defined {
+		return workflow.Needs{}, engine.Refuse("job %q names the resource requirements %q, which are not defined", node.Name, node.Job.ResourceRequirements)
+	}
+	placement := node.Job.Placement()
+	placement.SchedulerID, placement.SubWorkflow = s.schedulers[node.Job.Scheduler], node.Job.Workflow != ""
+	return engine.NeedsOf(requirements, placement)
+}
+
+// edges returns the rows of the graph's edges and barriers, and how many of them lead to each node.
+func (s *submission) edges() (edges []store.Edge, blockers []int) {
+	blockers = make([]int, len(s.Nodes))
+	for _, edge := range s.Edges {
+		edges = append(edges, store.Edge{BlockerID: s.firstJob + int64(edge.Blocker), DependentID: s.firstJob + int64(edge.Dependent)})
+		blockers[edge.Dependent]++
+	}
+	for i, barrier := range s.Barriers {
+		node := -(s.firstBarrier + int64(i))
+		for _, member := range barrier.Members {
+			edges = append(edges, store.Edge{BlockerID: s.firstJob + int64(member), DependentID: node})
+		}
+		for _, waiter := range barrier.Waiters {
+			edges = append(edges, store.Edge{BlockerID: node, DependentID: s.firstJob + int64(waiter)})
+			blockers[waiter]++
+		}
+	}
+	return edges, blockers
+}
+
+func (s *submission) job(i int, classID int64, blockers int, start bool) *store.Job {
+	node := s.Nodes[i]
+	job := &store.Job{
+		ID: s.firstJob + int64(i), WorkflowID: s.row.ID, ClassID: classID, AttemptID: 1, Priority: node.Job.Priority,
+		Gate: store.Gate{Blockers: blockers}, CancelOnFailure: workflow.Or(node.Job.CancelOnFailure, true), ChangedAt: s.row.CreatedAt,
+		ResourceRequirementsID: s.requirements[node.Job.ResourceRequirements].ID, FailureHandlerID: s.handlers[node.Job.FailureHandler],
+		Name: node.Name, Sweep: node.Sweep, Command: node.Command.String(),
+		Options: store.JobOptions{JobOptions: node.Job.JobOptions, Argv: node.Command.Argv, Workflow: node.Job.Workflow},
+	}
+	if node.Job.Workflow != "" {
+		job.Command = "workflow: " + node.Job.Workflow
+	}
+	if start {
+		job.Status = engine.Gated(job.Gate, job.CancelOnFailure)
+	}
+	return job
+}
+
+// writeData stores the files and user data, and which jobs read and write them.
+func (s *submission) writeData(ctx context.Context) error {
+	var fileLinks, dataLinks []store.Link
+	for _, l := range s.Links {
+		links, first := &fileLinks, s.firstFile
+		if l.UserData {
+			links, first = &dataLinks, s.firstData
+		}
+		*links = append(*links, store.Link{JobID: s.firstJob + int64(l.Node), IsOutput: l.Output, TargetID: first + int64(l.Target)})
+	}
+	return errors.Join(
+		insertChunks(ctx, s.DB, len(s.Files), func(i int) *wire.File {
+			f := s.Files[i]
+			return &wire.File{ID: s.firstFile + int64(i), WorkflowID: s.row.ID, Name: f.Name, Path: f.Path, Mtime: f.Mtime, Identifier: f.Identifier}
+		}),
+		insertChunks(ctx, s.DB, len(s.UserData), func(i int) *wire.UserData {
+			d := s.UserData[i]
+			return &wire.UserData{ID: s.firstData + int64(i), WorkflowID: s.row.ID, Name: d.Name, Data: d.Data, IsEphemeral: d.IsEphemeral}
+		}),
+		insertChunks(ctx, s.DB, len(fileLinks), func(i int) *store.FileLink { return &store.FileLink{Link: fileLinks[i]} }),
+		insertChunks(ctx, s.DB, len(dataLinks), func(i int) *store.DataLink { return &store.DataLink{Link: dataLinks[i]} }),
+	)
+}
+
+func insertChunks[T any](ctx context.Context, db *store.DB, n int, row func(int) *T) error {
+	for from := 0; from < n; from += submitChunk {
+		rows := make([]*T, min(submitChunk, n-from))
+		for i := range rows {
+			rows[i] = row(from + i)
+		}
+		if err := db.Write(ctx, func(tx *store.Tx) error { return store.Insert(tx, rows...) }); err != nil {
+			return err
+		}
+	}
+	return nil
+}

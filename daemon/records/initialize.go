@@ -1,0 +1,55 @@
+package records
+
+import (
+	"fmt"
+
+	"github.com/belay-hpc/belay/daemon/plan"
+	"github.com/belay-hpc/belay/sdk/workflow"
+)
+
+// Initialization is how a client wants a workflow's jobs given their statuses.
+type Initialization struct {
+	// OnlyUninitialized resets what is downstream of uninitialized jobs first, and leaves terminated jobs alone.
+	OnlyUninitialized bool `json:"only_uninitialized"`
+	ClearEphemeral    bool `json:"clear_ephemeral_user_data"`
+}
+
+type initializedEvent struct {
+	Category string `json:"category"`
+	Type     string `json:"type"`
+	User     string `json:"user"`
+	Message  string `json:"message"`
+}
+
+// Initialize makes each job that has not run ready or blocked. It starts no worker.
+func (e *Editor) Initialize(how Initialization) error {
+	w, c := e.Workflow, e.c
+	if _, err := c.Revivable(w.ID); err != nil {
+		return err
+	}
+	if how.ClearEphemeral {
+		if err := e.Tx.ClearEphemeralData(w.ID); err != nil {
+			return err
+		}
+	}
+	again, eventType := workflow.Terminated, "workflow_reinitialized"
+	if how.OnlyUninitialized {
+		again, eventType = workflow.Uninitialized, "workflow_started"
+	}
+	jobs, err := e.Tx.JobIDs(w.ID, again)
+	if err != nil {
+		return err
+	}
+	if w.RunID > 0 {
+		if _, err := c.Reset(w, jobs, "initialized again by "+e.By); err != nil {
+			return err
+		}
+	}
+	if err := plan.RearmActions(c, w.ID); err != nil {
+		return err
+	}
+	if err := c.Initialize(w); err != nil {
+		return err
+	}
+	return Announce(e, eventType, initializedEvent{"workflow", eventType, e.By, fmt.Sprintf("%s initialized workflow %d", e.By, w.ID)})
+}

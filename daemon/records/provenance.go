@@ -1,0 +1,113 @@
+package records
+
+import (
+	"cmp"
+	"fmt"
+	"net/url"
+	"path/filepath"
+
+	"github.com/belay-hpc/belay/daemon/engine"
+	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
+	"github.com/belay-hpc/belay/store"
+)
+
+type crateReference struct {
+	ID string `json:"@id"`
+}
+
+// crateEntity holds the schema.org properties of a file or an attempt.
+type crateEntity struct {
+	ID           string           `json:"@id"`
+	Type         string           `json:"@type"`
+	Name         string           `json:"name"`
+	Identifier   string           `json:"identifier,omitempty"`
+	Description  string           `json:"description,omitempty"`
+	StartTime    string           `json:"startTime,omitempty"`
+	EndTime      string           `json:"endTime,omitempty"`
+	ActionStatus *crateReference  `json:"actionStatus,omitempty"`
+	Error        string           `json:"error,omitempty"`
+	Instrument   *crateReference  `json:"instrument,omitempty"`
+	Object       []crateReference `json:"object,omitempty"`
+	Result       []crateReference `json:"result,omitempty"`
+}
+
+// RecordProvenance adds an RO-Crate entity for each ended attempt that has none, and for its inputs and outputs.
+func (e *Editor) RecordProvenance() error { return RecordProvenance(e.c, e.Workflow) }
+
+// RecordProvenance is the Editor's, as a part of any change.
+func RecordProvenance(c *engine.Change, w *store.Workflow) error {
+	read, ours := c.Tx.Reader, store.OfWorkflow(w.ID)
+	recorded, recordedErr := store.Select[wire.ROCrateEntity](read, ours)
+	files, filesErr := store.Select[wire.File](read, ours)
+	jobs, jobsErr := store.Select[store.Job](read, ours)
+	attempts, attemptsErr := store.Select[store.Attempt](read, ours, store.Above("ended_at", 0))
+	jobsByID, ids := make(map[int64]*store.Job, len(jobs)), make([]int64, len(jobs))
+	for i := range jobs {
+		jobsByID[jobs[i].ID], ids[i] = &jobs[i], jobs[i].ID
+	}
+	links, err := read.LinksOfJobs(store.FileLinks, ids)
+	if err = cmp.Or(recordedErr, filesErr, jobsErr, attemptsErr, err); err != nil {
+		return err
+	}
+	known, filesByID, linksOfJob := map[string]bool{}, map[int64]wire.File{}, map[int64][]store.Link{}
+	for _, entity := range recorded {
+		known[entity.EntityID] = true
+	}
+	for _, file := range files {
+		filesByID[file.ID] = file
+	}
+	for _, link := range links {
+		linksOfJob[link.JobID] = append(linksOfJob[link.JobID], link)
+	}
+	var added []wire.ROCrateEntity
+	add := func(entity crateEntity, fileID int64) crateReference {
+		if !known[entity.ID] {
+			known[entity.ID] = true
+			added = append(added, wire.ROCrateEntity{WorkflowID: w.ID, FileID: fileID, EntityID: entity.ID, EntityType: entity.Type, Metadata: store.Document(entity)})
+		}
+		return crateReference{entity.ID}
+	}
+	for _, a := range attempts {
+		job := jobsByID[a.JobID]
+		if job == nil {
+			continue
+		}
+		action := attemptEntity(a, job)
+		action.Instrument = new(add(crateEntity{ID: "#job-" + url.PathEscape(job.Name), Type: "SoftwareApplication", Name: job.Name}, 0))
+		for _, link := range linksOfJob[job.ID] {
+			if file := filesByID[link.TargetID]; !link.IsOutput {
+				action.Object = append(action.Object, add(fileEntity(w.Launch.Dir, file), file.ID))
+			} else if a.Status == workflow.Completed {
+				action.Result = append(action.Result, add(fileEntity(w.Launch.Dir, file), file.ID))
+			}
+		}
+		add(action, 0)
+	}
+	return store.InsertAll(c.Tx, added)
+}
+
+func attemptEntity(a store.Attempt, job *store.Job) crateEntity {
+	entity := crateEntity{
+		ID: fmt.Sprintf("#job-%s-run-%d-attempt-%d", url.PathEscape(job.Name), a.RunID, a.AttemptID), Type: "CreateAction",
+		Name: job.Name, Description: job.Command, StartTime: wire.Timestamp(a.StartedAt), EndTime: wire.Timestamp(a.EndedAt),
+		ActionStatus: &crateReference{"http://schema.org/CompletedActionStatus"},
+	}
+	if a.Status != workflow.Completed {
+		entity.ActionStatus.ID, entity.Error = "http://schema.org/FailedActionStatus", wire.DescribeEnd(a.Cause, a.ReturnCode, a.Detail)
+	}
+	return entity
+}
+
+// fileEntity names a file by a URI: a relative one inside the workflow's folder, which is the crate.
+func fileEntity(dir string, file wire.File) crateEntity {
+	path := filepath.Clean(file.Path)
+	if !filepath.IsAbs(path) {
+		path = filepath.Join(cmp.Or(dir, "/"), path)
+	}
+	uri := url.URL{Scheme: "file", Path: path}
+	if inside, err := filepath.Rel(cmp.Or(dir, "/"), path); err == nil && filepath.IsLocal(inside) && (dir != "" || !filepath.IsAbs(file.Path)) {
+		uri = url.URL{Path: inside}
+	}
+	return crateEntity{ID: uri.String(), Type: "File", Name: file.Name, Identifier: file.Identifier}
+}
