@@ -3,11 +3,18 @@ run:
   build-tags: [cluster, clients, browser, packages]
 linters:
   default: standard
-  enable: [bodyclose, copyloopvar, depguard, errorlint, misspell, nolintlint, revive, unconvert, usestdlibvars]
+  enable: [bodyclose, copyloopvar, depguard, errorlint, forbidigo, gochecknoinits, misspell, nolintlint, revive, unconvert, usestdlibvars]
   exclusions:
     generated: lax
     presets: [std-error-handling]
+    rules:
+      # Commands are listed in main.go, and get their streams from it.
+      - {linters: [forbidigo, gochecknoinits], path-except: '^(cmd/belay/(cli|mcp)|daemon/operator)/'}
+      - {linters: [forbidigo, gochecknoinits], path: '_test\.go$|^cmd/belay/cli/threads/'}
   settings:
+    forbidigo:
+      forbid:
+        - {pattern: '^(os\.Std(in|out|err)|fmt\.Print(f|ln)?|print(ln)?)$', msg: "use the streams of cli.App"}
     nolintlint: {require-explanation: true, require-specific: true}
     revive:
       rules:

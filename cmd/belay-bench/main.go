@@ -1,5 +1,6 @@
 // Command belay-bench measures the real binary, with full durability, beside its
 // baselines. Every figure is the median of several runs. docs/performance.md gives the method.
+// Start with main.go.
 package main
 
 import (

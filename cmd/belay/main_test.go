@@ -1,6 +1,7 @@
 package main
 
 import (
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -20,4 +21,37 @@ func TestEveryCommandHasAnExample(t *testing.T) {
 		}
 	}
 	check(commands(new(cli.App)))
+}
+
+func TestCommandsUseTheStreamsTheyAreGiven(t *testing.T) {
+	dir := t.TempDir()
+	for _, name := range []string{"BELAY_HOME", "XDG_CONFIG_HOME"} {
+		t.Setenv(name, dir)
+	}
+	t.Setenv("BELAY_CONFIG", "")
+	addUser := []string{"users", "add", "alice", "--htpasswd-file", filepath.Join(dir, "users")}
+	for _, c := range []struct {
+		args []string
+		// out and err are how each stream begins. One that is "" must stay empty.
+		in, out, err string
+		code         cli.ExitCode
+	}{
+		{args: []string{"-f", "json", "validate", "../../examples/diamond.yaml"}, out: "{\n  \"jobs\": 4,"},
+		{args: []string{"validate", "../../examples/diamond.yaml"}, out: "../../examples/diamond.yaml is valid"},
+		{args: addUser, in: "a long enough password\n", out: "Added alice"},
+		{args: addUser, err: "belay: ", code: cli.ExitBadInput},
+		{args: []string{"run", "--nonsense"}, err: "belay: unknown flag: --nonsense\nSee `belay run --help`.", code: cli.ExitBadInput},
+		{args: []string{"help", "why"}, out: "Explain a job"},
+		{args: []string{"help", "nonsense"}, err: "Unknown help topic"},
+	} {
+		var out, err strings.Builder
+		code := execute(t.Context(), cli.Streams{In: strings.NewReader(c.in), Out: &out, Err: &err}, c.args)
+		if code != c.code || !begins(out.String(), c.out) || !begins(err.String(), c.err) {
+			t.Errorf("%q gave %d, %q and %q; want %d, %q and %q", c.args, code, out.String(), err.String(), c.code, c.out, c.err)
+		}
+	}
+}
+
+func begins(text, want string) bool {
+	return strings.HasPrefix(text, want) && (want != "" || text == "")
 }

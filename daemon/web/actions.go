@@ -10,30 +10,30 @@ import (
 	"github.com/belay-hpc/belay/sdk/wire"
 )
 
-func (v *visit) backTo(format string, args ...any) *page {
-	return &page{redirect: fmt.Sprintf("%sworkflows/%d", Path, v.id) + fmt.Sprintf(format, args...)}
+func (req *pageRequest) backTo(format string, args ...any) *page {
+	return &page{redirect: fmt.Sprintf("%sworkflows/%d", Path, req.id) + fmt.Sprintf(format, args...)}
 }
 
-func (v *visit) triage() (*page, error) {
-	h, err := v.heading("triage")
+func (req *pageRequest) triage() (*page, error) {
+	h, err := req.heading("triage")
 	if err != nil {
 		return nil, err
 	}
-	version, err := v.version(h)
+	version, err := req.version(h)
 	if err != nil {
 		return nil, err
 	}
-	offset, group := v.number("offset"), v.text("group")
-	queue, err := v.api.ListFailureGroups(v.ctx, v.id, client.ListFailureGroupsParams{GroupID: group, Offset: &offset})
+	offset, group := req.number("offset"), req.text("group")
+	queue, err := req.api.ListFailureGroups(req.ctx, req.id, client.ListFailureGroupsParams{GroupID: group, Offset: &offset})
 	if err != nil {
 		return nil, err
 	}
 	var links pager
 	if offset > 0 {
-		links.Previous = v.linkWithOffset(0)
+		links.Previous = req.linkWithOffset(0)
 	}
 	if queue.NextOffset > 0 {
-		links.Next = v.linkWithOffset(queue.NextOffset)
+		links.Next = req.linkWithOffset(queue.NextOffset)
 	}
 	p := h.page("triage", struct {
 		Heading heading
@@ -45,42 +45,42 @@ func (v *visit) triage() (*page, error) {
 	return p, nil
 }
 
-func (v *visit) decide() (*page, error) {
-	c := wire.Classification{JobID: v.number("job_id"), GroupID: v.Form.Get("group_id")}
-	c.Action, c.Reason = wire.Choice(v.Form.Get("action")), v.Form.Get("reason")
+func (req *pageRequest) decide() (*page, error) {
+	c := wire.Classification{JobID: req.number("job_id"), GroupID: req.Form.Get("group_id")}
+	c.Action, c.Reason = wire.Choice(req.Form.Get("action")), req.Form.Get("reason")
 	if c.Action == wire.ChoiceRetry {
 		var err error
-		if c.Memory, c.Runtime, err = operator.ParseAmounts(v.Form.Get("memory"), v.Form.Get("runtime")); err != nil {
+		if c.Memory, c.Runtime, err = operator.ParseAmounts(req.Form.Get("memory"), req.Form.Get("runtime")); err != nil {
 			return nil, refusal(http.StatusBadRequest, "%v", err)
 		}
 	}
-	done, err := v.api.ClassifyFailures(v.ctx, v.id, wire.ClassifyRequest{Classifications: []wire.Classification{c}, Agent: "the dashboard"})
+	done, err := req.api.ClassifyFailures(req.ctx, req.id, wire.ClassifyRequest{Classifications: []wire.Classification{c}, Agent: "the dashboard"})
 	switch {
 	case err != nil:
 		return nil, err
 	case c.Action == wire.ChoiceFail:
-		return v.backTo("/triage?failed=%d", done.Failed), nil
+		return req.backTo("/triage?failed=%d", done.Failed), nil
 	default:
-		return v.backTo("/triage?retried=%d", done.Retried), nil
+		return req.backTo("/triage?retried=%d", done.Retried), nil
 	}
 }
 
-func (v *visit) askCancel() (*page, error) {
-	h, err := v.heading("")
+func (req *pageRequest) askCancel() (*page, error) {
+	h, err := req.heading("")
 	if err != nil {
 		return nil, err
 	}
 	return h.page("cancel", h), nil
 }
 
-func (v *visit) cancel() (*page, error) {
-	_, err := v.api.CancelWorkflow(v.ctx, v.id)
-	return v.backTo(""), err
+func (req *pageRequest) cancel() (*page, error) {
+	_, err := req.api.CancelWorkflow(req.ctx, req.id)
+	return req.backTo(""), err
 }
 
-func (v *visit) askRecover() (*page, error) {
-	h, statusErr := v.heading("")
-	plan, planErr := operator.Recover(v.ctx, v.api, v.id, operator.Recovery{RecoverRequest: wire.RecoverRequest{DryRun: true}})
+func (req *pageRequest) askRecover() (*page, error) {
+	h, statusErr := req.heading("")
+	plan, planErr := operator.Recover(req.ctx, req.api, req.id, operator.Recovery{RecoverRequest: wire.RecoverRequest{DryRun: true}})
 	if err := cmp.Or(statusErr, planErr); err != nil {
 		return nil, err
 	}
@@ -95,10 +95,10 @@ func (v *visit) askRecover() (*page, error) {
 	return p, nil
 }
 
-func (v *visit) recover() (*page, error) {
-	plan, err := operator.Recover(v.ctx, v.api, v.id, operator.Recovery{RecoverRequest: wire.RecoverRequest{RetryUnknown: v.Form.Has("retry_unknown")}})
+func (req *pageRequest) recover() (*page, error) {
+	plan, err := operator.Recover(req.ctx, req.api, req.id, operator.Recovery{RecoverRequest: wire.RecoverRequest{RetryUnknown: req.Form.Has("retry_unknown")}})
 	if err != nil {
 		return nil, err
 	}
-	return v.backTo("?retried=%d", plan.Retried), nil
+	return req.backTo("?retried=%d", plan.Retried), nil
 }

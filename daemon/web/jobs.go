@@ -14,10 +14,10 @@ import (
 // logTailBytes is how much of the end of a log a page shows.
 const logTailBytes = 64 << 10
 
-func (v *visit) jobs() (*page, error) {
-	h, statusErr := v.heading("jobs")
-	list, listErr := v.api.ListJobs(v.ctx, client.ListJobsParams{
-		WorkflowID: v.id, Name: v.text("name"), Status: v.text("status"), Offset: new(v.number("offset")), Limit: new(int64(pageSize)),
+func (req *pageRequest) jobs() (*page, error) {
+	h, statusErr := req.heading("jobs")
+	list, listErr := req.api.ListJobs(req.ctx, client.ListJobsParams{
+		WorkflowID: req.id, Name: req.text("name"), Status: req.text("status"), Offset: new(req.number("offset")), Limit: new(int64(pageSize)),
 	})
 	if err := cmp.Or(statusErr, listErr); err != nil {
 		return nil, err
@@ -28,7 +28,7 @@ func (v *visit) jobs() (*page, error) {
 		Pager        pager
 		Name, Status string
 		Statuses     []workflow.Status
-	}{h, list.Items, pagerOf(v, list), v.Form.Get("name"), v.Form.Get("status"), workflow.Statuses()}), nil
+	}{h, list.Items, pagerOf(req, list), req.Form.Get("name"), req.Form.Get("status"), workflow.Statuses()}), nil
 }
 
 // gauge is what an attempt used against what it asked for.
@@ -82,14 +82,14 @@ type logView struct {
 	Streams        []string
 }
 
-func (v *visit) log(job *wire.Job) (logView, error) {
-	log := logView{Stream: v.Form.Get("stream"), Run: v.number("run"), Attempt: v.number("attempt"), Streams: []string{"stdout", "stderr"}}
+func (req *pageRequest) log(job *wire.Job) (logView, error) {
+	log := logView{Stream: req.Form.Get("stream"), Run: req.number("run"), Attempt: req.number("attempt"), Streams: []string{"stdout", "stderr"}}
 	if log.Stream == "" {
 		if log.Stream = "stdout"; job.Status.Unsuccessful() || job.Status == workflow.PendingFailed {
 			log.Stream = "stderr"
 		}
 	}
-	chunk, err := v.api.GetJobLog(v.ctx, job.ID, client.GetJobLogParams{
+	chunk, err := req.api.GetJobLog(req.ctx, job.ID, client.GetJobLogParams{
 		Stream: new(client.GetJobLogParamsStream(log.Stream)), RunID: &log.Run, Attempt: &log.Attempt, Offset: new(int64(-logTailBytes)),
 	})
 	if code := client.StatusCode(err); code != 0 && code != http.StatusBadRequest { // the rest of the page is still of use
@@ -104,22 +104,22 @@ func (v *visit) log(job *wire.Job) (logView, error) {
 	return log, nil
 }
 
-func (v *visit) job() (*page, error) {
-	job, err := v.api.GetJob(v.ctx, v.id)
+func (req *pageRequest) job() (*page, error) {
+	job, err := req.api.GetJob(req.ctx, req.id)
 	if err != nil {
 		return nil, err
 	}
-	w, workflowErr := v.api.GetWorkflow(v.ctx, job.WorkflowID)
-	spans, spanErr := v.api.GetWorkflowTimeline(v.ctx, job.WorkflowID, client.GetWorkflowTimelineParams{JobID: &job.ID})
-	why, whyErr := v.api.Why(v.ctx, job.WorkflowID, client.WhyParams{JobID: &job.ID})
-	events, eventErr := v.serverEvents(job.WorkflowID, &job.ID, 0)
-	log, logErr := v.log(job)
+	w, workflowErr := req.api.GetWorkflow(req.ctx, job.WorkflowID)
+	spans, spanErr := req.api.GetWorkflowTimeline(req.ctx, job.WorkflowID, client.GetWorkflowTimelineParams{JobID: &job.ID})
+	why, whyErr := req.api.Why(req.ctx, job.WorkflowID, client.WhyParams{JobID: &job.ID})
+	events, eventErr := req.serverEvents(job.WorkflowID, &job.ID, 0)
+	log, logErr := req.log(job)
 	if err := cmp.Or(workflowErr, spanErr, whyErr, eventErr, logErr); err != nil {
 		return nil, err
 	}
 	attempts := make([]attemptRow, len(spans.Attempts))
 	for i, span := range spans.Attempts {
-		attempts[i] = attemptRowOf(span, v.now.UnixMilli())
+		attempts[i] = attemptRowOf(span, req.now.UnixMilli())
 	}
 	return &page{Template: "job", Title: job.Name, Section: "workflows", IsLive: true, Data: struct {
 		Job      *wire.Job

@@ -11,22 +11,22 @@ import (
 
 // The sizes of a timeline, in pixels, and its limits.
 const (
-	axisHeight, lanePadding        = 22, 7
-	rowHeight, minRowHeight        = 22, 3
-	minLaneHeight, snugLaneHeight  = 46, 180
-	maxLanes, maxSetbacks, maxTick = 30, 8, 8
+	axisHeight, trackPadding         = 22, 7
+	rowHeight, minRowHeight          = 22, 3
+	minTrackHeight, snugTrackHeight  = 46, 180
+	maxWorkers, maxSetbacks, maxTick = 30, 8, 8
 )
 
 type timeline struct {
 	Height   int
 	Ticks    []tick
-	Lanes    []lane
+	Tracks   []track
 	Bars     []bar
 	Links    []link
 	Legend   []mark
 	Setbacks []setback
 	// Total counts the run's attempts, which may be more than there are bars.
-	Total, OmittedLanes int
+	Total, OmittedWorkers int
 
 	start, length int64
 }
@@ -36,7 +36,8 @@ type tick struct {
 	Label string
 }
 
-type lane struct {
+// track is the strip in which one worker's attempts are drawn.
+type track struct {
 	Y, Height    int
 	Name, Detail string
 	// X and Width span all of its attempts, drawn or not.
@@ -79,41 +80,41 @@ func drawTimeline(data *wire.Timeline, now int64) timeline {
 	for _, span := range data.Attempts {
 		byWorker[span.WorkerID] = append(byWorker[span.WorkerID], span)
 	}
-	for _, l := range data.Lanes {
-		t.Total += l.Attempts
+	for _, w := range data.Lanes {
+		t.Total += w.Attempts
 	}
-	lanes := pickLanes(data.Lanes, byWorker)
-	if t.OmittedLanes = len(data.Lanes) - len(lanes); len(lanes) == 0 {
+	workers := pickWorkers(data.Lanes, byWorker)
+	if t.OmittedWorkers = len(data.Lanes) - len(workers); len(workers) == 0 {
 		return t
 	}
-	t.start = lanes[0].StartedAt
-	for _, l := range lanes {
-		t.length = max(t.length, l.EndedAt-t.start, 1)
+	t.start = workers[0].StartedAt
+	for _, w := range workers {
+		t.length = max(t.length, w.EndedAt-t.start, 1)
 	}
 	t.length += t.length / 50
 	t.drawAxis()
-	for _, l := range lanes {
-		t.drawLane(l, byWorker[l.WorkerID], max(now, t.start))
+	for _, w := range workers {
+		t.drawTrack(w, byWorker[w.WorkerID], max(now, t.start))
 	}
 	t.drawRetries()
 	return t
 }
 
-// pickLanes keeps the workers on which something went wrong, and then the latest.
-func pickLanes(lanes []wire.Lane, byWorker map[int64][]wire.Span) []wire.Lane {
-	rank := func(l wire.Lane) int {
-		if slices.ContainsFunc(byWorker[l.WorkerID], func(s wire.Span) bool { return isSetback(s) || s.AttemptID > 1 }) {
+// pickWorkers keeps the workers on which something went wrong, and then the latest.
+func pickWorkers(workers []wire.Lane, byWorker map[int64][]wire.Span) []wire.Lane {
+	rank := func(w wire.Lane) int {
+		if slices.ContainsFunc(byWorker[w.WorkerID], func(s wire.Span) bool { return isSetback(s) || s.AttemptID > 1 }) {
 			return 0
 		}
 		return 1
 	}
-	lanes = slices.Clone(lanes)
-	slices.SortStableFunc(lanes, func(a, b wire.Lane) int { return cmp.Or(rank(a)-rank(b), cmp.Compare(b.EndedAt, a.EndedAt)) })
-	lanes = lanes[:min(len(lanes), maxLanes)]
-	slices.SortFunc(lanes, func(a, b wire.Lane) int {
+	workers = slices.Clone(workers)
+	slices.SortStableFunc(workers, func(a, b wire.Lane) int { return cmp.Or(rank(a)-rank(b), cmp.Compare(b.EndedAt, a.EndedAt)) })
+	workers = workers[:min(len(workers), maxWorkers)]
+	slices.SortFunc(workers, func(a, b wire.Lane) int {
 		return cmp.Or(cmp.Compare(a.StartedAt, b.StartedAt), cmp.Compare(a.WorkerID, b.WorkerID))
 	})
-	return lanes
+	return workers
 }
 
 func (t *timeline) place(from, to int64) (x, width percent) {
@@ -137,8 +138,8 @@ func (t *timeline) drawAxis() {
 	}
 }
 
-// drawLane packs attempts that overlap into rows, which get thinner as they get more.
-func (t *timeline) drawLane(l wire.Lane, spans []wire.Span, now int64) {
+// drawTrack packs attempts that overlap into rows, which get thinner as they get more.
+func (t *timeline) drawTrack(w wire.Lane, spans []wire.Span, now int64) {
 	var rowEnds []int64
 	rows := make([]int, len(spans))
 	for i, s := range spans {
@@ -147,17 +148,17 @@ func (t *timeline) drawLane(l wire.Lane, spans []wire.Span, now int64) {
 		}
 		rowEnds[rows[i]] = cmp.Or(s.EndedAt, now)
 	}
-	pitch := max(min(rowHeight, snugLaneHeight/max(len(rowEnds), 1)), minRowHeight)
-	drawn := lane{
-		Y: t.Height, Height: max(pitch*len(rowEnds)+2*lanePadding, minLaneHeight), IsPartial: l.Attempts > len(spans), Attempts: l.Attempts,
-		Name: fmt.Sprintf("worker %d", l.WorkerID), Detail: shorten(cmp.Or(l.Hostname, "unknown host"), 22),
+	pitch := max(min(rowHeight, snugTrackHeight/max(len(rowEnds), 1)), minRowHeight)
+	drawn := track{
+		Y: t.Height, Height: max(pitch*len(rowEnds)+2*trackPadding, minTrackHeight), IsPartial: w.Attempts > len(spans), Attempts: w.Attempts,
+		Name: fmt.Sprintf("worker %d", w.WorkerID), Detail: shorten(cmp.Or(w.Hostname, "unknown host"), 22),
 	}
-	if l.WorkerID == 0 {
+	if w.WorkerID == 0 {
 		drawn.Name, drawn.Detail = "no worker", ""
-	} else if l.Executor != "" {
-		drawn.Name = shorten(drawn.Name+" · "+l.Executor, 20)
+	} else if w.Executor != "" {
+		drawn.Name = shorten(drawn.Name+" · "+w.Executor, 20)
 	}
-	drawn.X, drawn.Width = t.place(l.StartedAt, l.EndedAt)
+	drawn.X, drawn.Width = t.place(w.StartedAt, w.EndedAt)
 	top := drawn.Y + (drawn.Height-pitch*len(rowEnds))/2
 	for i, s := range spans {
 		b := bar{Span: s, Mark: causeMark(s), Y: top + rows[i]*pitch, Height: pitch - 1 - pitch/8, IsSetback: isSetback(s)}
@@ -170,7 +171,7 @@ func (t *timeline) drawLane(l wire.Lane, spans []wire.Span, now int64) {
 			t.Legend = append(t.Legend, b.Mark)
 		}
 	}
-	t.Lanes, t.Height = append(t.Lanes, drawn), t.Height+drawn.Height
+	t.Tracks, t.Height = append(t.Tracks, drawn), t.Height+drawn.Height
 }
 
 // labelOf says as much as fits the bar on a page of full width. On a narrower one the bar clips it.

@@ -1,5 +1,6 @@
 // Package web is the dashboard. It is a client of the API, which it calls in
 // process as the caller of each request, so it can show and do only what they may.
+// Start with Register in web.go, which lists the pages.
 package web
 
 import (
@@ -37,8 +38,8 @@ var templates = sync.OnceValue(func() *template.Template {
 	return template.Must(template.New("").Funcs(functions()).ParseFS(files, "templates/*.html"))
 })
 
-// visit is one request for a page.
-type visit struct {
+// pageRequest is one request for a page, with what it takes to answer it.
+type pageRequest struct {
 	*http.Request
 	ctx context.Context
 	api *client.Client
@@ -47,7 +48,7 @@ type visit struct {
 	id int64
 }
 
-// page is what a visit is answered with: a template and its data, or somewhere else to go.
+// page is what a request is answered with: a template and its data, or somewhere else to go.
 type page struct {
 	Template, Title string
 	// Section is the entry of the top bar that it is under.
@@ -75,25 +76,25 @@ func Register(mux *http.ServeMux, clock func() time.Time) {
 			handler(w, r)
 		})))
 	}
-	route := func(method, path string, build func(*visit) (*page, error)) {
+	route := func(method, path string, build func(*pageRequest) (*page, error)) {
 		handle(method, path, func(w http.ResponseWriter, r *http.Request) {
-			serve(w, &visit{Request: r, api: api, now: clock()}, build)
+			serve(w, &pageRequest{Request: r, api: api, now: clock()}, build)
 		})
 	}
 	mux.Handle("GET /{$}", http.RedirectHandler(Path, http.StatusFound))
-	route(http.MethodGet, "{$}", (*visit).workflows)
-	route(http.MethodGet, "workflows/{id}", (*visit).overview)
-	route(http.MethodGet, "workflows/{id}/jobs", (*visit).jobs)
-	route(http.MethodGet, "workflows/{id}/events", (*visit).events)
-	route(http.MethodGet, "workflows/{id}/triage", (*visit).triage)
-	route(http.MethodPost, "workflows/{id}/triage", (*visit).decide)
-	route(http.MethodGet, "workflows/{id}/cancel", (*visit).askCancel)
-	route(http.MethodPost, "workflows/{id}/cancel", (*visit).cancel)
-	route(http.MethodGet, "workflows/{id}/recover", (*visit).askRecover)
-	route(http.MethodPost, "workflows/{id}/recover", (*visit).recover)
-	route(http.MethodGet, "jobs/{id}", (*visit).job)
-	route(http.MethodGet, "workers", (*visit).workers)
-	route(http.MethodGet, "", func(*visit) (*page, error) { return nil, refusal(http.StatusNotFound, "there is no such page") })
+	route(http.MethodGet, "{$}", (*pageRequest).workflows)
+	route(http.MethodGet, "workflows/{id}", (*pageRequest).overview)
+	route(http.MethodGet, "workflows/{id}/jobs", (*pageRequest).jobs)
+	route(http.MethodGet, "workflows/{id}/events", (*pageRequest).events)
+	route(http.MethodGet, "workflows/{id}/triage", (*pageRequest).triage)
+	route(http.MethodPost, "workflows/{id}/triage", (*pageRequest).decide)
+	route(http.MethodGet, "workflows/{id}/cancel", (*pageRequest).askCancel)
+	route(http.MethodPost, "workflows/{id}/cancel", (*pageRequest).cancel)
+	route(http.MethodGet, "workflows/{id}/recover", (*pageRequest).askRecover)
+	route(http.MethodPost, "workflows/{id}/recover", (*pageRequest).recover)
+	route(http.MethodGet, "jobs/{id}", (*pageRequest).job)
+	route(http.MethodGet, "workers", (*pageRequest).workers)
+	route(http.MethodGet, "", func(*pageRequest) (*page, error) { return nil, refusal(http.StatusNotFound, "there is no such page") })
 	handle(http.MethodGet, "static/{name}", func(w http.ResponseWriter, r *http.Request) {
 		http.ServeFileFS(w, r, files, "static/"+r.PathValue("name"))
 	})
@@ -103,20 +104,20 @@ func refusal(status int, format string, args ...any) error {
 	return &client.Error{StatusCode: status, ErrorDetail: wire.ErrorDetail{Message: fmt.Sprintf(format, args...)}}
 }
 
-func serve(w http.ResponseWriter, v *visit, build func(*visit) (*page, error)) {
+func serve(w http.ResponseWriter, req *pageRequest, build func(*pageRequest) (*page, error)) {
 	var cancel context.CancelFunc
-	v.ctx, cancel = context.WithTimeout(v.Context(), pageTimeout)
+	req.ctx, cancel = context.WithTimeout(req.Context(), pageTimeout)
 	defer cancel()
 	controller := http.NewResponseController(w)
 	_ = controller.SetWriteDeadline(time.Now().Add(2 * pageTimeout)) // a test's recorder has none
-	if v.Method == http.MethodPost {
+	if req.Method == http.MethodPost {
 		_ = controller.SetReadDeadline(time.Now().Add(pageTimeout)) // likewise
-		v.Body = http.MaxBytesReader(w, v.Body, maxForm)
+		req.Body = http.MaxBytesReader(w, req.Body, maxForm)
 	}
 	var p *page
-	err := v.parse()
+	err := req.parse()
 	if err == nil {
-		p, err = build(v)
+		p, err = build(req)
 	}
 	switch {
 	case errors.Is(err, errUnchanged):
@@ -124,22 +125,22 @@ func serve(w http.ResponseWriter, v *visit, build func(*visit) (*page, error)) {
 	case err != nil:
 		status := cmp.Or(client.StatusCode(err), http.StatusInternalServerError)
 		render(w, status, &page{Template: "error", Title: http.StatusText(status), Data: struct{ Title, Message, Back string }{
-			http.StatusText(status), err.Error(), map[bool]string{true: v.URL.EscapedPath(), false: Path}[v.Method == http.MethodPost],
+			http.StatusText(status), err.Error(), map[bool]string{true: req.URL.EscapedPath(), false: Path}[req.Method == http.MethodPost],
 		}})
 	case p.redirect != "":
-		http.Redirect(w, v.Request, p.redirect, http.StatusSeeOther)
+		http.Redirect(w, req.Request, p.redirect, http.StatusSeeOther)
 	default:
 		render(w, http.StatusOK, p)
 	}
 }
 
-func (v *visit) parse() (err error) {
-	if text := v.PathValue("id"); text != "" {
-		if v.id, err = strconv.ParseInt(text, 10, 64); err != nil {
+func (req *pageRequest) parse() (err error) {
+	if text := req.PathValue("id"); text != "" {
+		if req.id, err = strconv.ParseInt(text, 10, 64); err != nil {
 			return refusal(http.StatusNotFound, "%q is not an id", text)
 		}
 	}
-	if err := v.ParseForm(); err != nil {
+	if err := req.ParseForm(); err != nil {
 		return refusal(http.StatusBadRequest, "%v", err)
 	}
 	return nil
@@ -164,17 +165,17 @@ func render(w http.ResponseWriter, status int, p *page) {
 }
 
 // number reads a parameter that counts something. Anything else is 0.
-func (v *visit) number(name string) int64 {
-	n, _ := strconv.ParseInt(v.Form.Get(name), 10, 53)
+func (req *pageRequest) number(name string) int64 {
+	n, _ := strconv.ParseInt(req.Form.Get(name), 10, 53)
 	return max(n, 0)
 }
 
 // text is nil for a parameter that is absent or empty.
-func (v *visit) text(name string) *string {
-	if v.Form.Get(name) == "" {
+func (req *pageRequest) text(name string) *string {
+	if req.Form.Get(name) == "" {
 		return nil
 	}
-	return new(v.Form.Get(name))
+	return new(req.Form.Get(name))
 }
 
 // pager is the links to a list's other pages.
@@ -183,21 +184,21 @@ type pager struct {
 	Previous, Next     string
 }
 
-func pagerOf[T any](v *visit, list *wire.Page[T]) pager {
+func pagerOf[T any](req *pageRequest, list *wire.Page[T]) pager {
 	p := pager{First: list.Offset + 1, Last: list.Offset + list.Count, Total: list.TotalCount}
 	if list.Offset > 0 {
-		p.Previous = v.linkWithOffset(max(list.Offset-pageSize, 0))
+		p.Previous = req.linkWithOffset(max(list.Offset-pageSize, 0))
 	}
 	if list.HasMore {
-		p.Next = v.linkWithOffset(p.Last)
+		p.Next = req.linkWithOffset(p.Last)
 	}
 	return p
 }
 
-func (v *visit) linkWithOffset(offset int) string {
+func (req *pageRequest) linkWithOffset(offset int) string {
 	query := url.Values{"offset": {strconv.Itoa(offset)}}
 	for _, filter := range []string{"name", "status", "group", "archived"} {
-		if value := v.text(filter); value != nil {
+		if value := req.text(filter); value != nil {
 			query.Set(filter, *value)
 		}
 	}

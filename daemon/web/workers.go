@@ -16,10 +16,10 @@ type pluginRow struct {
 	Executor wire.Executor
 }
 
-func (v *visit) workers() (*page, error) {
-	active, activeErr := v.api.ListWorkers(v.ctx, client.ListWorkersParams{IsActive: new(true), Offset: new(v.number("offset")), Limit: new(int64(pageSize))})
-	inactive, inactiveErr := v.lastInactive()
-	plugins, pluginErr := v.plugins()
+func (req *pageRequest) workers() (*page, error) {
+	active, activeErr := req.api.ListWorkers(req.ctx, client.ListWorkersParams{IsActive: new(true), Offset: new(req.number("offset")), Limit: new(int64(pageSize))})
+	inactive, inactiveErr := req.lastInactive()
+	plugins, pluginErr := req.plugins()
 	isHidden := client.StatusCode(pluginErr) == http.StatusForbidden
 	if isHidden {
 		pluginErr = nil
@@ -33,15 +33,15 @@ func (v *visit) workers() (*page, error) {
 		Pager         pager
 		Plugins       []pluginRow
 		PluginsHidden bool
-	}{append(active.Items, inactive...), pagerOf(v, active), plugins, isHidden}}, nil
+	}{append(active.Items, inactive...), pagerOf(req, active), plugins, isHidden}}, nil
 }
 
-func (v *visit) lastInactive() ([]wire.Worker, error) {
+func (req *pageRequest) lastInactive() ([]wire.Worker, error) {
 	params := client.ListWorkersParams{IsActive: new(false), Limit: new(int64(shownInactive))}
-	list, err := v.api.ListWorkers(v.ctx, params)
+	list, err := req.api.ListWorkers(req.ctx, params)
 	if err == nil && list.HasMore {
 		params.Offset = new(int64(list.TotalCount - shownInactive))
-		list, err = v.api.ListWorkers(v.ctx, params)
+		list, err = req.api.ListWorkers(req.ctx, params)
 	}
 	if err != nil {
 		return nil, err
@@ -50,9 +50,9 @@ func (v *visit) lastInactive() ([]wire.Worker, error) {
 	return list.Items, nil
 }
 
-func (v *visit) plugins() ([]pluginRow, error) {
-	plugins, pluginErr := v.api.ListPlugins(v.ctx)
-	executors, executorErr := v.api.ListExecutors(v.ctx)
+func (req *pageRequest) plugins() ([]pluginRow, error) {
+	plugins, pluginErr := req.api.ListPlugins(req.ctx)
+	executors, executorErr := req.api.ListExecutors(req.ctx)
 	if err := cmp.Or(pluginErr, executorErr); err != nil {
 		return nil, err
 	}

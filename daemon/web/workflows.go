@@ -21,17 +21,17 @@ type workflowRow struct {
 	Status *wire.WorkflowStatus
 }
 
-func (v *visit) workflows() (*page, error) {
-	archived := v.Form.Has("archived")
-	list, err := v.api.ListWorkflows(v.ctx, client.ListWorkflowsParams{
-		Offset: new(v.number("offset")), Limit: new(int64(pageSize)), ReverseSort: new(true), IsArchived: &archived,
+func (req *pageRequest) workflows() (*page, error) {
+	archived := req.Form.Has("archived")
+	list, err := req.api.ListWorkflows(req.ctx, client.ListWorkflowsParams{
+		Offset: new(req.number("offset")), Limit: new(int64(pageSize)), ReverseSort: new(true), IsArchived: &archived,
 	})
 	if err != nil {
 		return nil, err
 	}
 	var rows []workflowRow
 	for _, w := range list.Items {
-		status, err := v.api.GetWorkflowStatus(v.ctx, w.ID)
+		status, err := req.api.GetWorkflowStatus(req.ctx, w.ID)
 		if client.StatusCode(err) == http.StatusNotFound { // it has just been deleted
 			continue
 		}
@@ -44,7 +44,7 @@ func (v *visit) workflows() (*page, error) {
 		Rows       []workflowRow
 		Pager      pager
 		IsArchived bool
-	}{rows, pagerOf(v, list), archived}}, nil
+	}{rows, pagerOf(req, list), archived}}, nil
 }
 
 // heading is the top of each of a workflow's pages.
@@ -65,22 +65,22 @@ func (h heading) page(template string, data any) *page {
 	return &page{Template: template, Title: h.WorkflowName + " · " + template, Section: "workflows", IsLive: true, Data: data}
 }
 
-func (v *visit) heading(tab string) (heading, error) {
-	status, err := v.api.GetWorkflowStatus(v.ctx, v.id)
+func (req *pageRequest) heading(tab string) (heading, error) {
+	status, err := req.api.GetWorkflowStatus(req.ctx, req.id)
 	h := heading{WorkflowStatus: status, Tab: tab}
-	if v.Form.Has("retried") {
-		h.Outcome = count(int(v.number("retried")), "job") + " will run again."
+	if req.Form.Has("retried") {
+		h.Outcome = count(int(req.number("retried")), "job") + " will run again."
 	}
-	if v.Form.Has("failed") {
-		h.Outcome = count(int(v.number("failed")), "job") + " marked as failed."
+	if req.Form.Has("failed") {
+		h.Outcome = count(int(req.number("failed")), "job") + " marked as failed."
 	}
 	return h, err
 }
 
 // version sums up what a costly page is made from, and gives errUnchanged if the browser has that page.
-func (v *visit) version(h heading) (string, error) {
-	last, err := v.api.ListEvents(v.ctx, client.ListEventsParams{
-		WorkflowID: v.id, Category: new(wire.CategoryServer), Limit: new(int64(1)), ReverseSort: new(true),
+func (req *pageRequest) version(h heading) (string, error) {
+	last, err := req.api.ListEvents(req.ctx, client.ListEventsParams{
+		WorkflowID: req.id, Category: new(wire.CategoryServer), Limit: new(int64(1)), ReverseSort: new(true),
 	})
 	if err != nil {
 		return "", err
@@ -91,18 +91,18 @@ func (v *visit) version(h heading) (string, error) {
 	}
 	state, err := json.Marshal([]any{status, last.Items})
 	version := fmt.Sprintf("%.8x", sha256.Sum256(state))
-	if version == v.Header.Get("Belay-Version") {
+	if version == req.Header.Get("Belay-Version") {
 		return "", errUnchanged
 	}
 	return version, err
 }
 
-func (v *visit) overview() (*page, error) {
-	h, err := v.heading("overview")
+func (req *pageRequest) overview() (*page, error) {
+	h, err := req.heading("overview")
 	if err != nil {
 		return nil, err
 	}
-	version, err := v.version(h)
+	version, err := req.version(h)
 	if err != nil {
 		return nil, err
 	}
@@ -111,10 +111,10 @@ func (v *visit) overview() (*page, error) {
 		outline                          *wire.Outline
 		outlineErr, spanErr, allocateErr error
 	)
-	reads.Go(func() { outline, outlineErr = v.api.GetWorkflowOutline(v.ctx, v.id) })
-	spans, spanErr := v.api.GetWorkflowTimeline(v.ctx, v.id, client.GetWorkflowTimelineParams{})
+	reads.Go(func() { outline, outlineErr = req.api.GetWorkflowOutline(req.ctx, req.id) })
+	spans, spanErr := req.api.GetWorkflowTimeline(req.ctx, req.id, client.GetWorkflowTimelineParams{})
 	allocations, allocateErr := client.All(func(offset int64) (*wire.Page[wire.Allocation], error) {
-		return v.api.ListAllocations(v.ctx, client.ListAllocationsParams{WorkflowID: v.id, Offset: &offset})
+		return req.api.ListAllocations(req.ctx, client.ListAllocationsParams{WorkflowID: req.id, Offset: &offset})
 	})
 	if reads.Wait(); cmp.Or(outlineErr, spanErr, allocateErr) != nil {
 		return nil, cmp.Or(outlineErr, spanErr, allocateErr)
@@ -128,20 +128,20 @@ func (v *visit) overview() (*page, error) {
 		Timeline         timeline
 		Allocations      []wire.Allocation
 		TotalAllocations int
-	}{h, drawGraph(v.id, outline), drawTimeline(spans, v.now.UnixMilli()), allocations[:min(len(allocations), shownAllocations)], len(allocations)})
+	}{h, drawGraph(req.id, outline), drawTimeline(spans, req.now.UnixMilli()), allocations[:min(len(allocations), shownAllocations)], len(allocations)})
 	p.Version = version
 	return p, nil
 }
 
-func (v *visit) serverEvents(workflowID int64, jobID *int64, offset int64) (*wire.Page[wire.Event], error) {
-	return v.api.ListEvents(v.ctx, client.ListEventsParams{
+func (req *pageRequest) serverEvents(workflowID int64, jobID *int64, offset int64) (*wire.Page[wire.Event], error) {
+	return req.api.ListEvents(req.ctx, client.ListEventsParams{
 		WorkflowID: workflowID, JobID: jobID, Category: new(wire.CategoryServer), Offset: &offset, Limit: new(int64(pageSize)), ReverseSort: new(true),
 	})
 }
 
-func (v *visit) events() (*page, error) {
-	h, statusErr := v.heading("events")
-	list, listErr := v.serverEvents(v.id, nil, v.number("offset"))
+func (req *pageRequest) events() (*page, error) {
+	h, statusErr := req.heading("events")
+	list, listErr := req.serverEvents(req.id, nil, req.number("offset"))
 	if err := cmp.Or(statusErr, listErr); err != nil {
 		return nil, err
 	}
@@ -149,5 +149,5 @@ func (v *visit) events() (*page, error) {
 		Heading heading
 		Events  []wire.Event
 		Pager   pager
-	}{h, list.Items, pagerOf(v, list)}), nil
+	}{h, list.Items, pagerOf(req, list)}), nil
 }

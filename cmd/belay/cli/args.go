@@ -28,7 +28,7 @@ func (a *App) Calling(cmd *cobra.Command, run func(ctx context.Context, args []s
 	return cmd
 }
 
-// OnWorkflow is calling for a command whose first argument is a workflow's id. run gets the other arguments.
+// OnWorkflow is Calling for a command whose first argument is a workflow's id. run gets the other arguments.
 func (a *App) OnWorkflow(cmd *cobra.Command, run func(ctx context.Context, id int64, rest []string) error) *cobra.Command {
 	if cmd.ValidArgsFunction = a.CompleteWorkflow; cmd.Args == nil {
 		cmd.Args = cobra.ExactArgs(1)

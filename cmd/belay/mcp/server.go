@@ -1,4 +1,5 @@
 // Package mcp offers belay to AI agents over the Model Context Protocol. Each tool is a few calls of the API.
+// Start with Serve in server.go.
 package mcp
 
 import (

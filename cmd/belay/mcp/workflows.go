@@ -30,7 +30,7 @@ type summary struct {
 	*wire.WorkflowStatus
 	Description string             `json:"description,omitempty"`
 	Sweeps      []wire.OutlineNode `json:"sweeps"`
-	Troubles    string             `json:"troubles"`
+	Problems    string             `json:"troubles"`
 }
 
 type accounting struct {
@@ -57,7 +57,7 @@ func (s *server) addWorkflowTools() {
 		func(ctx context.Context, in ofWorkflow) (*wire.WorkflowStatus, error) {
 			return s.API.GetWorkflowStatus(ctx, in.WorkflowID)
 		})
-	add(s, tool{name: "get_workflow_summary", quotes: true, description: "Sum up a workflow: its status, the progress of each sweep, and its troubles."}, s.summarize)
+	add(s, tool{name: "get_workflow_summary", quotes: true, description: "Sum up a workflow: its status, the progress of each sweep, and its problems."}, s.summarize)
 	add(s, tool{name: "why", quotes: true, description: "Explain why a workflow's jobs wait, were retried or failed, or one job attempt by attempt."}, s.why)
 	add(s, tool{name: "get_slurm_sacct", description: "List a workflow's allocations with the scheduler's states and reasons, and the stored accounting of its job steps."},
 		func(ctx context.Context, in listOf) (accounting, error) {

@@ -4,7 +4,7 @@
 
 const main = document.getElementById("main");
 const toggle = document.getElementById("live");
-const trouble = document.getElementById("trouble");
+const problem = document.getElementById("problem");
 const clock = new Intl.DateTimeFormat(undefined, { month: "short", day: "numeric", hour: "2-digit", minute: "2-digit", second: "2-digit", hourCycle: "h23" });
 let paused = false;
 
@@ -84,7 +84,7 @@ async function keepLive() {
     took = 0;
     if (paused || document.hidden) continue;
     const began = performance.now();
-    trouble.textContent = await refresh().catch(() => "Not up to date: the daemon does not answer");
+    problem.textContent = await refresh().catch(() => "Not up to date: the daemon does not answer");
     took = performance.now() - began;
   }
 }

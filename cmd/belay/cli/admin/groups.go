@@ -40,7 +40,7 @@ func findGroup(ctx context.Context, a *cli.App, nameOrID string) (wire.AccessGro
 	return groups[i], nil
 }
 
-// onGroup is calling for a command whose first argument is a group. run gets the other arguments.
+// onGroup is Calling for a command whose first argument is a group. run gets the other arguments.
 func onGroup(a *cli.App, cmd *cobra.Command, run func(ctx context.Context, g wire.AccessGroup, rest []string) error) *cobra.Command {
 	return a.Calling(cmd, func(ctx context.Context, args []string) error {
 		g, err := findGroup(ctx, a, args[0])

@@ -16,7 +16,7 @@ func sharingFlags(cmd *cobra.Command) func(*config.Config) error {
 	htpasswd := flags.String("htpasswd-file", "", "let in the users of this file, over HTTPS (auth.htpasswd_file)")
 	noAuth := flags.Bool("no-auth", false, "let in everyone, as the user that they name; unsafe (auth.no_auth)")
 	enforce := flags.Bool("enforce-access-control", false, "keep workflows to their users and groups; the default with a password file")
-	listen := flags.String("listen", "", "HOST:PORT of the HTTPS door (network.listen)")
+	listen := flags.String("listen", "", "HOST:PORT of the HTTPS listener (network.listen)")
 	cert := flags.String("tls-cert", "", "the site's certificate chain, in PEM (auth.tls_cert_file)")
 	key := flags.String("tls-key", "", "its private key (auth.tls_key_file)")
 	return func(c *config.Config) (err error) {

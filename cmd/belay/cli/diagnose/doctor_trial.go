@@ -41,7 +41,7 @@ func (e *examination) tryExecutor(ctx context.Context) doctor.Finding {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Minute)
 	defer cancel()
 	if err != nil {
-		err = errors.Join(err, e.troublesOf(ctx, id))
+		err = errors.Join(err, e.lastProblem(ctx, id))
 	}
 	_, deleteErr := e.API.DeleteWorkflow(ctx, id) // which cancels its allocation
 	if err = errors.Join(err, deleteErr); err != nil {
@@ -105,16 +105,16 @@ func (e *examination) awaitTrial(ctx context.Context, id int64) error {
 	}
 }
 
-// troublesOf gives the last thing that went wrong in a workflow, or nil.
-func (e *examination) troublesOf(ctx context.Context, id int64) (trouble error) {
+// lastProblem gives the last thing that went wrong in a workflow, or nil.
+func (e *examination) lastProblem(ctx context.Context, id int64) (problem error) {
 	page, err := e.API.ListEvents(ctx, client.ListEventsParams{WorkflowID: id, Category: new(wire.CategoryServer)})
 	if err != nil {
 		return err
 	}
 	for _, event := range page.Items {
 		if event.Severity != wire.SeverityInfo {
-			trouble = errors.New(event.Message)
+			problem = errors.New(event.Message)
 		}
 	}
-	return trouble
+	return problem
 }

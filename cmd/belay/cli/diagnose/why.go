@@ -15,7 +15,7 @@ import (
 func Why(a *cli.App) *cobra.Command {
 	return a.OnWorkflow(&cobra.Command{
 		Use: "why ID [JOB]", Short: "Explain why jobs wait, were retried or failed", Args: cobra.RangeArgs(1, 2),
-		Long:    "Explain a job attempt by attempt, or without JOB a workflow's troubles by cause.\nJOB is a name or an id.",
+		Long:    "Explain a job attempt by attempt, or without JOB a workflow's problems by cause.\nJOB is a name or an id.",
 		Example: "  belay why 1\n  belay why 1 train",
 	}, func(ctx context.Context, id int64, rest []string) error {
 		var params client.WhyParams

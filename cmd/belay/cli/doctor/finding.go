@@ -1,4 +1,4 @@
-// Package doctor examines the machine that belay runs on.
+// Package doctor examines the machine that belay runs on. Start with finding.go, which says what a check gives.
 package doctor
 
 import "fmt"

@@ -1,4 +1,4 @@
-// Package manual writes the reference pages and the other files that are made from the code.
+// Package manual writes the reference pages and the other files that are made from the code. Start with reference.go.
 package manual
 
 import (

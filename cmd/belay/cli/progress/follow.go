@@ -172,11 +172,11 @@ func (f *Follower) showEvents(ctx context.Context) error {
 		return err
 	}
 	f.lastEvent = page.Items[len(page.Items)-1].ID
-	troubles := slices.DeleteFunc(page.Items, func(e wire.Event) bool { return e.Severity == wire.SeverityInfo })
-	for _, event := range troubles[:min(len(troubles), eventsPerRefresh)] {
+	problems := slices.DeleteFunc(page.Items, func(e wire.Event) bool { return e.Severity == wire.SeverityInfo })
+	for _, event := range problems[:min(len(problems), eventsPerRefresh)] {
 		f.say("%s", event.Message)
 	}
-	if more := len(troubles) - eventsPerRefresh; more > 0 {
+	if more := len(problems) - eventsPerRefresh; more > 0 {
 		f.say("… and %d more; see `belay logs %d _server`", more, f.id)
 	}
 	return nil

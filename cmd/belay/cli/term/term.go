@@ -1,4 +1,4 @@
-// Package term writes for people at a terminal, and keeps users' text from controlling it.
+// Package term writes for people at a terminal, and keeps users' text from controlling it. All of it is in term.go.
 package term
 
 import (

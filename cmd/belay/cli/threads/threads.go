@@ -1,4 +1,5 @@
 // Package threads keeps belay small on a login node with many cores, where threads count against a user's process limit.
+// All of it is in threads.go.
 //
 // It imports next to nothing, so that it is initialized before the packages whose allocations could start
 // a garbage collector's thread for each core. It sets no variable, so jobs are not capped.
@@ -6,7 +7,7 @@ package threads
 
 import "runtime"
 
-// most is enough for the daemon's one writer, its readers and its doors.
+// most is enough for the daemon's one writer, its readers and its listeners.
 const most = 4
 
 // Spare gives a worker all of them on a smaller machine too. The runtime then leaves alone a thread

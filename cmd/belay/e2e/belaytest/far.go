@@ -16,7 +16,7 @@ var buildFar = sync.OnceValues(func() ([]byte, error) {
 func farPath() string { return filepath.Join(filepath.Dir(binary), "belay-executor-far") }
 
 // UseFar makes far the site's default executor, with the options, which are YAML. Its
-// workers run on this machine, but come in through the network's door or the containers'.
+// workers run on this machine, but come in through the network's listener or the containers'.
 func (s *Site) UseFar(options string) {
 	s.T.Helper()
 	if out, err := buildFar(); err != nil {

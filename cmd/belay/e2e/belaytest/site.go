@@ -1,4 +1,5 @@
-// Package belaytest runs the real belay binary in tests, each in a state folder of its own.
+// Package belaytest runs the real belay binary in tests, each in a state folder of its own. Start with site.go;
+// script.go has the verbs of the test scripts.
 package belaytest
 
 import (

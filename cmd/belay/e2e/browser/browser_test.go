@@ -1,6 +1,7 @@
 //go:build browser
 
 // Package browser tests the dashboard in Chromium.
+// Start with dashboard_test.go.
 package browser
 
 import (
@@ -48,8 +49,8 @@ func (b *tab) do(steps ...chromedp.Action[chromedp.Void]) {
 	}
 }
 
-// visit also checks that the page used nothing from elsewhere, and that all of it can be used without seeing it.
-func (b *tab) visit(path string) {
+// load also checks that the page used nothing from elsewhere, and that all of it can be used without seeing it.
+func (b *tab) load(path string) {
 	b.Helper()
 	b.do(chromedp.Navigate(b.base + path))
 	b.await(`performance.getEntriesByType("resource").every((r) => r.name.startsWith(location.origin))`)

@@ -28,7 +28,7 @@ jobs:
   - {name: "member_{i}", command: "true", parameters: {i: "1:120"}, depends_on: [long]}
 `)
 	b := openTab(t, s)
-	b.visit("")
+	b.load("")
 	b.shows("main", "No workflows")
 	s.Run("submit", "flow.yaml", "--recover")
 	b.shows("#workflow-1", "ensemble", "1 running")
@@ -56,12 +56,12 @@ jobs:
 	b.await(`logtext.scrollTop > 0 && logtext.scrollHeight - logtext.scrollTop - logtext.clientHeight < 2`)
 	b.look("job")
 
-	b.visit("workers")
+	b.load("workers")
 	b.shows("#workers", "active", "ended")
 	b.shows("#plugins", "local ✓ ok")
 	b.look("workers")
 
-	b.visit("workflows/1/jobs")
+	b.load("workflows/1/jobs")
 	b.shows(".pager", "1–50 of 121")
 	// chromedp types a key's character even if the page has taken the key, so the slash is rubbed out.
 	b.do(chromedp.KeyEvent("/\bmember_" + enter))
@@ -76,7 +76,7 @@ jobs:
 	b.press("button.danger", enter)
 	b.shows(".counts", "121 canceled")
 	s.Run("daemon", "stop")
-	b.shows("#trouble", "the daemon does not answer")
+	b.shows("#problem", "the daemon does not answer")
 }
 
 func TestTriageFromTheKeyboard(t *testing.T) {
@@ -98,7 +98,7 @@ jobs:
 	}
 	b := openTab(t, s)
 	for _, path := range []string{"", "workflows/1", "workflows/1/jobs", "workflows/1/events", "workflows/1/recover", "jobs/6", "workflows/1/triage"} {
-		b.visit(path)
+		b.load(path)
 		b.shows("main", markup)
 		b.await(`!document.querySelector("main img")`)
 	}

@@ -1,6 +1,7 @@
 //go:build clients
 
 // Package clients tests the binary with other people's clients, and with generated ones. Run it with `make test-clients`.
+// Start with clients_test.go.
 package clients
 
 import (

@@ -1,6 +1,7 @@
 //go:build cluster
 
 // Package cluster tests the binary against real schedulers. Run it with `make test-cluster`.
+// Start with main_test.go.
 package cluster
 
 import (

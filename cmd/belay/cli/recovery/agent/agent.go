@@ -1,4 +1,5 @@
 // Package agent starts an AI agent's own CLI to triage one workflow, with belay's MCP server as its only tools.
+// Start with Run in agent.go.
 package agent
 
 import (

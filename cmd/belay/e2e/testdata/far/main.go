@@ -1,4 +1,4 @@
-// Command far is the local executor with another reach, so that tests can use the workers' doors with no scheduler.
+// Command far is the local executor with another reach, so that tests can use the workers' listeners with no scheduler.
 package main
 
 import (
