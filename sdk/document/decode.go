@@ -199,9 +199,12 @@ func (d *Decoder) decodeScalar(n *Node, v reflect.Value, label string, rule Rule
 }
 
 func (d *Decoder) decodeNumber(n *Node, v reflect.Value, label string, rule Rule) {
-	text, ok := n.number()
-	if !ok {
-		text = strings.TrimSpace(n.Text)
+	text := strings.TrimSpace(n.Text)
+	// In quotes or not, 0x10 and 1_000 are numbers where one is wanted.
+	if _, err := strconv.ParseInt(text, 0, 64); err == nil || n.Kind == Number {
+		if number, ok := (&Node{Kind: Number, Text: text}).number(); ok {
+			text = number
+		}
 	}
 	f, err := strconv.ParseFloat(text, 64)
 	highest := rule.Max

@@ -40,7 +40,9 @@ const (
 // Node is a value of a document.
 type Node struct {
 	Kind Kind
-	Line int32
+	// Unquoted marks a scalar of YAML that was written without quotes.
+	Unquoted bool
+	Line     int32
 	// Text is a scalar as it was written, without quotes.
 	Text string
 	// Items are a list's entries or a map's values. Keys are the map's keys, in the same order.
@@ -140,11 +142,15 @@ func (n *Node) number() (string, bool) {
 	if json.Valid([]byte(n.Text)) {
 		return n.Text, true
 	}
-	if len(n.Text) > 1 && n.Text[0] == '0' && n.Text[1] >= '0' && n.Text[1] <= '9' {
+	if digits := strings.TrimLeft(n.Text, "+-"); len(digits) > 1 && digits[0] == '0' && digits[1] >= '0' && digits[1] <= '9' {
 		return "", false
 	}
 	if i, err := strconv.ParseInt(n.Text, 0, 64); err == nil {
 		return strconv.FormatInt(i, 10), true
+	}
+	// An integer too large for 64 bits keeps its digits.
+	if digits := strings.ReplaceAll(strings.TrimPrefix(n.Text, "+"), "_", ""); strings.Trim(digits, "-0123456789") == "" && json.Valid([]byte(digits)) {
+		return digits, true
 	}
 	f, err := strconv.ParseFloat(strings.ReplaceAll(n.Text, "_", ""), 64)
 	return strconv.FormatFloat(f, 'g', -1, 64), err == nil && !math.IsInf(f, 0) && !math.IsNaN(f)

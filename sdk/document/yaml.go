@@ -4,11 +4,17 @@ import (
 	"bytes"
 	"errors"
 	"io"
-	"strconv"
+	"regexp"
 	"strings"
+	"sync"
 
 	"go.yaml.in/yaml/v3"
 )
+
+// yamlNumber is what YAML 1.2 calls a number. The library adds forms of 1.1, which would make one of 2024_01.
+var yamlNumber = sync.OnceValue(func() *regexp.Regexp {
+	return regexp.MustCompile(`^([-+]?(\.\d+|\d+(\.\d*)?)([eE][-+]?\d+)?|0o[0-7]+|0x[[:xdigit:]]+|[-+]?\.(?i:inf|nan))$`)
+})
 
 // ParseYAML reads one YAML document, and resolves its aliases and merge keys.
 func ParseYAML(text string) (*Node, error) {
@@ -21,7 +27,7 @@ func ParseYAML(text string) (*Node, error) {
 			tree := yamlTree{budget: MaxAliased + 10*countWritten(root), textBudget: 4 * MaxFileSize}
 			return tree.convert(root, 0)
 		case err != nil:
-			return nil, explainYAML(err, text)
+			return nil, explainYAML(err, stopOf(decoder), text)
 		case next.Content[0].ShortTag() == "!!null":
 		case root.ShortTag() != "!!null":
 			return nil, Errorf(next.Line, "a second document starts here; remove the --- or move it to a file of its own")
@@ -49,7 +55,7 @@ func (t *yamlTree) convert(from *yaml.Node, depth int) (*Node, error) {
 	if depth > MaxNesting {
 		return nil, errNesting(from.Line)
 	}
-	n := &Node{Line: int32(from.Line)}
+	n := &Node{Line: int32(from.Line), Unquoted: from.Kind == yaml.ScalarNode && from.Style == 0}
 	switch from.Kind {
 	case yaml.AliasNode:
 		return t.convert(from.Alias, depth)
@@ -72,7 +78,9 @@ func (t *yamlTree) convert(from *yaml.Node, depth int) (*Node, error) {
 	case "!!bool":
 		n.Kind = Bool
 	case "!!int", "!!float":
-		n.Kind = Number
+		if n.Kind = Number; n.Unquoted && !yamlNumber().MatchString(n.Text) {
+			n.Kind = String
+		}
 	case "!!str", "!!timestamp", "!!merge":
 		n.Kind = String
 	default:
@@ -125,48 +133,6 @@ func (t *yamlTree) fillMap(n *Node, from *yaml.Node, depth int) error {
 		}
 	}
 	return nil
-}
-
-// explainYAML gives a syntax error its line and its usual cause.
-func explainYAML(err error, text string) error {
-	message, line := strings.TrimPrefix(err.Error(), "yaml: "), 1
-	if rest, found := strings.CutPrefix(message, "line "); found {
-		number, after, _ := strings.Cut(rest, ": ")
-		line, _ = strconv.Atoi(number)
-		message = after
-	}
-	if anchor, found := strings.CutPrefix(message, "unknown anchor '"); found {
-		anchor, _, _ = strings.Cut(anchor, "'")
-		before, _, _ := strings.Cut(text, "*"+anchor)
-		line = strings.Count(before, "\n") + 1
-	}
-	if strings.Contains(message, "exceeded max depth") {
-		return errNesting(line)
-	}
-	for _, pasted := range [][2]string{
-		{"\n\u00a0", "the line is indented with no-break spaces; use plain spaces"},
-		{":\u00a0", "a no-break space follows the colon; use a plain space"},
-		{"\n```", "this is a Markdown code fence; remove it"},
-	} {
-		if before, _, found := strings.Cut("\n"+text, pasted[0]); found {
-			return Errorf(strings.Count(before+pasted[0], "\n"), "%s", pasted[1])
-		}
-	}
-	fix := "check the indentation from here on, and put a value that starts with { [ or a quote wholly in quotes"
-	for _, hint := range [][2]string{
-		{"mapping values are not allowed", `put a value that holds ": " in quotes, or check the indentation`},
-		{"tab character", "indent with spaces"},
-		{"cannot start any token", "indent with spaces, not tabs, and put a value that starts with @ ` or % in quotes"},
-		{"unknown escape", "use single quotes, inside which a backslash is plain"},
-		{"end of stream", "close the quote or bracket that opens here"},
-		{"unknown anchor", "define it with & first, or put a value that starts with * in quotes"},
-		{"control characters", "remove them"},
-	} {
-		if strings.Contains(message, hint[0]) {
-			fix = hint[1]
-		}
-	}
-	return Errorf(line, "%s; %s", message, fix)
 }
 
 // JSONToYAML writes a JSON value as a YAML document, with maps in their order.
