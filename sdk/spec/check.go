@@ -1,6 +1,7 @@
 package spec
 
 import (
+	"cmp"
 	"maps"
 	"regexp"
 	"slices"
@@ -62,6 +63,9 @@ func (x *expansion) checkEnv(env map[string]string, at *document.Node) {
 	for _, name := range slices.Sorted(maps.Keys(env)) {
 		if !isIdentifier(name) {
 			x.fail(at.At(name), "%q cannot name an environment variable; use letters, digits and _, and start with no digit", name)
+		}
+		if n := at.Get(name); n != nil && n.Kind == document.Null && n.Text != "" {
+			x.warn(n, `%s is empty, since %s means no value; write "%[2]s" for that text, or "" for none`, name, n.Text)
 		}
 	}
 }
@@ -170,14 +174,12 @@ func (x *expansion) checkJob(s *jobSweep) {
 	if slices.Contains(s.Tags, "") || slices.Contains(s.Labels, "") {
 		x.fail(s.node, "job %q has an empty tag; remove it", s.Name)
 	}
-	if s.size == 0 {
-		return
-	}
-	for _, name := range placeholderNames(s.Name) {
-		if !slices.Contains(s.names, name) {
-			x.warn(s.node.At("name"), "{%s} stays as it is, since the job has no such parameter; %s", name,
-				document.Suggest(name, slices.Values(s.names), "add it to its parameters or use_parameters"))
-		}
+	switch at := s.node.At("runner"); {
+	case s.Runner == "docker" && s.Image == "":
+		x.warn(at, "runner: docker is only a tag here, so the job runs on the bare host of a worker that has it; give the job an image, or write tags: [docker] if that is meant")
+	case s.Runner == "pod" && (s.Image == "" || cmp.Or(s.Executor, x.Workflow.Executor) == ""):
+		x.warn(at, "runner: pod is only the tag kubernetes, since belay has no Kubernetes executor and starts no pod; for a container give an image and no runner, "+
+			"or write tags: [kubernetes] to run on the host of a worker that has the tag")
 	}
 }
 

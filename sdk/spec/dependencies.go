@@ -20,6 +20,8 @@ type dependencies struct {
 	groupIDs map[groupKey]int32
 	// waits are edges whose Blocker is a group.
 	waits []Edge
+	// grouped counts the members of all groups.
+	grouped int
 }
 
 // groupKey names the jobs that match a pattern, or the producers of some files and user data.
@@ -39,6 +41,7 @@ func (x *expansion) waitFor(node int32, key groupKey, blockers []int32) {
 			x.groupIDs = map[groupKey]int32{}
 		}
 		x.groups, x.groupIDs[key] = append(x.groups, blockers), id
+		x.grouped += len(blockers)
 	}
 	x.waits = append(x.waits, Edge{id, node})
 }

@@ -13,10 +13,13 @@ type expansion struct {
 	*family
 	jobs, files, userData *names
 
-	axes           map[string]*axis
+	axes           map[axisKey]*axis
 	tables         map[string]*instances
 	parameterNames map[string]bool
-	textSize       int
+	braced         map[string]bool
+	// entries wait to be reviewed until the names of all parameters are known.
+	entries  []entry
+	textSize float64
 	// isPartial says that entries were left out for their faults, so a missing name is no news.
 	isPartial, isTooLarge bool
 	// blamed are the places in a sweep that have had their problem.
@@ -28,7 +31,7 @@ type expansion struct {
 func newExpansion(f *family, w *Workflow) *expansion {
 	return &expansion{
 		Graph: &Graph{Workflow: w}, family: f,
-		axes: map[string]*axis{}, tables: map[string]*instances{}, parameterNames: map[string]bool{}, blamed: map[*document.Node]bool{},
+		axes: map[axisKey]*axis{}, tables: map[string]*instances{}, parameterNames: map[string]bool{}, blamed: map[*document.Node]bool{},
 	}
 }
 
@@ -53,15 +56,24 @@ func (x *expansion) run() *Graph {
 	w := x.Workflow
 	x.checkSettings()
 	x.checkShared()
-	filePlans, files := x.plan("files", len(w.Files), func(i int) *Sweep { return &w.Files[i].Sweep })
-	dataPlans, data := x.plan("user data", len(w.UserData), func(i int) *Sweep { return &w.UserData[i].Sweep })
-	jobPlans, jobs := x.plan("jobs", len(w.Jobs), func(i int) *Sweep { return &w.Jobs[i].Sweep })
+	filePlans, files := x.plan("files", len(w.Files), func(i int) entry { return w.Files[i].entry() })
+	dataPlans, data := x.plan("user data", len(w.UserData), func(i int) entry { return w.UserData[i].entry() })
+	jobPlans, jobs := x.plan("jobs", len(w.Jobs), func(i int) entry { return w.Jobs[i].entry() })
 	x.checkVariables()
+	for _, e := range x.entries {
+		x.reviewEntry(e)
+	}
+	x.entries = nil
+	x.reviewScripts()
+	x.fillEnv()
 	if x.countReferences(jobPlans); x.isTooLarge {
 		return nil
 	}
 	x.expandFiles(filePlans, files)
 	x.expandUserData(dataPlans, data)
+	if x.measureTokens(jobPlans); x.isTooLarge {
+		return nil
+	}
 	x.resolve(x.expandJobs(jobPlans, jobs))
 	if x.isTooLarge {
 		return nil
@@ -133,12 +145,18 @@ func (x *expansion) expandUserData(plans []*instances, total int) {
 
 // compileData returns a function that fills the strings of a JSON value.
 func compileData(data json.RawMessage, names []string) func([]value) json.RawMessage {
-	tree, err := document.ParseJSON(string(data))
-	if err != nil {
+	tree, templates := dataTree(data), map[*document.Node]template{}
+	eachString(tree, nil, func(n *document.Node) {
+		if t := compile(n.Text, names); t.varies() {
+			templates[n] = t
+		}
+	})
+	if len(templates) == 0 {
+		if tree.Kind != document.Null {
+			data = tree.JSON()
+		}
 		return func([]value) json.RawMessage { return data }
 	}
-	templates := map[*document.Node]template{}
-	eachString(tree, nil, func(n *document.Node) { templates[n] = compile(n.Text, names) })
 	return func(values []value) json.RawMessage {
 		for n, t := range templates {
 			n.Text = t.fill(values)

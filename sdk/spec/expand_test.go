@@ -38,12 +38,12 @@ func TestParameterValues(t *testing.T) {
 		{`p: "0.0001:0.01:10"`, "{p}", "0.0001"},
 		{`p: "[007, 1e-3, '007', a b]"`, "{p}", "7|0.001|007|a b"},
 		{`p: ["a,b", "1", 2.50, true, 007]`, "{p}", "a,b|1|2.5|true|007"},
-		{`p: "[1, 1.5]"`, "{p:.2f} {p:02d} {p:>9}", "1 01 1|1.50 1.5 1.5"},
+		{`p: "[1, 1.5]"`, "{p:.2f} {p:02d} {p:>9}", "1.00 01 1|1.50 1.5 1.5"},
 		{`p: 12345678901234567890123`, "{p}", "12345678901234567890123"},
 		{`p: "https://example.org/a"`, "{p}", "https://example.org/a"},
 		{`p: 3`, "${p} ${p:-0} {q} {{p}} {p}", "${p} ${p:-0} {q} {3} 3"},
 		{`p: [b, a], o: 1:2`, "{p}{o}", "b1|b2|a1|a2"},
-		{`p: "@values.txt"`, "{p}", "x y|2"},
+		{`p: "@values.txt"`, "{p}", "x y|02"},
 	} {
 		text := fmt.Sprintf("name: w\njobs:\n- {name: '%s', command: '%[1]s', parameters: {%s}}", c.command, c.parameters)
 		if got := strings.Join(commands(mustExpand(t, "w.yaml", text, "values.txt", "# no\r\nx y\r\n\r\n02\r\n")), "|"); got != c.want {

@@ -18,7 +18,7 @@ type Graph struct {
 	Links    []Link
 	// ActionJobs holds the nodes that each of the workflow's actions selects.
 	ActionJobs [][]int32
-	// Warnings name what the file says that has no effect.
+	// Warnings name what the file says that has no effect, or not the one that it seems to have.
 	Warnings []string
 }
 

@@ -18,6 +18,9 @@ type jobSweep struct {
 	*instances
 	// nodes holds the node of each instance. Instances with one name share theirs.
 	nodes []int32
+	// firstNode is the first of the nodes that it adds, and makers holds the instance that made each.
+	firstNode int32
+	makers    []int32
 
 	name, line template
 	argv       []template
@@ -27,6 +30,7 @@ type jobSweep struct {
 	variants map[string]*Job
 	// perInstance says that the fields must be filled for each instance.
 	perInstance bool
+	hasRepeat   bool
 }
 
 // textFields lists the fields that take parameters, other than the name, command, env and lists of names.
@@ -85,22 +89,23 @@ func (x *expansion) expandJobs(plans []*instances, total int) []*jobSweep {
 	sweeps := make([]*jobSweep, len(plans))
 	for i, in := range plans {
 		s := compileJob(&x.Workflow.Jobs[i], in)
+		s.firstNode = int32(len(x.Nodes))
 		x.checkJob(s)
 		var checked *Job
 		for n, values := range in.all() {
 			var job *Job
-			if s.nodes[n], job = x.addNode(s, values); job != checked {
+			if s.nodes[n], job = x.addNode(s, n, values); job != checked {
 				checked = job
 				x.checkNames(job, defined)
 			}
 		}
-		sweeps[i], s.variants, s.fields = s, nil, nil
+		sweeps[i], s.variants, s.fields, s.makers = s, nil, nil, nil
 	}
 	return sweeps
 }
 
 // addNode adds an instance of a job, or merges it into the copy that has its name.
-func (x *expansion) addNode(s *jobSweep, values []value) (int32, *Job) {
+func (x *expansion) addNode(s *jobSweep, n int, values []value) (int32, *Job) {
 	node := Node{Name: s.name.fill(values), Job: s.Job}
 	if s.name.varies() {
 		node.Sweep = s.Name
@@ -116,12 +121,18 @@ func (x *expansion) addNode(s *jobSweep, values []value) (int32, *Job) {
 		texts[0] = x.fillTokens(texts[0], position, s.node.At("invocation_script"))
 		node.Job = s.variant(texts)
 	}
+	if last := len(x.Nodes) - 1; last >= 0 && !s.line.varies() && x.Nodes[last].Command.Line == node.Command.Line {
+		node.Command.Line = x.Nodes[last].Command.Line // one copy of what tokens brought in
+	}
 	if isNew {
+		s.makers = append(s.makers, int32(n))
 		if x.Nodes = append(x.Nodes, node); s.Name != "" && (node.Name == "" || strings.ContainsAny(node.Name, "\n\r")) && x.isFirst(s.node) {
 			x.fail(s.node.At("name"), "the job name %q must be one line of text", node.Name)
 		}
 	} else if s.Name != "" {
-		x.checkCopy(x.Nodes[position], node)
+		if x.checkCopy(x.Nodes[position], node); position >= s.firstNode && !x.blamed[s.node] {
+			x.checkMerge(s, node.Name, int(s.makers[position-s.firstNode]), values)
+		}
 	}
 	return position, node.Job
 }
@@ -143,61 +154,37 @@ func (x *expansion) checkCopy(first, second Node) {
 	}
 }
 
+// checkMerge refuses two instances that are one job only because their values are spelled, rounded or joined alike.
+// They may differ in what only their lists of names use, which is how one job waits for many.
+func (x *expansion) checkMerge(s *jobSweep, name string, first int, second []value) {
+	var these, those []string
+	isRepeat := true
+	for i, v := range second {
+		other := s.value(first, i)
+		if other.asWritten() == v.asWritten() {
+			continue
+		}
+		uses := func(t template) bool { return t.uses(i) }
+		if isRepeat = false; uses(s.name) || uses(s.line) || slices.ContainsFunc(s.argv, uses) || slices.ContainsFunc(s.fields, uses) {
+			these, those = append(these, s.names[i]+"="+other.asWritten()), append(those, s.names[i]+"="+v.asWritten())
+		}
+	}
+	switch {
+	case these != nil && x.isFirst(s.node):
+		x.fail(s.node, "%.200s and %.200s both give the job %q; make the name tell them apart, with quotes around the values, more digits or a separator",
+			strings.Join(these, ", "), strings.Join(those, ", "), name)
+	case isRepeat && !s.hasRepeat:
+		s.hasRepeat = true
+		for i, v := range second {
+			these = append(these, s.names[i]+"="+v.text)
+		}
+		x.warn(s.node, "%.200s is given twice, and makes one job; remove the repeat, or add a parameter that tells the two apart", strings.Join(these, ", "))
+	}
+}
+
 func lineOf(n *document.Node) int32 {
 	if n == nil {
 		return 0
 	}
 	return n.Line
-}
-
-// fillTokens replaces ${files.input.NAME} and the like, and links the node to what they name.
-func (x *expansion) fillTokens(text string, node int32, at *document.Node) string {
-	var out []byte
-	done := 0
-	for from := 0; ; {
-		start := strings.Index(text[from:], "${")
-		if start < 0 {
-			break
-		}
-		start += from
-		from = start + len("${")
-		if !strings.HasPrefix(text[from:], "files.") && !strings.HasPrefix(text[from:], "user_data.") {
-			continue
-		}
-		token, _, closed := strings.Cut(text[from:], "}")
-		if !closed {
-			break
-		}
-		if replacement, ok := x.useToken(token, node, at); ok {
-			out, done = append(append(out, text[done:start]...), replacement...), from+len(token)+1
-		}
-		from += len(token)
-	}
-	if done == 0 {
-		return text
-	}
-	return string(append(out, text[done:]...))
-}
-
-func (x *expansion) useToken(token string, node int32, at *document.Node) (replacement string, ok bool) {
-	kind, rest, _ := strings.Cut(token, ".")
-	direction, name, _ := strings.Cut(rest, ".")
-	if direction != "input" && direction != "output" {
-		if x.isFirst(at) {
-			x.fail(at, "${%s} has no direction; write ${%s.input.NAME} or ${%[2]s.output.NAME}", token, kind)
-		}
-		return "", false
-	}
-	link := Link{Node: node, UserData: kind == "user_data", Output: direction == "output"}
-	if link.Target, ok = x.lookUp(x.targets(link), name, at); !ok {
-		return "", false
-	}
-	if x.addLink(link); !link.UserData {
-		return x.Files[link.Target].Path, true
-	}
-	data := x.UserData[link.Target].Data
-	if data == nil && x.isFirst(at) {
-		x.warn(at, "${%s} stays as it is, because %q has no data; a job reads data that others write with `belay user-data get`", token, name)
-	}
-	return string(data), data != nil
 }

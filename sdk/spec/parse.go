@@ -22,7 +22,7 @@ func (b Bundle) parse(problems *document.Problems) *Workflow {
 	}
 	w := &Workflow{bundle: b}
 	d := &document.Decoder{File: b.Main, Rules: rules(), Problems: problems, Unknown: w.unknownKey}
-	w.unfilled = fillVariables(d, tree)
+	w.fillVariables(d, tree)
 	d.Decode(tree, w, "the workflow")
 	w.Variables = nil
 	return w

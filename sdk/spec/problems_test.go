@@ -132,7 +132,7 @@ func TestTables(t *testing.T) {
 		return "name: w\nparameters_file: " + path + "\njobs: [{name: '{n}', command: '{n:02d} {città}', use_parameters_file: true}]"
 	}
 	for text, path := range map[string]string{
-		"n,città\n1,\"a, b\"\n2,0.50\n":                        "t.csv",
+		"n,città\n1,\"a, b\"\n2,0.5\n":                         "t.csv",
 		"\ufeffn ; città\r\n1;a, b\r\n;\r\n\r\n2;0.5":          "t.csv",
 		"sep=;\nn;città\n1;a, b\n2;0.5\n":                      "t.csv",
 		"My runs,,\n,,\nn,città,\n1,\"a, b\",\n2,0.5,\n":       "t.csv",

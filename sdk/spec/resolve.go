@@ -107,7 +107,7 @@ func (x *expansion) resolveOne(s *jobSweep, r reference, t template, at *documen
 		} else {
 			found = nil
 		}
-		rows := len(x.Links) + len(x.Edges)
+		rows := len(x.Links) + len(x.Edges) + x.grouped
 		if n == 0 && r.link != nil && !t.varies() {
 			rows += len(found) * s.size
 		}

@@ -15,7 +15,7 @@ import (
 // instances are the sets of parameter values that one entry is expanded with.
 type instances struct {
 	names []string
-	axes  []axis
+	axes  []*axis
 	zip   bool
 	size  int
 	// table is the file that they are the rows of, if any.
@@ -46,6 +46,17 @@ func (in *instances) all() iter.Seq2[int, []value] {
 	}
 }
 
+// value gives one parameter's value in one instance.
+func (in *instances) value(n, parameter int) value {
+	if in.zip {
+		return in.axes[parameter].at(n)
+	}
+	for _, faster := range in.axes[parameter+1:] {
+		n /= faster.size
+	}
+	return in.axes[parameter].at(n % in.axes[parameter].size)
+}
+
 // data finds a table or a list of values: in the working folder, else beside the workflow file.
 func (x *expansion) data(path string) (key, text string, err error) {
 	b := x.Workflow.bundle
@@ -69,32 +80,52 @@ func (x *expansion) table(path string, at *document.Node) *instances {
 		x.fail(at, "%v", err)
 		return nil
 	}
-	t, err := parseTable(key, text)
+	t, err := parseTable(key, text, x.bracedNames())
 	if err != nil {
 		x.problems.AddError(key, err)
 		return nil
 	}
-	if oddity := t.oddRow(); oddity != "" {
-		x.warnings.Add(key, nil, "%s; it becomes an instance like any other, so remove it if it is no data", oddity)
+	in := t.instances(key)
+	if row, why := t.oddRow(in); why != "" {
+		fix := "remove it if it is no data"
+		if t.marked.count > 0 {
+			fix = "delete it, or put its first cell in single quotes if it is data"
+		}
+		x.warnings.Add(key, &document.Node{Line: t.lines[row]}, "%s; it becomes an instance like any other, so %s", why, fix)
 	}
-	t.table, x.tables[path] = key, t
-	return t
+	x.tables[path] = in
+	return in
+}
+
+// bracedNames holds every name that the file has in braces.
+func (x *expansion) bracedNames() map[string]bool {
+	if x.braced == nil && x.Workflow.node != nil {
+		x.braced = map[string]bool{}
+		eachString(x.Workflow.node, nil, func(n *document.Node) {
+			for p := range placeholders(n.Text) {
+				x.braced[p.name] = true
+			}
+		})
+	}
+	return x.braced
+}
+
+// axisKey is a parameter's text and its place. An @ file is the same in every place.
+type axisKey struct {
+	values string
+	at     *document.Node
 }
 
 // axis reads a parameter once. It is nil if it cannot be read.
 func (x *expansion) axis(p Parameter, at *document.Node) *axis {
-	if a := x.axes[p.Values]; a != nil {
+	key, read := axisKey{p.Values, at}, x.writtenAxis
+	if strings.HasPrefix(strings.TrimSpace(p.Values), "@") {
+		key.at, read = nil, x.fileAxis
+	}
+	if a := x.axes[key]; a != nil {
 		return a
 	}
-	var a axis
-	var err error
-	if path, isFile := strings.CutPrefix(strings.TrimSpace(p.Values), "@"); isFile {
-		var text string
-		_, text, err = x.data(path)
-		a = linesAxis(text)
-	} else {
-		a, err = parseAxis(p.Values)
-	}
+	a, err := read(p, at)
 	if err != nil {
 		x.fail(at, "parameter %s: %v", p.Name, err)
 		return nil
@@ -102,8 +133,37 @@ func (x *expansion) axis(p Parameter, at *document.Node) *axis {
 	if a.size == 0 {
 		x.warn(at, "parameter %s has no values, so what uses it is left out; a falling range needs a negative step", p.Name)
 	}
-	x.axes[p.Values] = &a
-	return &a
+	x.axes[key] = a
+	return a
+}
+
+func (x *expansion) fileAxis(p Parameter, _ *document.Node) (*axis, error) {
+	file, text, err := x.data(strings.TrimSpace(p.Values)[len("@"):])
+	x.checkComments(file, text)
+	return linesAxis(file, text), err
+}
+
+// writtenAxis reads values that are in the workflow file. Its node still has their spelling, which p may have lost.
+func (x *expansion) writtenAxis(p Parameter, at *document.Node) (*axis, error) {
+	a, err := parseAxis(p.Values)
+	if err != nil {
+		return nil, err
+	}
+	var list *document.Node
+	if at != nil && at.Kind == document.List && len(at.Items) == a.size {
+		list = at
+	}
+	if parsed := a.at; list != nil || at != nil && at.Kind == document.Number {
+		a.at = func(i int) value {
+			if n := at.Item(i); n.Kind != document.String {
+				return respelled(n.Text, parsed(i).text)
+			}
+			return parsed(i)
+		}
+	}
+	a.file, a.line = x.Workflow.bundle.Main, func(i int) int32 { return lineOf(at.Item(i)) }
+	x.checkLookalikes(p, list, at)
+	return a, nil
 }
 
 // instances reads an entry's parameters without expanding them. If they are at fault, there are none.
@@ -160,7 +220,7 @@ func (x *expansion) combinations(s *Sweep) *instances {
 		default:
 			in.size = int(min(float64(in.size)*float64(a.size), math.MaxInt32))
 		}
-		in.names, in.axes = append(in.names, p.Name), append(in.axes, *a)
+		in.names, in.axes = append(in.names, p.Name), append(in.axes, a)
 	}
 	if faulty {
 		return nil
@@ -184,50 +244,15 @@ func (x *expansion) sharedParameters(s *Sweep) (chosen Parameters) {
 }
 
 // plan reads the parameters of a list's entries, and refuses them if they would expand past a limit.
-func (x *expansion) plan(noun string, n int, sweep func(int) *Sweep) (plans []*instances, total int) {
+func (x *expansion) plan(noun string, n int, entryAt func(int) entry) (plans []*instances, total int) {
 	for i := range n {
-		s := sweep(i)
-		in := x.instances(s)
-		if total+in.size > MaxJobs {
-			x.fail(s.node.At("parameters"), "this makes more than the limit of %d %s; check the ranges, or split the workflow", MaxJobs, noun)
-			in, x.isPartial, x.isTooLarge = &instances{}, true, true
+		e := entryAt(i)
+		if e.instances = x.instances(e.Sweep); total+e.size > MaxJobs {
+			x.fail(e.node.At("parameters"), "this makes more than the limit of %d %s; check the ranges, or split the workflow", MaxJobs, noun)
+			e.instances, x.isPartial, x.isTooLarge = &instances{}, true, true
 		}
-		x.measure(s.node, in)
-		plans, total = append(plans, in), total+in.size
+		x.measure(e)
+		plans, total, x.entries = append(plans, e.instances), total+e.size, append(x.entries, e)
 	}
 	return plans, total
-}
-
-// measure adds up the text of a sweep from that of its first instance, and checks that a table is used.
-func (x *expansion) measure(entry *document.Node, in *instances) {
-	if entry == nil || in.names == nil {
-		return
-	}
-	for _, values := range in.all() {
-		used := false
-		eachString(entry, entry.Get("parameters"), func(n *document.Node) {
-			if t := compile(n.Text, in.names); t.varies() {
-				used, x.textSize = true, x.textSize+in.size*t.size(values)
-			}
-			x.checkSpelling(n, in.names)
-		})
-		if !used && in.table != "" {
-			x.fail(entry, "no column of %s is used here; they are {%s}, so check that its first row is the header", in.table, strings.Join(in.names, "}, {"))
-		}
-		break
-	}
-	if x.textSize > MaxText && !x.isTooLarge {
-		x.fail(entry, "names and commands expand past the limit of 4 GiB; move long commands into a script")
-		x.isTooLarge = true
-	}
-}
-
-// checkSpelling warns of a placeholder that differs from a parameter only in case, as after a table's header was retyped.
-func (x *expansion) checkSpelling(n *document.Node, names []string) {
-	for _, name := range placeholderNames(n.Text) {
-		i := slices.IndexFunc(names, func(other string) bool { return strings.EqualFold(name, other) })
-		if i >= 0 && !slices.Contains(names, name) {
-			x.warn(n, "{%s} stays as it is; did you mean the parameter %q?", name, names[i])
-		}
-	}
 }

@@ -1,9 +1,7 @@
 package spec
 
 import (
-	"encoding/csv"
 	"errors"
-	"io"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -11,13 +9,25 @@ import (
 	"github.com/belay-hpc/belay/sdk/document"
 )
 
-// parseTable reads a parameter table, whose columns are zipped.
-func parseTable(path, text string) (*instances, error) {
-	var t *instances
+// table is the rows of a parameter table. A row may lack its last cells.
+type table struct {
+	names []string
+	// columns holds the place in a row of each name's cell.
+	columns []int
+	// cell gives the cells row after row. ends holds where each row's stop, and lines its line in the file.
+	cell        func(int) value
+	ends, lines []int32
+	// marked counts the rows that start with #.
+	marked tally
+}
+
+// parseTable reads a parameter table. wanted holds the names that the workflow has in braces.
+func parseTable(path, text string, wanted map[string]bool) (*table, error) {
+	var t *table
 	var err error
 	switch strings.ToLower(filepath.Ext(path)) {
 	case ".csv", ".tsv":
-		t, err = parseCSV(text)
+		t, err = parseCSV(text, wanted)
 	case ".json":
 		t, err = parseJSONTable(text)
 	case ".jsonl", ".ndjson":
@@ -25,22 +35,37 @@ func parseTable(path, text string) (*instances, error) {
 	default:
 		err = errors.New("a table's name must end in .csv, .tsv, .json, .jsonl or .ndjson")
 	}
-	if err == nil && t.size == 0 {
+	if err == nil && len(t.lines) == 0 {
 		err = errors.New("the table has no rows; give it a header and a row for each instance")
 	}
 	return t, err
 }
 
-// tableOf makes instances of cells that are stored row after row.
-func tableOf[T any](names []string, cells []T, read func(T) value) *instances {
-	t := &instances{names: names, zip: true, size: len(cells) / max(len(names), 1)}
-	for column := range names {
-		t.axes = append(t.axes, axis{t.size, func(row int) value { return read(cells[row*len(names)+column]) }})
+func (t *table) width(row int) int {
+	if row == 0 {
+		return int(t.ends[0])
 	}
-	return t
+	return int(t.ends[row] - t.ends[row-1])
 }
 
-func parseJSONTable(text string) (*instances, error) {
+// instances zips the columns.
+func (t *table) instances(path string) *instances {
+	in := &instances{names: t.names, zip: true, size: len(t.lines), table: path}
+	for _, column := range t.columns {
+		in.axes = append(in.axes, &axis{size: in.size, file: path, line: func(row int) int32 { return t.lines[row] }, at: func(row int) value {
+			width := t.width(row)
+			start := int(t.ends[row]) - width
+			if column < width {
+				return t.cell(start + column)
+			}
+			// A short row that starts with # has its own warning.
+			return value{isMissing: !strings.HasPrefix(t.cell(start).text, "#")}
+		}})
+	}
+	return in
+}
+
+func parseJSONTable(text string) (*table, error) {
 	list, err := document.ParseJSON(text)
 	if err != nil {
 		return nil, err
@@ -54,10 +79,10 @@ func parseJSONTable(text string) (*instances, error) {
 			return nil, err
 		}
 	}
-	return rows.table(), nil
+	return &rows.table, nil
 }
 
-func parseJSONLines(text string) (*instances, error) {
+func parseJSONLines(text string) (*table, error) {
 	var rows objectRows
 	number := 0
 	for line := range strings.Lines(text) {
@@ -72,19 +97,20 @@ func parseJSONLines(text string) (*instances, error) {
 			return nil, err
 		}
 	}
-	return rows.table(), nil
+	return &rows.table, nil
 }
 
 // objectRows collects JSON objects that all have the keys of the first.
 type objectRows struct {
-	names []string
+	table
 	cells []value
 }
 
 func (r *objectRows) add(row *document.Node, line int) error {
 	if r.names == nil {
-		for _, key := range row.Keys {
-			r.names = append(r.names, key.Text)
+		r.cell = func(i int) value { return r.cells[i] }
+		for i, key := range row.Keys {
+			r.names, r.columns = append(r.names, key.Text), append(r.columns, i)
 		}
 	}
 	if len(row.Keys) == 0 {
@@ -98,137 +124,32 @@ func (r *objectRows) add(row *document.Node, line int) error {
 		if strings.Contains(cell.Text, "\x00") {
 			return document.Errorf(line, "%s holds a NUL character, which no process can be given; remove it", name)
 		}
-		r.cells = append(r.cells, nodeValue(cell))
+		v := nodeValue(cell, cellValue)
+		v.isMissing = v.text == "" || cell.Kind == document.Null
+		r.cells = append(r.cells, v)
 	}
+	r.ends, r.lines = append(r.ends, int32(len(r.cells))), append(r.lines, int32(line))
 	return nil
 }
 
-func (r *objectRows) table() *instances {
-	return tableOf(r.names, r.cells, func(v value) value { return v })
-}
-
-// eachRow calls each with the rows that are not blank, until it returns false.
-func eachRow(text string, separator rune, each func(line int, cells []string) bool) error {
-	reader := csv.NewReader(strings.NewReader(text))
-	reader.Comma, reader.FieldsPerRecord, reader.TrimLeadingSpace = separator, -1, separator != '\t'
-	for {
-		cells, err := reader.Read()
-		if errors.Is(err, io.EOF) {
-			return nil
-		}
-		if bad, ok := errors.AsType[*csv.ParseError](err); ok {
-			return document.Errorf(bad.StartLine, `%v; put the whole cell in double quotes, and double those inside it`, bad.Err)
-		}
-		for i, cell := range cells {
-			cells[i] = strings.TrimSpace(cell)
-		}
-		if line, _ := reader.FieldPos(0); countFilled(cells) > 0 && !each(line, cells) {
-			return nil
-		}
-	}
-}
-
-func countFilled(cells []string) (n int) {
-	for _, cell := range cells {
-		if cell != "" {
-			n++
-		}
-	}
-	return n
-}
-
-// layout is how a CSV file is written.
-type layout struct {
-	separator  rune
-	header     []string
-	headerLine int
-}
-
-// findLayout picks the separator that splits the most of the first rows as it splits the header.
-// The header is the first row with several cells that is no comment: what is above it is a title.
-func findLayout(text string) layout {
-	best, bestScore := layout{separator: ','}, -1
-	for _, separator := range ",;\t|" {
-		var rows [][]string
-		var lines []int
-		_ = eachRow(text, separator, func(line int, cells []string) bool { // the real pass reports errors
-			if !strings.HasPrefix(cells[0], "#") || countFilled(cells) > 1 {
-				rows, lines = append(rows, cells), append(lines, line)
-			}
-			return len(rows) < 50
-		})
-		if len(rows) == 0 {
-			continue
-		}
-		at := max(0, slices.IndexFunc(rows[:len(rows)-1], func(row []string) bool { return countFilled(row) > 1 }))
-		score := 0
-		for _, row := range rows[at:] {
-			if len(row) > 1 && len(row) == len(rows[at]) {
-				score++
-			}
-		}
-		if score > bestScore {
-			best, bestScore = layout{separator, rows[at], lines[at]}, score
-		}
-	}
-	return best
-}
-
-func parseCSV(text string) (*instances, error) {
-	l := findLayout(text)
-	var names, cells []string
-	for _, name := range l.header {
-		if name != "" && slices.Contains(names, name) {
-			return nil, document.Errorf(l.headerLine, "two columns are named %q; rename one", name)
-		} else if name != "" {
-			names = append(names, name)
-		}
-	}
-	var problem error
-	err := eachRow(text, l.separator, func(line int, row []string) bool {
-		if line <= l.headerLine || slices.Equal(row, l.header) {
-			return true
-		}
-		problem = l.check(line, row)
-		for i, cell := range row {
-			if problem == nil && i < len(l.header) && l.header[i] != "" {
-				cells = append(cells, cell)
-			}
-		}
-		return problem == nil
-	})
-	return tableOf(names, cells, typed), errors.Join(err, problem)
-}
-
-func (l layout) check(line int, row []string) error {
-	named := len(l.header)
-	for l.header[named-1] == "" {
-		named--
-	}
-	if len(row) < named || countFilled(row[named:]) > 0 {
-		return document.Errorf(line, "the row has %d cells, but the header on line %d has %d; put a cell that holds %q in double quotes, and remove titles and notes",
-			len(row), l.headerLine, named, l.separator)
-	}
-	for _, cell := range row {
-		if l.separator == ';' && strings.Count(cell, ",") == 1 && typed(strings.Replace(cell, ",", ".", 1)).kind == float {
-			return document.Errorf(line, "%s looks like a number with a decimal comma; write it with a point, or as '%[1]s' if it is text", cell)
-		}
-	}
-	return nil
-}
-
-// oddRow describes a first row that looks like units, or a last one that looks like a total.
-func (in *instances) oddRow() string {
-	if in.size < 3 {
-		return ""
-	}
-	if label := in.axes[0].at(in.size - 1).text; slices.Contains([]string{"total", "totals", "sum", "grand total"}, strings.ToLower(strings.TrimSuffix(label, ":"))) {
-		return "the last row looks like a total"
+// oddRow finds a row that is probably no data, and says why. It gives "" if there is none.
+func (t *table) oddRow(in *instances) (row int, why string) {
+	last := in.size - 1
+	label := in.axes[0].at(last).text
+	switch {
+	case t.marked.count > 0:
+		return t.marked.first, "the row starts with #" + moreRows(", like", t.marked) + ", but only lines above the header are comments"
+	case last > 0 && t.width(last) == 1 && t.width(last-1) > 1 && strings.Contains(label, " "):
+		return last, "the last row looks like a note"
+	case in.size < 3:
+		return 0, ""
+	case slices.Contains([]string{"total", "totals", "sum", "grand total"}, strings.ToLower(strings.TrimSuffix(label, ":"))):
+		return last, "the last row looks like a total"
 	}
 	for i, column := range in.axes {
-		if column.at(0).kind == plain && column.at(1).kind != plain && column.at(in.size-1).kind != plain {
-			return "the first row looks like units, since it has no number for " + in.names[i]
+		if first := column.at(0); !isNumber(first.text) && !first.isMissing && isNumber(column.at(1).text) && isNumber(column.at(last).text) {
+			return 0, "the first row looks like units, since it has no number for " + in.names[i]
 		}
 	}
-	return ""
+	return 0, ""
 }

@@ -3,7 +3,6 @@ package spec
 import (
 	"iter"
 	"slices"
-	"strconv"
 	"strings"
 )
 
@@ -13,7 +12,7 @@ type placeholder struct {
 	name, format string
 }
 
-// placeholders finds the innermost pairs of braces, except the shell's ${…}.
+// placeholders finds the innermost pairs of braces, except the shell's ${…} and an object's {key: value}.
 func placeholders(text string) iter.Seq[placeholder] {
 	return func(yield func(placeholder) bool) {
 		open := -1
@@ -25,7 +24,7 @@ func placeholders(text string) iter.Seq[placeholder] {
 				open = i
 			case text[i] == '}' && open >= 0:
 				name, format, _ := strings.Cut(text[open+1:i], ":")
-				if !yield(placeholder{open, i + 1, name, format}) {
+				if !isObjectEntry(format) && !yield(placeholder{open, i + 1, name, format}) {
 					return
 				}
 				open = -1
@@ -53,9 +52,7 @@ type template struct {
 type slot struct {
 	before    string
 	parameter int
-	// verb is 'd' to pad an integer to digits, 'f' to round a float to digits, or 0.
-	verb   byte
-	digits int
+	format    format
 }
 
 // compile finds the placeholders with one of the names. Others stay as they are.
@@ -64,9 +61,8 @@ func compile(text string, names []string) (t template) {
 	if len(names) > 0 {
 		for p := range placeholders(text) {
 			if i := slices.Index(names, p.name); i >= 0 {
-				s := slot{before: text[done:p.start], parameter: i}
-				s.verb, s.digits = parseFormat(p.format)
-				t.slots, done = append(t.slots, s), p.end
+				f, _ := parseFormat(p.format) // an unknown one is warned of, and gives the plain value
+				t.slots, done = append(t.slots, slot{text[done:p.start], i, f}), p.end
 			}
 		}
 	}
@@ -82,25 +78,10 @@ func compileAll(texts, names []string) []template {
 	return templates
 }
 
-// parseFormat reads 0Nd and .Nf.
-func parseFormat(format string) (verb byte, digits int) {
-	if last := len(format) - 1; last > 1 && (format[0] == '0' && format[last] == 'd' || format[0] == '.' && format[last] == 'f') {
-		if n, err := strconv.ParseUint(format[1:last], 10, 8); err == nil {
-			return format[last], int(n)
-		}
-	}
-	return 0, 0
-}
-
 func (t template) varies() bool { return t.slots != nil }
 
-// size is about the length of what fill gives.
-func (t template) size(values []value) int {
-	n := len(t.tail)
-	for _, s := range t.slots {
-		n += len(s.before) + max(len(values[s.parameter].text), s.digits)
-	}
-	return n
+func (t template) uses(parameter int) bool {
+	return slices.ContainsFunc(t.slots, func(s slot) bool { return s.parameter == parameter })
 }
 
 func (t template) fill(values []value) string {
@@ -110,22 +91,7 @@ func (t template) fill(values []value) string {
 	var buffer [256]byte
 	out := buffer[:0]
 	for _, s := range t.slots {
-		out = append(out, s.before...)
-		switch v := values[s.parameter]; {
-		case s.verb == 'd' && v.kind == integer:
-			digits, negative := strings.CutPrefix(v.text, "-")
-			if negative {
-				out = append(out, '-')
-			}
-			for range s.digits - len(v.text) {
-				out = append(out, '0')
-			}
-			out = append(out, digits...)
-		case s.verb == 'f' && v.kind == float:
-			out = strconv.AppendFloat(out, v.number, 'f', s.digits, 64)
-		default:
-			out = append(out, v.text...)
-		}
+		out, _ = s.format.appendTo(append(out, s.before...), values[s.parameter].text)
 	}
 	return string(append(out, t.tail...))
 }

@@ -9,14 +9,14 @@ import (
 )
 
 // fillVariables puts the workflow's variables into every string of the tree.
-// It returns the strings that still hold placeholders, if there are variables.
-func fillVariables(d *document.Decoder, tree *document.Node) (unfilled []*document.Node) {
+func (w *Workflow) fillVariables(d *document.Decoder, tree *document.Node) {
 	declared := tree.Get("variables")
 	if declared == nil || len(declared.Keys) == 0 {
-		return nil
+		return
 	}
 	var names []string
 	var values []value
+	var axes []*axis
 	for i, key := range declared.Keys {
 		text := declared.Items[i].Text
 		if !isIdentifier(key.Text) {
@@ -26,21 +26,33 @@ func fillVariables(d *document.Decoder, tree *document.Node) (unfilled []*docume
 			d.Fail(key, "the variable %s holds {%s}, but variables are constants; write its value out", key.Text, inner[0])
 		}
 		names, values = append(names, key.Text), append(values, value{text: text})
+		axes = append(axes, &axis{size: 1, at: func(int) value { return value{text: text} }})
 	}
 	added := 0
 	eachString(tree, declared, func(n *document.Node) {
-		t := compile(n.Text, names)
-		if added += t.size(values) - len(n.Text); added > MaxBundleSize {
+		for p := range placeholders(n.Text) {
+			i := slices.Index(names, p.name)
+			if i < 0 {
+				continue
+			}
+			form, known := parseFormat(p.format)
+			found := axes[i].survey(form)
+			if added += int(found.bytes) - (p.end - p.start); !known {
+				w.warnings.Add(d.File, n, "%s", unknownFormat(p))
+			} else if found.misfit.count > 0 {
+				w.warnings.Add(d.File, n, "%s", misfit(p, form, values[i].text))
+			}
+		}
+		if added > MaxBundleSize {
 			return
 		}
-		if n.Text = t.fill(values); placeholderNames(n.Text) != nil {
-			unfilled = append(unfilled, n)
+		if n.Text = compile(n.Text, names).fill(values); placeholderNames(n.Text) != nil {
+			w.unfilled = append(w.unfilled, n)
 		}
 	})
 	if added > MaxBundleSize {
 		d.Fail(declared, "variables expand past the limit of 256 MiB; keep long text in a file that jobs read")
 	}
-	return unfilled
 }
 
 // eachString calls each with the strings among the values below n, except those below skipped.

@@ -1,0 +1,84 @@
+package spec
+
+import (
+	"regexp"
+	"strconv"
+	"strings"
+	"sync"
+
+	"github.com/belay-hpc/belay/sdk/document"
+)
+
+func lazyPattern(expression string) func() *regexp.Regexp {
+	return sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(expression) })
+}
+
+var (
+	// foreignRange is a range as sbatch or bash writes it: 1-100, 1-100:2, 1-100%10, {1..100..2}.
+	foreignRange = lazyPattern(`^\{?(\d+) *(?:-|–|\.\.) *(\d+)(?:(?::|\.\.)(\d+))?(?:%\d+)?\}?$`)
+	// arrayList is sbatch's 1,3,5-7.
+	arrayList = lazyPattern(`^\d+(-\d+)?(,\d+(-\d+)?)+$`)
+	// pathLike leaves out the spaces of a phrase, the colon of a URL and the anchors of a regular expression.
+	pathLike = lazyPattern(`^[\pL\w*?\[~./$][\pL\w*?\[\]~./${},@+-]*$`)
+	wildcard = lazyPattern(`(^|[^.\d])\*|\pL\.\*$|\d\*($|\D)|\?.*[./]|[./].*\?|\[[\w-]+\].*[./]|/.*\[[\w-]+\]`)
+	colour   = lazyPattern(`(?m)^#[[:xdigit:]]{6}$`)
+)
+
+// rangeMeant spells another tool's range as belay does, or gives "".
+func rangeMeant(text string) string {
+	parts := foreignRange().FindStringSubmatch(text)
+	if parts == nil {
+		return ""
+	}
+	start, _ := strconv.ParseFloat(parts[1], 64) // they are digits
+	if end, _ := strconv.ParseFloat(parts[2], 64); start >= end {
+		return "" // such as the month 2024-01
+	}
+	return strings.TrimSuffix(strings.Join(parts[1:], ":"), ":")
+}
+
+func isGlob(text string) bool {
+	return strings.ContainsAny(text, "*?[") && pathLike().MatchString(text) && wildcard().MatchString(text)
+}
+
+// checkLookalikes warns of one value that was probably meant to be many. Quotes in a list say that it was not.
+func (x *expansion) checkLookalikes(p Parameter, list, at *document.Node) {
+	texts := []string{strings.TrimSpace(p.Values)}
+	if list != nil {
+		texts = make([]string, len(list.Items))
+		for i, item := range list.Items {
+			if item.Unquoted {
+				texts[i] = item.Text
+			}
+		}
+	} else if inner, isList := strings.CutPrefix(texts[0], "["); isList {
+		texts = splitItems(strings.TrimSuffix(inner, "]"))
+	}
+	for _, text := range texts {
+		switch {
+		case isGlob(text):
+			x.warn(at, "parameter %s: %s is one value; for each file that it matches, run `ls -d %[2]s > %[1]s.txt` and write \"@%[1]s.txt\", or write [%[2]q] if it is meant", p.Name, text)
+		case len(texts) > 1: // [18-25, 26-35] is a list of labels
+			continue
+		case rangeMeant(text) != "":
+			x.warn(at, "parameter %s: %s is one value; write %q for a range, or [%[2]q] if it is meant", p.Name, text, rangeMeant(text))
+		case arrayList().MatchString(text) && strings.Contains(text, "-"):
+			x.warn(at, `parameter %s: %s is one value; write a list like [1, 3, 5] or a range like "5:7", or [%[2]q] if it is meant`, p.Name, text)
+		}
+		return
+	}
+}
+
+// checkComments warns of a line of an @ file that is skipped as a comment, but looks like a value.
+func (x *expansion) checkComments(file, text string) {
+	if !strings.Contains(text, "#") {
+		return
+	}
+	for _, found := range colour().FindAllStringIndex(text, 100) {
+		if line := text[found[0]:found[1]]; !isDigits(line[1:]) {
+			at := &document.Node{Line: int32(strings.Count(text[:found[0]], "\n") + 1)}
+			x.warnings.Add(file, at, "%s is skipped as a comment; write '%[1]s' if it is a value", line)
+			return
+		}
+	}
+}

@@ -1,0 +1,94 @@
+package spec
+
+import "strings"
+
+var heredocStart = lazyPattern(`^<<-?[ \t]*["'\\]?([A-Za-z_]\w*)["']?`)
+
+// span is a part of a command that the shell does not read as words: text[start:end].
+type span struct {
+	start, end int
+	// kind is the quote around it, '<' for a here-document, or '#' for a comment.
+	kind byte
+	// lead is the simple command that it belongs to, up to its start.
+	lead string
+}
+
+// quotedSpans finds the quotes, here-documents and comments of a command, in order.
+// It only decides what to warn of, so it knows no more of the shell than that needs.
+func quotedSpans(text string) (spans []span) {
+	command, heredocEnd := 0, ""
+	// nested holds a " for each $( that is open inside double quotes, and a ( for each other parenthesis.
+	var nested []byte
+	add := func(kind byte, start, end int) int {
+		spans = append(spans, span{start, end, kind, text[max(command, start-500):start]})
+		return end
+	}
+	upTo := func(from int, closer string) int {
+		before, _, _ := strings.Cut(text[from:], closer)
+		return from + len(before)
+	}
+	inDouble := func(from int) int {
+		end := from
+		for ; end < len(text) && text[end] != '"' && !strings.HasPrefix(text[end:], "$("); end++ {
+			if text[end] == '\\' && end+1 < len(text) {
+				end++
+			}
+		}
+		if add('"', from, end); end < len(text) && text[end] == '$' {
+			nested, command = append(nested, '"'), end+len("$(")
+			return end + 1
+		}
+		return end
+	}
+	for i := 0; i < len(text); i++ {
+		switch c := text[i]; {
+		case c == '\\':
+			i++
+		case c == '\'':
+			i = add(c, i+1, upTo(i+1, "'"))
+		case c == '"':
+			i = inDouble(i + 1)
+		case c == '#' && (i == 0 || strings.ContainsAny(text[i-1:i], " \t\n")):
+			i = add(c, i, upTo(i, "\n")) - 1
+		case strings.HasPrefix(text[i:], "<<<"):
+			i += 2
+		case c == '<':
+			if found := heredocStart().FindStringSubmatch(text[i:]); found != nil {
+				i, heredocEnd = i+len(found[0])-1, found[1]
+			}
+		case c == '\n' && heredocEnd != "":
+			end := i + 1
+			for line := range strings.Lines(text[end:]) {
+				if strings.TrimSpace(line) == heredocEnd {
+					break
+				}
+				end += len(line)
+			}
+			i, heredocEnd = add('<', i+1, end)-1, ""
+		case c == '(':
+			nested, command = append(nested, c), i+1
+		case c == ')' && len(nested) > 0:
+			opener := nested[len(nested)-1]
+			if nested = nested[:len(nested)-1]; opener == '"' {
+				i = inDouble(i + 1)
+			}
+		case strings.IndexByte("|;&\n", c) >= 0:
+			command = i + 1
+		}
+	}
+	return spans
+}
+
+var (
+	// filter is a program whose first argument is code that is full of braces.
+	filter = lazyPattern(`(^|[\s/'"])(\w*awk|\w*jq|yq|sed|mlr)['"]?\s`)
+	call   = lazyPattern(`\w\(`)
+)
+
+// isCode reports whether what is at text[at] belongs to a program in another language.
+func (s span) isCode(text string, at int) bool {
+	inner := text[s.start:s.end]
+	// After the filter's program, a word in double quotes is a file.
+	isFile := s.kind == '"' && strings.ContainsAny(strings.TrimSuffix(s.lead, `"`), `'"`) && !strings.ContainsAny(inner, " |")
+	return s.kind == '<' || call().MatchString(inner) || !isFile && filter().MatchString(s.lead+text[s.start:at])
+}
