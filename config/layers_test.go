@@ -53,3 +53,35 @@ c.yaml:5: log_level cannot be "loud"; use one of debug, info, warn, error`
 		t.Error(diff)
 	}
 }
+
+func TestQuotedNumbersAreNumbers(t *testing.T) {
+	t.Setenv("BELAY_DAEMON__IDLE_EXIT_SECS", `"0x10"`)
+	c, err := loadText(t, "recovery: {enabled: 'false', sweep_interval_secs: '2.5', heartbeat_timeout_secs: 1_000}\n")
+	if err != nil {
+		t.Fatal(err)
+	}
+	r := c.Recovery
+	if got, want := fmt.Sprint(*r.Enabled, r.SweepIntervalSecs, r.HeartbeatTimeoutSecs, c.Daemon.IdleExitSecs), "false 2.5 1000 16"; got != want {
+		t.Errorf("got %s, want %s", got, want)
+	}
+}
+
+func TestAPluginGetsNumbersAsTheyWereTyped(t *testing.T) {
+	t.Setenv("BELAY_EXECUTORS__E__QOS", "1.50")
+	c, err := loadText(t, "executors: {e: {account: 12E3, cpus: 4.0, id: 12345678901234567890123, project: 2024_01, tags: [3.10, 007]}}\n")
+	if err != nil {
+		t.Fatal(err)
+	}
+	got, err := c.Executors["e"].Options()
+	if want := `{"account":12E3,"cpus":4,"id":12345678901234567890123,"project":"2024_01","qos":1.50,"tags":[3.10,"007"]}`; err != nil || string(got) != want {
+		t.Errorf("got %s (%v), want %s", got, err, want)
+	}
+}
+
+func TestAKeyOutsideItsSectionIsShownItsPlace(t *testing.T) {
+	for text, want := range map[string]string{"tags: [a]": "c.yaml:1: tags belongs in a section; write it as worker.tags", "log_level: debug": "daemon.log_level"} {
+		if _, err := loadText(t, text); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%s gives %v, want %s", text, err, want)
+		}
+	}
+}

@@ -9,6 +9,7 @@ import (
 	"maps"
 	"os"
 	"path/filepath"
+	"reflect"
 	"slices"
 	"strings"
 
@@ -84,11 +85,57 @@ func (l *layers) addDefaults() error {
 // add checks a source against Config, so that each mistake has its place, and merges it.
 func (l *layers) add(source string, tree *document.Node) {
 	rules := document.Rules{"Daemon.log_level": {Choices: []string{"debug", "info", "warn", "error"}}}
-	(&document.Decoder{File: source, Rules: rules, Problems: &l.problems}).Decode(tree, new(Config), "the configuration")
+	d := &document.Decoder{File: source, Rules: rules, Problems: &l.problems}
+	d.Unknown = func(owner reflect.Type, key *document.Node) (string, bool) {
+		places := placesOf(key.Text)
+		if owner != reflect.TypeFor[Config]() || places == nil {
+			return "", false
+		}
+		d.Fail(key, "%s belongs in a section; write it as %s, that is, indented under the section's name", key.Text, strings.Join(places, " or "))
+		return "", true
+	}
+	d.Decode(tree, new(Config), "the configuration")
 	if values, isMap := tree.Value().(map[string]any); isMap {
+		if executors := tree.Get("executors"); executors != nil {
+			values["executors"] = asTyped(executors)
+		}
 		if err := l.Load(confmap.Provider(withoutNulls(values), ""), nil); err != nil {
 			l.problems.AddError(source, err)
 		}
+	}
+}
+
+// placesOf gives section.key for each section that has the key.
+func placesOf(key string) (places []string) {
+	for _, section := range document.Fields(reflect.TypeFor[Config]()) {
+		if section.Type.Kind() == reflect.Struct && document.FindField(document.Fields(section.Type), key) >= 0 {
+			places = append(places, section.Name+"."+key)
+		}
+	}
+	return places
+}
+
+// asTyped is Node.Value for executors' options. Only a plugin knows which of them are text, so
+// a number that a float would respell, such as 3.10 or the account 12E3, keeps its spelling.
+func asTyped(n *document.Node) any {
+	switch value := n.Value().(type) {
+	case map[string]any:
+		for i, key := range n.Keys {
+			value[key.Text] = asTyped(n.Items[i])
+		}
+		return value
+	case []any:
+		for i, item := range n.Items {
+			value[i] = asTyped(item)
+		}
+		return value
+	case float64:
+		if isCount := value == float64(int32(value)) && !strings.Contains(n.Text, "E"); !isCount {
+			return json.Number(n.JSON())
+		}
+		return value
+	default:
+		return value
 	}
 }
 

@@ -10,6 +10,7 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"reflect"
 	"time"
 
 	"github.com/belay-hpc/belay/sdk/workflow"
@@ -44,11 +45,12 @@ type Config struct {
 }
 
 // Decode reads the options into a struct, and refuses keys that it does not have.
+// A number or a boolean may be in quotes, and may stand for text.
 func (c Config) Decode(options any) error {
 	if len(c.Options) == 0 {
 		return nil
 	}
-	decoder := json.NewDecoder(bytes.NewReader(c.Options))
+	decoder := json.NewDecoder(bytes.NewReader(fitted(c.Options, reflect.TypeOf(options))))
 	decoder.DisallowUnknownFields()
 	if err := decoder.Decode(options); err != nil {
 		return Never(fmt.Errorf("executors.%s: %w", c.Name, err))
