@@ -1,4 +1,5 @@
 // Package config loads belay's settings and knows where its state is kept.
+// Start at Config in config.go; load.go merges the sources.
 package config
 
 import (

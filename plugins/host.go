@@ -1,4 +1,5 @@
 // Package plugins finds executors, runs each as a subprocess while it is in use, and restarts those that fail.
+// Start at Host in host.go.
 package plugins
 
 import (

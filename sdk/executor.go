@@ -2,7 +2,9 @@
 //
 // An executor starts, reports and cancels allocations, each of which runs a
 // belay worker. It keeps no state, because it may be restarted at any moment,
-// and it knows nothing of jobs or retries.
+// and it knows nothing of jobs or retries. Start at Executor in executor.go.
+//
+// This package and those below it are belay's public Go API. No other package is.
 package sdk
 
 import (

@@ -1,4 +1,5 @@
 // Command belay-executor-pbs runs belay's workers as OpenPBS, PBS Pro or Torque jobs.
+// Start at main.go, and then read submit.go and poll.go.
 package main
 
 import (

@@ -1,4 +1,7 @@
-"""A belay executor written from executor.proto alone. Each allocation is a worker on this machine."""
+"""A belay executor written from executor.proto alone. Each allocation is a worker on this machine.
+
+Start at the class Executor.
+"""
 
 import json
 import os

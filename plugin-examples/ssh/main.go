@@ -1,4 +1,5 @@
 // Command belay-executor-ssh runs a belay worker on each of a list of Linux hosts.
+// Start at main.go; remote.go has what runs on the hosts.
 package main
 
 import (

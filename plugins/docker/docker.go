@@ -1,4 +1,5 @@
 // Package docker is the executor that runs each worker in a container of its jobs' image.
+// Start at docker.go.
 package docker
 
 import (

@@ -1,5 +1,5 @@
 // Package local is the executor that runs a worker on the daemon's own machine.
-// The worker is pooled, so all workflows share the limits set here.
+// The worker is pooled, so all workflows share the limits set here. It is all in local.go.
 package local
 
 import (

@@ -1,4 +1,5 @@
 // Package slurm is the executor that runs workers in Slurm jobs, through Slurm's own commands.
+// Start at slurm.go, and then read submit.go and poll.go.
 package slurm
 
 import (

@@ -1,5 +1,6 @@
 // Package batch has what an executor for any batch scheduler needs: running
 // the scheduler's commands, quoting, and writing the script that starts a worker.
+// Start at Command in run.go.
 package batch
 
 import (

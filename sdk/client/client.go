@@ -1,5 +1,6 @@
 // Package client calls belay's HTTP API. Its methods are generated from the
-// OpenAPI document, one for each operation; this file is what they stand on.
+// OpenAPI document, one for each operation; client.go is what they stand on.
+// Start at New in dial.go.
 package client
 
 import (

@@ -1,5 +1,6 @@
 // Package launch starts one plugin process and connects to it. It is the host's
 // side of sdk.Serve, shared by the daemon and the conformance suite.
+// Begin at Start in launch.go.
 package launch
 
 import (

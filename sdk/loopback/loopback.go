@@ -1,5 +1,6 @@
 // Package loopback tells a user's own requests on 127.0.0.1 from those of the
 // machine's other users, and from those that a web page makes the user's browser send.
+// It is all in loopback.go.
 package loopback
 
 import (

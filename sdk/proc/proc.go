@@ -1,4 +1,5 @@
 // Package proc reads Linux's process table, to find and stop whole trees of processes.
+// Start at Trees in proc.go. cgroup.go and machine.go read what a process may use.
 package proc
 
 import (

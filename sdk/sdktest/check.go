@@ -2,6 +2,7 @@
 // the wire and has it start two small, real allocations that run a shell script.
 //
 // Call Run from a Go test. At a site, `belay plugins check NAME` runs the same checks.
+// Start at Run in run.go; the checks are in checks.go.
 package sdktest
 
 import (

@@ -1,5 +1,6 @@
 // Package wire holds the bodies of belay's HTTP API. The daemon derives its
 // OpenAPI document from these types, and the generated client uses them as they are.
+// Start at workflow.go and job.go; the workers' protocol is in sync.go.
 package wire
 
 import (

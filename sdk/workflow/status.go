@@ -1,5 +1,6 @@
 // Package workflow is the vocabulary that every part of belay shares: job
 // statuses, the causes that end an attempt, units, and a workflow's settings.
+// Start at status.go and cause.go.
 package workflow
 
 import (
