@@ -3,6 +3,8 @@ package e2e
 import (
 	"testing"
 
+	_ "modernc.org/sqlite" // some tests open the daemon's database
+
 	"github.com/belay-hpc/belay/cmd/belay/e2e/belaytest"
 )
 
