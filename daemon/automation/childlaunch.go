@@ -27,12 +27,8 @@ func (m *Automation) RunChildren(ctx context.Context) {
 	wanted, unsubscribe := m.Hub.Subscribe(events.Children)
 	defer unsubscribe()
 	for {
-		unmade, err := m.DB.Read(ctx).UnmadeChildren()
-		for _, child := range unmade {
-			err = errors.Join(err, m.provideChild(ctx, child))
-		}
 		var again <-chan time.Time
-		if err != nil && ctx.Err() == nil {
+		if err := m.MakeChildren(ctx); err != nil && ctx.Err() == nil {
 			m.Log.Error("cannot start a sub-workflow; trying again", "error", err)
 			again = time.After(time.Second)
 		}
@@ -43,6 +39,15 @@ func (m *Automation) RunChildren(ctx context.Context) {
 		case <-again:
 		}
 	}
+}
+
+// MakeChildren is one pass of RunChildren.
+func (m *Automation) MakeChildren(ctx context.Context) error {
+	unmade, err := m.DB.Read(ctx).UnmadeChildren()
+	for _, child := range unmade {
+		err = errors.Join(err, m.provideChild(ctx, child))
+	}
+	return err
 }
 
 // provideChild gives an attempt its child, or fails it if there can be none.

@@ -1,7 +1,9 @@
 package core_test
 
 import (
+	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 
 	"pgregory.net/rapid"
@@ -12,22 +14,52 @@ import (
 	"github.com/belay-hpc/belay/store"
 )
 
-// due is the status that the blockers of a job which has not run call for. It knows nothing of gates or barriers.
-func (m *model) due(jobs []store.Job, i int) workflow.Status {
-	status := workflow.Ready
-	for _, blocker := range m.blockers[i] {
-		if !jobs[blocker].Status.Finished() {
-			return workflow.Blocked
-		}
-		if jobs[blocker].Status.Unsuccessful() && jobs[i].CancelOnFailure {
-			status = workflow.Canceled
+// The ways in which the daemon can know of a result.
+const (
+	delivered = "delivered"
+	journaled = "journaled"
+	spooled   = "spooled"
+)
+
+// keep notes the successes that the daemon now owes credit for: those of attempts that are still open.
+func (m *model) keep(how string, reports ...wire.Report) {
+	for _, report := range reports {
+		if report.Cause == workflow.CauseOK && m.attempt(report.Key).EndedAt == 0 {
+			m.kept[report.Key] = how
 		}
 	}
-	return status
+}
+
+func (m *model) attempt(key int64) *store.Attempt {
+	a, err := m.Read().Attempt(key)
+	if err != nil {
+		m.T.Fatalf("an attempt whose process was started is not on record: %v", err)
+	}
+	return a
+}
+
+// family lists the workflow and its children.
+func (m *model) family() []store.Workflow {
+	children, err := store.Select[store.Workflow](m.Read(), store.Is("parent_id", m.ID))
+	m.Check(err)
+	return append([]store.Workflow{*m.Workflow()}, children...)
+}
+
+// snapshot is equal for as long as no job or attempt has changed.
+func (m *model) snapshot() (text string) {
+	for _, w := range m.family() {
+		open, err := m.Read().OpenAttemptsOfWorkflow(w.ID)
+		m.Check(err)
+		for _, job := range m.JobsOf(w.ID) {
+			text += fmt.Sprint(job.Name, " ", job.Status, " ", job.AttemptID, "; ")
+		}
+		text += fmt.Sprint(len(open), " open. ")
+	}
+	return text
 }
 
 // checkStart is called as a worker starts a process.
-func (m *model) checkStart(t *rapid.T, on *coretest.Worker, a wire.Assignment) {
+func (m *model) checkStart(t *rapid.T, a wire.Assignment) {
 	if m.started[a.Key] {
 		t.Fatalf("attempt %d of %s is started twice", a.AttemptID, a.Name)
 	}
@@ -35,23 +67,85 @@ func (m *model) checkStart(t *rapid.T, on *coretest.Worker, a wire.Assignment) {
 	if m.done[a.JobID] {
 		t.Fatalf("%s starts again after its success", a.Name)
 	}
-	for _, w := range append(slices.Clone(m.workers), on) {
+	for _, w := range m.workers {
 		for key, other := range w.Running {
 			if other.JobID != a.JobID {
 				continue
 			}
 			// Only a user's word, or the silence of a worker that no scheduler vouches for, lets attempts overlap.
-			earlier, err := m.Read().Attempt(key)
-			if m.Check(err); earlier.Cause != workflow.CauseCanceled && (w.AllocationID != 0 || len(m.Events("worker_stale")) == 0) {
-				t.Fatalf("%s starts while its attempt that ended with %q still runs", a.Name, earlier.Cause)
+			if cause := m.attempt(key).Cause; cause != workflow.CauseCanceled && !m.givenUp[w] {
+				t.Fatalf("%s starts while its attempt that ended with %q still runs", a.Name, cause)
 			}
+		}
+	}
+	scripts, err := store.Select[store.Script](m.Read(), store.OfWorkflow(a.WorkflowID))
+	m.Check(err)
+	for _, script := range scripts {
+		if script.Body.Env["TORC_JOB_ID"] == strconv.FormatInt(a.JobID, 10) {
+			t.Fatalf("%s starts before the end of %s", a.Name, script.Title)
+		}
+		if slices.Contains(script.Body.Commands, "setup") && m.runs == 0 {
+			t.Fatalf("%s starts before on_workflow_start has ended", a.Name)
+		}
+	}
+}
+
+func (m *model) checkScript(t *rapid.T, script wire.Chore) {
+	if m.scripts[script.ID] {
+		t.Fatalf("the script %v is started twice", script.Commands)
+	}
+	if m.scripts[script.ID] = true; slices.Contains(script.Commands, "setup") {
+		m.setups++
+	}
+	if m.setups > 1+m.runs {
+		t.Fatalf("on_workflow_start has fired %d times in %d runs", m.setups, 1+m.runs)
+	}
+}
+
+// checkAgreement follows a reply that came: the worker and the daemon must now hold the same attempts.
+func (m *model) checkAgreement(t *rapid.T, w *coretest.Worker) {
+	for key, a := range w.Running {
+		if m.attempt(key).EndedAt > 0 && !slices.Contains(w.Stopping, key) {
+			t.Fatalf("the attempt of %s has ended, and its worker is not told to kill it", a.Name)
+		}
+	}
+	open, err := m.Read().OpenAttemptsOfWorker(w.ID)
+	m.Check(err)
+	for _, a := range open {
+		if _, runs := w.Running[a.ID]; !runs && a.Status == workflow.Running && a.AwaitUntil == 0 && !w.Leaving {
+			t.Fatalf("%s counts as running, and its worker has not been given it", a.JobName)
 		}
 	}
 }
 
 func (m *model) check(t *rapid.T) {
-	w, jobs := m.Workflow(), m.Jobs()
-	open, err := m.Read().OpenAttemptsOfWorkflow(m.ID)
+	family := m.family()
+	for _, w := range family {
+		blockers := m.blockers
+		if w.ParentID != 0 {
+			blockers = map[int][]int{1: {0}}
+		}
+		jobs := m.JobsOf(w.ID)
+		m.checkJobs(t, &w, jobs, blockers)
+		m.checkAttempts(t, w.ID, jobs)
+	}
+	m.checkChildren(t, family[1:])
+	for key := range m.started {
+		if _, isClosed := m.closed[key]; !isClosed && m.attempt(key).EndedAt == 0 && m.kept[key] == delivered {
+			t.Fatalf("attempt %d is open, though its success was delivered", key)
+		}
+	}
+	for _, w := range m.workers {
+		for key, a := range w.Running {
+			if cause := m.closed[key].Cause; cause == workflow.CauseWorkerLost && w.AllocationID != 0 {
+				t.Fatalf("%s is called lost while it runs in an allocation that has not ended", a.Name)
+			}
+		}
+	}
+}
+
+func (m *model) checkJobs(t *rapid.T, w *store.Workflow, jobs []store.Job, blockers map[int][]int) {
+	open, err := m.Read().OpenAttemptsOfWorkflow(w.ID)
 	m.Check(err)
 	var counts store.Counts
 	for i, job := range jobs {
@@ -68,25 +162,34 @@ func (m *model) check(t *rapid.T) {
 		}
 		m.done[job.ID] = job.Status == workflow.Completed
 		if len(own) == 0 || !own[0].IsQueued() {
-			m.checkOrder(t, jobs, i)
+			checkOrder(t, job, due(jobs, blockers[i], job))
 		}
 	}
-	if stored, err := m.Read().Counts(m.ID); err != nil || stored != counts {
+	if stored, err := m.Read().Counts(w.ID); err != nil || stored != counts {
 		t.Fatalf("the counts are %v, want %v (%v)", stored, counts, err)
 	}
-	if ended := w.IsCanceled || counts.Unfinished() == 0; ended != (w.EndedAt > 0) {
-		t.Fatalf("ended_at is %d with the counts %v", w.EndedAt, counts)
-	}
-	m.checkAttempts(t, jobs)
-	for key := range m.started {
-		if _, err := m.Read().Attempt(key); err != nil {
-			t.Fatalf("an attempt whose process was started is not on record: %v", err)
-		}
+	running, err := m.Read().RunningActions(w.ID)
+	m.Check(err)
+	if ended := w.IsCanceled || (counts.Unfinished() == 0 && len(running) == 0); ended != (w.EndedAt > 0) {
+		t.Fatalf("ended_at is %d with the counts %v and the actions %v", w.EndedAt, counts, running)
 	}
 }
 
-func (m *model) checkOrder(t *rapid.T, jobs []store.Job, i int) {
-	job, due := jobs[i], m.due(jobs, i)
+// due is the status that the blockers of a job which has not run call for. It knows nothing of gates or barriers.
+func due(jobs []store.Job, blockers []int, job store.Job) workflow.Status {
+	status := workflow.Ready
+	for _, blocker := range blockers {
+		if !jobs[blocker].Status.Finished() {
+			return workflow.Blocked
+		}
+		if jobs[blocker].Status.Unsuccessful() && job.CancelOnFailure {
+			status = workflow.Canceled
+		}
+	}
+	return status
+}
+
+func checkOrder(t *rapid.T, job store.Job, due workflow.Status) {
 	switch job.Status {
 	case workflow.Blocked, workflow.Ready:
 		if job.Status != due {
@@ -101,29 +204,68 @@ func (m *model) checkOrder(t *rapid.T, jobs []store.Job, i int) {
 	}
 }
 
-func (m *model) checkAttempts(t *rapid.T, jobs []store.Job) {
-	attempts, _, err := m.Read().Results(store.ResultFilter{WorkflowID: m.ID, AllRuns: true}, store.Window{Limit: 1 << 20})
+func (m *model) checkAttempts(t *rapid.T, workflowID int64, jobs []store.Job) {
+	attempts, _, err := m.Read().Results(store.ResultFilter{WorkflowID: workflowID, AllRuns: true}, store.Window{Limit: 1 << 20})
 	m.Check(err)
 	last := map[int64]workflow.Cause{}
 	for _, a := range attempts {
-		if last[a.JobID] = a.Cause; a.Cause == workflow.CauseOK && !m.succeeded[a.ID] {
-			t.Fatalf("%s is credited with a success that it never had", a.JobName)
-		}
-		if strings.Contains(a.Detail, "queue") && a.Cause != workflow.CauseCanceled {
-			t.Fatalf("%s is %s though its worker's journal is whole: %s", a.JobName, a.Cause, a.Detail)
-		}
+		last[a.JobID] = a.Cause
 		a.Reason = "" // triage adds its own
-		if before, seen := m.closed[a.ID]; seen && before != a {
+		if before, seen := m.closed[a.ID]; !seen {
+			m.checkEnd(t, a)
+		} else if before != a {
 			t.Fatalf("an attempt that had ended changed from %+v to %+v", before, a)
 		}
 		m.closed[a.ID] = a
 	}
-	if len(attempts) != len(m.closed) {
-		t.Fatalf("%d attempts have ended, and %d are stored", len(m.closed), len(attempts))
+	seen := 0
+	for _, a := range m.closed {
+		if a.WorkflowID == workflowID {
+			seen++
+		}
+	}
+	if len(attempts) != seen {
+		t.Fatalf("%d attempts have ended, and %d are stored", seen, len(attempts))
 	}
 	for _, job := range jobs {
 		if job.Status == workflow.Completed && last[job.ID] != workflow.CauseOK {
 			t.Fatalf("%s is completed, and its last attempt ended with %q", job.Name, last[job.ID])
+		}
+	}
+}
+
+// checkEnd holds an attempt's cause against what its process did: no success is false, and none is lost.
+func (m *model) checkEnd(t *rapid.T, a store.Attempt) {
+	succeeded := m.succeeded[a.ID]
+	if childID, err := m.Read().ChildOf(a.ID); childID != 0 {
+		succeeded = !slices.ContainsFunc(m.JobsOf(childID), func(job store.Job) bool { return job.Status != workflow.Completed })
+	} else {
+		m.Check(err)
+	}
+	if a.Cause == workflow.CauseOK && !succeeded {
+		t.Fatalf("%s is credited with a success that it never had", a.JobName)
+	}
+	// A user's word does not wait for what is on a worker's disk, and nor does a timeout for its journal.
+	how := m.kept[a.ID]
+	isOvertaken := how != delivered && (a.Cause == workflow.CauseCanceled || (how == journaled && a.Cause == workflow.CauseTimeout))
+	if how != "" && a.Cause != workflow.CauseOK && !isOvertaken {
+		t.Fatalf("the success of %s was %s, and it ended with %s: %s", a.JobName, how, a.Cause, a.Detail)
+	}
+	if strings.Contains(a.Detail, "queue") && a.Cause != workflow.CauseCanceled {
+		t.Fatalf("%s is %s though its worker's journal is whole: %s", a.JobName, a.Cause, a.Detail)
+	}
+}
+
+// checkChildren holds that a child is active exactly while a job of its own waits for it.
+func (m *model) checkChildren(t *rapid.T, children []store.Workflow) {
+	open, err := m.Read().OpenChildren(m.ID)
+	m.Check(err)
+	for _, w := range children {
+		isAwaited := slices.ContainsFunc(open, func(c store.Child) bool { return c.ChildID == w.ID && !c.AttemptEnded })
+		// A recovery takes a child up in the write that retries its job, and links the two in a later one.
+		mayBe := slices.ContainsFunc(open, func(c store.Child) bool { return c.ChildID == 0 })
+		if w.Active() != isAwaited && (isAwaited || !mayBe) {
+			t.Fatalf("sub-workflow %d is active: %t, and awaited: %t", w.ID, w.Active(), isAwaited)
 		}
 	}
 }

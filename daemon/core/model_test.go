@@ -13,8 +13,6 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/belay-hpc/belay/daemon/core/coretest"
-	"github.com/belay-hpc/belay/daemon/dispatch"
-	"github.com/belay-hpc/belay/daemon/engine"
 	"github.com/belay-hpc/belay/daemon/plan"
 	"github.com/belay-hpc/belay/sdk"
 	"github.com/belay-hpc/belay/sdk/spec"
@@ -25,9 +23,34 @@ import (
 
 // The seed is fixed, so that a failure repeats. -rapid.seed=0 -rapid.checks=N looks further afield.
 func init() {
-	if err := errors.Join(flag.Set("rapid.seed", "1"), flag.Set("rapid.steps", "50"), flag.Set("rapid.checks", "20")); err != nil {
+	if err := errors.Join(flag.Set("rapid.seed", "1"), flag.Set("rapid.steps", "40"), flag.Set("rapid.checks", "12"), flag.Set("rapid.nofailfile", "true")); err != nil {
 		panic(err)
 	}
+}
+
+// mix is a kind of case: what its jobs may be, and what may befall them. A fault that needs
+// several rare steps in a row is seldom met unless most other steps are left out.
+type mix struct {
+	jobs, steps []string
+	hasActions  bool
+}
+
+const (
+	plain     = "command: x"
+	handled   = "command: x, failure_handler: h"
+	timed     = handled + ", timeout: 30s"
+	heedless  = handled + ", cancel_on_blocking_job_failure: false"
+	withChild = "workflow: child.yaml, failure_handler: h"
+)
+
+var mixes = map[string]mix{
+	"network":  {jobs: []string{plain, handled}, steps: []string{"join", "lose reply", "replay", "replay late", "end", "give up the queue", "restart", "cancel"}},
+	"deaths":   {jobs: []string{plain, handled, timed}, steps: []string{"join", "succeed", "spool", "die", "leave", "leave unheard", "pass", "restart"}},
+	"queues":   {jobs: []string{plain}, steps: []string{"succeed", "die", "pass", "lose reply", "reset"}},
+	"retries":  {jobs: []string{heedless, heedless, "command: x, cancel_on_blocking_job_failure: false"}, steps: []string{"join", "end", "try again", "try again", "recover"}},
+	"actions":  {jobs: []string{plain, handled}, steps: []string{"join", "leave", "die", "pass", "restart", "try again", "reset", "new run", "cancel"}, hasActions: true},
+	"children": {jobs: []string{plain, withChild}, steps: []string{"join", "die", "pass", "restart", "try again", "recover", "retry", "reset", "cancel"}},
+	"all":      {jobs: []string{plain, handled, timed, heedless, withChild}, hasActions: true},
 }
 
 // TestModel runs random workflows through random orders of reports, lost replies, duplicates,
@@ -35,21 +58,19 @@ func init() {
 // then lets the faults stop, whereupon the workflow must end.
 func TestModel(t *testing.T) {
 	t.Parallel()
-	rig := coretest.New(t)
-	rig.Scheduler.MaxMemory = 32 * workflow.GiB
-	rapid.Check(t, func(t *rapid.T) {
-		rig.T = t
-		m := newModel(t, rig)
-		defer m.clear()
-		t.Repeat(map[string]func(*rapid.T){
-			"": m.check, "join": m.join, "leave": m.leave, "die": m.die, "pass": m.pass, "restart": m.restart,
-			"sync": m.sync, "lose reply": m.loseReply, "replay": m.replay, "end": m.end, "give up the queue": m.giveUpQueue,
-			"intervene": m.intervene,
-			// Three times over, so that workflows get somewhere between faults.
-			"advance": m.advance, "advance 2": m.advance, "advance 3": m.advance, "try again": m.tryAgain,
+	for name, kind := range mixes {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			rapid.Check(t, func(each *rapid.T) {
+				rig := coretest.New(t)
+				defer rig.Close()
+				rig.T, rig.Scheduler.MaxMemory = each, 32*workflow.GiB
+				m := newModel(each, rig, kind)
+				each.Repeat(m.steps(kind.steps))
+				m.drain(each)
+			})
 		})
-		m.drain(t)
-	})
+	}
 }
 
 type call struct {
@@ -61,33 +82,63 @@ type model struct {
 	*coretest.Rig
 	// blockers holds, by place in the file, the pairs that the graph's edges and barriers stand for.
 	blockers map[int][]int
+	isPooled bool
 	workers  []*coretest.Worker
 	calls    []call
+	// givenUp holds the workers started by hand that were once silent for too long.
+	givenUp map[*coretest.Worker]bool
 
 	// started and succeeded hold the keys of attempts whose processes did.
 	started, succeeded map[int64]bool
+	// kept says, of each success that must be credited, how the daemon can know of it.
+	kept map[int64]string
 	// closed holds every attempt that has been seen ended, as it then was.
 	closed map[int64]store.Attempt
 	// done holds the jobs that have completed, and that no user has reset since.
 	done map[int64]bool
+	// scripts holds the ids of those that have been started.
+	scripts map[int64]bool
+	// setups counts the starts of on_workflow_start, and runs the runs that a user began after the first.
+	setups, runs int
 }
 
-func newModel(t *rapid.T, rig *coretest.Rig) *model {
+const (
+	handlers = `failure_handlers: [{name: h, rules: [{exit_codes: [1]}, {exit_codes: [2, 152], recovery_script: mend}, {exit_codes: [3], backoff: 5s}]}]`
+	child    = `{name: child, ` + handlers + `, jobs: [{name: c0, ` + handled + `}, {name: c1, command: x, depends_on: [c0]}]}`
+	actions  = `actions: [{trigger_type: on_workflow_start, action_type: run_commands, commands: [setup]},
+  {trigger_type: on_jobs_complete, action_type: run_commands, jobs: [j0], commands: [after]},
+  {trigger_type: on_worker_start, action_type: run_commands, persistent: true, commands: [hello]},
+  {trigger_type: on_worker_complete, action_type: run_commands, persistent: true, commands: [bye]},
+  {trigger_type: on_workflow_complete, action_type: run_commands, commands: [tidy]}], `
+)
+
+func newModel(t *rapid.T, rig *coretest.Rig, kind mix) *model {
 	m := &model{
-		Rig: rig, blockers: map[int][]int{}, started: map[int64]bool{}, succeeded: map[int64]bool{}, closed: map[int64]store.Attempt{}, done: map[int64]bool{},
+		Rig: rig, started: map[int64]bool{}, succeeded: map[int64]bool{}, kept: map[int64]string{}, closed: map[int64]store.Attempt{},
+		done: map[int64]bool{}, scripts: map[int64]bool{}, givenUp: map[*coretest.Worker]bool{}, isPooled: slices.Contains(kind.jobs, withChild),
 	}
-	n := rapid.IntRange(1, 8).Draw(t, "jobs")
-	var file strings.Builder
-	fmt.Fprintf(&file, `{name: model, use_pending_failed: %t, recovery: {enabled: %t, max_losses: 2}, failure_handlers: [{name: h, rules: [
-		{exit_codes: [1]}, {exit_codes: [2, 152], recovery_script: mend}, {exit_codes: [3], backoff: 5s}]}], jobs: [`,
-		rapid.Bool().Draw(t, "triage"), rapid.Bool().Draw(t, "policy"))
-	for i := range n {
-		fmt.Fprintf(&file, "{name: j%d, command: x%s}, ", i, rapid.SampledFrom([]string{
-			"", ", failure_handler: h", ", cancel_on_blocking_job_failure: false", ", failure_handler: h, timeout: 30s",
-			", failure_handler: h, cancel_on_blocking_job_failure: false",
-		}).Draw(t, "options"))
+	jobs := make([]string, 8-rapid.IntRange(0, 7).Draw(t, "fewer jobs"))
+	for i := range jobs {
+		jobs[i] = fmt.Sprintf("{name: j%d, %s}", i, rapid.SampledFrom(kind.jobs).Draw(t, "job"))
 	}
-	graph := rig.Expand(strings.NewReplacer("\n", " ", "\t", "").Replace(strings.TrimSuffix(file.String(), ", ")) + "]}")
+	file := fmt.Sprintf("{name: model, use_pending_failed: %t, recovery: {enabled: %t, max_losses: 2}, %s, ",
+		rapid.IntRange(0, 2).Draw(t, "triage") == 2, rapid.Bool().Draw(t, "policy"), handlers)
+	if kind.hasActions && rapid.IntRange(0, 2).Draw(t, "actions") < 2 {
+		file += actions
+	}
+	bundle := spec.Bundle{Main: "flow.yaml", Files: map[string]string{"flow.yaml": file + "jobs: [" + strings.Join(jobs, ", ") + "]}", "child.yaml": child}}
+	graph, err := bundle.Expand()
+	rig.Check(err)
+	m.blockers = link(t, graph)
+	rig.SubmitGraph(graph, &bundle)
+	m.join(t)
+	m.call(t, m.workers[0])
+	return m
+}
+
+// link adds random edges and barriers, and returns each job's blockers.
+func link(t *rapid.T, graph *spec.Graph) map[int][]int {
+	blockers, n := map[int][]int{}, len(graph.Nodes)
 	some := func(from, to int) []int32 {
 		return rapid.SliceOfNDistinct(rapid.Int32Range(int32(from), int32(to)), 1, 3, rapid.ID).Draw(t, "nodes")
 	}
@@ -106,183 +157,11 @@ func newModel(t *rapid.T, rig *coretest.Rig) *model {
 		}
 		for _, waiter := range waiters {
 			for _, member := range members {
-				m.blockers[int(waiter)] = append(m.blockers[int(waiter)], int(member))
+				blockers[int(waiter)] = append(blockers[int(waiter)], int(member))
 			}
 		}
 	}
-	rig.SubmitGraph(graph)
-	m.join(t)
-	m.workers[0].Sync()
-	return m
-}
-
-// clear leaves nothing active for the next case, which shares the database.
-func (m *model) clear() {
-	_ = m.Engine.Cancel(m.Ctx, m.ID, "the case is over")
-	live, _ := m.Read().LiveAllocations()
-	for _, a := range live {
-		_ = m.Dispatcher.Observe(m.Ctx, a.ID, sdk.Status{State: sdk.Ended})
-	}
-}
-
-func (m *model) pick(t *rapid.T) *coretest.Worker {
-	if len(m.workers) == 0 {
-		m.join(t)
-	}
-	return m.workers[rapid.IntRange(0, len(m.workers)-1).Draw(t, "worker")]
-}
-
-func (m *model) forget(w *coretest.Worker) {
-	m.workers = slices.DeleteFunc(m.workers, func(other *coretest.Worker) bool { return other == w })
-}
-
-func (m *model) join(t *rapid.T) {
-	host, cpus := rapid.SampledFrom([]string{"n1", "n2"}).Draw(t, "host"), rapid.IntRange(1, 3).Draw(t, "cpus")
-	w := m.ByHand(host, cpus)
-	if rapid.Bool().Draw(t, "allocated") {
-		w = m.Allocated(host, cpus).Queueing(rapid.IntRange(0, 4).Draw(t, "queue"))
-	}
-	w.OnStart = func(a wire.Assignment) { m.checkStart(t, w, a) }
-	m.workers = append(m.workers, w)
-}
-
-func (m *model) sync(t *rapid.T) { m.call(m.pick(t)) }
-
-func (m *model) call(w *coretest.Worker) {
-	if w.Sync(); w.Exit && len(w.Running) == 0 {
-		m.forget(w)
-		w.Becomes(sdk.Ended, "")
-	}
-}
-
-func (m *model) loseReply(t *rapid.T) {
-	w := m.pick(t)
-	request := w.Request()
-	_, err := w.Send(request)
-	m.Check(err)
-	m.calls = append(m.calls, call{w, request})
-}
-
-// replay delivers a call again, however late.
-func (m *model) replay(t *rapid.T) {
-	if len(m.calls) == 0 {
-		t.Skip()
-	}
-	c := m.calls[rapid.IntRange(0, len(m.calls)-1).Draw(t, "call")]
-	if _, err := c.worker.Send(c.request); !errors.Is(err, dispatch.ErrSuperseded) {
-		m.Check(err)
-	}
-}
-
-func (m *model) end(t *rapid.T) {
-	m.finishOne(t, m.pick(t))
-}
-
-func (m *model) giveUpQueue(t *rapid.T) { m.pick(t).Queue = nil }
-
-func (m *model) finishOne(t *rapid.T, w *coretest.Worker) {
-	if len(w.Running) == 0 {
-		w.EndScripts()
-		return
-	}
-	report := rapid.SampledFrom([]wire.Report{
-		coretest.OK(), coretest.OK(), coretest.Exit(1), coretest.Exit(2), coretest.Exit(3), coretest.Exit(4),
-		{Cause: workflow.CauseOOM}, {Cause: workflow.CauseWalltime}, {Cause: workflow.CauseExit, ExitCode: 137, Suspect: true},
-	}).Draw(t, "report")
-	m.report(w, rapid.SampledFrom(slices.Sorted(maps.Keys(w.Running))).Draw(t, "key"), report)
-}
-
-// advance has every worker end a job or its scripts, and take more.
-func (m *model) advance(t *rapid.T) {
-	m.pick(t)
-	for _, w := range slices.Clone(m.workers) {
-		m.finishOne(t, w)
-		m.call(w)
-	}
-}
-
-// tryAgain retries a job that did not succeed, if there is one.
-func (m *model) tryAgain(t *rapid.T) {
-	jobs := slices.DeleteFunc(m.Jobs(), func(job store.Job) bool {
-		return job.Status == workflow.Canceled || !slices.Contains(plan.FailureStatuses(), job.Status)
-	})
-	if len(jobs) == 0 || m.Workflow().IsCanceled {
-		t.Skip()
-	}
-	if job := jobs[rapid.IntRange(0, len(jobs)-1).Draw(t, "job")]; job.Status != workflow.PendingFailed {
-		m.Check(m.Planner.Retry(m.Ctx, job.ID, m.Workflow().RunID, new(1000), "ada"))
-	} else {
-		choice := rapid.SampledFrom([]wire.Choice{wire.ChoiceRetry, wire.ChoiceFail}).Draw(t, "choice")
-		_, err := m.Planner.Resolve(m.Ctx, m.ID, wire.ResolveRequest{Resolutions: []wire.Resolution{{JobID: job.ID, Action: choice}}}, "ada")
-		m.Check(err)
-	}
-}
-
-func (m *model) report(w *coretest.Worker, key int64, report wire.Report) {
-	report.Key, m.succeeded[key] = key, report.Cause == workflow.CauseOK
-	w.Report(report)
-}
-
-func (m *model) leave(t *rapid.T) {
-	w := m.pick(t)
-	w.Leaving = true
-	for _, key := range slices.Sorted(maps.Keys(w.Running)) {
-		m.report(w, key, wire.Report{Cause: workflow.CauseWorkerLost, Suspect: true})
-	}
-	m.call(w.EndScripts())
-}
-
-func (m *model) die(t *rapid.T) {
-	w := m.pick(t)
-	w.Becomes(sdk.Ended, rapid.SampledFrom([]workflow.Cause{"", workflow.CausePreempted, workflow.CauseNodeFail, workflow.CauseOOM}).Draw(t, "cause"))
-	m.forget(w)
-}
-
-func (m *model) pass(t *rapid.T) {
-	m.Pass(rapid.SampledFrom([]time.Duration{time.Second, 40 * time.Second, 130 * time.Second}).Draw(t, "time"))
-}
-
-// restart drops the calls in flight, whose connections die with the daemon.
-func (m *model) restart(*rapid.T) {
-	m.Restart()
-	m.calls = nil
-}
-
-// intervene does what a user may. A refusal is a fair answer to any of it.
-func (m *model) intervene(t *rapid.T) {
-	jobs := m.Jobs()
-	job := jobs[rapid.IntRange(0, len(jobs)-1).Draw(t, "job")]
-	var err error
-	switch rapid.SampledFrom([]string{"retry", "recover", "reset", "reset failed", "new run", "start", "cancel"}).Draw(t, "what") {
-	case "retry":
-		err = m.Planner.Retry(m.Ctx, job.ID, m.Workflow().RunID, new(100), "ada")
-	case "recover":
-		_, err = m.Planner.Recover(m.Ctx, m.ID, wire.RecoverRequest{RetryUnknown: true}, wire.Orphans{}, "ada")
-	case "reset":
-		err = m.reset(t, wire.ResetRequest{JobIDs: []int64{job.ID}})
-	case "reset failed":
-		err = m.reset(t, wire.ResetRequest{Statuses: plan.FailureStatuses()})
-	case "new run":
-		err = m.Planner.ResetWorkflow(m.Ctx, m.ID, true, "ada")
-	case "start":
-		err = m.Planner.Start(m.Ctx, m.ID, wire.Start{})
-	case "cancel":
-		err = m.Engine.Cancel(m.Ctx, m.ID, "asked")
-	}
-	if !errors.As(err, new(*engine.RefusedError)) {
-		m.Check(err)
-	}
-}
-
-func (m *model) reset(t *rapid.T, request wire.ResetRequest) error {
-	reset, _, err := m.Planner.ResetJobs(m.Ctx, m.ID, plan.Reset{ResetRequest: request, Force: rapid.Bool().Draw(t, "force")})
-	for _, id := range reset {
-		delete(m.done, id)
-	}
-	if err == nil && rapid.Bool().Draw(t, "start") {
-		return m.Planner.Start(m.Ctx, m.ID, wire.Start{})
-	}
-	return err
+	return blockers
 }
 
 // drain ends the faults, and has a user retry whatever is left. Every job must then complete.
@@ -292,25 +171,22 @@ func (m *model) drain(t *rapid.T) {
 	}
 	m.workers = nil
 	m.Pass(time.Hour)
-	if m.Workflow().IsCanceled {
-		m.Check(m.Planner.ResetWorkflow(m.Ctx, m.ID, true, "ada"))
-	}
 	m.check(t)
-	reset, _, err := m.Planner.ResetJobs(m.Ctx, m.ID, plan.Reset{ResetRequest: wire.ResetRequest{Statuses: plan.FailureStatuses()}, Force: true})
-	m.Check(errors.Join(err, m.Planner.Start(m.Ctx, m.ID, wire.Start{})))
-	for _, id := range reset {
-		delete(m.done, id)
+	if m.Workflow().IsCanceled {
+		m.Check(m.newRun())
 	}
-	w := m.ByHand("n3", 8)
-	w.OnStart = func(a wire.Assignment) { m.checkStart(t, w, a) }
+	m.Check(m.reset(plan.Reset{ResetRequest: wire.ResetRequest{Statuses: plan.FailureStatuses()}, Force: true}))
+	m.Check(m.start())
+	w := m.watch(t, m.ByHand("n3", 8))
 	for round := 0; m.Workflow().EndedAt == 0; round++ {
-		if round == 50 {
+		if round == 60 {
 			t.Fatalf("the workflow does not end: %+v", m.Jobs())
 		}
 		for _, key := range slices.Sorted(maps.Keys(w.Running)) {
 			m.report(w, key, coretest.OK())
 		}
-		if w.EndScripts().Sync(); len(w.Running)+len(w.Scripts) == 0 {
+		m.automate(t)
+		if m.call(t, w.EndScripts()); len(w.Running)+len(w.Scripts) == 0 {
 			m.Pass(10 * time.Second)
 		}
 	}

@@ -36,6 +36,9 @@ func (w *Worker) dequeue(ended wire.Assignment, report wire.Report) {
 	}
 	next := w.Queue[i].Assignment
 	w.rig.Check(w.journal.Append(journal.Entry{Ended: report, Started: next.Key}))
+	if w.OnJournal != nil {
+		w.OnJournal(report)
+	}
 	w.Queue, next.Needs = slices.Delete(w.Queue, i, i+1), ended.Needs
 	w.start(next)
 }

@@ -10,11 +10,13 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/belay-hpc/belay/config"
+	"github.com/belay-hpc/belay/daemon/auth"
 	"github.com/belay-hpc/belay/daemon/core"
 	"github.com/belay-hpc/belay/daemon/engine"
 	"github.com/belay-hpc/belay/daemon/events"
@@ -43,31 +45,33 @@ type Rig struct {
 	Scheduler *Scheduler
 	Config    config.Config
 	Journals  journal.Folder
+	// Dir is the folder of every workflow.
+	Dir string
 	// ID is the workflow that was submitted last.
 	ID int64
+	// Close closes the database before the test ends.
+	Close func()
 
 	now atomic.Int64
 }
 
-const (
-	user = "ada"
-	// Executor is the name of the rig's scheduler.
-	Executor = "sim"
-)
+// Executor is the name of the rig's scheduler.
+const Executor = "sim"
 
 // New makes a rig with the default configuration.
 func New(t testing.TB) *Rig {
-	r := &Rig{T: t, Ctx: t.Context(), Config: config.Default(), Journals: journal.Folder{Dir: t.TempDir(), Boot: "first"}}
+	r := &Rig{T: t, Ctx: t.Context(), Config: config.Default(), Dir: t.TempDir(), Journals: journal.Folder{Dir: t.TempDir(), Boot: "first"}}
 	r.now.Store(time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC).UnixNano())
 	r.Scheduler = newScheduler(r)
 	var err error
 	r.DB, err = store.Open(r.Ctx, filepath.Join(t.TempDir(), "belay.db"), r.Now)
 	r.Check(err)
-	t.Cleanup(func() {
+	r.Close = sync.OnceFunc(func() {
 		if err := r.DB.Close(); err != nil {
 			t.Error(err)
 		}
 	})
+	t.Cleanup(r.Close)
 	r.Restart()
 	return r
 }
@@ -122,6 +126,7 @@ func (r *Rig) Restart() {
 	r.Core = core.New(engine.Options{DB: r.DB, Hub: new(events.Hub), Executors: r.Scheduler, Config: settings, Clock: r.Now, Log: log}, r.Journals)
 	r.Sweeper = &sweeper.Sweeper{DB: r.DB, Engine: r.Dispatcher, Allocations: r.Scheduler, Config: settings, Clock: r.Now, Log: log}
 	r.Sweeper.Wake()
+	r.Dispatcher.CatchUp(r.Ctx)
 }
 
 // Reboot is Restart under another kernel.
@@ -141,14 +146,15 @@ func (r *Rig) Expand(yaml string) *spec.Graph {
 // Submit starts a workflow, on the rig's scheduler unless the file names an executor.
 func (r *Rig) Submit(yaml string) {
 	r.T.Helper()
-	r.SubmitGraph(r.Expand(yaml))
+	r.SubmitGraph(r.Expand(yaml), nil)
 }
 
-// SubmitGraph is Submit for a workflow that has been expanded.
-func (r *Rig) SubmitGraph(graph *spec.Graph) {
+// SubmitGraph is Submit for a workflow that has been expanded. The bundle has the files of its sub-workflows.
+func (r *Rig) SubmitGraph(graph *spec.Graph, bundle *spec.Bundle) {
 	r.T.Helper()
+	start := wire.Start{Launch: workflow.Launch{Dir: r.Dir, Executor: cmp.Or(graph.Workflow.Executor, Executor)}}
 	var err error
-	r.ID, err = r.Planner.Submit(r.Ctx, graph, user, &wire.Start{Launch: workflow.Launch{Dir: "/work", Executor: cmp.Or(graph.Workflow.Executor, Executor)}}, plan.Origin{})
+	r.ID, err = r.Planner.Submit(r.Ctx, graph, auth.OwnerName(), &start, plan.Origin{Bundle: bundle})
 	r.Check(err)
 }
 
@@ -166,9 +172,12 @@ func (r *Rig) Workflow() *store.Workflow {
 var everything = store.Window{Limit: 1 << 20}
 
 // Jobs returns the workflow's jobs in order.
-func (r *Rig) Jobs() []store.Job {
+func (r *Rig) Jobs() []store.Job { return r.JobsOf(r.ID) }
+
+// JobsOf is Jobs for any workflow.
+func (r *Rig) JobsOf(id int64) []store.Job {
 	r.T.Helper()
-	jobs, _, err := r.Read().Jobs(store.JobFilter{WorkflowID: r.ID}, everything)
+	jobs, _, err := r.Read().Jobs(store.JobFilter{WorkflowID: id}, everything)
 	r.Check(err)
 	return jobs
 }

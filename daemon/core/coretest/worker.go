@@ -1,10 +1,12 @@
 package coretest
 
 import (
+	"context"
 	"crypto/rand"
 	"maps"
 	"slices"
 
+	"github.com/belay-hpc/belay/daemon/auth"
 	"github.com/belay-hpc/belay/daemon/dispatch"
 	"github.com/belay-hpc/belay/daemon/journal"
 	"github.com/belay-hpc/belay/sdk"
@@ -30,18 +32,23 @@ type Worker struct {
 	MaxQueued int
 	// OnStart, if set, is told of each attempt before it counts as running.
 	OnStart func(wire.Assignment)
+	// OnScript is the same for scripts, and OnJournal is told of each report that it writes to its journal.
+	OnScript  func(wire.Chore)
+	OnJournal func(wire.Report)
 
 	key          string
 	journal      *journal.Writer
 	seq          int64
 	ended        []wire.Report
 	endedScripts []wire.ChoreReport
+	// workflowOf holds the workflow of each attempt that it has started.
+	workflowOf map[int64]int64
 }
 
 // ByHand makes a worker of the rig's workflow that has no allocation, and has yet to call.
 func (r *Rig) ByHand(host string, cpus int, tags ...string) *Worker {
 	return &Worker{
-		rig: r, key: rand.Text(), Running: map[int64]wire.Assignment{}, Scripts: map[int64]wire.Chore{},
+		rig: r, key: rand.Text(), Running: map[int64]wire.Assignment{}, Scripts: map[int64]wire.Chore{}, workflowOf: map[int64]int64{},
 		Hello: wire.Hello{Hostname: host, Capacity: workflow.Resources{CPUs: cpus, Memory: 64 * workflow.GiB}, Nodes: 1, Tags: tags, WorkflowID: r.ID},
 	}
 }
@@ -91,7 +98,12 @@ func (w *Worker) Request() wire.SyncRequest {
 
 // Send makes a call, and does not look at the reply.
 func (w *Worker) Send(request wire.SyncRequest) (*wire.SyncReply, error) {
-	return w.rig.Dispatcher.Sync(w.rig.Ctx, dispatch.Caller{User: user, AllocationID: w.AllocationID}, &request)
+	return w.SendUntil(w.rig.Ctx, request)
+}
+
+// SendUntil is Send for a call that may wait.
+func (w *Worker) SendUntil(ctx context.Context, request wire.SyncRequest) (*wire.SyncReply, error) {
+	return w.rig.Dispatcher.Sync(ctx, dispatch.Caller{User: auth.OwnerName(), AllocationID: w.AllocationID}, &request)
 }
 
 // Sync makes the next call and obeys the reply.
@@ -113,6 +125,9 @@ func (w *Worker) Sync() *Worker {
 		delete(w.Scripts, id)
 	}
 	for _, script := range reply.Chores {
+		if w.OnScript != nil {
+			w.OnScript(script)
+		}
 		w.Scripts[script.ID] = script
 	}
 	for _, a := range reply.Start {
@@ -127,7 +142,7 @@ func (w *Worker) start(a wire.Assignment) {
 	if w.OnStart != nil {
 		w.OnStart(a)
 	}
-	w.Running[a.Key] = a
+	w.Running[a.Key], w.workflowOf[a.Key] = a, a.WorkflowID
 }
 
 // Names lists the jobs that it runs, in order.
