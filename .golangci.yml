@@ -34,7 +34,7 @@ linters:
         sdk:
           list-mode: lax
           files: ["${base-path}/sdk/**"]
-          allow: [github.com/belay-hpc/belay/sdk]
+          allow: [&sdk github.com/belay-hpc/belay/sdk]
           deny:
             - &ours {pkg: github.com/belay-hpc/belay, desc: "see the layers in docs/architecture.md"}
             - &sqlite {pkg: modernc.org/sqlite, desc: "only the store opens the database"}
@@ -42,24 +42,91 @@ linters:
             - &huma {pkg: github.com/danielgtaylor/huma, desc: "only the daemon serves the API"}
         sdk-only:
           list-mode: lax
-          files: ["${base-path}/config/**", "${base-path}/plugins/*/**", "${base-path}/plugin-examples/**", "!$test"]
-          allow: [github.com/belay-hpc/belay/sdk]
+          files: ["${base-path}/config/**", "${base-path}/plugins/*/**", "${base-path}/plugin-examples/**", "${base-path}/daemon/recovery/**", "${base-path}/daemon/operator/**", "!$test"]
+          allow: [*sdk]
           deny: [*ours, *sqlite, *bun, *huma]
         store:
           list-mode: lax
           files: ["${base-path}/store/**", "!$test"]
-          allow: [github.com/belay-hpc/belay/sdk]
+          allow: [*sdk]
           deny: [*ours, *huma]
         sdk-and-config:
           list-mode: lax
           files: ["${base-path}/plugins/*.go", "${base-path}/daemon/worker/**", "!$test"]
-          allow: [github.com/belay-hpc/belay/sdk, github.com/belay-hpc/belay/config, github.com/belay-hpc/belay/daemon/worker/, github.com/belay-hpc/belay/daemon/journal]
+          allow: [*sdk, &config github.com/belay-hpc/belay/config, github.com/belay-hpc/belay/daemon/worker/, github.com/belay-hpc/belay/daemon/journal]
           deny: [*ours, *sqlite, *bun, *huma]
         sweeper:
           list-mode: lax
           files: ["${base-path}/sweeper/**", "!$test"]
-          allow: [github.com/belay-hpc/belay/sdk, github.com/belay-hpc/belay/config, github.com/belay-hpc/belay/store]
+          allow: [*sdk, *config, &store github.com/belay-hpc/belay/store]
           deny: [*ours, *sqlite, *bun, *huma]
+        leaves:
+          list-mode: lax
+          files: ["${base-path}/daemon/events/**", "${base-path}/daemon/auth/**", "${base-path}/daemon/journal/**", "${base-path}/daemon/retention/**", "${base-path}/daemon/outline/**", "!$test"]
+          allow: [*sdk, *config, *store]
+          deny: [*ours, *sqlite, *bun, *huma]
+        explain:
+          list-mode: lax
+          files: ["${base-path}/daemon/explain/**", "!$test"]
+          allow:
+            - *sdk
+            - *config
+            - *store
+            - &events github.com/belay-hpc/belay/daemon/events
+            - &auth github.com/belay-hpc/belay/daemon/auth
+            - &journal github.com/belay-hpc/belay/daemon/journal
+          deny: [*ours, *sqlite, *bun, *huma]
+        engine:
+          list-mode: lax
+          files: ["${base-path}/daemon/engine/**", "!$test"]
+          allow: [*sdk, *config, *store, *events, *auth, *journal, &recovery github.com/belay-hpc/belay/daemon/recovery]
+          deny: [*ours, *sqlite, *bun, *huma]
+        dispatch:
+          list-mode: lax
+          files: ["${base-path}/daemon/dispatch/**", "!$test"]
+          allow: [*sdk, *config, *store, *events, *auth, *journal, *recovery, &engine github.com/belay-hpc/belay/daemon/engine]
+          deny: [*ours, *sqlite, *bun, *huma]
+        plan:
+          list-mode: lax
+          files: ["${base-path}/daemon/plan/**", "!$test"]
+          allow: [*sdk, *config, *store, *events, *auth, *journal, *recovery, *engine]
+          deny: [*ours, *sqlite, *bun, *huma]
+        provision:
+          list-mode: lax
+          files: ["${base-path}/daemon/provision/**", "!$test"]
+          allow: [*sdk, *config, *store, *events, *auth, *journal, *engine]
+          deny: [*ours, *sqlite, *bun, *huma]
+        records:
+          list-mode: lax
+          files: ["${base-path}/daemon/records/**", "!$test"]
+          allow: [*sdk, *config, *store, *events, *auth, *journal, *engine, github.com/belay-hpc/belay/daemon/plan]
+          deny: [*ours, *sqlite, *bun, *huma]
+        automation:
+          list-mode: lax
+          files: ["${base-path}/daemon/automation/**", "!$test"]
+          allow: [*sdk, *config, *store, *events, *auth, *journal, *engine, github.com/belay-hpc/belay/daemon/plan]
+          deny: [*ours, *sqlite, *bun, *huma]
+        server:
+          list-mode: lax
+          files: ["${base-path}/daemon/server/**", "!$test"]
+          allow: [*sdk, *config, *store, *events, *auth, *journal, github.com/belay-hpc/belay/daemon/server, github.com/belay-hpc/belay/plugins$]
+          deny: [*ours, *sqlite, *bun, *huma]
+        metrics:
+          list-mode: lax
+          files: ["${base-path}/daemon/metrics/**", "!$test"]
+          allow: [*sdk, *store, github.com/belay-hpc/belay/daemon/provision, github.com/belay-hpc/belay/plugins$]
+          deny: [*ours, *sqlite, *bun, *huma]
+        core:
+          list-mode: lax
+          files: ["${base-path}/daemon/core/*.go", "!$test"]
+          allow: [*sdk, *config, *store, *events, *auth, *journal, *engine, github.com/belay-hpc/belay/daemon/plan, github.com/belay-hpc/belay/daemon/dispatch, github.com/belay-hpc/belay/daemon/automation, github.com/belay-hpc/belay/daemon/records]
+          deny: [*ours, *sqlite, *bun, *huma]
+        http:
+          list-mode: lax
+          files: ["${base-path}/daemon/api/**", "${base-path}/daemon/web/**", "!$test"]
+          deny:
+            - {pkg: github.com/belay-hpc/belay/daemon$, desc: "the daemon wires the API, and not the reverse"}
+            - {pkg: github.com/belay-hpc/belay/daemon/server, desc: "the API does not know how it is reached"}
         daemon:
           list-mode: lax
           files: ["${base-path}/daemon/**", "!$test"]

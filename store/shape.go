@@ -16,7 +16,7 @@ import (
 func (w *Workflow) ShapeOf(s *wire.SlurmScheduler) (Shape, error) {
 	walltime, err := workflow.ParseWalltime(s.Walltime)
 	if err != nil {
-		return Shape{}, fmt.Errorf("Slurm scheduler %q: %w", s.Name, err) //nolint:revive,staticcheck // Slurm is a name
+		return Shape{}, fmt.Errorf("Slurm scheduler %q: %w", s.Name, err) //nolint:staticcheck // Slurm is a name
 	}
 	directives, err := w.SlurmDefaults()
 	if err != nil {
