@@ -85,6 +85,11 @@ func add[In, Out any](s *server, t tool, handle func(context.Context, In) (Out, 
 	protocol.AddTool(s.protocol, described, func(ctx context.Context, request *protocol.CallToolRequest, in In) (*protocol.CallToolResult, any, error) {
 		ctx, cancel := context.WithTimeout(context.WithValue(ctx, agentKey{}, s.agent(request)), callTimeout)
 		defer cancel()
+		if exact, ok := any(&in).(rereader); ok {
+			if err := exact.reread(request.Params.Arguments); err != nil {
+				return nil, nil, err
+			}
+		}
 		out, err := handle(ctx, in)
 		if err != nil {
 			return nil, nil, err

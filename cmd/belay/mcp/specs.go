@@ -62,6 +62,31 @@ func (s *server) addSpecTools() {
 	add(s, tool{name: "get_execution_plan", description: "Give the stages in which a workflow runs, with each sweep as one step."}, s.plan)
 }
 
+// rereader is arguments that hold a workflow. The protocol's library rounds the numbers of an
+// object to floats and sorts its keys, so they take it from the request's own text.
+type rereader interface {
+	reread(arguments json.RawMessage) error
+}
+
+func (in *createArgs) reread(arguments json.RawMessage) error {
+	return keepText(arguments, "spec_json", &in.Spec)
+}
+
+func (in *planArgs) reread(arguments json.RawMessage) error {
+	return keepText(arguments, "spec_or_id", &in.SpecOrID)
+}
+
+// keepText replaces an argument that is an object with its text.
+func keepText(arguments json.RawMessage, name string, argument *any) error {
+	if _, isObject := (*argument).(map[string]any); !isObject {
+		return nil
+	}
+	var texts map[string]json.RawMessage
+	err := json.Unmarshal(arguments, &texts)
+	*argument = string(texts[name])
+	return err
+}
+
 // textOf takes a string as it is, and writes anything else as JSON.
 func textOf(argument any) (string, error) {
 	if text, isText := argument.(string); isText {

@@ -166,3 +166,15 @@ func TestOtherTools(t *testing.T) {
 	}
 	readOnly.refuses(classify, decisions(object{"job_id": 8, "action": "fail"}), "unknown tool")
 }
+
+func TestASpecGivenAsAnObjectKeepsItsNumbersAndOrder(t *testing.T) {
+	t.Parallel()
+	s := belaytest.New(t)
+	mcp := open(t, s)
+	const spec = `{"name": "w", "jobs": [{"name": "j{seed}_{a}", "command": "run {seed}", "env": {"V": 3.10}, "parameters": {"seed": [1234567890123456789, 1234567890123456788], "a": [1, 2]}}]}`
+	mcp.answers("get_execution_plan", object{"spec_or_id": json.RawMessage(spec)}, `"total_jobs":4`)
+	mcp.answers("create_workflow", object{"action": "create_workflow", "spec_json": json.RawMessage(spec)}, `"jobs":4`)
+	mcp.answers("get_execution_plan", object{"spec_or_id": json.RawMessage("1.0")}, `"total_jobs":4`)
+	out, _ := run(s, "jobs", "get", "1", "2", "-f", "json")
+	matches(t, out, `"j1234567890123456789_2"`, `"run 1234567890123456789"`, `"3.10"`)
+}
