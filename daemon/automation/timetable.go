@@ -2,9 +2,10 @@ package automation
 
 import (
 	"fmt"
+	"slices"
+	"strconv"
 	"strings"
 	"time"
-	_ "time/tzdata"
 
 	"github.com/robfig/cron/v3"
 )
@@ -17,11 +18,11 @@ func timetable(expression, zone string) (cron.Schedule, error) {
 	location := time.Local
 	if zone != "" {
 		var err error
-		if location, err = time.LoadLocation(zone); err != nil {
-			return nil, fmt.Errorf("%q is not a time zone; use a name such as Europe/Oslo or UTC", zone)
+		if location, err = Zone(zone); err != nil {
+			return nil, err
 		}
 	}
-	times, err := cron.ParseStandard(strings.TrimSpace(expression))
+	times, err := cron.ParseStandard(withSundayAsZero(expression))
 	if err != nil {
 		return nil, fmt.Errorf(`%q is not a cron expression (%w); write minute, hour, day, month and weekday, as in "0 2 * * *", or use @daily or "@every 90m"`, expression, err)
 	}
@@ -29,4 +30,44 @@ func timetable(expression, zone string) (cron.Schedule, error) {
 		calendar.Location = location
 	}
 	return times, nil
+}
+
+// withSundayAsZero rewrites the weekdays that crontab has and the parser lacks: 7, and a range that ends on Sunday.
+func withSundayAsZero(expression string) string {
+	fields := strings.Fields(expression)
+	if len(fields) != 5 {
+		return strings.TrimSpace(expression)
+	}
+	items := strings.Split(fields[4], ",")
+	for i, item := range items {
+		days, stride, hasStride := strings.Cut(item, "/")
+		from, to, isRange := strings.Cut(days, "-")
+		first, last, step := weekday(from), weekday(to), 1
+		if hasStride {
+			step, _ = strconv.Atoi(stride) // the parser names a bad one
+		}
+		switch endsOnSunday := last == 7 || strings.EqualFold(to, "sun") && first > 0; {
+		case first < 0 || step < 1:
+		case first == 7 && (!isRange || endsOnSunday):
+			items[i] = "0"
+		case first == 7:
+			items[i] = "0" + item[len(from):]
+		case endsOnSunday:
+			var listed []string
+			for after := 0; after <= 7-first; after += step {
+				listed = append(listed, strconv.Itoa((first+after)%7))
+			}
+			items[i] = strings.Join(listed, ",")
+		}
+	}
+	fields[4] = strings.Join(items, ",")
+	return strings.Join(fields, " ")
+}
+
+// weekday reads a name or a number from 0 to 7. It gives -1 for anything else.
+func weekday(text string) int {
+	if n, err := strconv.Atoi(text); err == nil && n >= 0 && n <= 7 {
+		return n
+	}
+	return slices.Index(strings.Fields("sun mon tue wed thu fri sat"), strings.ToLower(text))
 }

@@ -2,7 +2,9 @@ package inspect
 
 import (
 	"context"
+	"fmt"
 	"os"
+	"path/filepath"
 	"strconv"
 	"strings"
 	"time"
@@ -11,6 +13,7 @@ import (
 
 	"github.com/belay-hpc/belay/cmd/belay/cli"
 	"github.com/belay-hpc/belay/cmd/belay/cli/submission"
+	"github.com/belay-hpc/belay/daemon/automation"
 	"github.com/belay-hpc/belay/sdk/client"
 	"github.com/belay-hpc/belay/sdk/spec"
 	"github.com/belay-hpc/belay/sdk/wire"
@@ -37,7 +40,7 @@ one before it is still going.`,
 		if request.Start, err = flags.Start(); err != nil {
 			return err
 		}
-		settleZone(&request)
+		a.PrintWarnings(settleZone(&request))
 		added, err := a.API.CreateSchedule(ctx, request)
 		if err != nil {
 			return err
@@ -47,24 +50,37 @@ one before it is still going.`,
 	})
 }
 
-// settleZone takes a zone that no flag gave from crontab's CRON_TZ= prefix, or else from $TZ.
-func settleZone(request *wire.NewSchedule) {
+// settleZone takes a zone that no flag gave from crontab's CRON_TZ= prefix, or else from $CRON_TZ or $TZ.
+func settleZone(request *wire.NewSchedule) (warnings []string) {
 	if request.TimeZone != "" {
-		return
+		return nil
 	}
-	if rest, found := strings.CutPrefix(strings.TrimPrefix(request.Cron, "CRON_"), "TZ="); found {
-		request.TimeZone, request.Cron, _ = strings.Cut(rest, " ")
-		return
+	if words := strings.Fields(request.Cron); len(words) > 0 {
+		if zone, found := strings.CutPrefix(strings.TrimPrefix(words[0], "CRON_"), "TZ="); found {
+			request.TimeZone, request.Cron = strings.Trim(zone, `"'`), strings.Join(words[1:], " ")
+			return nil
+		}
 	}
-	zone := strings.TrimPrefix(os.Getenv("TZ"), ":")
-	if _, err := time.LoadLocation(zone); err == nil { // it may also be a path or a POSIX rule
-		request.TimeZone = zone
+	variable := "TZ"
+	if os.Getenv("CRON_TZ") != "" {
+		variable = "CRON_TZ"
 	}
+	zone := strings.TrimPrefix(os.Getenv(variable), ":")
+	if path, err := filepath.EvalSymlinks(zone); err == nil && filepath.IsAbs(zone) {
+		if _, name, found := strings.Cut(path, "/zoneinfo/"); found {
+			zone = strings.TrimPrefix(name, "posix/")
+		}
+	}
+	if _, err := automation.Zone(zone); err != nil {
+		return []string{fmt.Sprintf("$%s is not used (%v), so the times are in the daemon's zone; give one with --time-zone", variable, err)}
+	}
+	request.TimeZone = zone
+	return nil
 }
 
 func timeInZone(timestamp, zone string) string {
 	moment, timeErr := time.Parse(time.RFC3339, timestamp)
-	location, zoneErr := time.LoadLocation(zone)
+	location, zoneErr := automation.Zone(zone)
 	if timeErr != nil || zoneErr != nil {
 		return timestamp
 	}
