@@ -18,6 +18,8 @@ type axis struct {
 	// file and line say where each value is written.
 	file string
 	line func(int) int32
+	// oddLine is that of a row that has had its warning.
+	oddLine int32
 
 	isRange bool
 	// paddedStart is the start of a range such as 001:100.

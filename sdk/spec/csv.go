@@ -96,7 +96,7 @@ func fromLine(text string, line int) string {
 func (l layout) orMarkedHeader(text string, wanted map[string]bool) layout {
 	score := func(header []string) (n int) {
 		for _, name := range header {
-			if wanted[name] || wanted[unmarked(name)] {
+			if name = strings.ToLower(name); wanted[name] || wanted[unmarked(name)] {
 				n++
 			}
 		}
@@ -138,8 +138,10 @@ func parseCSV(text string, wanted map[string]bool) (*table, error) {
 	if l.header == nil {
 		return t, eachRow(text, l.separator, '#', func(int, []string) bool { return true })
 	}
-	if name := unmarked(l.header[0]); name != "" && !slices.Contains(t.names, name) {
-		t.names, t.columns = append(t.names, name), append(t.columns, 0)
+	for i, name := range l.header {
+		if name != unmarked(name) && unmarked(name) != "" && !slices.Contains(t.names, unmarked(name)) {
+			t.names, t.columns = append(t.names, unmarked(name)), append(t.columns, i)
+		}
 	}
 	var cells []string
 	var problem error

@@ -42,7 +42,7 @@ func nearestFormat(text string) string {
 
 // isObjectEntry tells the {key: value} of jq, Python or JavaScript from a placeholder, by what follows the colon.
 func isObjectEntry(after string) bool {
-	if _, known := parseFormat(after); known || nearestFormat(after) != "" {
+	if _, known := parseFormat(after); known || nearestFormat(after) != "" || after[0] == '%' {
 		return false
 	}
 	isPath := after[0] == '.' && (len(after) == 1 || !isDigits(after[1:2]))

@@ -20,6 +20,8 @@ var (
 	awkKeywords = strings.Fields("print printf next nextfile exit getline break continue")
 )
 
+const formatAdvice = "use q, 03d, .2f or .1e"
+
 // maxReviewed bounds the work that goes to the braces of one text.
 const maxReviewed = 1000
 
@@ -50,9 +52,12 @@ func (x *expansion) reviewEntry(e entry) {
 	if e.table != "" && len(r.used) == 0 {
 		x.fail(e.node, "no column of %s is used here; they are {%s}, so check that its first row is the header", e.table, strings.Join(e.names, "}, {"))
 	}
-	for i, p := range e.Parameters {
-		if !r.used[i] && e.axes[i].size > 1 && !e.zip && len(r.reported) == 0 {
-			x.warn(e.node.At("parameters").At(p.Name), "parameter %s is used nowhere, so its %d values all give the same; put {%[1]s} into the name to have one for each", p.Name, e.axes[i].size)
+	if e.table != "" || len(r.reported) > 0 || e.zip && len(r.used) > 0 {
+		return
+	}
+	for i, name := range e.names {
+		if !r.used[i] && e.axes[i].size > 1 {
+			x.warn(e.node.At("parameters").At(name), "parameter %s is used nowhere in this entry, so its %d values all give the same; put {%[1]s} into the name to have one for each", name, e.axes[i].size)
 		}
 	}
 }
@@ -85,7 +90,8 @@ func (r *review) check(f field, program string) {
 	count := 0
 	for p := range placeholders(f.text) {
 		i := slices.Index(r.names, p.name)
-		if i >= 0 {
+		isEntry := isObjectEntry(p.format)
+		if i >= 0 && !isEntry {
 			if r.used == nil {
 				r.used = map[int]bool{}
 			}
@@ -108,6 +114,10 @@ func (r *review) check(f field, program string) {
 		}
 		switch {
 		case in.kind == '#':
+		case isEntry:
+			if written := f.text[p.start:p.end]; i >= 0 && in.kind == 0 && (f.kind == shellField || f.kind == nameField) {
+				r.report(written, f.at, "%s stays as it is, since what follows its colon is no format; %s", written, formatAdvice)
+			}
 		case i >= 0:
 			r.checkFilled(f, p, in, r.entry.axes[i])
 		case f.kind != referenceField && !r.reported[p.name]: // a name that nothing has is an error by itself
@@ -142,7 +152,7 @@ func (r *review) checkFilled(f field, p placeholder, in span, a *axis) {
 }
 
 func unknownFormat(p placeholder) string {
-	fix := "use q, 03d, .2f or .1e"
+	fix := formatAdvice
 	if nearest := nearestFormat(p.format); nearest != "" {
 		fix = fmt.Sprintf("did you mean {%s:%s}?", p.name, nearest)
 	}
@@ -160,10 +170,11 @@ func misfit(p placeholder, form format, text string) string {
 // checkValues warns of values that a placeholder will not give as they were meant. The warning is at the value,
 // so it is the same one for every entry that uses it.
 func (x *expansion) checkValues(p placeholder, form format, a *axis) {
-	warn := func(i int, format string, args ...any) {
-		x.warnings.Add(a.file, &document.Node{Line: a.line(i)}, format, args...)
-	}
+	warn := func(i int, format string, args ...any) { x.warnOfValue(a, i, format, args...) }
 	found := a.survey(form)
+	if a.oddLine != 0 && found.misfit.count+found.missing.count == 1 && a.line(found.misfit.first+found.missing.first) == a.oddLine {
+		return
+	}
 	if i := found.misfit.first; found.misfit.count > 0 {
 		warn(i, "%s", misfit(p, form, a.at(i).text))
 	}
@@ -177,6 +188,10 @@ func (x *expansion) checkValues(p placeholder, form format, a *axis) {
 		warn(0, "parameter %s: its range gives %s for %s; write {%[1]s:0%[4]dd} to keep the zeros, or put it into a list if it is one value",
 			p.name, a.at(0).text, a.paddedStart, len(a.paddedStart))
 	}
+}
+
+func (x *expansion) warnOfValue(a *axis, i int, format string, args ...any) {
+	x.warnings.Add(a.file, &document.Node{Line: a.line(i)}, format, args...)
 }
 
 func moreRows(lead string, t tally) string {

@@ -62,7 +62,11 @@ func (x *expansion) data(path string) (key, text string, err error) {
 	b := x.Workflow.bundle
 	for _, key := range []string{filepath.Clean(path), b.beside(path)} {
 		if text, held := b.Files[key]; held {
-			return key, document.Clean(text), nil
+			text = document.Clean(text)
+			if strings.HasPrefix(strings.TrimSpace(text), "```") {
+				return "", "", &document.Problem{File: key, Line: 1, Message: "this is a Markdown code fence; remove it, and the one at the end"}
+			}
+			return key, text, nil
 		}
 	}
 	err = cmp.Or(x.unread[filepath.Clean(path)], fmt.Errorf("%s was not sent with the workflow", path))
@@ -92,18 +96,21 @@ func (x *expansion) table(path string, at *document.Node) *instances {
 			fix = "delete it, or put its first cell in single quotes if it is data"
 		}
 		x.warnings.Add(key, &document.Node{Line: t.lines[row]}, "%s; it becomes an instance like any other, so %s", why, fix)
+		for _, column := range in.axes {
+			column.oddLine = t.lines[row]
+		}
 	}
 	x.tables[path] = in
 	return in
 }
 
-// bracedNames holds every name that the file has in braces.
+// bracedNames holds every name that the file has in braces, in lower case.
 func (x *expansion) bracedNames() map[string]bool {
 	if x.braced == nil && x.Workflow.node != nil {
 		x.braced = map[string]bool{}
 		eachString(x.Workflow.node, nil, func(n *document.Node) {
 			for p := range placeholders(n.Text) {
-				x.braced[p.name] = true
+				x.braced[strings.ToLower(p.name)] = true
 			}
 		})
 	}

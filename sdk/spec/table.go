@@ -21,7 +21,7 @@ type table struct {
 	marked tally
 }
 
-// parseTable reads a parameter table. wanted holds the names that the workflow has in braces.
+// parseTable reads a parameter table. wanted holds the names that the workflow has in braces, in lower case.
 func parseTable(path, text string, wanted map[string]bool) (*table, error) {
 	var t *table
 	var err error
@@ -86,7 +86,8 @@ func parseJSONLines(text string) (*table, error) {
 	var rows objectRows
 	number := 0
 	for line := range strings.Lines(text) {
-		if number++; strings.TrimSpace(line) == "" {
+		number++
+		if line = strings.TrimSpace(line); line == "" || line[0] == '#' || strings.HasPrefix(line, "//") {
 			continue
 		}
 		row, err := document.ParseJSON(line)

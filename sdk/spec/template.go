@@ -12,7 +12,7 @@ type placeholder struct {
 	name, format string
 }
 
-// placeholders finds the innermost pairs of braces, except the shell's ${…} and an object's {key: value}.
+// placeholders finds the innermost pairs of braces, except the shell's ${…}.
 func placeholders(text string) iter.Seq[placeholder] {
 	return func(yield func(placeholder) bool) {
 		open := -1
@@ -24,7 +24,7 @@ func placeholders(text string) iter.Seq[placeholder] {
 				open = i
 			case text[i] == '}' && open >= 0:
 				name, format, _ := strings.Cut(text[open+1:i], ":")
-				if !isObjectEntry(format) && !yield(placeholder{open, i + 1, name, format}) {
+				if !yield(placeholder{open, i + 1, name, format}) {
 					return
 				}
 				open = -1
@@ -55,12 +55,12 @@ type slot struct {
 	format    format
 }
 
-// compile finds the placeholders with one of the names. Others stay as they are.
+// compile finds the placeholders with one of the names. Others stay as they are, and so does an object's {name: value}.
 func compile(text string, names []string) (t template) {
 	done := 0
 	if len(names) > 0 {
 		for p := range placeholders(text) {
-			if i := slices.Index(names, p.name); i >= 0 {
+			if i := slices.Index(names, p.name); i >= 0 && !isObjectEntry(p.format) {
 				f, _ := parseFormat(p.format) // an unknown one is warned of, and gives the plain value
 				t.slots, done = append(t.slots, slot{text[done:p.start], i, f}), p.end
 			}

@@ -139,6 +139,8 @@ func TestFormats(t *testing.T) {
 		{"1", "{p:3d}", "1", "did you mean {p:03d}?"},
 		{"1", "{p: 03d}", "1", "did you mean {p:03d}?"},
 		{"1", "jq '{p: .a}' | jq '{p:.b}' | jq '{p:$c}'", "jq '{p: .a}' | jq '{p:.b}' | jq '{p:$c}'", ""},
+		{"1", "echo {p:.f}", "echo {p:.f}", "{p:.f} stays as it is"},
+		{"1", "{p:%Y %m}", "1", "no such format"},
 		{"a", `echo "<{p:q}>"`, `echo "<'a'>"`, "is inside quotes"},
 		{"a", `echo "$(cat {p:q})" # it's`, `echo "$(cat 'a')" # it's`, ""},
 	} {
@@ -182,6 +184,7 @@ func TestDifferentValuesNeverGiveOneJob(t *testing.T) {
 	}
 	wantWarning(t, "a repeat", mustExpand(t, "w.yaml", sweepOf("j{p}", "x", "parameters: {p: [a, b, a, b]}")), "p=a is given twice")
 	wantWarning(t, "unused", mustExpand(t, "w.yaml", sweepOf("j", "x", "parameters: {p: 1:9}")), "parameter p is used nowhere")
+	wantWarning(t, "picked and unused", mustExpand(t, "w.yaml", "parameters: {p: 1:9}\n"+sweepOf("j", "x", "use_parameters: [p]")), "parameter p is used nowhere")
 	g := mustExpand(t, "w.yaml", sweepOf("a{m}{s}", "x", "parameters: {m: [x, y], s: 1:3}")+
 		"\n- {name: 'b{m}', command: x, depends_on: ['a{m}{s}'], parameters: {m: [x, y], s: 1:3}}")
 	if wantWarning(t, "fan-in", g, ""); len(g.Nodes) != 8 || len(g.Edges) != 6 {
@@ -206,12 +209,19 @@ func TestSampleSheets(t *testing.T) {
 		{"sample,reads,note\nA,a\nB,b,fine\n", "A a|B b", ""},
 		{"# c\nsample,reads\nA,a\nB\nC,\n", "A a|B |C ", "t.csv:4: reads is empty here and in 1 more row"},
 		{"sample,reads\nA,''\n", "A ", ""},
+		{"sample,reads,lane\nA,a,1\nA,a,2\n", "A a", "t.csv:3: sample=A, reads=a is given twice"},
 	} {
 		g := mustExpand(t, "w.yaml", sweepOf("j{sample}", "{sample} {reads}", "parameters_file: t.csv"), "t.csv", c.table)
 		wantCommands(t, c.table, g, c.want)
 		wantWarning(t, c.table, g, c.warning)
 	}
 	wantCommands(t, "{#sample}", mustExpand(t, "w.yaml", sweepOf("{#sample}", "{#sample}", "parameters_file: t.csv"), "t.csv", "#sample,reads\nA,a"), "A")
+	wantProblem(t, "they are {#SAMPLE}, {READS}", "w.yaml", sweepOf("{sample}", "x", "parameters_file: t.csv"), "t.csv", "#SAMPLE,READS\nA,a\nB,b")
+	wantProblem(t, "t.csv:1: this is a Markdown code fence", "w.yaml", sweepOf("{a}", "x", "parameters_file: t.csv"), "t.csv", "```csv\na,b\n1,2\n```")
+	wantProblem(t, "t:1: this is a Markdown code fence", "w.yaml", sweepOf("{a}", "x", `parameters: {a: "@t"}`), "t", "```\na\n```")
+	wantWarning(t, "units", mustExpand(t, "w.yaml", sweepOf("{a:.1f}", "x", "parameters_file: t.csv"), "t.csv", "a\nkg\n1\n2"), "looks like units")
+	wantWarning(t, "two users", mustExpand(t, "w.yaml", sweepOf("a{a}", "x", "parameters_file: t.csv")+"\n- {name: 'b{a}', command: x, parameters_file: t.csv}", "t.csv", "a\nx\nx"), "given twice")
+	wantCommands(t, "JSONL comments", mustExpand(t, "w.yaml", sweepOf("{a}", "{a}", "parameters_file: t.jsonl"), "t.jsonl", "# one\n// two\n{a: 1}"), "1")
 	wantWarning(t, "a footnote", mustExpand(t, "w.yaml", sweepOf("{a}", "x", "parameters_file: t.csv"), "t.csv", "a,b\nx,1\nMade by hand"), "looks like a note")
 	wantWarning(t, "null", mustExpand(t, "w.yaml", sweepOf("{a}", "{b}", "parameters_file: t.jsonl"), "t.jsonl", "{a: 1, b: 1}\n{a: 2, b: null}"), "t.jsonl:2: b is empty")
 }

@@ -32,7 +32,7 @@ func (w *Workflow) fillVariables(d *document.Decoder, tree *document.Node) {
 	eachString(tree, declared, func(n *document.Node) {
 		for p := range placeholders(n.Text) {
 			i := slices.Index(names, p.name)
-			if i < 0 {
+			if i < 0 || isObjectEntry(p.format) {
 				continue
 			}
 			form, known := parseFormat(p.format)
