@@ -73,7 +73,10 @@ func (f format) appendTo(out []byte, text string) (_ []byte, fits bool) {
 
 // appendInteger works on the digits, so that no integer is too large.
 func (f format) appendInteger(out []byte, text string) []byte {
-	digits, width := strings.TrimLeft(text, "+-0"), int(f.digits)
+	digits, width := text, int(f.digits)
+	for digits != "" && digits[0] <= '0' { // a sign, and leading zeros
+		digits = digits[1:]
+	}
 	if digits == "" {
 		digits = "0"
 	} else if text[0] == '-' {

@@ -88,7 +88,7 @@ func (x *expansion) expandJobs(plans []*instances, total int) []*jobSweep {
 	sweeps := make([]*jobSweep, len(plans))
 	for i, in := range plans {
 		s := compileJob(&x.Workflow.Jobs[i], in)
-		s.firstNode = int32(len(x.Nodes))
+		s.firstNode, s.makers = int32(len(x.Nodes)), make([]int32, 0, in.distinct(s.name))
 		x.checkJob(s)
 		var checked *Job
 		for n, values := range in.all() {

@@ -41,7 +41,7 @@ func (x *expansion) measure(e entry) {
 
 // distinct is the most names that the instances can give. Instances with one name are one job.
 func (in *instances) distinct(name template) int {
-	if in.zip && name.varies() {
+	if in.size == 0 || in.zip && name.varies() {
 		return in.size
 	}
 	n := 1
