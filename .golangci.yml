@@ -53,7 +53,7 @@ linters:
         sdk-and-config:
           list-mode: lax
           files: ["${base-path}/plugins/*.go", "${base-path}/daemon/worker/**", "!$test"]
-          allow: [*sdk, &config github.com/belay-hpc/belay/config, github.com/belay-hpc/belay/daemon/worker/, github.com/belay-hpc/belay/daemon/journal]
+          allow: [*sdk, &config github.com/belay-hpc/belay/config, github.com/belay-hpc/belay/daemon/worker/, &declared github.com/belay-hpc/belay/daemon/declared, &inherit github.com/belay-hpc/belay/daemon/inherit, github.com/belay-hpc/belay/daemon/journal]
           deny: [*ours, *sqlite, *bun, *huma]
         sweeper:
           list-mode: lax
@@ -62,7 +62,7 @@ linters:
           deny: [*ours, *sqlite, *bun, *huma]
         leaves:
           list-mode: lax
-          files: ["${base-path}/daemon/events/**", "${base-path}/daemon/auth/**", "${base-path}/daemon/journal/**", "${base-path}/daemon/retention/**", "${base-path}/daemon/outline/**", "!$test"]
+          files: ["${base-path}/daemon/events/**", "${base-path}/daemon/auth/**", "${base-path}/daemon/journal/**", "${base-path}/daemon/declared/**", "${base-path}/daemon/retention/**", "${base-path}/daemon/outline/**", "!$test"]
           allow: [*sdk, *config, *store]
           deny: [*ours, *sqlite, *bun, *huma]
         explain:
@@ -89,22 +89,22 @@ linters:
         plan:
           list-mode: lax
           files: ["${base-path}/daemon/plan/**", "!$test"]
-          allow: [*sdk, *config, *store, *events, *auth, *journal, *recovery, *engine]
+          allow: [*sdk, *config, *store, *events, *auth, *journal, *declared, *inherit, *recovery, *engine]
           deny: [*ours, *sqlite, *bun, *huma]
         provision:
           list-mode: lax
           files: ["${base-path}/daemon/provision/**", "!$test"]
-          allow: [*sdk, *config, *store, *events, *auth, *journal, *engine]
+          allow: [*sdk, *config, *store, *events, *auth, *journal, *inherit, *engine]
           deny: [*ours, *sqlite, *bun, *huma]
         records:
           list-mode: lax
           files: ["${base-path}/daemon/records/**", "!$test"]
-          allow: [*sdk, *config, *store, *events, *auth, *journal, *engine, github.com/belay-hpc/belay/daemon/plan]
+          allow: [*sdk, *config, *store, *events, *auth, *journal, *declared, *inherit, *engine, github.com/belay-hpc/belay/daemon/plan]
           deny: [*ours, *sqlite, *bun, *huma]
         automation:
           list-mode: lax
           files: ["${base-path}/daemon/automation/**", "!$test"]
-          allow: [*sdk, *config, *store, *events, *auth, *journal, *engine, github.com/belay-hpc/belay/daemon/plan]
+          allow: [*sdk, *config, *store, *events, *auth, *journal, *declared, *inherit, *engine, github.com/belay-hpc/belay/daemon/plan]
           deny: [*ours, *sqlite, *bun, *huma]
         server:
           list-mode: lax

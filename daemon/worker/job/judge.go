@@ -11,6 +11,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/belay-hpc/belay/daemon/declared"
 	"github.com/belay-hpc/belay/daemon/worker/meter"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
@@ -88,10 +89,7 @@ func (a *Attempt) judge(ctx context.Context, exit exit, oom meter.OOM) wire.Repo
 	}
 	var times map[string]float64
 	for _, output := range a.Outputs {
-		path := output
-		if !filepath.IsAbs(path) {
-			path = filepath.Join(a.Workflow.Dir, path)
-		}
+		path := declared.Path(output, a.Workflow.Dir, a.environment)
 		info := awaitFile(ctx, path, deadline)
 		if info == nil {
 			return wire.Report{Cause: workflow.CauseMissingOutput, Detail: "it did not write " + path}
