@@ -2,112 +2,179 @@ package chaos
 
 import (
 	"fmt"
-	"os"
-	"path/filepath"
 	"slices"
 	"strings"
-	"testing"
 
-	"github.com/belay-hpc/belay/cmd/belay/e2e/belaytest"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
-// entry is a line of the ledger, which is in the order that things happened.
-type entry struct {
-	what, job string
-	attempt   int
+// breach is a way to break a promise.
+type breach string
+
+const (
+	unrecorded     breach = "ran, and is not on record"
+	startedTwice   breach = "started twice"
+	retried        breach = "was not the first, where no retry is allowed"
+	unfinished     breach = "has no success as its last attempt"
+	falseSuccess   breach = "is a success, and did not run to its end"
+	forgotten      breach = "was shown as a success, and is one no longer"
+	baselessEnd    breach = "was ended for no reason that is on record"
+	startUnknown   breach = "was lost in a queue, and it is not known whether it started"
+	baselessRerun  breach = "followed one that nobody asked to have run again"
+	redone         breach = "followed a success that was not reset"
+	discarded      breach = "was on disk as a success, and a stop discarded it"
+	tooManyLost    breach = "is one of more that a worker lost at once than it has slots"
+	overlapped     breach = "overlapped another"
+	early          breach = "started before its blockers had succeeded"
+	stale          breach = "is the last, and was made from a result that has been replaced"
+	ignoredTheEdit breach = "ran a command that had been replaced"
+)
+
+type finding struct {
+	breach
+	job string
+	// attempt is nil if the finding is about the whole job.
+	attempt *attempt
 }
 
-func readLedger(site *belaytest.Site, id string) []entry {
-	text, err := os.ReadFile(filepath.Join(site.Dir, "ledger."+id))
-	if err != nil {
-		site.T.Fatal(err)
+func (f finding) String() string {
+	if f.attempt == nil {
+		return f.job + " " + string(f.breach)
 	}
-	return parseLedger(site.T, string(text))
+	return fmt.Sprintf("attempt %d of %s in run %d %s", f.attempt.AttemptID, f.job, f.attempt.RunID, f.breach)
 }
 
-func parseLedger(t testing.TB, text string) (ledger []entry) {
-	for line := range strings.Lines(text) {
-		var e entry
-		if _, err := fmt.Sscan(line, &e.what, &e.job, &e.attempt); err != nil {
-			t.Fatalf("the ledger has %q: %v", line, err)
-		}
-		ledger = append(ledger, e)
+// audit holds the jobs' ledger against the daemon's records, the faults and the user's steps. It accounts for every start.
+func audit(h *history) (findings []finding) {
+	for _, e := range h.join() {
+		findings = append(findings, finding{unrecorded, e.job, nil})
 	}
-	return ledger
-}
-
-// audit holds the jobs' ledger against the database's attempts, and returns the promises that were broken.
-func audit(ledger []entry, results []wire.Result, blockers map[string][]string) (broken []string) {
-	complain := func(format string, args ...any) { broken = append(broken, fmt.Sprintf(format, args...)) }
-	accepted, successes := map[string]wire.Result{}, map[string]int{}
-	for _, r := range results {
-		if r.Cause == workflow.CauseOK {
-			accepted[r.JobName] = r
-			successes[r.JobName]++
+	for _, seen := range h.seen {
+		isKept := func(r wire.Result) bool { return r.ID == seen.ID && r.Cause == workflow.CauseOK }
+		if seen.Cause == workflow.CauseOK && !slices.ContainsFunc(h.results, isKept) {
+			findings = append(findings, finding{forgotten, seen.JobName, &attempt{Result: seen}})
 		}
 	}
-	succeededBefore := func(job string, place int) bool {
-		return slices.Contains(ledger[:place], entry{"end", job, accepted[job].AttemptID})
-	}
-	for job := range blockers {
-		if successes[job] != 1 || !succeededBefore(job, len(ledger)) {
-			complain("%s has %d accepted successes, and needs one that ran to its end", job, successes[job])
+	cutShort := map[string]int{}
+	for _, j := range h.flow.jobs {
+		attempts := h.attempts[j.name]
+		if len(attempts) == 0 || !attempts[len(attempts)-1].succeeded() {
+			findings = append(findings, finding{unfinished, j.name, nil})
 		}
-	}
-	for _, r := range results {
-		if strings.Contains(r.Detail, "queue") {
-			complain("it is not known whether attempt %d of %s started", r.AttemptID, r.JobName)
-		}
-		for _, blocker := range blockers[r.JobName] {
-			if r.StartTime < string(accepted[blocker].CompletionTime) {
-				complain("%s was handed out before the success of %s was accepted", r.JobName, blocker)
+		for i, a := range attempts {
+			check := func(b breach, isBroken bool) {
+				if isBroken {
+					findings = append(findings, finding{b, j.name, a})
+				}
+			}
+			check(startedTwice, len(a.lines["start"]) > 1)
+			check(falseSuccess, a.succeeded() && !j.isSubWorkflow && !a.wrote("end"))
+			check(baselessEnd, !h.explainsEnd(j, a))
+			check(startUnknown, a.wasLost() && strings.Contains(a.Detail, "queue"))
+			check(discarded, !a.succeeded() && slices.ContainsFunc(h.steps, func(s step) bool { return slices.Contains(s.spooled, a.ID) }))
+			check(overlapped, a.wrote("overlap") || len(h.outlivedBy(a)) > 0)
+			check(early, !h.waitedForBlockers(j, a))
+			check(stale, i == len(attempts)-1 && h.isStale(j, a))
+			check(ignoredTheEdit, h.missedEdit(a) != nil)
+			if i > 0 {
+				last := attempts[i-1]
+				check(retried, h.noRetry)
+				check(redone, last.succeeded() && !h.wasReset(last, a))
+				check(baselessRerun, !last.succeeded() && last.Verdict != workflow.VerdictRequeue && !h.wasTakenUp(last, a))
+			}
+			// A worker reports or journals each job before the next takes its slot, so only those in the slots can be redone.
+			if a.wrote("start") && (a.wasLost() || a.wasCanceled()) {
+				blow := fmt.Sprint(a.allocation, a.Cause, h.stopOf(a))
+				cutShort[blow]++
+				check(tooManyLost, cutShort[blow] > mostSlots)
 			}
 		}
 	}
-	latest := map[string]int{}
-	for place, e := range ledger {
-		switch {
-		case e.what == "overlap" || e.attempt < latest[e.job]:
-			complain("attempt %d of %s overlaps another", e.attempt, e.job)
-		case e.what != "start":
-		case e.attempt == latest[e.job]:
-			complain("attempt %d of %s started twice", e.attempt, e.job)
-		case succeededBefore(e.job, place):
-			complain("%s started again after its accepted success", e.job)
-		case slices.ContainsFunc(blockers[e.job], func(blocker string) bool { return !succeededBefore(blocker, place) }):
-			complain("%s started before its blockers had succeeded", e.job)
-		}
-		latest[e.job] = max(latest[e.job], e.attempt)
-	}
-	return broken
+	return findings
 }
 
-func TestAuditFindsEachBrokenPromise(t *testing.T) {
-	t.Parallel()
-	ok := func(job string, attempt int) wire.Result {
-		return wire.Result{JobName: job, AttemptID: attempt, Cause: workflow.CauseOK}
+// stopOf is the place among the steps of the cancel or reset that ended an attempt, or -1.
+func (h *history) stopOf(a *attempt) int {
+	return slices.IndexFunc(h.steps, func(s step) bool {
+		stops := s.kind == stepCancel || (s.kind == stepReset && h.flow.downstream(s.job)[a.JobName])
+		return a.wasCanceled() && stops && s.asked <= a.ended() && a.ended() <= s.answered
+	})
+}
+
+func (h *history) explainsEnd(j *job, a *attempt) bool {
+	switch a.Cause {
+	case workflow.CauseOK:
+		return true
+	case workflow.CauseExit:
+		return a.wrote("fail") || (j.isSubWorkflow && slices.ContainsFunc(h.flow.jobs, func(child *job) bool { return child.parent == j.name && child.fails }))
+	case workflow.CauseCanceled:
+		return h.stopOf(a) >= 0
+	case workflow.CauseWorkerLost: // one that never started has cost nothing
+		return !a.wrote("start") || h.harmed[a.allocation] || slices.Contains(h.silent, a.ComputeNodeID)
 	}
-	good := []wire.Result{ok("a", 2), ok("b", 1)}
-	for _, c := range []struct {
-		want, ledger string
-		results      []wire.Result
-	}{
-		{"", "start a 1,start a 2,end a 2,start b 1,end b 1", good},
-		{"overlaps", "start a 1,start a 2,end a 1,end a 2,start b 1,end b 1", good},
-		{"overlaps", "start a 1,start a 2,overlap a 2,end a 2,start b 1,end b 1", good},
-		{"started twice", "start a 2,start a 2,end a 2,start b 1,end b 1", good},
-		{"before its blockers", "start a 1,end a 1,start b 1,start a 2,end a 2,end b 1", good},
-		{"again after", "start a 2,end a 2,start a 3,start b 1,end b 1", good},
-		{"ran to its end", "start a 2,end a 2,start b 1", good},
-		{"2 accepted", "start a 1,end a 1,start a 2,end a 2,start b 1,end b 1", append([]wire.Result{ok("a", 1)}, good...)},
-		{"not known", "start a 2,end a 2,start b 1,end b 1", append([]wire.Result{{JobName: "a", AttemptID: 1, Detail: "it was in its worker's queue"}}, good...)},
-		{"handed out before", "start a 2,end a 2,start b 1,end b 1", []wire.Result{{JobName: "a", AttemptID: 2, Cause: workflow.CauseOK, CompletionTime: "2"}, ok("b", 1)}},
-	} {
-		broken := audit(parseLedger(t, strings.ReplaceAll(c.ledger, ",", "\n")), c.results, map[string][]string{"a": nil, "b": {"a"}})
-		if got := strings.Join(broken, "; "); !strings.Contains(got, c.want) || (got == "") != (c.want == "") {
-			t.Errorf("%s: got %q, want %q", c.ledger, got, c.want)
+	return false
+}
+
+// between has the steps that may have come after one attempt and before the next.
+func (h *history) between(last, next *attempt) []step {
+	return slices.DeleteFunc(slices.Clone(h.steps), func(s step) bool { return s.answered < last.ended() || s.asked > next.began() })
+}
+
+func (h *history) wasReset(last, next *attempt) bool {
+	return slices.ContainsFunc(h.between(last, next), func(s step) bool {
+		return s.kind == stepReset && s.job != "" && h.flow.downstream(s.job)[next.JobName]
+	})
+}
+
+func (h *history) wasTakenUp(last, next *attempt) bool {
+	return h.wasReset(last, next) || slices.ContainsFunc(h.between(last, next), func(s step) bool {
+		return s.kind == stepRecover || (s.kind == stepReset && s.job == "")
+	})
+}
+
+// outlivedBy has the earlier attempts that wrote to the ledger after this one had started.
+func (h *history) outlivedBy(a *attempt) (earlier []*attempt) {
+	for _, other := range h.attempts[a.JobName] {
+		for _, places := range other.lines {
+			if a.wrote("start") && other.ID < a.ID && slices.Max(places) > a.lines["start"][0] {
+				earlier = append(earlier, other)
+			}
 		}
 	}
+	return earlier
+}
+
+// waitedForBlockers asks the ledger, and the daemon's record too unless a stop has ended a whole queued chain.
+func (h *history) waitedForBlockers(j *job, a *attempt) bool {
+	for _, name := range h.flow.blockers(j) {
+		var latest *attempt
+		hasRun := !a.wrote("start") || h.flow.byName[name].isSubWorkflow
+		for _, b := range h.attempts[name] {
+			hasRun = hasRun || (b.wrote("end") && b.lines["end"][0] < a.lines["start"][0])
+			if b.ended() <= a.began() {
+				latest = b
+			}
+		}
+		if !hasRun || (!a.wasCanceled() && (latest == nil || !latest.succeeded())) {
+			return false
+		}
+	}
+	return true
+}
+
+func (h *history) isStale(j *job, a *attempt) bool {
+	return slices.ContainsFunc(h.flow.blockers(j), func(name string) bool {
+		return slices.ContainsFunc(h.attempts[name], func(b *attempt) bool { return b.ended() > a.began() })
+	})
+}
+
+// missedEdit is the first edit that was answered before an attempt began, and that it did not run.
+func (h *history) missedEdit(a *attempt) *step {
+	for _, s := range h.steps {
+		if s.kind == stepEdit && s.job == a.JobName && a.wrote("start") && s.answered < a.began() && a.edition < s.edition {
+			return &s
+		}
+	}
+	return nil
 }

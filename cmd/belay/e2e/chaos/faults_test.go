@@ -1,11 +1,14 @@
 package chaos
 
 import (
+	"bytes"
+	"context"
 	"fmt"
 	"maps"
 	"math/rand/v2"
 	"os"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 	"syscall"
@@ -13,6 +16,7 @@ import (
 
 	"github.com/belay-hpc/belay/cmd/belay/e2e/belaytest"
 	"github.com/belay-hpc/belay/sdk/proc"
+	"github.com/belay-hpc/belay/sdk/wire"
 )
 
 const (
@@ -29,60 +33,135 @@ type fault struct {
 	weight     int
 }
 
-var faults = []fault{
-	{"kill a worker or its supervisor", "worker", syscall.SIGKILL, 0, 6},
-	{"terminate a worker", "worker", syscall.SIGTERM, 0, 2},
-	{"pause a worker", "worker", syscall.SIGSTOP, shortPause, 3},
-	{"pause a worker past its heartbeat", "worker", syscall.SIGSTOP, longPause, 2},
-	{"kill a plugin", "plugin", syscall.SIGKILL, 0, 4},
-	{"pause a plugin", "plugin", syscall.SIGSTOP, shortPause, 2},
-	{"kill the daemon", "serve", syscall.SIGKILL, 0, 6},
-	{"pause the daemon", "serve", syscall.SIGSTOP, shortPause, 2},
-	{"pause the daemon past the heartbeat", "serve", syscall.SIGSTOP, longPause, 1},
-}
+var (
+	killPlugin = fault{"kill a plugin", "plugin", syscall.SIGKILL, 0, 4}
+	killDaemon = fault{"kill the daemon", "serve", syscall.SIGKILL, 0, 6}
+	allFaults  = []fault{
+		{"kill a worker or its supervisor", "worker", syscall.SIGKILL, 0, 6},
+		{"terminate a worker", "worker", syscall.SIGTERM, 0, 2},
+		{"pause a worker", "worker", syscall.SIGSTOP, shortPause, 3},
+		{"pause a worker past its heartbeat", "worker", syscall.SIGSTOP, longPause, 2},
+		killPlugin,
+		{"pause a plugin", "plugin", syscall.SIGSTOP, shortPause, 2},
+		killDaemon,
+		{"pause the daemon", "serve", syscall.SIGSTOP, shortPause, 2},
+		{"pause the daemon past the heartbeat", "serve", syscall.SIGSTOP, longPause, 1},
+	}
+)
+
+// costsJobs reports whether the fault is a reason to lose the victim's jobs.
+func (f fault) costsJobs() bool { return f.role == "worker" && f.pause != shortPause }
 
 // vandal harms the processes of one site, and no others.
 type vandal struct {
 	site   *belaytest.Site
+	faults []fault
 	random *rand.Rand
-	pauses sync.WaitGroup
-	done   map[string]int
-	total  int
+	done   tally
+	// harmed has the tags of the allocations whose jobs may be lost.
+	harmed map[string]bool
 }
 
-// strike injects a random fault. One that finds no victim does not count.
-func (v *vandal) strike() {
+// during injects faults until work returns or they are used up. No process is left paused.
+func (v *vandal) during(ctx context.Context, work func()) {
+	var striking sync.WaitGroup
+	defer striking.Wait()
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	striking.Go(func() {
+		for v.done.total() < *faultCount && idle(ctx, time.Duration(v.random.Int64N(int64(2*meanGap)))) {
+			if resume := v.strike(ctx); resume != nil {
+				striking.Go(resume)
+			}
+		}
+	})
+	work()
+}
+
+// idle lets time pass between random events, and reports whether ctx has outlived it.
+func idle(ctx context.Context, length time.Duration) bool {
+	select {
+	case <-time.After(length):
+	case <-ctx.Done():
+	}
+	return ctx.Err() == nil
+}
+
+// strike injects a random fault, and returns what ends it if it is a pause. One that finds no victim does not count.
+func (v *vandal) strike(ctx context.Context) (resume func()) {
 	var urn []fault
-	for _, f := range faults {
+	for _, f := range v.faults {
 		urn = append(urn, slices.Repeat([]fault{f}, f.weight)...)
 	}
-	f := urn[v.random.IntN(len(urn))]
+	f := pick(v.random, urn)
 	victims := v.running(f.role)
 	if len(victims) == 0 {
-		return
+		return nil
 	}
-	victim := victims[v.random.IntN(len(victims))]
+	victim := pick(v.random, victims)
+	if f.costsJobs() {
+		tag := allocationOf(victim)
+		if tag == "" { // it has ended, or is between programs
+			return nil
+		}
+		v.harmed[tag] = true
+	}
 	victim.Signal(f.signal)
-	v.done[f.name]++
-	if v.total++; f.pause > 0 {
-		v.pauses.Go(func() {
-			time.Sleep(f.pause)
-			victim.Signal(syscall.SIGCONT)
-		})
+	if v.done[f.name]++; f.pause == 0 {
+		return nil
+	}
+	return func() {
+		idle(ctx, f.pause)
+		victim.Signal(syscall.SIGCONT)
 	}
 }
 
 func (v *vandal) running(role string) []proc.Process {
 	ours := proc.Trees(func(p proc.Process) bool { return p.HasEnv("HOME=" + v.site.Dir) })
 	return slices.DeleteFunc(ours, func(p proc.Process) bool {
+		if !hasOwnProgram(p) {
+			return true
+		}
 		cmdline, _ := os.ReadFile(fmt.Sprintf("/proc/%d/cmdline", p.PID)) // it may have ended
 		return !strings.HasPrefix(string(cmdline), belaytest.Binary()+"\x00"+role+"\x00")
 	})
 }
 
-func (v *vandal) tally() (text string) {
-	for _, name := range slices.Sorted(maps.Keys(v.done)) {
-		text += fmt.Sprintf("%5d  %s\n", v.done[name], name)
+// hasOwnProgram is false from a fork to its exec. In that time a job has its worker's command line, and a worker its plugin's.
+func hasOwnProgram(p proc.Process) bool {
+	const flagsField, forkNoExec = 6, 0x40
+	stat, _ := os.ReadFile(fmt.Sprintf("/proc/%d/stat", p.PID)) // it may have ended
+	fields := strings.Fields(string(stat[bytes.LastIndexByte(stat, ')')+1:]))
+	if len(fields) <= flagsField {
+		return false
+	}
+	flags, err := strconv.ParseUint(fields[flagsField], 10, 64)
+	return err == nil && flags&forkNoExec == 0
+}
+
+func allocationOf(p proc.Process) string {
+	environ, _ := os.ReadFile(fmt.Sprintf("/proc/%d/environ", p.PID)) // it may have ended
+	for pair := range strings.SplitSeq(string(environ), "\x00") {
+		if tag, found := strings.CutPrefix(pair, wire.EnvAllocation+"="); found {
+			return tag
+		}
+	}
+	return ""
+}
+
+// tally counts things by name.
+type tally map[string]int
+
+func (t tally) total() (sum int) {
+	for _, count := range t {
+		sum += count
+	}
+	return sum
+}
+
+func (t tally) String() (text string) {
+	for _, name := range slices.Sorted(maps.Keys(t)) {
+		text += fmt.Sprintf("%6d  %s\n", t[name], name)
 	}
 	return text
 }
