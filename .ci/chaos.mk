@@ -3,4 +3,4 @@
 FAULTS ?= 1000
 SEED ?= 1
 chaos:
-	go test ./cmd/belay/e2e/chaos -run TestChaos -count=1 -v -timeout 60m -faults $(FAULTS) -seed $(SEED)
+	go test ./cmd/belay/e2e/chaos -run TestChaos -count=1 -parallel 4 -v -timeout 60m -faults $(FAULTS) -seed $(SEED)

@@ -11,7 +11,7 @@ import (
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
-// invent makes a history from events, each a moment after the last. Job b depends on a, and s is a sub-workflow with c.
+// invent makes a history from events, each a moment after the last. Job b depends on a, and so does s, a sub-workflow with the job c.
 //
 //	start|end|fail|overlap JOB ATTEMPT   a line of the ledger
 //	open JOB ATTEMPT                     the daemon hands it out; a start does too, if need be
@@ -20,7 +20,7 @@ import (
 //	cancel | recover | reset [JOB] | edit JOB [pending] | harm | silent | spool | look | run
 func invent(events string) *history {
 	h := &history{harmed: map[string]bool{}, flow: newFlow([]*job{
-		{name: "a"}, {name: "b", dependsOn: []string{"a"}}, {name: "s", isSubWorkflow: true}, {name: "c", parent: "s"},
+		{name: "a"}, {name: "b", dependsOn: []string{"a"}}, {name: "s", dependsOn: []string{"a"}, isSubWorkflow: true}, {name: "c", parent: "s"},
 	})}
 	if !strings.Contains(events, " s ") {
 		events += ", open s 1, done c 1, ok s 1"
@@ -115,11 +115,13 @@ func TestAuditFindsEachBreach(t *testing.T) {
 		{"start a 1, cancel, canceled a 1, reset, done a 2, reset a, overlap a 3, done a 3, done b 1", overlapped, false},
 		{"harm, start a 1, end a 1, start b 1, ok a 1, worker_lost b 1, done b 2", early, false},
 		{"done a 1, done b 1, reset a, done a 2", stale, false},
+		{"done a 1, open s 1, done c 1, ok s 1, reset a, done a 2, done b 1, open s 2, ok s 2", stale, false},
 		{"edit a, done a 1, done b 1", ignoredTheEdit, false},
 		{"done a 1, done b 1, open s 1, done c 1, cancel, canceled s 1, reset, open s 2, done c 2, ok s 2", redone, false},
 
 		{"start a 1, reset a, canceled a 1, overlap a 2" + then, overlapped, true},
 		{"start a 1, end a 1, spool, cancel, canceled a 1, reset" + then, discarded, true},
+		{"done a 1, open s 1, done c 1, reset a, canceled s 1, done a 2, done b 1, open s 2, ok s 2", stale, true},
 		{"edit a pending, done a 1, done b 1", ignoredTheEdit, true},
 		{"done a 1, done b 1, open s 1, done c 1, cancel, canceled s 1, reset, run, open s 2, done c 2, ok s 2", redone, true},
 	} {

@@ -68,6 +68,9 @@ func (p phase) run(t *testing.T) {
 		h := &history{flow: p.draw(graphs), round: strconv.Itoa(round), noRetry: p.noRetry}
 		h.flow.write(site, h.round)
 		h.id = belaytest.JSON[wire.Submitted](site, "submit", "main.yaml").WorkflowID
+		if p.noRetry {
+			vandal.ledger = h.ledgerPath(site)
+		}
 		ctx, cancel := context.WithTimeout(t.Context(), 3*belaytest.Patience)
 		if p.hasUser { // every fault is spent among the user's steps
 			vandal.during(ctx, func() { user.meddle(ctx, h) })

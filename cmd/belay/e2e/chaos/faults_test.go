@@ -60,6 +60,8 @@ type vandal struct {
 	done   tally
 	// harmed has the tags of the allocations whose jobs may be lost.
 	harmed map[string]bool
+	// ledger, if it is set, must grow before every other fault. Else most would find belay still getting up from the last.
+	ledger string
 }
 
 // during injects faults until work returns or they are used up. No process is left paused.
@@ -69,13 +71,27 @@ func (v *vandal) during(ctx context.Context, work func()) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	striking.Go(func() {
-		for v.done.total() < *faultCount && idle(ctx, time.Duration(v.random.Int64N(int64(2*meanGap)))) {
+		for v.done.total() < *faultCount && v.bide(ctx) {
 			if resume := v.strike(ctx); resume != nil {
 				striking.Go(resume)
 			}
 		}
 	})
 	work()
+}
+
+// bide waits until the next fault is due, and reports whether ctx has outlived that.
+func (v *vandal) bide(ctx context.Context) bool {
+	if v.ledger == "" || v.done.total()%2 == 1 {
+		return idle(ctx, time.Duration(v.random.Int64N(int64(2*meanGap))))
+	}
+	size := func() int {
+		text, _ := os.ReadFile(v.ledger) // the first job makes it
+		return len(text)
+	}
+	before := size()
+	belaytest.Poll(func() bool { return size() > before || ctx.Err() != nil })
+	return ctx.Err() == nil
 }
 
 // idle lets time pass between random events, and reports whether ctx has outlived it.

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/belay-hpc/belay/cmd/belay/e2e/belaytest"
 	"github.com/belay-hpc/belay/sdk/client"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
@@ -77,10 +78,14 @@ func parseLedger(t testing.TB, text string) (ledger []entry) {
 	return ledger
 }
 
+func (h *history) ledgerPath(site *belaytest.Site) string {
+	return filepath.Join(site.Dir, "ledger."+h.round)
+}
+
 // read gathers the ledger and the daemon's records.
 func (h *history) read(u *user) {
 	ctx := u.site.T.Context()
-	text, err := os.ReadFile(filepath.Join(u.site.Dir, "ledger."+h.round))
+	text, err := os.ReadFile(h.ledgerPath(u.site))
 	if err != nil {
 		u.site.T.Fatal(err)
 	}

@@ -23,9 +23,12 @@ var presentLimits = []struct {
 		func(h *history, a *attempt) bool { return h.missedEdit(a).status == workflow.Pending }},
 	{"a sub-workflow that had not completed begins afresh in a new run", []breach{redone},
 		func(h *history, a *attempt) bool {
-			last, next := h.parentAttempts(a)
-			return last != nil && !last.succeeded() && last.RunID != next.RunID
+			own := h.attempts[a.JobName]
+			last := h.parentOf(own[slices.Index(own, a)-1])
+			return last != nil && !last.succeeded() && last.RunID != h.parentOf(a).RunID
 		}},
+	{"a sub-workflow that had not completed keeps its completed jobs when its blocker is reset within a run", []breach{stale},
+		func(h *history, a *attempt) bool { return h.parentOf(a) != nil && !h.parentOf(a).succeeded() }},
 }
 
 func limitFor(h *history, f finding) string {
@@ -52,17 +55,12 @@ func (h *history) rivals(a *attempt) []*attempt {
 	return append(since, h.outlivedBy(a)...)
 }
 
-// parentAttempts gives the two attempts of a sub-workflow's job between which a job in it came to run again as a.
-func (h *history) parentAttempts(a *attempt) (last, next *attempt) {
-	own := h.attempts[a.JobName]
-	before := own[slices.Index(own, a)-1]
-	for _, parent := range h.attempts[h.flow.byName[a.JobName].parent] {
-		if parent.ID < before.ID {
-			last = parent
-		}
-		if parent.ID < a.ID {
-			next = parent
+// parentOf is the attempt of a sub-workflow's job under which a job in it ran, or nil for a job of the main workflow.
+func (h *history) parentOf(a *attempt) (parent *attempt) {
+	for _, p := range h.attempts[h.flow.byName[a.JobName].parent] {
+		if p.ID < a.ID {
+			parent = p
 		}
 	}
-	return last, next
+	return parent
 }

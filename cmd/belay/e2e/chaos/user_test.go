@@ -62,12 +62,12 @@ func (u *user) meddle(ctx context.Context, h *history) {
 func (u *user) finish(ctx context.Context, h *history) {
 	id := strconv.FormatInt(h.id, 10)
 	for failures := len(slices.DeleteFunc(slices.Clone(h.flow.jobs), func(j *job) bool { return !j.fails })); ; failures-- {
-		output, err := u.command(ctx, "watch", id)
+		_, err := u.command(ctx, "watch", id)
 		if err == nil {
 			return
 		}
 		if exit, _ := errors.AsType[*exec.ExitError](err); failures == 0 || exit == nil || exit.ExitCode() != 1 {
-			u.site.T.Fatalf("workflow %s did not complete: %v\n%s\n%s\n%s", id, err, output, u.site.Run("why", id), h.story(""))
+			u.site.T.Fatalf("workflow %s did not complete: %v\n%s%s", id, err, u.site.Run("why", id), h.story(""))
 		}
 		u.recover(ctx, h)
 	}
@@ -135,11 +135,14 @@ func (u *user) edit(ctx context.Context, h *history) {
 	})
 }
 
-// pickJob draws one of the statuses that some job has, and then a job. If there is none, any job will do.
+// pickJob draws an executor and one of the statuses before the job, so that the few long or running jobs get their turn.
+// If no job has such a status, any will do.
 func (u *user) pickJob(ctx context.Context, h *history, statuses ...workflow.Status) wire.Job {
 	jobs := call(ctx, u, func() (*wire.Page[wire.Job], error) {
 		return u.api.ListJobs(ctx, client.ListJobsParams{WorkflowID: h.id})
 	}).Items
+	executor := pick(u.random, []string{"local", "other"})
+	jobs = slices.DeleteFunc(jobs, func(j wire.Job) bool { return h.flow.byName[j.Name].executor != executor })
 	for _, i := range u.random.Perm(len(statuses)) {
 		if some := slices.DeleteFunc(slices.Clone(jobs), func(j wire.Job) bool { return j.Status != statuses[i] }); len(some) > 0 {
 			return pick(u.random, some)
