@@ -62,7 +62,7 @@ linters:
           deny: [*ours, *sqlite, *bun, *huma]
         leaves:
           list-mode: lax
-          files: ["${base-path}/daemon/events/**", "${base-path}/daemon/auth/**", "${base-path}/daemon/journal/**", "${base-path}/daemon/declared/**", "${base-path}/daemon/retention/**", "${base-path}/daemon/outline/**", "!$test"]
+          files: ["${base-path}/daemon/events/**", "${base-path}/daemon/auth/**", "${base-path}/daemon/journal/**", "${base-path}/daemon/declared/**", "${base-path}/daemon/slowfs/**", "${base-path}/daemon/retention/**", "${base-path}/daemon/outline/**", "!$test"]
           allow: [*sdk, *config, *store]
           deny: [*ours, *sqlite, *bun, *huma]
         explain:
@@ -84,7 +84,7 @@ linters:
         dispatch:
           list-mode: lax
           files: ["${base-path}/daemon/dispatch/**", "!$test"]
-          allow: [*sdk, *config, *store, *events, *auth, *journal, *recovery, &engine github.com/belay-hpc/belay/daemon/engine]
+          allow: [*sdk, *config, *store, *events, *auth, *journal, *recovery, &slowfs github.com/belay-hpc/belay/daemon/slowfs, &engine github.com/belay-hpc/belay/daemon/engine]
           deny: [*ours, *sqlite, *bun, *huma]
         plan:
           list-mode: lax
@@ -99,7 +99,7 @@ linters:
         records:
           list-mode: lax
           files: ["${base-path}/daemon/records/**", "!$test"]
-          allow: [*sdk, *config, *store, *events, *auth, *journal, *declared, *inherit, *engine, github.com/belay-hpc/belay/daemon/plan]
+          allow: [*sdk, *config, *store, *events, *auth, *journal, *declared, *inherit, *slowfs, *engine, github.com/belay-hpc/belay/daemon/plan]
           deny: [*ours, *sqlite, *bun, *huma]
         automation:
           list-mode: lax

@@ -75,12 +75,24 @@ func (tx *Tx) SelectJobs(action *Action, jobIDs []int64) (int, error) {
 // DeleteAction removes an action.
 func (tx *Tx) DeleteAction(id int64) error { return tx.exec(`DELETE FROM actions WHERE id = ?`, id) }
 
+const (
+	rearm = `UPDATE actions SET is_due = 0, waits_for = 0, executed_at = 0, executed_by = 0 WHERE workflow_id = ? AND `
+	// watchesUnfinished holds for an action that has a job which is yet to run.
+	watchesUnfinished = `EXISTS (SELECT 1 FROM action_jobs CROSS JOIN jobs ON jobs.id = job_id WHERE action_id = actions.id AND status NOT BETWEEN 5 AND 9)`
+)
+
 // RearmActions deletes a workflow's recovery actions, and makes the others as they were before its first run.
-func (tx *Tx) RearmActions(workflowID int64) error {
+// With partial, it spares those of on_workflow_start, and those whose jobs have all finished.
+func (tx *Tx) RearmActions(workflowID int64, partial bool) error {
 	if err := tx.exec(`DELETE FROM actions WHERE workflow_id = ? AND is_recovery`, workflowID); err != nil {
 		return err
 	}
-	return tx.exec(`UPDATE actions SET is_due = 0, waits_for = 0, executed_at = 0, executed_by = 0 WHERE workflow_id = ?`, workflowID)
+	return tx.exec(rearm+`(NOT ? OR iif(trigger_type IN ('on_jobs_ready', 'on_jobs_complete'), `+watchesUnfinished+`, trigger_type != 'on_workflow_start'))`, workflowID, partial)
+}
+
+// RearmCompletions does so for the commands of on_jobs_complete that have a job which runs again.
+func (tx *Tx) RearmCompletions(workflowID int64) error {
+	return tx.exec(rearm+`is_due AND trigger_type = 'on_jobs_complete' AND action_type = 'run_commands' AND `+watchesUnfinished, workflowID)
 }
 
 // RunningAction is an action whose commands have been handed out and have not ended.
@@ -98,8 +110,11 @@ func (r Reader) RunningActions(workflowID int64) ([]RunningAction, error) {
 			UNION ALL SELECT 0, action_id FROM errands WHERE workflow_id = ?1 AND action_id > 0)`, workflowID)
 }
 
-// DropRunningActions takes back the commands of a workflow's actions.
+// DropRunningActions takes back the commands of a workflow's actions. As they have not ended, the actions may fire again.
 func (tx *Tx) DropRunningActions(workflowID int64) error {
+	if err := tx.exec(rearm+`id IN (SELECT action_id FROM chores WHERE workflow_id = ?1 UNION SELECT action_id FROM errands WHERE workflow_id = ?1)`, workflowID); err != nil {
+		return err
+	}
 	if err := tx.exec(`DELETE FROM chores WHERE workflow_id = ? AND action_id > 0`, workflowID); err != nil {
 		return err
 	}

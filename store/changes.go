@@ -63,9 +63,19 @@ func (tx *Tx) SetFileTime(id int64, mtime *float64) error {
 	return tx.exec(`UPDATE files SET st_mtime = ? WHERE id = ?`, mtime, id)
 }
 
-// SetOutputTime stores the time of the job's output with the path.
-func (tx *Tx) SetOutputTime(jobID int64, path string, mtime float64) error {
-	return tx.exec(`UPDATE files SET st_mtime = ? WHERE path = ? AND id IN (SELECT target_id FROM job_files WHERE job_id = ? AND is_output = 1)`, mtime, path, jobID)
+// SetOutputTimes stores the times of the job's outputs, which are given by their paths.
+func (tx *Tx) SetOutputTimes(jobID int64, times map[string]float64) error {
+	if len(times) == 0 {
+		return nil
+	}
+	outputs, err := collect(tx.Reader, func(f *wire.File) []any { return []any{&f.ID, &f.Path} },
+		`SELECT id, path FROM job_files CROSS JOIN files ON files.id = target_id WHERE job_id = ? AND is_output = 1`, jobID)
+	for _, file := range outputs {
+		if mtime, found := times[file.Path]; found && err == nil {
+			err = tx.SetFileTime(file.ID, &mtime)
+		}
+	}
+	return err
 }
 
 // NoteAppearance marks a file whose earlier time is unknown as changed for the attempts that began before it was written.

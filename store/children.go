@@ -32,12 +32,20 @@ func (r Reader) UnmadeChildren() ([]Child, error) {
 	return collect(r, childFields, openChildren+`child_id = 0 ORDER BY attempt_key`)
 }
 
-// ChildToResume returns the workflow that the job last had in the run, unless that attempt succeeded or the workflow is gone; else 0.
+// ChildToResume returns the workflow that the job last had in the run, or 0 if that is gone, did all its work,
+// or is older than an attempt of a job that it depends on.
 func (r Reader) ChildToResume(child Child, runID int) (int64, error) {
 	return first(r, scalar[int64], `SELECT coalesce((SELECT id FROM workflows WHERE published AND id = (
-		SELECT iif(cause = 'ok', 0, child_id) FROM children CROSS JOIN attempts ON attempts.id = attempt_key
-		WHERE children.workflow_id = ? AND children.job_id = ? AND run_id = ? AND child_id > 0 ORDER BY attempt_key DESC LIMIT 1)), 0)`,
+		SELECT iif(cause IN ('ok', 'missing_output') OR EXISTS (
+			SELECT 1 FROM dependencies CROSS JOIN attempts later ON later.job_id = blocker_id WHERE dependent_id = ?2 AND later.id > attempt_key
+		), 0, child_id) FROM children CROSS JOIN attempts ON attempts.id = attempt_key
+		WHERE children.workflow_id = ?1 AND children.job_id = ?2 AND run_id = ?3 AND child_id > 0 ORDER BY attempt_key DESC LIMIT 1)), 0)`,
 		child.WorkflowID, child.JobID, runID)
+}
+
+// EndedChildren returns the open children whose workflows have ended. Only their jobs' outputs are left to check.
+func (r Reader) EndedChildren() ([]Child, error) {
+	return collect(r, childFields, openChildren+`EXISTS (SELECT 1 FROM workflows w WHERE w.id = child_id AND w.ended_at > 0)`)
 }
 
 // ChildOf returns the workflow that did an attempt's work, or 0.

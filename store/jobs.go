@@ -71,14 +71,16 @@ type Runnable struct {
 	Name, Command       string
 	Options             JobOptions
 	Outputs             []string
+	Remains             *Remains
 }
 
 const runnableColumns = `id, attempt_id, priority, name, command, options,
 	CASE WHEN EXISTS (SELECT 1 FROM job_files WHERE job_id = jobs.id AND is_output = 1)
-	THEN (SELECT json_group_array(path) FROM job_files JOIN files ON files.id = target_id WHERE job_id = jobs.id AND is_output = 1) END`
+	THEN (SELECT json_group_array(path) FROM job_files JOIN files ON files.id = target_id WHERE job_id = jobs.id AND is_output = 1) END,
+	(SELECT json_object('stamps', json(stamps), 'unseen_since', unseen_since) FROM remains WHERE job_id = jobs.id)`
 
 func runnableFields(j *Runnable) []any {
-	return []any{&j.ID, &j.AttemptID, &j.Priority, &j.Name, &j.Command, fromJSON(&j.Options), fromJSON(&j.Outputs)}
+	return []any{&j.ID, &j.AttemptID, &j.Priority, &j.Name, &j.Command, fromJSON(&j.Options), fromJSON(&j.Outputs), fromJSON(&j.Remains)}
 }
 
 // ReadyJobs returns the first ready jobs of a class, by priority and then by age.

@@ -9,11 +9,6 @@ func (tx *Tx) NextAttempts(jobIDs []int64) error {
 	return tx.exec(`UPDATE jobs SET attempt_id = attempt_id + 1 WHERE id IN (SELECT value FROM json_each(?))`, idList(jobIDs))
 }
 
-// WithBlockers returns those of the jobs that have unfinished blockers.
-func (r Reader) WithBlockers(jobIDs []int64) ([]int64, error) {
-	return collect(r, scalar[int64], `SELECT jobs.id FROM json_each(?) job CROSS JOIN jobs ON jobs.id = job.value WHERE blockers > 0`, idList(jobIDs))
-}
-
 // Lesson says that jobs of a sweep, which began with an amount of a resource, succeeded with more.
 type Lesson struct {
 	WorkflowID        int64

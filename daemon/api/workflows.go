@@ -138,7 +138,11 @@ func (s *Server) listWorkflows(ctx context.Context, in *listWorkflowsInput) (*wi
 
 func (s *Server) workflowStatus(ctx context.Context, in *WorkflowPath) (*wire.WorkflowStatus, error) {
 	status, err := explain.Status(s.DB.Read(ctx), in.ID, s.Clock(), func(w *store.Workflow, counts store.Counts) ([]string, string, error) {
-		return s.Provisioner.Notices(ctx, w, counts)
+		notices, refusal, err := s.Provisioner.Notices(ctx, w, counts)
+		if w.Active() {
+			notices = append(s.Dispatcher.Stalls(w), notices...)
+		}
+		return notices, refusal, err
 	})
 	if fault := s.DB.Fault(); err == nil && fault != nil && !status.IsComplete {
 		status.Notices = append(status.Notices, "Waiting: "+fault.Error()+". Running jobs go on, and their workers keep the results.")

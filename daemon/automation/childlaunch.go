@@ -21,15 +21,15 @@ const maxNesting = 10
 
 var errChildUnwanted = errors.New("its job no longer waits for it")
 
-// RunChildren makes the workflows that sub-workflow jobs wait for, until ctx ends.
+// RunChildren makes the workflows that sub-workflow jobs wait for, and checks their outputs, until ctx ends.
 // A submit takes many writes, so it cannot be part of the one that starts the job.
 func (m *Automation) RunChildren(ctx context.Context) {
 	wanted, unsubscribe := m.Hub.Subscribe(events.Children)
 	defer unsubscribe()
 	for {
 		var again <-chan time.Time
-		if err := m.MakeChildren(ctx); err != nil && ctx.Err() == nil {
-			m.Log.Error("cannot start a sub-workflow; trying again", "error", err)
+		if err := errors.Join(m.MakeChildren(ctx), m.CheckChildren(ctx)); err != nil && ctx.Err() == nil {
+			m.Log.Warn("a sub-workflow waits; trying again", "error", err)
 			again = time.After(time.Second)
 		}
 		select {
@@ -41,7 +41,7 @@ func (m *Automation) RunChildren(ctx context.Context) {
 	}
 }
 
-// MakeChildren is one pass of RunChildren.
+// MakeChildren gives each sub-workflow job that has started its workflow.
 func (m *Automation) MakeChildren(ctx context.Context) error {
 	unmade, err := m.DB.Read(ctx).UnmadeChildren()
 	for _, child := range unmade {

@@ -101,9 +101,19 @@ func tellParent(c *engine.Change, w *store.Workflow, counts store.Counts) (isRet
 	if limit := w.Settings.Timeout.Std(); w.IsCanceled && limit > 0 && w.EndedAt-w.StartedAt >= limit.Milliseconds() {
 		cause = workflow.CauseTimeout
 	}
-	detail := fmt.Sprintf("sub-workflow %d %s: %d of %s completed", w.ID, state, counts[workflow.Completed], workflow.Count(counts.Total(), "job"))
+	detail := describeChild(w, counts)
 	if cause != workflow.CauseOK {
-		detail += fmt.Sprintf("; see `belay why %d`", w.ID)
+		return endChild(c, children[i], cause, fmt.Sprintf("%s; see `belay why %d`", detail, w.ID))
+	}
+	switch job, err := c.Tx.Runnable(children[i].JobID); {
+	case err != nil:
+		return false, err
+	case len(job.Outputs) == 0:
+	case w.RunsAsOwner(): // a transaction must not wait for a file system
+		c.Publish(events.Children)
+		return false, nil
+	default:
+		detail += "; its declared outputs are not checked, because the daemon does not look at the files of " + w.User
 	}
 	return endChild(c, children[i], cause, detail)
 }
@@ -120,4 +130,8 @@ func endChild(c *engine.Change, child store.Child, cause workflow.Cause, detail 
 	open[0].Outcome = store.Outcome{Cause: cause, ReturnCode: cause.ReturnCode(1), Detail: detail}
 	err = c.End(open)
 	return open[0].Verdict.Retries(), err
+}
+
+func describeChild(w *store.Workflow, counts store.Counts) string {
+	return fmt.Sprintf("sub-workflow %d %s: %d of %s completed", w.ID, w.State(counts), counts[workflow.Completed], workflow.Count(counts.Total(), "job"))
 }

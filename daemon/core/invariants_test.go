@@ -1,7 +1,6 @@
 package core_test
 
 import (
-	"fmt"
 	"slices"
 	"strconv"
 	"strings"
@@ -43,19 +42,6 @@ func (m *model) family() []store.Workflow {
 	children, err := store.Select[store.Workflow](m.Read(), store.Is("parent_id", m.ID))
 	m.Check(err)
 	return append([]store.Workflow{*m.Workflow()}, children...)
-}
-
-// snapshot is equal for as long as no job or attempt has changed.
-func (m *model) snapshot() (text string) {
-	for _, w := range m.family() {
-		open, err := m.Read().OpenAttemptsOfWorkflow(w.ID)
-		m.Check(err)
-		for _, job := range m.JobsOf(w.ID) {
-			text += fmt.Sprint(job.Name, " ", job.Status, " ", job.AttemptID, "; ")
-		}
-		text += fmt.Sprint(len(open), " open. ")
-	}
-	return text
 }
 
 // checkStart is called as a worker starts a process.
@@ -157,8 +143,8 @@ func (m *model) checkJobs(t *rapid.T, w *store.Workflow, jobs []store.Job, block
 		if _, err := m.Read().HoldOf(job.ID); (err == nil) != (job.Status == workflow.Pending && len(own) == 0) {
 			t.Fatalf("%s is %s, and the look for its hold gives %v", job.Name, job.Status, err)
 		}
-		if m.done[job.ID] && job.Status != workflow.Completed {
-			t.Fatalf("%s had completed and is now %s", job.Name, job.Status)
+		if m.done[job.ID] && job.Status != workflow.Completed && due(jobs, blockers[i], job) != workflow.Blocked {
+			t.Fatalf("%s had completed and is now %s, though nothing that it depends on runs again", job.Name, job.Status)
 		}
 		m.done[job.ID] = job.Status == workflow.Completed
 		if len(own) == 0 || !own[0].IsQueued() {
@@ -195,9 +181,8 @@ func checkOrder(t *rapid.T, job store.Job, due workflow.Status) {
 		if job.Status != due {
 			t.Fatalf("%s is %s, and its blockers make it %s", job.Name, job.Status, due)
 		}
-	case workflow.Running, workflow.Pending, workflow.Completed:
-		// One that runs whatever its blockers do may see a failed one retried.
-		if job.CancelOnFailure && due != workflow.Ready {
+	case workflow.Running, workflow.Pending, workflow.Completed, workflow.Failed, workflow.PendingFailed:
+		if due != workflow.Ready {
 			t.Fatalf("%s is %s, and its blockers make it %s", job.Name, job.Status, due)
 		}
 	default:

@@ -142,7 +142,7 @@ func link(t *rapid.T, graph *spec.Graph) map[int][]int {
 	some := func(from, to int) []int32 {
 		return rapid.SliceOfNDistinct(rapid.Int32Range(int32(from), int32(to)), 1, 3, rapid.ID).Draw(t, "nodes")
 	}
-	for split := 1; split < n; split++ {
+	for split := rapid.SampledFrom([]int{1, (n + 1) / 2, n}).Draw(t, "free jobs"); split < n; split++ {
 		members, waiters := some(0, split-1), []int32{int32(split)}
 		switch rapid.IntRange(0, 2).Draw(t, "link") {
 		case 0:

@@ -100,23 +100,26 @@ func (m *model) replay(t *rapid.T) {
 	if len(m.calls) == 0 {
 		t.Skip()
 	}
-	m.resend(rapid.SampledFrom(m.calls).Draw(t, "call"))
-}
-
-func (m *model) resend(c call) {
+	c := rapid.SampledFrom(m.calls).Draw(t, "call")
 	if _, err := c.worker.Send(c.request); !errors.Is(err, dispatch.ErrSuperseded) {
 		m.Check(err)
 	}
 }
 
-// replayLate has a call overtaken on its way. It must then change nothing.
+// replayLate has a call overtaken on its way. Nobody reads its reply, so that must hold nothing and pass for no receipt.
 func (m *model) replayLate(t *rapid.T) {
 	w := m.pick(t)
-	late := call{w, w.Request()}
-	m.call(t, w)
-	before := m.snapshot()
-	if m.resend(late); m.snapshot() != before {
-		t.Fatalf("a call that was overtaken changed\n%s\nto\n%s", before, m.snapshot())
+	m.finishOne(t, w)
+	late := w.Request()
+	if m.call(t, w); w.Exit {
+		return
+	}
+	reply, err := w.Send(late)
+	if errors.Is(err, dispatch.ErrSuperseded) {
+		return
+	}
+	if m.Check(err); len(reply.Start)+len(reply.Queue)+len(reply.Kill)+len(late.Ended) > 0 {
+		t.Fatalf("the call %+v was overtaken, and is answered with %+v", late, reply)
 	}
 }
 
@@ -127,7 +130,7 @@ func (m *model) finishOne(t *rapid.T, w *coretest.Worker) {
 	}
 	report := rapid.SampledFrom([]wire.Report{
 		coretest.OK(), coretest.Exit(4), coretest.Exit(2), coretest.Exit(1), coretest.OK(), coretest.Exit(3),
-		{Cause: workflow.CauseOOM}, {Cause: workflow.CauseWalltime}, {Cause: workflow.CauseExit, ExitCode: 137, Suspect: true},
+		{Cause: workflow.CauseWorkerLost, NotStarted: true}, {Cause: workflow.CauseOOM}, {Cause: workflow.CauseWalltime}, {Cause: workflow.CauseExit, ExitCode: 137, Suspect: true},
 	}).Draw(t, "report")
 	m.report(w, rapid.SampledFrom(slices.Sorted(maps.Keys(w.Running))).Draw(t, "key"), report)
 }
@@ -143,7 +146,9 @@ func (m *model) succeed(t *rapid.T) {
 }
 
 func (m *model) report(w *coretest.Worker, key int64, report wire.Report) {
-	report.Key, m.succeeded[key] = key, report.Cause == workflow.CauseOK
+	if report.Key, m.succeeded[key] = key, report.Cause == workflow.CauseOK; report.NotStarted {
+		delete(m.started, key)
+	}
 	w.Report(report)
 }
 
@@ -201,6 +206,12 @@ func (m *model) leaveUnheard(t *rapid.T) {
 
 func (m *model) die(t *rapid.T) {
 	w := m.pick(t)
+	if len(w.Running) > 0 && rapid.IntRange(0, 2).Draw(t, "just after a success") < 2 {
+		m.report(w, slices.Min(slices.Collect(maps.Keys(w.Running))), coretest.OK())
+	}
+	if rapid.IntRange(0, 2).Draw(t, "cut off") == 2 {
+		m.spool(w, false)
+	}
 	w.Becomes(sdk.Ended, rapid.SampledFrom([]workflow.Cause{"", workflow.CausePreempted, workflow.CauseNodeFail, workflow.CauseOOM}).Draw(t, "cause"))
 	m.forget(w)
 }

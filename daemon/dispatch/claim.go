@@ -84,7 +84,7 @@ func (s *session) admits(class store.Class) bool {
 // suits reports whether the worker could start a job with the needs now.
 func (d *Dispatcher) suits(s *session, request *wire.SyncRequest, w *store.Workflow, needs workflow.Needs) bool {
 	switch {
-	case request.Free.Holds(s.footprint(needs)) == 0 || needs.Nodes > s.worker.Nodes:
+	case request.Free.Holds(s.footprint(needs)) == 0 || needs.Nodes > s.worker.Nodes || isStalled(request, w.ID):
 		return false
 	case needs.RuntimeDeclared && request.TimeLeft > 0 && needs.Runtime > request.TimeLeft:
 		return false
@@ -170,16 +170,16 @@ func (c *change) assign(w *store.Workflow, chosen []candidate, workerID int64, r
 		return err
 	}
 	for _, job := range chosen {
-		reply.Start = append(reply.Start, job.assignment(keys[job.ID], w.ID, w.RunID))
+		reply.Start = append(reply.Start, job.assignment(keys[job.ID], w.ID, w.RunID, c.Tx.Now))
 	}
 	return addContext(w, request, reply)
 }
 
-func (job candidate) assignment(key, workflowID int64, runID int) wire.Assignment {
+func (job candidate) assignment(key, workflowID int64, runID int, now int64) wire.Assignment {
 	return wire.Assignment{
 		Key: key, AttemptRef: workflow.AttemptRef{WorkflowID: workflowID, JobID: job.ID, RunID: runID, AttemptID: job.AttemptID},
 		Name: job.Name, Command: job.Command, Argv: job.Options.Argv,
-		Needs: job.needs, ClassID: job.classID, Outputs: job.Outputs, JobOptions: job.Options.JobOptions,
+		Needs: job.needs, ClassID: job.classID, Outputs: job.Outputs, Remains: job.Remains.At(now), JobOptions: job.Options.JobOptions,
 	}
 }
 

@@ -194,7 +194,7 @@ func (c *change) enqueue(s *session, like holding, jobs []store.Runnable, from w
 	keys, err := c.Open(w, jobs, from, workflow.Pending, s.worker.ID)
 	queued := make([]wire.Queued, len(jobs))
 	for i, job := range jobs {
-		queued[i].Assignment = candidate{Runnable: job, classID: like.classID}.assignment(keys[job.ID], w.ID, w.RunID)
+		queued[i].Assignment = candidate{Runnable: job, classID: like.classID}.assignment(keys[job.ID], w.ID, w.RunID, c.Tx.Now)
 	}
 	return queued, err
 }

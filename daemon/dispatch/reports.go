@@ -23,13 +23,18 @@ func (c *change) acceptReports(worker *store.Worker, reports []wire.Report, leav
 		byKey[reports[i].Key] = &reports[i]
 	}
 	ended, rest := make([]store.Attempt, 0, min(len(reports), len(open))), open[:0]
+	var unstarted []store.Attempt
 	for _, a := range open {
 		report := byKey[a.ID]
 		if report == nil || a.AwaitUntil > 0 {
 			rest = append(rest, a)
 			continue
 		}
-		if err := c.recordOutputs(a.JobID, report.OutputTimes); err != nil {
+		if report.NotStarted {
+			unstarted = append(unstarted, a)
+			continue
+		}
+		if err := c.Tx.SetOutputTimes(a.JobID, report.OutputTimes); err != nil {
 			return nil, err
 		}
 		a.Outcome = store.Outcome{
@@ -59,7 +64,17 @@ func (c *change) acceptReports(worker *store.Worker, reports []wire.Report, leav
 			return nil, err
 		}
 	}
-	return rest, c.End(ended)
+	if err := c.End(ended); err != nil {
+		return nil, err
+	}
+	for _, a := range ended {
+		if stamps := byKey[a.ID].Remains; stamps != nil {
+			if err := c.Tx.StampRemains(a.JobID, stamps); err != nil {
+				return nil, err
+			}
+		}
+	}
+	return rest, c.takeBack(worker, unstarted, byKey)
 }
 
 func (c *change) acceptScriptReports(workerID int64, reports []wire.ChoreReport) error {
@@ -75,16 +90,6 @@ func (c *change) acceptScriptReports(workerID int64, reports []wire.ChoreReport)
 			if err := c.EndScript(script, reports[i].Failure); err != nil {
 				return err
 			}
-		}
-	}
-	return nil
-}
-
-// recordOutputs stores the times that a worker found on the outputs of a job.
-func (c *change) recordOutputs(jobID int64, times map[string]float64) error {
-	for path, mtime := range times {
-		if err := c.Tx.SetOutputTime(jobID, path, mtime); err != nil {
-			return err
 		}
 	}
 	return nil

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/belay-hpc/belay/daemon/events"
+	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/store"
 )
 
@@ -24,6 +25,9 @@ type session struct {
 	heard time.Time
 	// signal wakes the latest call.
 	signal chan struct{}
+	// stalls are those of the latest call, and stallsNoted their workflows that have had an event.
+	stalls      []wire.Stall
+	stallsNoted []int64
 }
 
 type sessions struct {
@@ -73,13 +77,14 @@ func (all *sessions) remove(workerID int64) {
 }
 
 // hear counts a call as a heartbeat and sends the one before it away. It returns the call's signal.
-func (all *sessions) hear(s *session, seq int64) chan struct{} {
+func (all *sessions) hear(s *session, request *wire.SyncRequest) chan struct{} {
 	all.mu.Lock()
 	defer all.mu.Unlock()
 	signal := make(chan struct{}, 1)
-	if s.heard = all.clock(); seq >= s.seq {
+	if s.heard = all.clock(); request.Seq >= s.seq {
 		events.Nudge(s.signal)
-		s.seq, s.signal = seq, signal
+		s.seq, s.signal = request.Seq, signal
+		s.hearStalls(request.Stalled)
 	}
 	return signal
 }

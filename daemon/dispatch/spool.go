@@ -4,26 +4,19 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"maps"
-	"os"
 	"path/filepath"
 	"slices"
-	"syscall"
-	"time"
 
 	"github.com/belay-hpc/belay/daemon/auth"
+	"github.com/belay-hpc/belay/daemon/slowfs"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 	"github.com/belay-hpc/belay/store"
 )
 
-const (
-	// spoolTimeout keeps a hung file system from holding up the recovery of everything else.
-	spoolTimeout = 30 * time.Second
-	maxSpoolSize = 64 << 20
-)
+const maxSpoolSize = 64 << 20
 
 // CatchUp reads the spools of the workers that ran on while no daemon did.
 func (d *Dispatcher) CatchUp(ctx context.Context) {
@@ -100,7 +93,7 @@ func spoolPaths(read store.Reader, worker *store.Worker, key wire.SpoolKey) (map
 
 func (d *Dispatcher) takeSpool(ctx context.Context, workerID, workflowID int64, key wire.SpoolKey, path string) error {
 	var spool wire.Spool
-	text, err := within(ctx, spoolTimeout, func() ([]byte, error) { return readSpoolFile(path) })
+	text, err := slowfs.ReadFile(ctx, path, maxSpoolSize)
 	if err == nil {
 		spool, err = key.Open(text, workflowID)
 	}
@@ -115,7 +108,7 @@ func (d *Dispatcher) takeSpool(ctx context.Context, workerID, workflowID int64, 
 	}
 	// A worker that is still there may have written it again since, and removes it by itself.
 	if spool.Final {
-		_, _ = within(ctx, spoolTimeout, func() ([]byte, error) { return nil, os.Remove(path) }) // one that stays does no harm
+		_ = slowfs.Remove(ctx, path) // one that stays does no harm
 	}
 	return nil
 }
@@ -153,43 +146,4 @@ func (c *change) acceptSpool(workerID int64, spool wire.Spool, path string) erro
 		return c.handBack(slices.DeleteFunc(unreported, isOfAnother))
 	}
 	return c.dismiss(&session{worker: *worker}, unreported)
-}
-
-func readSpoolFile(path string) ([]byte, error) {
-	// Opening the folders makes NFS forget that it has found nothing there before.
-	for _, dir := range []string{filepath.Dir(filepath.Dir(path)), filepath.Dir(path)} {
-		if folder, err := os.OpenFile(dir, os.O_RDONLY|syscall.O_DIRECTORY, 0); err == nil {
-			_ = folder.Close()
-		}
-	}
-	file, err := os.OpenFile(path, os.O_RDONLY|syscall.O_NOFOLLOW|syscall.O_NONBLOCK, 0)
-	if err != nil {
-		return nil, err
-	}
-	defer file.Close()
-	if info, err := file.Stat(); err != nil || !info.Mode().IsRegular() {
-		return nil, errors.Join(errors.New("it is no regular file"), err)
-	}
-	return io.ReadAll(io.LimitReader(file, maxSpoolSize))
-}
-
-// within gives up on a call to the file system, which cannot be interrupted, and leaves it to end by itself.
-func within(ctx context.Context, limit time.Duration, call func() ([]byte, error)) ([]byte, error) {
-	type result struct {
-		data []byte
-		err  error
-	}
-	done := make(chan result, 1)
-	go func() {
-		data, err := call()
-		done <- result{data, err}
-	}()
-	select {
-	case r := <-done:
-		return r.data, r.err
-	case <-ctx.Done():
-		return nil, ctx.Err()
-	case <-time.After(limit):
-		return nil, fmt.Errorf("the file system did not answer in %s", limit)
-	}
 }

@@ -37,7 +37,7 @@ func (d *Dispatcher) Sync(ctx context.Context, caller Caller, request *wire.Sync
 		empty.Kill, empty.Exit = slices.Concat(request.Running, request.Queued), true
 		return &empty, nil
 	}
-	signal := d.sessions.hear(s, request.Seq)
+	signal := d.sessions.hear(s, request)
 	passOn := true
 	// A receipt for reports is not held back.
 	wait := request.Wait && !hasReports(request)
@@ -86,7 +86,7 @@ func (s *session) withholdEnvironment(reply *wire.SyncReply) {
 // lineKey is equal for calls that can take the same jobs.
 func (s *session) lineKey(request *wire.SyncRequest) string {
 	return fmt.Sprint(s.worker.WorkflowID, s.worker.User, s.worker.Tags, s.worker.Nodes, s.allocation.Executor, s.allocation.Shape.Image,
-		s.allocation.Shape.ClassID, s.allocation.CanceledAt, request.Free, len(request.Running) == 0, request.RunningChores, request.TimeLeft.Std().Truncate(time.Minute))
+		s.allocation.Shape.ClassID, s.allocation.CanceledAt, request.Free, len(request.Running) == 0, request.RunningChores, request.Stalled, request.TimeLeft.Std().Truncate(time.Minute))
 }
 
 // pass answers a call once. It writes only if there is something to report or to claim.
@@ -163,7 +163,7 @@ func (d *Dispatcher) brief(read store.Reader, s *session, request *wire.SyncRequ
 		if unmatched[a.ID] {
 			delete(unmatched, a.ID)
 		} else if a.AwaitUntil == 0 {
-			if err := resend(read, a, request, reply); err != nil {
+			if err := d.resend(read, a, request, reply); err != nil {
 				return nil, err
 			}
 		}
@@ -193,7 +193,7 @@ func (d *Dispatcher) brief(read store.Reader, s *session, request *wire.SyncRequ
 }
 
 // resend repeats an assignment whose reply the worker never got.
-func resend(read store.Reader, a store.Attempt, request *wire.SyncRequest, reply *wire.SyncReply) error {
+func (d *Dispatcher) resend(read store.Reader, a store.Attempt, request *wire.SyncRequest, reply *wire.SyncReply) error {
 	job, err := read.Runnable(a.JobID)
 	if err != nil {
 		return err
@@ -203,6 +203,6 @@ func resend(read store.Reader, a store.Attempt, request *wire.SyncRequest, reply
 		return err
 	}
 	job.AttemptID = a.AttemptID
-	reply.Start = append(reply.Start, candidate{Runnable: job, classID: a.ClassID, needs: needs}.assignment(a.ID, a.WorkflowID, a.RunID))
+	reply.Start = append(reply.Start, candidate{Runnable: job, classID: a.ClassID, needs: needs}.assignment(a.ID, a.WorkflowID, a.RunID, d.Clock().UnixMilli()))
 	return addContextOf(read, a.WorkflowID, request, reply)
 }

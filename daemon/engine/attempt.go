@@ -125,7 +125,7 @@ func (c *Change) close(a *store.Attempt) (to workflow.Status, wasOpen bool, err 
 	if w.Launch.MaxParallelJobs > 0 {
 		c.OfferWork()
 	}
-	if err := errors.Join(c.noteVerdict(a), c.Observer.AttemptEnded(c, w, a)); err != nil {
+	if err := errors.Join(c.noteVerdict(a), c.noteRemains(a), c.Observer.AttemptEnded(c, w, a)); err != nil {
 		return 0, false, err
 	}
 	if !decision.Verdict.Retries() {
@@ -133,6 +133,20 @@ func (c *Change) close(a *store.Attempt) (to workflow.Status, wasOpen bool, err 
 	}
 	to, err = c.reserveRetry(w, a, decision)
 	return to, true, err
+}
+
+// noteRemains keeps track of outputs that may be half written, so that no later attempt passes them off as its own.
+func (c *Change) noteRemains(a *store.Attempt) error {
+	switch {
+	case a.Cause == workflow.CauseUnmatched:
+		return nil
+	case a.Cause != workflow.CauseOK:
+		return c.Tx.SuspectRemains(a)
+	case a.AttemptID > 1 || a.RunID > 1:
+		return c.Tx.ForgetRemains(a.JobID)
+	default:
+		return nil
+	}
 }
 
 // returnCode is the attempt's, or the one that its workflow's execution_config has for the cause.

@@ -79,10 +79,6 @@ func (c *Change) Move(workflowID int64, jobs []int64, from, to workflow.Status) 
 // Take is Move for jobs that go different ways.
 func (c *Change) Take(workflowID int64, queue Steps) error {
 	c.Touch(workflowID)
-	queue, err := c.reblock(queue)
-	if err != nil {
-		return err
-	}
 	if err := c.apply(queue); err != nil {
 		return err
 	}
@@ -97,24 +93,6 @@ func (c *Change) Take(workflowID int64, queue Steps) error {
 		queue = append(queue, next...)
 	}
 	return nil
-}
-
-// reblock sends jobs that are on their way back to ready to blocked, if one of their blockers has been retried meanwhile.
-func (c *Change) reblock(all Steps) (Steps, error) {
-	for i, s := range all {
-		if s.to != workflow.Ready || (s.from != workflow.Running && s.from != workflow.Pending) {
-			continue
-		}
-		blocked, err := c.Tx.WithBlockers(s.nodes)
-		if err != nil {
-			return nil, err
-		}
-		if len(blocked) > 0 {
-			all[i].nodes = slices.DeleteFunc(slices.Clone(s.nodes), func(id int64) bool { return slices.Contains(blocked, id) })
-			all = append(all, step{s.from, workflow.Blocked, blocked})
-		}
-	}
-	return all, nil
 }
 
 func (c *Change) apply(all Steps) error {

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/belay-hpc/belay/daemon/core/coretest"
+	"github.com/belay-hpc/belay/daemon/records"
 	"github.com/belay-hpc/belay/sdk"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
@@ -103,15 +104,41 @@ jobs: [{name: a, command: x, failure_handler: h}, {name: b, command: x, depends_
 	}
 }
 
-func TestAJobThatIgnoresFailuresWaitsForABlockerThatIsRetried(t *testing.T) {
-	r := coretest.With(t, `
-name: cleanup
-failure_handlers: [{name: h, rules: [{match_all_exit_codes: true}]}]
-jobs: [{name: a, command: x}, {name: b, command: x, depends_on: [a], failure_handler: h, cancel_on_blocking_job_failure: false}]`)
-	w := r.ByHand("n1", 2).Sync().End("a", coretest.Exit(1)).Sync()
-	r.Check(r.Planner.Retry(r.Ctx, r.Job("a").ID, 1, nil, "ada"))
-	w.End("b", coretest.Exit(1)).Sync()
-	r.Want("b", workflow.Blocked, workflow.CauseExit)
-	w.End("a", coretest.OK()).Sync()
-	r.Want("b", workflow.Running, workflow.CauseExit)
+const summary = `
+name: summary
+actions: [{trigger_type: on_jobs_complete, action_type: run_commands, jobs: [sum], commands: [publish]}]
+jobs:
+  - {name: a, command: x}
+  - {name: sum, command: x, depends_on: [a], cancel_on_blocking_job_failure: false}
+  - {name: plot, command: x, depends_on: [sum]}
+  - {name: other, command: x}`
+
+func TestWhatRanDespiteAFailureRunsAgainWithTheJobThatFailed(t *testing.T) {
+	t.Parallel()
+	for name, takeUp := range map[string]func(*coretest.Rig) error{
+		"retry": func(r *coretest.Rig) error { return r.Planner.Retry(r.Ctx, r.Job("a").ID, 1, nil, "ada") },
+		"recover": func(r *coretest.Rig) error {
+			_, err := r.Planner.Recover(r.Ctx, r.ID, wire.RecoverRequest{RetryUnknown: true}, wire.Orphans{}, "ada")
+			return err
+		},
+		"a client's status change": func(r *coretest.Rig) error {
+			id := r.Job("a").ID
+			return r.Records.Edit(r.Ctx, r.ID, "ada", func(e *records.Editor) error { return e.ChangeStatus(id, 1, workflow.Ready) })
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			r := coretest.With(t, summary)
+			w := r.ByHand("n1", 2).Sync().End("a", coretest.Exit(1)).End("other", coretest.OK()).Sync()
+			w.End("sum", coretest.OK()).Sync().Sync().EndScripts().Sync()
+			r.Want("plot", workflow.Running)
+			r.Check(takeUp(r))
+			r.Want("sum", workflow.Blocked, workflow.CauseOK)
+			r.Want("plot", workflow.Blocked, workflow.CauseCanceled)
+			r.Want("other", workflow.Completed, workflow.CauseOK)
+			w.Sync().End("plot", coretest.OK()).End("a", coretest.OK()).Sync().End("sum", coretest.OK()).Sync().Sync()
+			if r.Want("sum", workflow.Completed, workflow.CauseOK, workflow.CauseOK); len(w.Scripts) != 1 {
+				t.Errorf("the action that follows sum gave the scripts %v", w.Scripts)
+			}
+		})
+	}
 }

@@ -218,7 +218,7 @@ func (r *Rerun) beginRun(reset []wire.ResetJob) error {
 	if w.RunID++; counts.Unfinished() > 0 {
 		w.StartedAt = 0
 		c.WakeAllWorkers()
-		if err := RearmActions(c, w.ID); err != nil {
+		if err := RearmActions(c, w.ID, true); err != nil {
 			return err
 		}
 	}

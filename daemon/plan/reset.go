@@ -1,7 +1,9 @@
 package plan
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"slices"
 
 	"github.com/belay-hpc/belay/daemon/engine"
@@ -50,7 +52,7 @@ func (p *Planner) ResetJobs(ctx context.Context, id int64, request Reset) (reset
 		if err := c.Note(id, 0, "jobs_reset", wire.SeverityInfo, "%s reset %s", request.By, workflow.Count(len(reset), "job")); err != nil {
 			return err
 		}
-		return unstart(c, w)
+		return errors.Join(c.Tx.RearmCompletions(id), unstart(c, w))
 	})
 	return reset, skipped, err
 }
@@ -123,7 +125,8 @@ func (p *Planner) ResetWorkflow(ctx context.Context, id int64, force bool, by st
 			}
 		}
 		if w.HasActions {
-			if err := RearmActions(c, id); err != nil {
+			counts, err := c.Tx.Counts(id)
+			if err = cmp.Or(err, RearmActions(c, id, counts[workflow.Completed] > 0)); err != nil {
 				return err
 			}
 		}

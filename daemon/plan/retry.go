@@ -95,7 +95,21 @@ func applyRemedies(c *engine.Change, w *store.Workflow, eventType string, jobs [
 	if err := c.Tx.NextAttempts(retried); err != nil {
 		return err
 	}
-	return c.Take(w.ID, all)
+	if err := c.Take(w.ID, all); err != nil {
+		return err
+	}
+	return Redo(c, w, retried)
+}
+
+// Redo follows the move of failed jobs back to waiting. What was made from their old results runs again: jobs, and commands of on_jobs_complete.
+func Redo(c *engine.Change, w *store.Workflow, jobs []int64) error {
+	if len(jobs) == 0 {
+		return nil
+	}
+	if err := c.Redo(w, jobs); err != nil || !w.HasActions {
+		return err
+	}
+	return c.Tx.RearmCompletions(w.ID)
 }
 
 func resize(c *engine.Change, w *store.Workflow, job store.JobEnd, r wire.Remedy) error {

@@ -45,7 +45,7 @@ func (e *Editor) Initialize(how Initialization) error {
 			return err
 		}
 	}
-	if err := plan.RearmActions(c, w.ID); err != nil {
+	if err := plan.RearmActions(c, w.ID, how.OnlyUninitialized); err != nil {
 		return err
 	}
 	if err := c.Initialize(w); err != nil {

@@ -151,7 +151,10 @@ func (e *Editor) advance(job *store.Job, to workflow.Status) error {
 	if err := e.Tx.AdvanceAttempts([]int64{job.ID}, e.Workflow.RunID); err != nil {
 		return err
 	}
-	return e.move(job, to)
+	if err := e.move(job, to); err != nil || !job.Status.Finished() {
+		return err
+	}
+	return plan.Redo(e.c, e.Workflow, []int64{job.ID})
 }
 
 // Complete ends a job's attempt on a client's word. The verdict on it is that on any attempt,

@@ -56,7 +56,9 @@ func (w *worker) admit(ctx context.Context, assignment wire.Assignment) *attempt
 func (w *worker) turn(ctx context.Context, ended *attempt, report wire.Report, took time.Duration) *attempt {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	w.notePace(took)
+	if !report.NotStarted {
+		w.notePace(took)
+	}
 	if ended.queued != nil || len(w.waiting) > 0 {
 		report.EndedAt = time.Now().UnixMilli()
 	}
@@ -100,7 +102,16 @@ func (w *worker) release(a *attempt) {
 
 func (w *worker) finish(a *attempt, report wire.Report) {
 	w.release(a)
-	w.ended, w.reportContexts, w.busyAt = append(w.ended, report), append(w.reportContexts, a.Workflow), time.Now()
+	w.ended, w.reportContexts = append(w.ended, report), append(w.reportContexts, a.Workflow)
+	if report.NotStarted {
+		w.noteStall(a.WorkflowID, report.Detail)
+		if w.taken--; w.Place.InBatchJob() { // it idles out, and makes way for an allocation on a node that works
+			return
+		}
+	} else {
+		w.endPauses()
+	}
+	w.busyAt = time.Now()
 	if report.Suspect && report.Cause == workflow.CauseExit {
 		w.suspectAt = w.busyAt
 	}

@@ -28,19 +28,20 @@ type scope struct {
 
 func (w *worker) learn(ctx context.Context, c wire.Context) {
 	s, setup := w.workflows[c.WorkflowID], job.Setup{}
-	if s.proxy == nil {
+	isNew := s.proxy == nil
+	if isNew {
 		s.proxy, setup.Err = w.startProxy(ctx, c.WorkflowID)
 		if workflow.Or(c.Execution.StaggeredStart, true) {
 			setup.NotBefore = time.Now().Add(time.Duration(w.Place.Rank%staggerSteps) * staggerStep)
-		}
-		if setup.Err == nil {
-			s.stopSeries = w.runner.RecordNode(ctx, &c, fmt.Sprintf("%s_%d", cmp.Or(w.Place.Node, w.Hello.Hostname), w.id))
 		}
 	}
 	if s.proxy != nil {
 		setup.APIURL = s.proxy.url
 	}
 	s.Context = w.runner.NewContext(c, setup)
+	if isNew && setup.Err == nil {
+		s.stopSeries = w.runner.RecordNode(ctx, s.Context, fmt.Sprintf("%s_%d", cmp.Or(w.Place.Node, w.Hello.Hostname), w.id))
+	}
 	w.workflows[c.WorkflowID] = s
 	w.adopt(c.Settings)
 	w.planEnd()

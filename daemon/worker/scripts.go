@@ -2,6 +2,7 @@ package worker
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"time"
 
@@ -24,7 +25,7 @@ func (w *worker) startScript(ctx context.Context, script wire.Chore) {
 	w.tasks.Go(func() {
 		defer stop()
 		report := wire.ChoreReport{ID: script.ID}
-		if err := w.runner.RunScript(running, script, c); err != nil {
+		if err := w.runScript(ctx, running, script, c); err != nil {
 			report.Failure = err.Error()
 		}
 		w.mu.Lock()
@@ -32,6 +33,28 @@ func (w *worker) startScript(ctx context.Context, script wire.Chore) {
 		w.finishScript(report)
 		w.sendNews(ctx)
 	})
+}
+
+// runScript keeps trying a script that cannot be started for now, since jobs count on what it does.
+func (w *worker) runScript(lifetime, ctx context.Context, script wire.Chore, c *job.Context) error {
+	for {
+		err := w.runner.RunScript(ctx, script, c)
+		stalled, is := errors.AsType[*job.StalledError](err)
+		if !is {
+			return err
+		}
+		script.Commands = stalled.Left
+		w.mu.Lock()
+		w.noteStall(script.WorkflowID, stalled.Reason)
+		until := w.stalls[script.WorkflowID].until
+		w.sendNews(lifetime)
+		w.mu.Unlock()
+		select {
+		case <-ctx.Done():
+			return err
+		case <-time.After(time.Until(until)):
+		}
+	}
 }
 
 func (w *worker) killScript(id int64) {

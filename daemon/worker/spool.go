@@ -1,6 +1,7 @@
 package worker
 
 import (
+	"cmp"
 	"errors"
 	"os"
 	"path/filepath"
@@ -29,13 +30,13 @@ func (w *worker) spool(final bool) {
 		return
 	}
 	w.spooled = count
-	spools, dirs := map[int64]*wire.Spool{}, map[int64]string{}
+	spools, contexts := map[int64]*wire.Spool{}, map[int64]*job.Context{}
 	of := func(c *job.Context) *wire.Spool {
 		if c == nil { // there is no folder to write to
 			return new(wire.Spool)
 		}
 		if spools[c.WorkflowID] == nil {
-			spools[c.WorkflowID], dirs[c.WorkflowID] = &wire.Spool{WorkflowID: c.WorkflowID, Final: final}, c.OutputDir
+			spools[c.WorkflowID], contexts[c.WorkflowID] = &wire.Spool{WorkflowID: c.WorkflowID, Final: final}, c
 		}
 		return spools[c.WorkflowID]
 	}
@@ -55,9 +56,9 @@ func (w *worker) spool(final bool) {
 	}
 	key := wire.SpoolKey{Token: w.Token, WorkerKey: w.key}
 	for id, spool := range spools {
-		path := key.Path(dirs[id], id)
+		path := key.Path(contexts[id].OutputDir, id)
 		text, err := key.Seal(*spool)
-		if err == nil {
+		if err = cmp.Or(err, workflow.MakeFolder(contexts[id].Dir, filepath.Dir(path))); err == nil {
 			err = replaceFile(path, text)
 		}
 		if err != nil {
@@ -88,9 +89,6 @@ func (w *worker) discardSpool() {
 
 // replaceFile writes a file so that a reader, or a crash, finds the old text or the new.
 func replaceFile(path string, text []byte) error {
-	if err := os.MkdirAll(filepath.Dir(path), 0o777); err != nil {
-		return err
-	}
 	file, err := os.CreateTemp(filepath.Dir(path), ".new")
 	if err != nil {
 		return err

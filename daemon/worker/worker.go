@@ -49,6 +49,7 @@ type worker struct {
 	patience
 	ending
 	spooling
+	stalling
 	// leaving is set once it takes no more work.
 	leaving, toldToStop bool
 }
@@ -67,6 +68,7 @@ func Run(ctx context.Context, options Options) error {
 		workflows: map[int64]scope{}, running: map[int64]*attempt{}, scripts: map[int64]runningScript{},
 		link: newLink(), queue: queue{expiry: stoppedTimer()}, patience: defaultPatience(options.Allocation != ""), ending: newEnding(),
 		runner: job.NewRunner(options.Place, measuring, options.Log), spooling: spooling{spoolFiles: map[string]bool{}},
+		stalling: stalling{stalls: map[int64]stall{}, stallAlarm: stoppedTimer()},
 	}
 	// Jobs and the last reports outlast ctx.
 	lifetime, end := context.WithCancel(context.WithoutCancel(ctx))
@@ -103,6 +105,8 @@ func (w *worker) loop(ctx context.Context, stop <-chan struct{}) (err error) {
 		case <-w.nextCall.C:
 			handle = func() { w.sendIfDue(ctx) }
 		case <-w.expiry.C:
+			handle = func() { w.sendNews(ctx) }
+		case <-w.stallAlarm.C:
 			handle = func() { w.sendNews(ctx) }
 		case <-w.alarm.C:
 			handle = func() { w.watchClock(); w.sendNews(ctx) }
@@ -206,5 +210,6 @@ func (w *worker) request() wire.SyncRequest {
 	if w.MaxJobs > 0 {
 		request.MaxJobs = max(min(request.MaxJobs, w.MaxJobs-w.taken), 0)
 	}
+	w.tellStalls(&request)
 	return request
 }

@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"slices"
 	"sync"
@@ -113,6 +114,9 @@ func (e *executor) Submit(ctx context.Context, request sdk.Request) (string, err
 		return "", sdk.Unrunnable(errors.New("a job in a container can have only one node"))
 	}
 	spec, err := e.containerFor(request)
+	if _, isOfDisk := errors.AsType[*fs.PathError](err); isOfDisk && !errors.Is(err, fs.ErrNotExist) {
+		return "", sdk.TryLater(err) // such as a quota, or a stale mount
+	}
 	if err != nil {
 		return "", sdk.Unrunnable(err)
 	}

@@ -11,6 +11,7 @@ import (
 	"github.com/moby/moby/api/types/mount"
 
 	"github.com/belay-hpc/belay/sdk"
+	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
 // bind is a path of the host's in a container.
@@ -36,7 +37,7 @@ func parseBind(text string) (bind, error) {
 func (e *executor) addMounts(host *container.HostConfig, request sdk.Request) error {
 	if request.OutputDir != "" {
 		// The engine would refuse a missing folder.
-		if err := os.MkdirAll(request.OutputDir, 0o777); err != nil {
+		if err := workflow.MakeFolder(request.Dir, request.OutputDir); err != nil {
 			return err
 		}
 	}

@@ -15,6 +15,7 @@ import (
 
 	"github.com/belay-hpc/belay/sdk"
 	"github.com/belay-hpc/belay/sdk/batch"
+	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
 // What sbatch says, in lower case. After anything else, the job may or may not exist.
@@ -35,6 +36,9 @@ func (e *executor) Submit(ctx context.Context, request sdk.Request) (string, err
 	path := filepath.Join(e.dir, request.Tag)
 	defer os.Remove(path)
 	envFile, err := e.prepare(path, request)
+	if _, isOfDisk := errors.AsType[*fs.PathError](err); isOfDisk && !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, fs.ErrPermission) {
+		return "", sdk.TryLater(err) // such as a quota, or a stale mount
+	}
 	if err != nil {
 		return "", sdk.Never(errors.New(err.Error())) // it is the request's fault, whatever kind the error had
 	}
@@ -81,7 +85,7 @@ func (e *executor) prepare(path string, request sdk.Request) (envFile string, er
 		return "", err
 	}
 	// Without this folder, the job would fail and leave no log.
-	if err := os.MkdirAll(logs, 0o777); err != nil {
+	if err := workflow.MakeFolder(request.Dir, logs); err != nil {
 		return "", err
 	}
 	if script.EnvFile != "" {

@@ -46,6 +46,8 @@ type SyncRequest struct {
 	EndedChores    []ChoreReport `json:"ended_chores,omitempty"`
 	StoppingChores []int64       `json:"stopping_chores,omitempty" doc:"Running chores that the worker is already killing."`
 
+	Stalled []Stall `json:"stalled,omitempty" doc:"Workflows whose jobs the worker cannot start for now."`
+
 	Free      workflow.Resources `json:"free"`
 	MaxJobs   int                `json:"max_jobs" minimum:"0" doc:"How many more jobs the worker will take."`
 	MaxQueued int                `json:"max_queued,omitempty" minimum:"0" doc:"How many more jobs it will queue. Only the worker of an allocation gets any."`
@@ -54,6 +56,13 @@ type SyncRequest struct {
 	Wait      bool               `json:"wait,omitempty" doc:"Hold the call until there is something to say, or the next heartbeat is due."`
 	Stopping  []int64            `json:"stopping,omitempty" doc:"Keys of running attempts that the worker is already killing."`
 	Leaving   bool               `json:"leaving,omitempty" doc:"The worker's last call: all its processes have ended. If the reply has chores, it runs those and then calls again."`
+}
+
+// Stall says why a worker cannot start the jobs of a workflow.
+type Stall struct {
+	WorkflowID int64  `json:"workflow_id"`
+	Reason     string `json:"reason"`
+	Trying     bool   `json:"trying,omitempty" doc:"The worker will try again with the next job. Unless this is set, it is given none."`
 }
 
 // Hello introduces a worker.
@@ -72,6 +81,7 @@ type Report struct {
 	Cause    workflow.Cause `json:"cause" enum:"ok,exit,missing_output,oom,timeout,walltime,preempted,node_fail,worker_lost,canceled"`
 	ExitCode int            `json:"exit_code,omitempty"`
 	Detail   string         `json:"detail,omitempty"`
+	NotStarted bool `json:"not_started,omitempty" doc:"No process was started, for a reason that may pass. The job goes back, and the attempt is forgotten."`
 	// Suspect marks an end that the scheduler may have caused, and may yet explain.
 	Suspect bool    `json:"suspect,omitempty"`
 	Seconds float64 `json:"seconds"`
@@ -80,6 +90,7 @@ type Report struct {
 	StderrTail string `json:"stderr_tail,omitempty"`
 	// OutputTimes are what a later reinitialize compares the outputs with.
 	OutputTimes map[string]float64 `json:"output_times,omitempty" doc:"The st_mtime of each output file, by its path."`
+	Remains map[string]string `json:"remains,omitempty" doc:"After a failure, for each output by its path: a stamp of what failed attempts have left there, or an empty one."`
 	Usage
 }
 
@@ -119,7 +130,14 @@ type Assignment struct {
 	Needs   workflow.Needs `json:"needs,omitzero" doc:"Left out of a queued one, which has those of its class."`
 	ClassID int64          `json:"class_id,omitempty" doc:"Equal for the jobs of a workflow that have equal needs."`
 	Outputs []string       `json:"outputs,omitempty" doc:"Paths that must exist afterwards."`
+	Remains *Remains `json:"remains,omitempty"`
 	workflow.JobOptions
+}
+
+// Remains is what a job's failed attempts may have left in its outputs. It is no result unless an attempt writes it anew.
+type Remains struct {
+	Stamps map[string]string `json:"stamps,omitempty" doc:"As the last attempt that was reported gave them."`
+	Unseen workflow.Duration `json:"unseen,omitempty" doc:"If set, an attempt began this long ago whose worker did not say what it left."`
 }
 
 // Queued is an attempt that may start only in the place of one of its class that has just ended. Its job is pending until then.

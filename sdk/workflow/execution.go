@@ -30,6 +30,7 @@ type JobOptions struct {
 	InvocationScript    string            `json:"invocation_script,omitempty" doc:"Put in front of the command."`
 	Env                 map[string]string `json:"env,omitempty" doc:"Variables that beat the workflow's."`
 	SupportsTermination bool              `json:"supports_termination,omitempty" doc:"The job saves its work when it is signalled."`
+	ReusesOutputs bool `json:"reuses_outputs,omitempty" doc:"An output that a failed attempt wrote counts, though the attempt that succeeds leaves it as it is."`
 	Timeout             Duration          `json:"timeout,omitempty" doc:"A hard limit on each attempt."`
 	Stdio               *Stdio            `json:"stdio,omitempty"`
 	Recovery            *Recovery         `json:"recovery,omitempty"`

@@ -15,6 +15,7 @@ import (
 
 	"github.com/belay-hpc/belay/sdk/proc"
 	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
 // keeper runs its arguments until one fails, and leaves the exit code in a file for whichever
@@ -37,8 +38,8 @@ const (
 // process is a host script's keeper.
 type process struct {
 	wire.Chore
-	env   []string
-	input string
+	env                []string
+	input, workflowDir string
 	// stem is the path of its files, without their extensions.
 	stem string
 
@@ -48,7 +49,7 @@ type process struct {
 }
 
 func (p *process) start() error {
-	err := errors.Join(os.MkdirAll(filepath.Dir(p.stem), 0o700), os.MkdirAll(filepath.Dir(p.LogPath), 0o777), p.clean())
+	err := errors.Join(os.MkdirAll(filepath.Dir(p.stem), 0o700), workflow.MakeFolder(p.workflowDir, filepath.Dir(p.LogPath)), p.clean())
 	if err != nil {
 		return err
 	}

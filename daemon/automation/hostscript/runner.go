@@ -103,7 +103,7 @@ func (r *Runner) perform(ctx context.Context, e store.HostScript) error {
 		return err
 	}
 	// The folder keeps its released name, since scripts run on through an upgrade.
-	p := &process{Chore: e.Body, input: e.Input, stem: r.Home.Path("errands", strconv.FormatInt(e.ID, 10))}
+	p := &process{Chore: e.Body, input: e.Input, workflowDir: w.Launch.Dir, stem: r.Home.Path("errands", strconv.FormatInt(e.ID, 10))}
 	p.env = r.environment(w, e)
 	// Without a folder it is the site's hook for a workflow whose paths are not to be trusted.
 	p.Dir, p.LogPath = cmp.Or(p.Dir, string(r.Home)), cmp.Or(p.LogPath, r.Home.Path("hooks.log"))

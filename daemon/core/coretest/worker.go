@@ -41,7 +41,7 @@ type Worker struct {
 	seq          int64
 	ended        []wire.Report
 	endedScripts []wire.ChoreReport
-	// workflowOf holds the workflow of each attempt that it has started.
+	// workflowOf holds the workflow of each attempt that it has started, and of each script by its id negated.
 	workflowOf map[int64]int64
 }
 
@@ -128,7 +128,7 @@ func (w *Worker) Sync() *Worker {
 		if w.OnScript != nil {
 			w.OnScript(script)
 		}
-		w.Scripts[script.ID] = script
+		w.Scripts[script.ID], w.workflowOf[-script.ID] = script, script.WorkflowID
 	}
 	for _, a := range reply.Start {
 		if !w.Leaving {

@@ -5,14 +5,12 @@ import (
 	"errors"
 	"strconv"
 	"syscall"
+	"time"
 
 	"github.com/belay-hpc/belay/daemon/worker/meter"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
-
-// codeCannotStart is the shell's code for a command that could not be run.
-const codeCannotStart = 127
 
 // Attempt is one try of a job on this worker.
 type Attempt struct {
@@ -26,6 +24,8 @@ type Attempt struct {
 	marker string
 	ctx    context.Context
 	stop   context.CancelCauseFunc
+	// sentAt is about when the daemon sent it.
+	sentAt time.Time
 }
 
 // NewAttempt returns an attempt that has yet to run. It must be stopped in the end, whether it has run or not.
@@ -33,7 +33,7 @@ func (r *Runner) NewAttempt(ctx context.Context, assignment wire.Assignment, c *
 	ctx, stop := context.WithCancelCause(ctx)
 	return Attempt{
 		Assignment: assignment, Workflow: c, GPUs: gpus,
-		runner: r, marker: r.mark + "-" + strconv.FormatInt(assignment.Key, 10), ctx: ctx, stop: stop,
+		runner: r, marker: r.mark + "-" + strconv.FormatInt(assignment.Key, 10), ctx: ctx, stop: stop, sentAt: time.Now(),
 	}
 }
 
@@ -54,7 +54,7 @@ func (a *Attempt) Run() wire.Report {
 	}
 	report, err := a.execute(ctx)
 	if err != nil {
-		report = wire.Report{Cause: workflow.CauseExit, ExitCode: codeCannotStart, Detail: "it could not be started: " + err.Error()}
+		report = a.judgeUnstarted(err)
 	}
 	report.Key = a.Key
 	return report
@@ -69,6 +69,7 @@ func (a *Attempt) execute(ctx context.Context) (wire.Report, error) {
 		return wire.Report{}, err
 	}
 	defer logs.close()
+	outputs := a.surveyOutputs(ctx, logs)
 	exit, measured, err := a.measure(ctx, logs)
 	if err != nil {
 		return wire.Report{}, err
@@ -76,14 +77,22 @@ func (a *Attempt) execute(ctx context.Context) (wire.Report, error) {
 	if exit.stopped == nil && measured.OOM == meter.NoOOM {
 		exit.stopped = a.awaitShutdown(ctx, measured.CatchesTerm)
 	}
-	report := a.judge(ctx, exit, measured.OOM)
+	report := a.judge(exit, measured.OOM)
+	if report.Cause == workflow.CauseOK {
+		report = outputs.check(ctx)
+	}
 	report.Usage, report.Seconds = measured.Usage, exit.ran.Seconds()
 	if report.Cause == workflow.CauseOK {
 		logs.discardIfAsked()
+	} else {
+		report.Remains = outputs.remains()
 	}
 	report.StderrTail = logs.tail(report.Cause == workflow.CauseOK)
 	if report.Cause == workflow.CauseExit && a.runner.place.SaysOOM(report.StderrTail) {
 		report.Cause, report.Detail, report.Suspect = workflow.CauseOOM, "Slurm says that its step ran out of memory", false
+	}
+	if report.Cause == workflow.CauseExit || report.Cause == workflow.CauseMissingOutput {
+		report.Detail = joinDetails(report.Detail, a.fullDisk(outputs))
 	}
 	return report, nil
 }

@@ -6,6 +6,7 @@ import (
 	"os"
 	"slices"
 	"strconv"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -25,7 +26,7 @@ type Setup struct {
 	Err error
 }
 
-// Context is what all of a workflow's jobs share on this worker. It never changes once it is made.
+// Context is what all of a workflow's jobs share on this worker.
 type Context struct {
 	wire.Context
 	Setup
@@ -33,6 +34,9 @@ type Context struct {
 	// signal and lead are the notice that its jobs get.
 	signal syscall.Signal
 	lead   time.Duration
+	// goneSince is when its folder was first found to have been removed.
+	goneSince atomic.Pointer[time.Time]
+	quota     quota
 }
 
 // NewContext does once what would be the same for each of a workflow's jobs.

@@ -4,14 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
-	"path/filepath"
 	"syscall"
 	"time"
 
 	"golang.org/x/sys/unix"
 
-	"github.com/belay-hpc/belay/daemon/declared"
 	"github.com/belay-hpc/belay/daemon/worker/meter"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
@@ -43,8 +40,6 @@ const (
 	// A scheduler's SIGTERM can reach a job before its worker, and the job may answer with any code. So the end
 	// of one that saves its work is held back a little, and that of one that was only seen to handle the signal less.
 	holdCheckpointing, holdCatching = time.Second, 250 * time.Millisecond
-	// lateFileLimit is how long an output that another node wrote may take to be seen on this one.
-	lateFileLimit = 15 * time.Second
 )
 
 // awaitShutdown returns ErrShutdown if the worker is told to stop just after a job that may have been told too.
@@ -66,7 +61,7 @@ func (a *Attempt) awaitShutdown(ctx context.Context, catchesTerm bool) error {
 }
 
 // judge gives the cause of an exit. If the worker stopped the job, its exit code says nothing.
-func (a *Attempt) judge(ctx context.Context, exit exit, oom meter.OOM) wire.Report {
+func (a *Attempt) judge(exit exit, oom meter.OOM) wire.Report {
 	switch {
 	case exit.stopped != nil:
 		return a.judgeStopped(exit.stopped)
@@ -83,25 +78,7 @@ func (a *Attempt) judge(ctx context.Context, exit exit, oom meter.OOM) wire.Repo
 		}
 		return report
 	}
-	deadline := time.Now()
-	if a.Needs.Nodes > 1 {
-		deadline = deadline.Add(lateFileLimit)
-	}
-	var times map[string]float64
-	for _, output := range a.Outputs {
-		path := declared.Path(output, a.Workflow.Dir, a.environment)
-		info := awaitFile(ctx, path, deadline)
-		if info == nil {
-			return wire.Report{Cause: workflow.CauseMissingOutput, Detail: "it did not write " + path}
-		}
-		if times == nil {
-			times = map[string]float64{}
-		}
-		if !info.IsDir() { // other jobs may add to a folder
-			times[output] = wire.Mtime(info)
-		}
-	}
-	return wire.Report{Cause: workflow.CauseOK, OutputTimes: times}
+	return wire.Report{Cause: workflow.CauseOK}
 }
 
 func (a *Attempt) judgeStopped(why error) wire.Report {
@@ -123,18 +100,9 @@ func (a *Attempt) judgeStopped(why error) wire.Report {
 	return report
 }
 
-// awaitFile looks for a file until the deadline. NFS remembers that a file was absent until its folder is read again.
-func awaitFile(ctx context.Context, path string, deadline time.Time) os.FileInfo {
-	for isLast := false; ; {
-		if info, err := os.Stat(path); err == nil || isLast {
-			return info
-		}
-		if dir, err := os.OpenFile(filepath.Dir(path), os.O_RDONLY|syscall.O_DIRECTORY, 0); err == nil {
-			_, _ = dir.Readdirnames(1) // only the reading matters
-			_ = dir.Close()
-		}
-		if isLast = ctx.Err() != nil || time.Now().After(deadline); !isLast {
-			time.Sleep(100 * time.Millisecond)
-		}
+func joinDetails(first, second string) string {
+	if first == "" || second == "" {
+		return first + second
 	}
+	return first + "; " + second
 }

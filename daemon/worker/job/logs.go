@@ -2,6 +2,7 @@ package job
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -10,6 +11,7 @@ import (
 	"path/filepath"
 	"strings"
 	"syscall"
+	"time"
 
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
@@ -42,7 +44,7 @@ func (a *Attempt) openLogs() (*logs, error) {
 	l := &logs{deleteOnOK: stdio.DeleteOnSuccess}
 	var outErr, errErr error
 	stem := a.LogPath(a.Workflow.OutputDir, "")
-	create := func(kind workflow.LogKind) (*os.File, error) { return createLog(stem + string(kind)) }
+	create := func(kind workflow.LogKind) (*os.File, error) { return a.Workflow.createLog(stem + string(kind)) }
 	switch stdio.Mode {
 	case "none":
 	case "combined":
@@ -63,15 +65,15 @@ func (a *Attempt) openLogs() (*logs, error) {
 	return l, nil
 }
 
-func createLog(path string) (*os.File, error) {
+func (c *Context) createLog(path string) (*os.File, error) {
 	fd, err := openLog(path)
 	if errors.Is(err, fs.ErrNotExist) {
-		if err = os.MkdirAll(filepath.Dir(path), 0o777); err == nil {
+		if err = workflow.MakeFolder(c.Dir, filepath.Dir(path)); err == nil {
 			fd, err = openLog(path)
 		}
 	}
 	if err != nil {
-		return nil, fmt.Errorf("create its log: %w", err)
+		return nil, passingError{fmt.Errorf("create its log: %w", err)}
 	}
 	return os.NewFile(uintptr(fd), path), nil
 }
@@ -117,4 +119,12 @@ func (l *logs) tail(succeeded bool) string {
 	lines := bytes.Split(bytes.TrimRight(data[:n], "\n"), []byte("\n"))
 	text := bytes.Join(lines[max(len(lines)-tailLines, 0):], []byte("\n"))
 	return strings.ReplaceAll(strings.ToValidUTF8(string(text), "\uFFFD"), "\x00", "")
+}
+
+// createdAt is the time by the clock of the logs' file system, which may be another machine's.
+func (l *logs) createdAt() time.Time {
+	if info, err := cmp.Or(l.stdout, l.stderr).Stat(); err == nil {
+		return changeTime(info)
+	}
+	return time.Now().Add(-fineTick)
 }

@@ -5,7 +5,8 @@
 //   - the context: what a workflow's jobs share (context.go), and a job's own variables (environment.go),
 //     logs (logs.go) and command (command.go)
 //   - the process: starting it and waiting (process.go), and stopping all that it started (stop.go)
-//   - the outcome: the cause that is reported (judge.go)
+//   - the outcome: the cause that is reported (judge.go), once its outputs are checked (outputs.go),
+//     or that it never began (unstarted.go)
 package job
 
 import (

@@ -17,18 +17,18 @@ func (r *Runner) RunScript(ctx context.Context, script wire.Chore, c *Context) e
 		ctx, cancel = context.WithTimeoutCause(ctx, script.Timeout.Std(), fmt.Errorf("it ran for its limit of %s", script.Timeout.Human()))
 		defer cancel()
 	}
-	log, err := createLog(script.LogPath)
+	log, err := c.createLog(script.LogPath)
 	if err != nil {
-		return err
+		return c.scriptError(err, script.Commands)
 	}
 	defer log.Close()
 	marker := fmt.Sprintf("%s-script-%d", r.mark, script.ID)
 	env := overlay(c.env, append(pairs(script.Env), markerPair(marker)))
-	for _, command := range script.Commands {
+	for i, command := range script.Commands {
 		p := process{argv: shellCommand(command), dir: script.Dir, env: env, stdout: log, stderr: log, marker: marker}
 		switch exit, err := p.run(ctx); {
 		case err != nil:
-			return err
+			return c.scriptError(err, script.Commands[i:])
 		case exit.stopped != nil:
 			return exit.stopped
 		case exit.code != 0:

@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"github.com/belay-hpc/belay/daemon/worker/meter"
-	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
@@ -22,7 +21,7 @@ func jobMonitoring(monitor workflow.ResourceMonitor) (sampled, series bool) {
 
 // recordSeries adds a row to a CSV file at each of the workflow's intervals, until stop is called.
 // The file is made with the first row, so a short job leaves none.
-func (r *Runner) recordSeries(ctx context.Context, c *wire.Context, name, header string, row func() string) (stop func()) {
+func (r *Runner) recordSeries(ctx context.Context, c *Context, name, header string, row func() string) (stop func()) {
 	ctx, cancel := context.WithCancel(context.WithoutCancel(ctx))
 	done := make(chan struct{})
 	go func() {
@@ -39,7 +38,7 @@ func (r *Runner) recordSeries(ctx context.Context, c *wire.Context, name, header
 				var err error
 				text := now.UTC().Format(time.RFC3339) + "," + row() + "\n"
 				if file == nil {
-					file, err = createLog(filepath.Join(c.OutputDir, workflow.SeriesFolder, name+".csv"))
+					file, err = c.createLog(filepath.Join(c.OutputDir, workflow.SeriesFolder, name+".csv"))
 					text = "time," + header + "\n" + text
 				}
 				if err == nil {
@@ -57,7 +56,7 @@ func (r *Runner) recordSeries(ctx context.Context, c *wire.Context, name, header
 
 func (a *Attempt) recordSeries(ctx context.Context, watch *meter.Watch) (stop func()) {
 	last := watch.Latest()
-	return a.runner.recordSeries(ctx, &a.Workflow.Context, "job_"+a.Label(), "cpu_percent,memory_bytes,processes", func() string {
+	return a.runner.recordSeries(ctx, a.Workflow, "job_"+a.Label(), "cpu_percent,memory_bytes,processes", func() string {
 		earlier := last
 		last = watch.Latest()
 		return fmt.Sprintf("%.1f,%d,%d", last.CPUPercentSince(earlier), int64(last.Memory), last.Processes)
@@ -66,7 +65,7 @@ func (a *Attempt) recordSeries(ctx context.Context, watch *meter.Watch) (stop fu
 
 // RecordNode keeps the whole machine's series for a workflow that asks for it, in a file named for the worker.
 // For any other it returns nil.
-func (r *Runner) RecordNode(ctx context.Context, c *wire.Context, worker string) (stop func()) {
+func (r *Runner) RecordNode(ctx context.Context, c *Context, worker string) (stop func()) {
 	node := c.Monitor.ComputeNode
 	if node == nil || !workflow.Or(node.Enabled, true) {
 		return nil

@@ -27,8 +27,6 @@ var presentLimits = []struct {
 			last := h.parentOf(own[slices.Index(own, a)-1])
 			return last != nil && !last.succeeded() && last.RunID != h.parentOf(a).RunID
 		}},
-	{"a sub-workflow that had not completed keeps its completed jobs when its blocker is reset within a run", []breach{stale},
-		func(h *history, a *attempt) bool { return h.parentOf(a) != nil && !h.parentOf(a).succeeded() }},
 }
 
 func limitFor(h *history, f finding) string {

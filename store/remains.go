@@ -1,0 +1,42 @@
+package store
+
+import (
+	"time"
+
+	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
+)
+
+// Remains is a row of remains.
+type Remains struct {
+	Stamps      map[string]string `json:"stamps"`
+	UnseenSince int64             `json:"unseen_since"`
+}
+
+// At gives them as a worker is told at a time, in epoch milliseconds.
+func (r *Remains) At(now int64) *wire.Remains {
+	if r == nil {
+		return nil
+	}
+	told := &wire.Remains{Stamps: r.Stamps}
+	if r.UnseenSince > 0 {
+		told.Unseen = workflow.Duration(time.Duration(max(now-r.UnseenSince, 1)) * time.Millisecond)
+	}
+	return told
+}
+
+// SuspectRemains notes that an attempt has failed, and may have left anything in its job's outputs.
+func (tx *Tx) SuspectRemains(a *Attempt) error {
+	return tx.exec(`INSERT INTO remains SELECT ?1, ?2, '{}', ?3 WHERE EXISTS (SELECT 1 FROM job_files WHERE job_id = ?1 AND is_output = 1)
+		ON CONFLICT DO UPDATE SET unseen_since = iif(unseen_since = 0, ?3, unseen_since)`, a.JobID, a.WorkflowID, a.StartedAt)
+}
+
+// StampRemains replaces the suspicion by what a worker has seen.
+func (tx *Tx) StampRemains(jobID int64, stamps map[string]string) error {
+	return tx.exec(`UPDATE remains SET stamps = ?, unseen_since = 0 WHERE job_id = ?`, string(Document(stamps)), jobID)
+}
+
+// ForgetRemains is for a job that has succeeded.
+func (tx *Tx) ForgetRemains(jobID int64) error {
+	return tx.exec(`DELETE FROM remains WHERE job_id = ?`, jobID)
+}
