@@ -22,20 +22,56 @@ func TestMemoryCgroups(t *testing.T) {
 		"another part is mounted":   {"4:memory:/a\n", "31 25 0:27 /b /mem ro - cgroup none rw,memory\n", nil},
 		"none":                      {"", unified, nil},
 	} {
-		if got := memoryCgroups(c.memberships, c.mounts); !slices.Equal(got, c.want) {
+		if got := cgroups("memory", c.memberships, c.mounts); !slices.Equal(got, c.want) {
 			t.Errorf("%s: got %q, want %q", name, got, c.want)
 		}
 	}
 }
 
-func TestCgroupLimitIsTheTightest(t *testing.T) {
-	dirs := []string{t.TempDir(), t.TempDir(), t.TempDir()}
-	for i, file := range [][2]string{{"memory.max", "max\n"}, {"memory.max", "1048576\n"}, {"memory.limit_in_bytes", "9223372036854771712\n"}} {
-		if err := os.WriteFile(filepath.Join(dirs[i], file[0]), []byte(file[1]), 0o600); err != nil {
-			t.Fatal(err)
+func TestCPUCgroupIsNotCPUSet(t *testing.T) {
+	mounts := "31 25 0:27 / /set rw - cgroup none rw,cpuset\n32 25 0:28 / /cpu rw - cgroup none rw,cpu,cpuacct\n"
+	if got := cgroups("cpu", "3:cpu,cpuacct:/a\n2:cpuset:/b\n0::/c\n", mounts); !slices.Equal(got, []string{"/cpu/a", "/cpu"}) {
+		t.Errorf("got %q", got)
+	}
+}
+
+// files are the contents of one cgroup.
+type files map[string]string
+
+func nested(t *testing.T, levels []files) (dirs []string) {
+	for _, level := range levels {
+		dirs = append(dirs, t.TempDir())
+		for name, text := range level {
+			if err := os.WriteFile(filepath.Join(dirs[len(dirs)-1], name), []byte(text+"\n"), 0o600); err != nil {
+				t.Fatal(err)
+			}
 		}
 	}
-	if got := cgroupLimit(8*workflow.MiB, dirs); got != workflow.MiB {
-		t.Errorf("got %s", got)
+	return dirs
+}
+
+func TestMemoryLimitIsTheTightest(t *testing.T) {
+	for _, levels := range [][]files{
+		{{"memory.max": "max"}, {"memory.max": "1048576"}, {"memory.limit_in_bytes": "9223372036854771712"}},
+		{{"memory.max": "2097152", "memory.high": "max"}, {"memory.max": "max", "memory.high": "1048576"}},
+	} {
+		if got := memoryLimit(8*workflow.MiB, nested(t, levels)); got != workflow.MiB {
+			t.Errorf("%v: got %s", levels, got)
+		}
+	}
+}
+
+func TestCPULimitIsTheTightest(t *testing.T) {
+	v1 := func(quota string) files { return files{"cpu.cfs_quota_us": quota, "cpu.cfs_period_us": "50000"} }
+	for want, cases := range map[int][][]files{
+		8: {nil, {{"cpu.max": "max 100000"}}, {v1("-1")}, {{"cpu.max": "1600000 100000"}}},
+		2: {{{"cpu.max": "400000 100000"}, {"cpu.max": "250000 100000"}}, {v1("-1"), v1("100000"), v1("300000")}},
+		1: {{{"cpu.max": "10000 100000"}}, {v1("75000")}},
+	} {
+		for _, levels := range cases {
+			if got := cpuLimit(8, nested(t, levels)); got != want {
+				t.Errorf("%v: got %d, want %d", levels, got, want)
+			}
+		}
 	}
 }

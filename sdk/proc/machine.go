@@ -11,13 +11,13 @@ import (
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
-// Machine is what this process may use of the machine that it runs on.
+// Machine is what this process may use of the machine that it runs on, within its CPU affinity and the limits of its cgroups.
 func Machine() workflow.Resources {
 	var info syscall.Sysinfo_t
 	_ = syscall.Sysinfo(&info) // fails only for a bad pointer
 	return workflow.Resources{
-		CPUs:   runtime.NumCPU(),
-		Memory: cgroupLimit(workflow.Memory(info.Totalram)*workflow.Memory(info.Unit), MemoryCgroups()) / workflow.MiB * workflow.MiB,
+		CPUs:   cpuLimit(runtime.NumCPU(), ownCgroups("cpu")),
+		Memory: memoryLimit(workflow.Memory(info.Totalram)*workflow.Memory(info.Unit), MemoryCgroups()) / workflow.MiB * workflow.MiB,
 		GPUs:   len(GPUs()),
 	}
 }
