@@ -177,7 +177,7 @@ func (d *daemon) serve(ctx context.Context) error {
 	defer tasks.Wait()
 	tasks.Go(func() { d.core.Run(ctx) })
 	tasks.Go(func() { d.provisioner.Run(ctx) })
-	scripts := &hostscript.Runner{DB: d.db, Engine: d.core.Automation, Hub: &d.hub, Home: d.Home, APIURL: d.listeners.LoopbackURL(), Clock: d.Clock, Log: d.Log}
+	scripts := &hostscript.Runner{DB: d.db, Engine: d.core.Automation, Hub: &d.hub, Home: d.Home, APIURL: d.listeners.LoopbackURL(), Binary: d.Binary, Clock: d.Clock, Log: d.Log}
 	tasks.Go(func() { scripts.Run(ctx) })
 	tasks.Go(func() { d.api.Schedules.Run(ctx) })
 	tasks.Go(func() { d.keepUp(ctx) })

@@ -13,6 +13,7 @@ import (
 	"github.com/hashicorp/go-plugin"
 	"google.golang.org/grpc"
 
+	"github.com/belay-hpc/belay/sdk/proc"
 	"github.com/belay-hpc/belay/sdk/proto"
 )
 
@@ -25,10 +26,14 @@ const PluginName = "executor"
 // maxThreads keeps plugins small on a login node, where threads count against a user's process limit.
 const maxThreads = 2
 
+// blockedThreads wait for stdin, and for a few commands or files.
+const blockedThreads = 5
+
 // Serve runs an executor as a plugin, and ends the process when the daemon closes its stdin or dies.
 func Serve(factory Factory) {
 	// The variable GOMAXPROCS would be inherited by workers and their jobs.
 	runtime.GOMAXPROCS(min(runtime.GOMAXPROCS(0), maxThreads))
+	proc.ReserveThreads(blockedThreads)
 	if os.Getenv(Handshake.MagicCookieKey) == Handshake.MagicCookieValue {
 		go exitWithStdin()
 	}

@@ -37,7 +37,7 @@ func commands(a *cli.App) *cobra.Command {
 		workflows, inspect.Jobs(a), inspect.Results(a), inspect.Files(a), inspect.UserData(a), inspect.ResourceRequirements(a),
 		inspect.Actions(a), inspect.Schedules(a), inspect.Graph(a), inspect.Reports(a), inspect.ROCrate(a))
 	cli.AddSection(root, "Clusters and workers",
-		cluster.Worker(a), cluster.Workers(a), cluster.Allocations(a), cluster.Executors(a), cluster.Plugins(a), cluster.Plugin(),
+		cluster.Worker(a), cluster.Workers(a), cluster.Allocations(a), cluster.Executors(a), cluster.Plugins(a), cluster.Plugin(), cluster.Settle(a),
 		cluster.HPC(a), cluster.Slurm(a), cluster.SubmitSlurm(a), cluster.Remote(a))
 	cli.AddSection(root, "Operate the daemon",
 		admin.Daemon(a), admin.Serve(a), admin.Service(a), admin.Config(a), admin.Backup(a), admin.Restore(a), admin.Prune(a),

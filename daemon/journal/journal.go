@@ -16,6 +16,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync"
 
 	"golang.org/x/sys/unix"
 
@@ -40,8 +41,10 @@ func prefix(workerKey string) string { return fmt.Sprintf("%.12x.", sha256.Sum25
 
 // Writer appends to a journal.
 type Writer struct {
-	file *os.File
-	size int
+	// syncing keeps many chains from each holding a thread.
+	syncing sync.Mutex
+	file    *os.File
+	size    int
 }
 
 // Create begins the worker's journal.
@@ -79,6 +82,8 @@ func (w *Writer) Append(entry Entry) error {
 
 // Sync makes the entries outlive the machine too. It alone may be called beside the other methods.
 func (w *Writer) Sync() error {
+	w.syncing.Lock()
+	defer w.syncing.Unlock()
 	return os.NewSyscallError("fdatasync", unix.Fdatasync(int(w.file.Fd())))
 }
 

@@ -10,6 +10,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/belay-hpc/belay/daemon/worker/job"
 	"github.com/belay-hpc/belay/daemon/worker/site"
 	"github.com/belay-hpc/belay/sdk/proc"
 )
@@ -78,8 +79,9 @@ func reapUntil(pid int) (int, error) {
 	}
 }
 
-// WithSupervisor returns a context that ends when the supervisor dies.
+// WithSupervisor is for the worker proper. It returns a context that ends when the supervisor dies.
 func WithSupervisor(ctx context.Context) (context.Context, context.CancelFunc) {
+	job.WatchOrphans(os.Getppid())
 	syscall.CloseOnExec(lifelineFD)
 	_ = syscall.SetNonblock(lifelineFD, true) // so that Close ends the read
 	lifeline := os.NewFile(lifelineFD, "lifeline")

@@ -109,7 +109,12 @@ func PeerUID(conn net.Conn) (int, error) {
 	return int(reply.UID), nil
 }
 
+// asking keeps many callers from each holding a thread.
+var asking sync.Mutex
+
 func askKernel(request diagRequest) (diagReply, error) {
+	asking.Lock()
+	defer asking.Unlock()
 	var reply diagReply
 	fd, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, unix.NETLINK_SOCK_DIAG)
 	if err != nil {

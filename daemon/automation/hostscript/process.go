@@ -13,6 +13,8 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/belay-hpc/belay/daemon/worker/meter"
+	"github.com/belay-hpc/belay/daemon/worker/spawn"
 	"github.com/belay-hpc/belay/sdk/proc"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
@@ -20,11 +22,16 @@ import (
 
 // keeper runs its arguments until one fails, and leaves the exit code in a file for whichever
 // daemon is there by then. Only it has the variable, which is how a later daemon finds it.
+// $0 is belay, which waits for what each command has piped into.
 const (
 	keeperVariable = "BELAY_ERRAND"
 	keeper         = `result=$BELAY_ERRAND.exit; unset BELAY_ERRAND
 shell=$(command -v bash || echo /bin/sh)
-for command; do "$shell" -c "$command"; code=$?; [ $code = 0 ] || break; done
+for command; do
+  "$shell" -c "$command"; code=$?
+  [ ! -x "$0" ] || "$0" settle --keep-servers
+  [ $code = 0 ] || break
+done
 echo $code >"$result"`
 )
 
@@ -40,6 +47,9 @@ type process struct {
 	wire.Chore
 	env                []string
 	input, workflowDir string
+	// binary is belay.
+	binary    string
+	startedAt int64
 	// stem is the path of its files, without their extensions.
 	stem string
 
@@ -67,19 +77,46 @@ func (p *process) start() error {
 		return err
 	}
 	defer log.Close()
-	cmd := exec.Command("/bin/sh", append([]string{"-c", keeper, "belay-script"}, p.Commands...)...)
-	cmd.Dir, cmd.Env, cmd.SysProcAttr = p.Dir, append(p.env, keeperVariable+"="+p.stem), &syscall.SysProcAttr{Setsid: true}
+	commands, err := p.arguments()
+	if err != nil {
+		return err
+	}
+	cmd := exec.Command("/bin/sh", append([]string{"-c", keeper, p.binary}, commands...)...)
+	cmd.Dir, cmd.SysProcAttr = p.Dir, &syscall.SysProcAttr{Setsid: true}
+	cmd.Env = append(spawn.BypassProxy(p.env), keeperVariable+"="+p.stem, p.markerPair())
 	cmd.Stdin, cmd.Stdout, cmd.Stderr = input, log, log
 	if err := cmd.Start(); err != nil {
-		return err
+		return spawn.ExplainSize(err, cmd.Args, cmd.Env)
 	}
 	p.keeper, _ = proc.Find(cmd.Process.Pid) // if it has ended already, there is nothing to kill
 	p.exited = make(chan struct{})
 	go func() { // it ends with the keeper or with the daemon
-		_ = cmd.Wait() // the file has the result
+		_, _ = spawn.Wait(cmd.Process.Pid, nil) // the file has the result
+		_ = cmd.Process.Release()
 		close(p.exited)
 	}()
 	return nil
+}
+
+// arguments are the commands for the keeper. Those that would not fit are read from files.
+func (p *process) arguments() ([]string, error) {
+	commands, isLong := slices.Clone(p.Commands), spawn.IsLong(strings.Join(p.Commands, ""))
+	for i, command := range commands {
+		if isLong && len(command) > len(spawn.Loader(p.commandPath(i))) {
+			if err := os.WriteFile(p.commandPath(i), []byte(command), 0o600); err != nil {
+				return nil, err
+			}
+			commands[i] = spawn.Loader(p.commandPath(i))
+		}
+	}
+	return commands, nil
+}
+
+func (p *process) commandPath(i int) string { return fmt.Sprintf("%s.%d.sh", p.stem, i) }
+
+// markerPair is in the environment of all that the keeper starts. The stem alone may have been an earlier script's.
+func (p *process) markerPair() string {
+	return fmt.Sprintf("%s=%s-%d", meter.MarkerVariable, p.stem, p.startedAt)
 }
 
 // adopt looks for the keeper that an earlier daemon started, and reports whether it runs or left a result.
@@ -127,8 +164,8 @@ func (p *process) kill() {
 	if !p.keeper.Alive() {
 		return
 	}
-	inGroup := func(other proc.Process) bool { return other.Group == p.keeper.PID }
-	members := proc.Trees(inGroup)
+	isOwn := func(other proc.Process) bool { return other.Group == p.keeper.PID || other.HasEnv(p.markerPair()) }
+	members := proc.Trees(isOwn)
 	for _, member := range members {
 		member.Signal(syscall.SIGTERM)
 	}
@@ -138,13 +175,17 @@ func (p *process) kill() {
 	ctx, cancel := context.WithTimeout(context.Background(), killLimit)
 	defer cancel()
 	_ = proc.KillTrees(ctx, func(other proc.Process) bool { // what survives SIGKILL is beyond help
-		return inGroup(other) || slices.ContainsFunc(members, func(m proc.Process) bool { return m.PID == other.PID && m.Started == other.Started })
+		return isOwn(other) || slices.ContainsFunc(members, func(m proc.Process) bool { return m.PID == other.PID && m.Started == other.Started })
 	})
 }
 
 func (p *process) clean() error {
-	for _, extension := range []string{".in", ".exit"} {
-		if err := os.Remove(p.stem + extension); err != nil && !errors.Is(err, fs.ErrNotExist) {
+	paths := []string{p.stem + ".in", p.stem + ".exit"}
+	for i := range p.Commands {
+		paths = append(paths, p.commandPath(i))
+	}
+	for _, path := range paths {
+		if err := os.Remove(path); err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return err
 		}
 	}

@@ -42,6 +42,8 @@ type Runner struct {
 	Home   config.Home
 	// APIURL is what commands get as TORC_API_URL.
 	APIURL string
+	// Binary is the path of belay.
+	Binary string
 	Clock  func() time.Time
 	Log    *slog.Logger
 }
@@ -104,6 +106,7 @@ func (r *Runner) perform(ctx context.Context, e store.HostScript) error {
 	}
 	// The folder keeps its released name, since scripts run on through an upgrade.
 	p := &process{Chore: e.Body, input: e.Input, workflowDir: w.Launch.Dir, stem: r.Home.Path("errands", strconv.FormatInt(e.ID, 10))}
+	p.binary, p.startedAt = r.Binary, e.StartedAt
 	p.env = r.environment(w, e)
 	// Without a folder it is the site's hook for a workflow whose paths are not to be trusted.
 	p.Dir, p.LogPath = cmp.Or(p.Dir, string(r.Home)), cmp.Or(p.LogPath, r.Home.Path("hooks.log"))
@@ -118,6 +121,7 @@ func (r *Runner) perform(ctx context.Context, e store.HostScript) error {
 		if err != nil {
 			return err
 		}
+		p.startedAt = e.StartedAt
 		failure = p.start()
 	}
 	if failure == nil {

@@ -22,6 +22,7 @@ type Attempt struct {
 
 	runner *Runner
 	marker string
+	turn   turn
 	ctx    context.Context
 	stop   context.CancelCauseFunc
 	// sentAt is about when the daemon sent it.
@@ -33,7 +34,7 @@ func (r *Runner) NewAttempt(ctx context.Context, assignment wire.Assignment, c *
 	ctx, stop := context.WithCancelCause(ctx)
 	return Attempt{
 		Assignment: assignment, Workflow: c, GPUs: gpus,
-		runner: r, marker: r.mark + "-" + strconv.FormatInt(assignment.Key, 10), ctx: ctx, stop: stop, sentAt: time.Now(),
+		runner: r, turn: turnOf(assignment.WorkflowID), marker: r.mark + "-" + strconv.FormatInt(assignment.Key, 10), ctx: ctx, stop: stop, sentAt: time.Now(),
 	}
 }
 
@@ -47,6 +48,8 @@ func (a *Attempt) Stopped() error { return context.Cause(a.ctx) }
 func (a *Attempt) Run() wire.Report {
 	ctx := a.ctx
 	a.Workflow.awaitTurn(ctx)
+	a.turn.take()
+	defer a.turn.give()
 	if a.Timeout > 0 {
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeoutCause(ctx, a.Timeout.Std(), errTimeout)
@@ -75,7 +78,7 @@ func (a *Attempt) execute(ctx context.Context) (wire.Report, error) {
 		return wire.Report{}, err
 	}
 	if exit.stopped == nil && measured.OOM == meter.NoOOM {
-		exit.stopped = a.awaitShutdown(ctx, measured.CatchesTerm)
+		exit.stopped = a.awaitShutdown(ctx, measured.CatchesTerm || exit.hadWriters)
 	}
 	report := a.judge(exit, measured.OOM)
 	if report.Cause == workflow.CauseOK {
@@ -94,6 +97,7 @@ func (a *Attempt) execute(ctx context.Context) (wire.Report, error) {
 	if report.Cause == workflow.CauseExit || report.Cause == workflow.CauseMissingOutput {
 		report.Detail = joinDetails(report.Detail, a.fullDisk(outputs))
 	}
+	report.Detail = joinDetails(report.Detail, exit.note)
 	return report, nil
 }
 
@@ -109,10 +113,15 @@ func (a *Attempt) measure(ctx context.Context, logs *logs) (exit, meter.Result, 
 		defer a.recordSeries(ctx, watch)()
 	}
 	p := process{
-		argv: a.command(watch), dir: a.Workflow.Dir, env: a.environment(), stdout: logs.stdout, stderr: logs.stderr,
+		turn: a.turn, dir: a.Workflow.Dir, env: a.environment(), stdout: logs.stdout, stderr: logs.stderr,
 		marker: a.marker, watch: watch, noticeFor: a.noticeFor,
 	}
-	exit, err := p.run(ctx)
+	defer p.close()
+	var exit exit
+	err := a.setCommand(&p)
+	if err == nil {
+		exit, err = p.run(ctx)
+	}
 	return exit, watch.End(meter.Exit{Code: exit.code, Stopped: exit.stopped != nil, Ran: exit.ran, Rusage: exit.rusage}), err
 }
 

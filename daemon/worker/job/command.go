@@ -1,43 +1,66 @@
 package job
 
 import (
-	"os/exec"
+	"regexp"
 	"slices"
 	"strings"
-	"sync"
+	"unicode"
 
-	"github.com/belay-hpc/belay/daemon/worker/meter"
 	"github.com/belay-hpc/belay/daemon/worker/site"
+	"github.com/belay-hpc/belay/daemon/worker/spawn"
+	"github.com/belay-hpc/belay/sdk/batch"
 )
 
-var shell = sync.OnceValue(func() string {
-	for _, name := range []string{"bash", "/bin/bash", "sh"} {
-		if path, err := exec.LookPath(name); err == nil {
-			return path
-		}
+// setLine has the shell run a command of any length.
+func (p *process) setLine(line string) (err error) {
+	if spawn.IsLong(line) {
+		p.stdin, err = scratchFile(line)
+		line = spawn.Loader("")
 	}
-	return "/bin/sh"
-})
-
-func shellCommand(line string) []string { return []string{shell(), "-c", line} }
-
-// command is the job's own, inside whatever confines it: a step of the scheduler's, or a cgroup.
-func (a *Attempt) command(watch *meter.Watch) []string {
-	execution := &a.Workflow.Execution
-	if !a.runner.place.RunsAsStep(execution.Mode, a.Needs.Nodes) {
-		return watch.Confine(shell(), a.argv())
-	}
-	step := site.Step{Name: a.Label(), CPUs: a.Needs.CPUs, Memory: a.memoryLimit(), GPUs: a.GPUs, BindCPUs: execution.EnableCPUBind}
-	return a.runner.place.AsStep(step, a.argv())
+	p.argv = []string{spawn.Shell(), "-c", line}
+	return err
 }
 
-func (a *Attempt) argv() []string {
-	switch {
-	case a.Argv != nil:
-		return slices.Concat(strings.Fields(a.InvocationScript), a.Argv)
-	case a.InvocationScript != "":
-		return shellCommand(a.InvocationScript + " " + a.Command)
-	default:
-		return shellCommand(a.Command)
+// setCommand gives the process the job's own, inside whatever confines it: a step of the scheduler's, or a cgroup.
+func (a *Attempt) setCommand(p *process) error {
+	var line string
+	if p.argv, line = invoke(a.InvocationScript, a.Argv, a.Command); p.argv == nil {
+		if err := p.setLine(line); err != nil {
+			return err
+		}
 	}
+	execution := &a.Workflow.Execution
+	if !a.runner.place.RunsAsStep(execution.Mode, a.Needs.Nodes) {
+		p.argv = p.watch.Confine(p.argv)
+		return nil
+	}
+	if err := p.keepInStep(a.Workflow.signal); err != nil {
+		return err
+	}
+	step := site.Step{Name: a.Label(), CPUs: a.Needs.CPUs, Memory: a.memoryLimit(), GPUs: a.GPUs, BindCPUs: execution.EnableCPUBind}
+	p.argv = a.runner.place.AsStep(step, p.argv)
+	return nil
+}
+
+// plainWords is a program and its arguments, with nothing in them for a shell to do.
+var plainWords = regexp.MustCompile(`^[\w./+-]+([ \t][\w./+=:,@% \t-]*)?$`)
+
+// invoke puts an invocation script before a command. It returns a program with its arguments, or else a line for the shell.
+// A script with a line break ends in one. Any other is the start of the command's first line.
+func invoke(script string, argv []string, line string) ([]string, string) {
+	trimmed := strings.TrimSpace(script)
+	if trimmed == "" {
+		return argv, line
+	}
+	hasLines := strings.ContainsAny(script, "\r\n")
+	if argv != nil {
+		if !hasLines && plainWords.MatchString(trimmed) {
+			return slices.Concat(strings.Fields(trimmed), argv), ""
+		}
+		line = batch.Quote(argv...)
+	}
+	if hasLines {
+		return nil, strings.TrimRightFunc(strings.ReplaceAll(script, "\r\n", "\n"), unicode.IsSpace) + "\n" + line
+	}
+	return nil, trimmed + " " + line
 }

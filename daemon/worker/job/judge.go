@@ -50,10 +50,12 @@ func (a *Attempt) awaitShutdown(ctx context.Context, catchesTerm bool) error {
 	} else if !catchesTerm || !a.runner.place.InBatchJob() {
 		return nil
 	}
-	select {
-	case <-ctx.Done():
-	case <-time.After(hold):
-	}
+	a.turn.aside(func() {
+		select {
+		case <-ctx.Done():
+		case <-time.After(hold):
+		}
+	})
 	if cause := context.Cause(ctx); errors.Is(cause, ErrShutdown) {
 		return cause
 	}

@@ -84,7 +84,8 @@ type output struct {
 }
 
 type outputs struct {
-	all []output
+	turn turn
+	all  []output
 	// began is the start of the attempt by the file system's clock, and patience how long a file may be late.
 	began    time.Time
 	patience time.Duration
@@ -95,7 +96,7 @@ func (a *Attempt) surveyOutputs(ctx context.Context, logs *logs) (o outputs) {
 	if len(a.Outputs) == 0 {
 		return o
 	}
-	if o.began = logs.createdAt(); a.Needs.Nodes > 1 {
+	if o.turn, o.began = a.turn, logs.createdAt(); a.Needs.Nodes > 1 {
 		o.patience = lateFileLimit
 	}
 	mayReuse := a.ReusesOutputs || a.Checkpoints()
@@ -107,7 +108,7 @@ func (a *Attempt) surveyOutputs(ctx context.Context, logs *logs) (o outputs) {
 			each.isRemains = each.before.stamp() == a.Remains.Stamps[name] || (a.Remains.Unseen > 0 && each.before.changed.After(unseenSince))
 		}
 		if each.isRemains {
-			awaitTick(ctx, each.before.changed, o.began)
+			a.turn.aside(func() { awaitTick(ctx, each.before.changed, o.began) })
 		}
 		o.all = append(o.all, each)
 	}
@@ -132,7 +133,7 @@ func awaitTick(ctx context.Context, last, now time.Time) {
 func (o outputs) check(ctx context.Context) wire.Report {
 	report, deadline := wire.Report{Cause: workflow.CauseOK}, time.Now().Add(o.patience)
 	for _, each := range o.all {
-		now := each.await(ctx, deadline)
+		now := each.await(ctx, o.turn, deadline)
 		switch {
 		case !now.exists:
 			return wire.Report{Cause: workflow.CauseMissingOutput, Detail: "it did not write " + each.path()}
@@ -151,7 +152,7 @@ func (o outputs) check(ctx context.Context) wire.Report {
 }
 
 // await looks until the output has been written, or the deadline. NFS remembers what it has seen until the file and its folder are opened again.
-func (o output) await(ctx context.Context, deadline time.Time) state {
+func (o output) await(ctx context.Context, held turn, deadline time.Time) state {
 	for isLast := false; ; {
 		if now := look(o.path(), o.isRemains); isLast || (now.exists && (!o.isRemains || now != o.before)) {
 			return now
@@ -163,7 +164,7 @@ func (o output) await(ctx context.Context, deadline time.Time) state {
 			}
 		}
 		if isLast = ctx.Err() != nil || time.Now().After(deadline); !isLast {
-			time.Sleep(100 * time.Millisecond)
+			held.aside(func() { time.Sleep(100 * time.Millisecond) })
 		}
 	}
 }

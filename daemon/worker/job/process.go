@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/belay-hpc/belay/daemon/worker/meter"
+	"github.com/belay-hpc/belay/daemon/worker/spawn"
 )
 
 // process is a command to run in a process group of its own.
@@ -23,6 +24,10 @@ type process struct {
 	env            []string
 	dir, marker    string
 	stdout, stderr *os.File
+	// stdin holds a long command, and note what the keeper of a step has to say. Either may be nil.
+	stdin, note *os.File
+	// turn is held by the caller of run.
+	turn turn
 	// watch and noticeFor are nil for a script.
 	watch     *meter.Watch
 	noticeFor func(why error) (notice, bool)
@@ -37,9 +42,17 @@ type exit struct {
 	stopped error
 	ran     time.Duration
 	rusage  syscall.Rusage
+	// hadWriters is true if something that it piped into outlived it, and note says what it left that had to be stopped.
+	hadWriters bool
+	note       string
 }
 
-// run waits for the process, and stops its whole tree when ctx ends.
+// close frees what was made for the process, whether it has run or not.
+func (p *process) close() {
+	_, _ = p.stdin.Close(), p.note.Close() // they are in memory, or nil
+}
+
+// run waits for the process and for what it piped into, and stops its whole tree when ctx ends.
 func (p *process) run(ctx context.Context) (exit, error) {
 	began := time.Now()
 	pid, err := p.start()
@@ -52,19 +65,43 @@ func (p *process) run(ctx context.Context) (exit, error) {
 	if p.watch != nil {
 		p.watch.Started(pid)
 	}
+	var result exit
+	p.turn.aside(func() { result, err = p.wait(ctx, pid) })
+	if result.ran = time.Since(began); result.stopped != nil {
+		return result, err
+	}
+	if p.note != nil {
+		result.note = p.stepNote()
+	}
+	if left := p.leftBehind(pid, result.ran); left != nil {
+		p.turn.aside(func() { p.settle(ctx, left, &result) })
+		result.ran = time.Since(began)
+	}
+	return result, err
+}
+
+func (p *process) wait(ctx context.Context, pid int) (exit, error) {
 	treeEnded := make(chan struct{})
 	keepRunning := context.AfterFunc(ctx, func() {
 		defer close(treeEnded)
-		p.stop(ctx, pid, context.Cause(ctx))
+		p.stop(ctx, newTree(pid, p.marker))
 	})
 	result, err := await(pid)
-	if result.ran = time.Since(began); !keepRunning() {
+	if !keepRunning() {
 		<-treeEnded
 		result.stopped = context.Cause(ctx)
-	} else if syscall.Kill(-pid, 0) == nil { // it left something running in the background
-		p.stop(ctx, pid, nil)
 	}
 	return result, err
+}
+
+func (p *process) settle(ctx context.Context, left *tree, result *exit) {
+	s := settling{tree: left}
+	if result.stopped = s.run(ctx); result.stopped != nil {
+		p.stop(ctx, left)
+		return
+	}
+	code, note := s.verdict(result.code)
+	result.code, result.note, result.hadWriters = code, cmp.Or(result.note, note), len(s.awaited) > 0
 }
 
 var devNull = sync.OnceValues(func() (*os.File, error) { return os.OpenFile(os.DevNull, os.O_RDWR, 0) })
@@ -80,24 +117,32 @@ func (p *process) start() (pid int, err error) {
 		return 0, err
 	}
 	pid, err = syscall.ForkExec(path, p.argv, &syscall.ProcAttr{
-		Dir: p.dir, Env: p.env, Files: []uintptr{null.Fd(), cmp.Or(p.stdout, null).Fd(), cmp.Or(p.stderr, null).Fd()},
+		Dir: p.dir, Env: spawn.BypassProxy(p.env), Files: []uintptr{cmp.Or(p.stdin, null).Fd(), cmp.Or(p.stdout, null).Fd(), cmp.Or(p.stderr, null).Fd()},
 		Sys: &syscall.SysProcAttr{Setpgid: true},
 	})
 	if err != nil {
-		return 0, &os.PathError{Op: "fork/exec", Path: path, Err: err}
+		return 0, spawn.ExplainSize(&os.PathError{Op: "fork/exec", Path: path, Err: err}, p.argv, p.env)
 	}
 	return pid, nil
 }
 
+// await spends a thread on the wait while there is one to spare, since that wakes a little sooner.
 func await(pid int) (result exit, err error) {
 	var status syscall.WaitStatus
-	for err = syscall.EINTR; errors.Is(err, syscall.EINTR); {
-		_, err = syscall.Wait4(pid, &status, 0, &result.rusage)
+	select {
+	case waitGate <- struct{}{}:
+		for err = syscall.EINTR; errors.Is(err, syscall.EINTR); {
+			_, err = syscall.Wait4(pid, &status, 0, &result.rusage)
+		}
+		waitGate.leave()
+		err = os.NewSyscallError("wait4", err)
+	default:
+		status, err = spawn.Wait(pid, &result.rusage)
 	}
 	if result.code = status.ExitStatus(); status.Signaled() {
 		result.code, result.signal = 128+int(status.Signal()), status.Signal()
 	}
-	return result, os.NewSyscallError("wait4", err)
+	return result, err
 }
 
 // program finds argv[0] on the job's PATH, which is not the worker's.
@@ -123,19 +168,19 @@ func (p *process) program() (string, error) {
 	return "", fmt.Errorf("%s is not on its PATH", name)
 }
 
-// stop ends everything that the process started, in the way that suits the reason.
-func (p *process) stop(ctx context.Context, pid int, why error) {
-	ctx, t := context.WithoutCancel(ctx), newTree(pid, p.marker)
+// stop ends everything that the process started, in the way that suits the reason why ctx has ended.
+func (p *process) stop(ctx context.Context, t *tree) {
+	why := context.Cause(ctx)
 	if p.noticeFor != nil {
 		if n, isDue := p.noticeFor(why); isDue {
-			t.warn(ctx, n)
+			t.warn(context.WithoutCancel(ctx), n)
 			return
 		}
 	}
 	if isOverMemory(why) {
-		_ = syscall.Kill(-pid, syscall.SIGSTOP) // it must not grow while the rest of it is looked for
-		t.kill(ctx)
+		_ = syscall.Kill(-t.group, syscall.SIGSTOP) // it must not grow while the rest of it is looked for
+		t.kill()
 		return
 	}
-	t.terminate(ctx)
+	t.terminate()
 }

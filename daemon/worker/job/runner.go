@@ -4,9 +4,12 @@
 //
 //   - the context: what a workflow's jobs share (context.go), and a job's own variables (environment.go),
 //     logs (logs.go) and command (command.go)
-//   - the process: starting it and waiting (process.go), and stopping all that it started (stop.go)
+//   - the process: starting it and waiting (process.go), finding all that it started (tree.go, orphans.go), waiting for
+//     what it piped into (settle.go, leftovers.go, and step.go under Slurm), and stopping the rest (stop.go)
 //   - the outcome: the cause that is reported (judge.go), once its outputs are checked (outputs.go),
 //     or that it never began (unstarted.go)
+//
+// gates.go keeps the threads that all this takes from growing with the jobs.
 package job
 
 import (

@@ -12,6 +12,9 @@ func (r *Runner) RunScript(ctx context.Context, script wire.Chore, c *Context) e
 	if err := c.problem(); err != nil {
 		return err
 	}
+	turn := turnOf(script.WorkflowID)
+	turn.take()
+	defer turn.give()
 	if script.Timeout > 0 {
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeoutCause(ctx, script.Timeout.Std(), fmt.Errorf("it ran for its limit of %s", script.Timeout.Human()))
@@ -25,8 +28,8 @@ func (r *Runner) RunScript(ctx context.Context, script wire.Chore, c *Context) e
 	marker := fmt.Sprintf("%s-script-%d", r.mark, script.ID)
 	env := overlay(c.env, append(pairs(script.Env), markerPair(marker)))
 	for i, command := range script.Commands {
-		p := process{argv: shellCommand(command), dir: script.Dir, env: env, stdout: log, stderr: log, marker: marker}
-		switch exit, err := p.run(ctx); {
+		p := process{dir: script.Dir, env: env, stdout: log, stderr: log, marker: marker, turn: turn}
+		switch exit, err := p.runLine(ctx, command); {
 		case err != nil:
 			return c.scriptError(err, script.Commands[i:])
 		case exit.stopped != nil:
@@ -36,4 +39,16 @@ func (r *Runner) RunScript(ctx context.Context, script wire.Chore, c *Context) e
 		}
 	}
 	return nil
+}
+
+func (p *process) runLine(ctx context.Context, line string) (exit, error) {
+	defer p.close()
+	if err := p.setLine(line); err != nil {
+		return exit{}, err
+	}
+	result, err := p.run(ctx)
+	if result.note != "" {
+		_, _ = fmt.Fprintln(p.stderr, "belay:", result.note) // a script does not fail for its log
+	}
+	return result, err
 }

@@ -29,13 +29,20 @@ func (r *Runner) recordSeries(ctx context.Context, c *Context, name, header stri
 		ticker := time.NewTicker(time.Duration(cmp.Or(min(max(c.Monitor.SampleIntervalSeconds, 0), 86400), 10)) * time.Second)
 		defer ticker.Stop()
 		var file *os.File
-		defer func() { _ = file.Close() }() // each row's write was checked
+		defer func() {
+			if file != nil {
+				seriesGate.enter()
+				defer seriesGate.leave()
+				_ = file.Close() // each row's write was checked
+			}
+		}()
 		for {
 			select {
 			case <-ctx.Done():
 				return
 			case now := <-ticker.C:
 				var err error
+				seriesGate.enter()
 				text := now.UTC().Format(time.RFC3339) + "," + row() + "\n"
 				if file == nil {
 					file, err = c.createLog(filepath.Join(c.OutputDir, workflow.SeriesFolder, name+".csv"))
@@ -44,7 +51,7 @@ func (r *Runner) recordSeries(ctx context.Context, c *Context, name, header stri
 				if err == nil {
 					_, err = file.WriteString(text)
 				}
-				if err != nil {
+				if seriesGate.leave(); err != nil {
 					r.log.Warn("cannot write a time series", "error", err)
 					return
 				}

@@ -3,7 +3,6 @@ package job
 import (
 	"context"
 	"fmt"
-	"slices"
 	"strconv"
 	"strings"
 	"syscall"
@@ -15,8 +14,12 @@ import (
 	"github.com/belay-hpc/belay/sdk/proc"
 )
 
-// killGrace is how long a job has between SIGTERM and SIGKILL, unless it is given notice.
-const killGrace = 2 * time.Second
+const (
+	// killGrace is how long a job has between SIGTERM and SIGKILL, unless it is given notice.
+	killGrace = 2 * time.Second
+	// longestPause is between two looks at processes that are not the worker's children.
+	longestPause = 50 * time.Millisecond
+)
 
 // notice is a signal that asks a job to save its work, and the time that it gets for that.
 type notice struct {
@@ -37,53 +40,32 @@ func parseSignal(text string) (syscall.Signal, error) {
 	return 0, fmt.Errorf("execution_config names the signal %q, which does not exist; write one like SIGTERM or SIGUSR1", text)
 }
 
-// tree is everything that one process started.
-type tree struct {
-	group  int
-	marker string
-	// known remembers members, since one that is orphaned can no longer be found by descent.
-	known map[int]uint64
-}
-
-func newTree(group int, marker string) *tree {
-	return &tree{group: group, marker: markerPair(marker), known: map[int]uint64{}}
-}
-
-func (t *tree) has(p proc.Process) bool {
-	return p.Group == t.group || t.known[p.PID] == p.Started || p.HasEnv(t.marker)
-}
-
-func (t *tree) members() []proc.Process {
-	members := proc.Trees(t.has)
-	for _, member := range members {
-		t.known[member.PID] = member.Started
-	}
-	return members
-}
-
 // outlasts waits until the tree is empty, and reports whether the time ran out first.
 func (t *tree) outlasts(members []proc.Process, deadline time.Time) bool {
-	for pause := time.Millisecond; len(members) > 0; pause = min(2*pause, 50*time.Millisecond) {
+	for pause := time.Millisecond; len(members) > 0; pause = min(2*pause, longestPause) {
 		if time.Now().After(deadline) {
 			return true
 		}
 		time.Sleep(pause)
-		if !slices.ContainsFunc(members, proc.Process.Alive) {
+		if countAlive(members) == 0 {
 			members = t.members() // a handler may have started more
 		}
 	}
 	return false
 }
 
+// wake sends a signal that even a stopped process acts on.
+func wake(p proc.Process, signal syscall.Signal) {
+	p.Signal(signal)
+	p.Signal(syscall.SIGCONT)
+}
+
 // terminate sends SIGTERM, and SIGKILL to what outlasts killGrace.
-func (t *tree) terminate(ctx context.Context) {
+func (t *tree) terminate() {
 	members := t.members()
-	for _, member := range members {
-		member.Signal(syscall.SIGTERM)
-		member.Signal(syscall.SIGCONT)
-	}
+	each(members, func(member proc.Process) { wake(member, syscall.SIGTERM) })
 	if t.outlasts(members, time.Now().Add(killGrace)) {
-		t.kill(ctx)
+		t.kill()
 	}
 }
 
@@ -91,31 +73,40 @@ func (t *tree) terminate(ctx context.Context) {
 func (t *tree) warn(ctx context.Context, n notice) {
 	deadline := time.Now().Add(n.grace)
 	members := t.members()
-	stepsKnow := slices.ContainsFunc(members, site.IsLauncher) && n.toSteps(ctx, n.signal)
-	for _, member := range members {
+	sruns, others := launchers(members)
+	stepsKnow := len(sruns) > 0 && n.toSteps(ctx, n.signal)
+	each(others, func(member proc.Process) {
 		// What Slurm has told must not be told twice. The tasks of a step are not in the job's group.
-		if !site.IsLauncher(member) && (!stepsKnow || member.Group == t.group) {
-			member.Signal(n.signal)
-			member.Signal(syscall.SIGCONT)
+		if !stepsKnow || member.Group == t.group {
+			wake(member, n.signal)
 		}
-	}
+	})
 	if t.outlasts(members, deadline) {
-		t.kill(ctx)
+		t.kill()
 	}
 }
 
 // kill ends the tree at once, but lets srun take down its tasks on other nodes first.
-func (t *tree) kill(ctx context.Context) {
-	var sruns []proc.Process
-	for _, member := range t.members() {
+// It has no deadline: a job is not over while a process of it lives.
+func (t *tree) kill() {
+	sigkill := func(member proc.Process) { member.Signal(syscall.SIGKILL) }
+	sruns, others := launchers(t.members())
+	each(others, sigkill)
+	each(sruns, func(srun proc.Process) { wake(srun, syscall.SIGTERM) })
+	t.outlasts(sruns, time.Now().Add(killGrace))
+	for members := t.members(); len(members) > 0; members = t.members() { // one can fork while it is hunted
+		each(members, sigkill)
+		time.Sleep(5 * time.Millisecond)
+	}
+}
+
+func launchers(members []proc.Process) (sruns, others []proc.Process) {
+	each(members, func(member proc.Process) {
 		if site.IsLauncher(member) {
 			sruns = append(sruns, member)
-			member.Signal(syscall.SIGTERM)
-			member.Signal(syscall.SIGCONT)
 		} else {
-			member.Signal(syscall.SIGKILL)
+			others = append(others, member)
 		}
-	}
-	t.outlasts(sruns, time.Now().Add(killGrace))
-	_ = proc.KillTrees(ctx, t.has) // ctx has no end: a job is not over while a process of it lives
+	})
+	return sruns, others
 }

@@ -3,7 +3,7 @@
 //
 // One goroutine samples all jobs. A job that ends before its first sample costs a map entry and no more.
 //
-// Start with meter.go, which samples. watch.go follows one job, and oom.go weighs the kernel's kills.
+// Start with meter.go, which samples. watch.go follows one job, memory.go counts its pages, and oom.go weighs the kernel's kills.
 package meter
 
 import (
@@ -67,11 +67,11 @@ func New(cgroup string, log *slog.Logger) *Meter {
 	m := &Meter{log: log, total: proc.Machine().Memory, wake: make(chan struct{}, 1), watches: map[string]*Watch{}, asleep: true}
 	m.self, _ = proc.Find(os.Getpid()) // without /proc nothing is sampled
 	enclosing := proc.MemoryCgroups()
-	m.kills = newKillLedger(enclosing)
 	var err error
 	if m.delegated, err = delegation(cgroup, enclosing); err != nil {
 		log.Warn("cannot use the cgroup; memory is limited by sampling", "error", err)
 	}
+	m.kills = newKillLedger(enclosing, m.delegated)
 	return m
 }
 
@@ -179,5 +179,5 @@ func (m *Meter) owner(p proc.Process, byMarker map[string]*Watch, byGroup map[in
 	if w := m.processes[p.Parent].watch; w != nil {
 		return w
 	}
-	return byMarker[variable(p.PID, MarkerVariable)]
+	return byMarker[MarkerOf(p.PID)]
 }

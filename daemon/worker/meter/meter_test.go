@@ -42,7 +42,7 @@ func TestEachKillExplainsOneEnd(t *testing.T) {
 		}
 		count(5)
 		m := New("", slog.New(slog.DiscardHandler))
-		m.kills, m.total = newKillLedger([]string{t.TempDir(), dir}), 1024*workflow.MiB
+		m.kills, m.total = newKillLedger([]string{t.TempDir(), dir}, ""), 1024*workflow.MiB
 		want := func(w *Watch, code int, oom OOM) {
 			if got := w.End(Exit{Code: code}).OOM; got != oom {
 				t.Errorf("%s: %s got %d, not %d", name, w.Marker, got, oom)

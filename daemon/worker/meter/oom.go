@@ -4,6 +4,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"syscall"
 	"time"
 
@@ -34,7 +35,10 @@ const (
 
 // killLedger follows the count of kills in the cgroup around the worker, and lets each explain one job's end.
 type killLedger struct {
-	counter   string
+	counter string
+	// countsJobs is true if the counter includes the kills in the jobs' own cgroups, which explain no other job's end.
+	countsJobs bool
+	// count is how many have been accounted for.
 	count     int64
 	lookedAt  time.Time
 	unclaimed []kill
@@ -49,15 +53,16 @@ type kill struct {
 	largest workflow.Memory
 }
 
-func newKillLedger(cgroups []string) killLedger {
-	counter := "/proc/vmstat" // a process in the root cgroup has only the machine's count
+func newKillLedger(cgroups []string, delegated string) killLedger {
+	counter, countsJobs := "/proc/vmstat", true // a process in the root cgroup has only the machine's count
 	for _, dir := range cgroups {
 		if path := counterOf(dir); path != "" {
-			counter = path
+			// Only version 2 counts a cgroup's descendants.
+			counter, countsJobs = path, filepath.Base(path) == "memory.events" && strings.HasPrefix(delegated+"/", dir+"/")
 			break
 		}
 	}
-	return killLedger{counter: counter, count: readKills(counter), lookedAt: time.Now()}
+	return killLedger{counter: counter, countsJobs: countsJobs, count: readKills(counter), lookedAt: time.Now()}
 }
 
 // counterOf finds a cgroup's count of kills, in the file of either version.
@@ -88,9 +93,20 @@ func (m *Meter) lookForKills() {
 	k := kill{seenAt: l.lookedAt}
 	for _, w := range m.watches {
 		k.largest = max(k.largest, w.latest.Memory)
+		l.setAside(w, w.killsInside())
+	}
+	if count <= l.count {
+		return
 	}
 	l.unclaimed = append(l.unclaimed, slices.Repeat([]kill{k}, min(int(count-l.count), maxKills-len(l.unclaimed)))...)
 	l.count = count
+}
+
+// setAside accounts for the kills in a job's own cgroup.
+func (l *killLedger) setAside(w *Watch, kills int64) {
+	if l.countsJobs && kills > w.killsSetAside {
+		l.count, w.killsSetAside = l.count+kills-w.killsSetAside, kills
+	}
 }
 
 // hasKillsSince takes m.mu itself.

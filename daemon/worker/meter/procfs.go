@@ -80,35 +80,37 @@ type reading struct {
 
 func read(pids []int) (r reading) {
 	for _, pid := range pids {
-		status, stat := readProc(pid, "status"), readProc(pid, "stat")
-		r.memory += kibibytes(status, "RssAnon:", "RssShmem:")
+		status := readProc(pid, "status")
+		r.memory += resident(status)
 		caught, _ := strconv.ParseUint(word(status, "SigCgt:"), 16, 64)
 		r.catchesTerm = r.catchesTerm || caught&(1<<(syscall.SIGTERM-1)) != 0
 		const utime, cstime = 11, 14
-		if fields := strings.Fields(string(stat[bytes.LastIndexByte(stat, ')')+1:])); len(fields) > cstime {
+		if fields := statFields(pid); len(fields) > cstime {
 			r.cpu += time.Duration(sumFields(fields[utime:cstime+1])) * clockTick
 		}
 	}
 	return r
 }
 
-// proportional counts each shared page once. It is slow, since the kernel walks every page.
-func proportional(pids []int) (sum workflow.Memory) {
-	for _, pid := range pids {
-		share := read([]int{pid}).memory
-		if rollup := readProc(pid, "smaps_rollup"); word(rollup, "Pss_Anon:") != "" {
-			share = kibibytes(rollup, "Pss_Anon:", "Pss_Shmem:")
-		} else if word(rollup, "Pss:") != "" {
-			share = min(share, kibibytes(rollup, "Pss:"))
-		}
-		sum += share
-	}
-	return sum
+// statFields are those after the process's name, which may hold spaces and brackets.
+func statFields(pid int) []string {
+	stat := readProc(pid, "stat")
+	return strings.Fields(string(stat[bytes.LastIndexByte(stat, ')')+1:]))
 }
 
-func variable(pid int, name string) string {
+// Work is what some processes have done so far, with the children that they have waited for.
+func Work(pids []int) (cpu time.Duration, readAndWritten int64) {
+	for _, pid := range pids {
+		io := readProc(pid, "io")
+		readAndWritten += number(io, "rchar:") + number(io, "wchar:")
+	}
+	return read(pids).cpu, readAndWritten
+}
+
+// MarkerOf is the value of MarkerVariable with which a process was started, or "".
+func MarkerOf(pid int) string {
 	for pair := range bytes.SplitSeq(readProc(pid, "environ"), []byte{0}) {
-		if value, ok := bytes.CutPrefix(pair, []byte(name+"=")); ok {
+		if value, ok := bytes.CutPrefix(pair, []byte(MarkerVariable+"=")); ok {
 			return string(value)
 		}
 	}

@@ -8,12 +8,8 @@ import (
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
-const (
-	// cpuWindow is long enough that the coarse ticks of /proc give a fair percentage.
-	cpuWindow = 900 * time.Millisecond
-	// ratioLife is how long it is trusted that a job's processes share as much as they did.
-	ratioLife = 10 * time.Second
-)
+// cpuWindow is long enough that the coarse ticks of /proc give a fair percentage.
+const cpuWindow = 900 * time.Millisecond
 
 // Job is what a meter needs to know of a job.
 type Job struct {
@@ -42,11 +38,8 @@ type Watch struct {
 	began  time.Time
 	cgroup string
 
-	// sharing is the sampler's own.
-	sharing struct {
-		sum, actual workflow.Memory
-		at          time.Time
-	}
+	// counted is the sampler's own.
+	counted count
 
 	// The rest is guarded by meter.mu.
 	pid            int
@@ -55,6 +48,7 @@ type Watch struct {
 	peakCPU        float64
 	byteSeconds    float64
 	catchesTerm    bool
+	killsSetAside  int64
 }
 
 // Watch begins to measure a job that is about to start. End must follow.
@@ -100,7 +94,7 @@ func (w *Watch) Latest() Sample {
 
 func (w *Watch) sample(pids []int) {
 	r := read(pids)
-	s := Sample{Memory: w.unshared(pids, r.memory), CPU: r.cpu, Processes: len(pids), At: time.Now()}
+	s := Sample{Memory: w.memory(pids, r.memory), CPU: r.cpu, Processes: len(pids), At: time.Now()}
 	w.meter.mu.Lock()
 	w.byteSeconds += float64(s.Memory) * s.At.Sub(w.latest.At).Seconds()
 	w.latest, w.peak, w.catchesTerm = s, max(w.peak, s.Memory), w.catchesTerm || r.catchesTerm
@@ -121,22 +115,6 @@ func (s Sample) CPUPercentSince(earlier Sample) float64 {
 	}
 	// The sum falls when a process ends that none of the others waits for.
 	return max(100*(s.CPU-earlier.CPU).Seconds()/s.At.Sub(earlier.At).Seconds(), 0)
-}
-
-// unshared corrects the sum of the processes' sizes for the pages that they share, as forked ones do.
-// It estimates while little changes, but no job is found above its limit by an estimate.
-func (w *Watch) unshared(pids []int, sum workflow.Memory) workflow.Memory {
-	if len(pids) == 1 || sum == 0 {
-		return sum
-	}
-	last := &w.sharing
-	if time.Since(last.at) < ratioLife && max(sum-last.sum, last.sum-sum) < last.sum/20 {
-		if estimate := last.actual + max(sum-last.sum, 0); w.Limit == 0 || estimate <= w.Limit {
-			return estimate
-		}
-	}
-	last.sum, last.actual, last.at = sum, proportional(pids), time.Now()
-	return last.actual
 }
 
 // Exit is how a job's first process ended.
@@ -160,7 +138,8 @@ type Result struct {
 // End stops measuring a job, none of whose processes is left.
 func (w *Watch) End(exit Exit) Result {
 	m := w.meter
-	killsInside := removeCgroup(w.cgroup)
+	killsInside := w.killsInside()
+	defer removeCgroup(w.cgroup)
 	mayBeKilled := exit.Code != 0 && !exit.Stopped && killsInside == 0
 	if mayBeKilled && m.hasKillsSince(w.began) {
 		m.sample() // a neighbour that grew since the last one may be the cause
@@ -168,6 +147,7 @@ func (w *Watch) End(exit Exit) Result {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	delete(m.watches, w.Marker)
+	m.kills.setAside(w, killsInside)
 	w.peak = max(w.peak, m.trustedPeak(workflow.Memory(exit.Rusage.Maxrss)<<10))
 	result := Result{CatchesTerm: w.catchesTerm}
 	switch {

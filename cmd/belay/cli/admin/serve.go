@@ -14,7 +14,11 @@ import (
 	"github.com/belay-hpc/belay/config"
 	"github.com/belay-hpc/belay/daemon"
 	"github.com/belay-hpc/belay/daemon/server/systemd"
+	"github.com/belay-hpc/belay/sdk/proc"
 )
+
+// blockedThreads wait for the database's five connections, for plugins, and for a few files.
+const blockedThreads = 11
 
 // Serve is `belay serve`.
 func Serve(a *cli.App) *cobra.Command {
@@ -47,6 +51,7 @@ func Serve(a *cli.App) *cobra.Command {
 			options.Log = a.NewLogger(log, options.LogLevel)
 			ctx, stop := signal.NotifyContext(cmd.Context(), syscall.SIGTERM, syscall.SIGINT)
 			defer stop()
+			proc.ReserveThreads(blockedThreads)
 			return daemon.Run(ctx, options)
 		},
 	}

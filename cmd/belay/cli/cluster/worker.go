@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"os/signal"
+	"runtime"
 	"runtime/debug"
 	"syscall"
 
@@ -15,9 +16,15 @@ import (
 	"github.com/belay-hpc/belay/cmd/belay/cli"
 	"github.com/belay-hpc/belay/cmd/belay/cli/threads"
 	"github.com/belay-hpc/belay/daemon/worker"
+	"github.com/belay-hpc/belay/daemon/worker/job"
+	"github.com/belay-hpc/belay/daemon/worker/site"
+	"github.com/belay-hpc/belay/sdk/proc"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
+
+// workerThreads are for what a worker waits on besides its jobs: the meter, the journal, the spool, its log and the API of jobs.
+const workerThreads = 5
 
 type workerFlags struct {
 	limit           workflow.Resources
@@ -45,6 +52,8 @@ end; without, it serves all your workflows until it is stopped.`,
 			if err := ensureDaemon(cmd.Context(), a); err != nil {
 				return err
 			}
+			runtime.GOMAXPROCS(1)
+			proc.ReserveThreads(1)
 			code, err := worker.Supervise(cmd.Context())
 			if err == nil && code != 0 {
 				return cli.ExitCode(code)
@@ -64,6 +73,7 @@ end; without, it serves all your workflows until it is stopped.`,
 
 func work(ctx context.Context, a *cli.App, f workerFlags, args []string) error {
 	threads.Spare()
+	proc.ReserveThreads(job.Threads + workerThreads)
 	debug.SetGCPercent(400) // its heap is a few megabytes, which would else be collected after every few hundred jobs
 	stops := []os.Signal{syscall.SIGTERM, syscall.SIGINT}
 	if !signal.Ignored(syscall.SIGHUP) {
@@ -72,7 +82,7 @@ func work(ctx context.Context, a *cli.App, f workerFlags, args []string) error {
 	ctx, stop := signal.NotifyContext(ctx, stops...)
 	defer stop()
 	warnings := make(chan os.Signal, 1)
-	signal.Notify(warnings, syscall.SIGUSR1, syscall.SIGUSR2)
+	signal.Notify(warnings, site.WarningSignals()...)
 	defer signal.Stop(warnings)
 	ctx, release := worker.WithSupervisor(ctx)
 	defer release()

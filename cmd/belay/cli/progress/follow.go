@@ -18,6 +18,7 @@ import (
 	"github.com/belay-hpc/belay/cmd/belay/cli/term"
 	"github.com/belay-hpc/belay/daemon/operator"
 	"github.com/belay-hpc/belay/sdk/client"
+	"github.com/belay-hpc/belay/sdk/proc"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
@@ -33,6 +34,7 @@ const (
 
 // CatchInterrupts keeps Ctrl-C from ending the process, from now until Follow returns.
 func CatchInterrupts() chan os.Signal {
+	proc.ReserveThreads(1) // the jobs that are followed may use up the process limit
 	interrupts := make(chan os.Signal, 1)
 	signal.Notify(interrupts, os.Interrupt)
 	return interrupts

@@ -17,6 +17,7 @@ import (
 	"github.com/belay-hpc/belay/cmd/belay/cli"
 	"github.com/belay-hpc/belay/cmd/belay/cli/term"
 	"github.com/belay-hpc/belay/daemon/operator"
+	"github.com/belay-hpc/belay/daemon/worker/spawn"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
@@ -80,7 +81,7 @@ func runRecoveryHook(ctx context.Context, a *cli.App, id int64, command string) 
 		}
 		url = daemon.URL
 	}
-	hook.Env = append(hook.Env, "TORC_API_URL="+url)
+	hook.Env = spawn.BypassProxy(append(hook.Env, "TORC_API_URL="+url))
 	if err := hook.Run(); err != nil {
 		return fmt.Errorf("the recovery hook failed, so nothing was retried: %w", err)
 	}

@@ -1,0 +1,169 @@
+package job
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"slices"
+	"strconv"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/belay-hpc/belay/daemon/worker/meter"
+	"github.com/belay-hpc/belay/sdk/proc"
+)
+
+// role is what a leftover is to the command that left it.
+type role int
+
+const (
+	// server is anything that nothing is piped into.
+	server role = iota
+	// writer is what the command piped into, as with >(…).
+	writer
+	// fifoReader reads a named pipe in the background: `gzip <fifo >out &`.
+	fifoReader
+	// lastStage is a later stage of a background pipeline: `server | tee log &`.
+	lastStage
+)
+
+// leftover is a process that has outlived its command, with its descendants.
+type leftover struct {
+	proc.Process
+	family        []proc.Process
+	names         []string
+	role          role
+	reads, writes []pipe
+	// isNew is true of one that may not have set up its files yet.
+	isNew bool
+	// isFed is true if a server holds its input open, directly or through others.
+	isFed bool
+}
+
+// pipe identifies one, named or not.
+type pipe struct{ device, inode uint64 }
+
+func pipeOf(info fs.FileInfo, err error) (pipe, bool) {
+	if err != nil || info.Mode()&fs.ModeNamedPipe == 0 {
+		return pipe{}, false
+	}
+	stat := info.Sys().(*syscall.Stat_t)
+	return pipe{stat.Dev, stat.Ino}, true
+}
+
+// leftoversOf groups a tree's members by their eldest, and reads what each group has open.
+// The command's own stdin, which under srun is a pipe, makes nothing a writer.
+func leftoversOf(members []proc.Process, stdin pipe) (all []*leftover) {
+	isMember, children := map[int]bool{}, map[int][]proc.Process{}
+	for _, p := range members {
+		isMember[p.PID], children[p.Parent] = true, append(children[p.Parent], p)
+	}
+	each(members, func(p proc.Process) {
+		if !isMember[p.Parent] {
+			l := &leftover{Process: p, family: []proc.Process{p}}
+			for i := 0; i < len(l.family); i++ {
+				l.family = append(l.family, children[l.family[i].PID]...)
+			}
+			l.inspect(stdin)
+			all = append(all, l)
+		}
+	})
+	return all
+}
+
+// setUpTime is more CPU time than a shell takes between its fork and its redirections.
+const setUpTime = 30 * time.Millisecond
+
+func (l *leftover) inspect(stdin pipe) {
+	status := readStatus(l.PID)
+	if cpu, _ := meter.Work([]int{l.PID}); cpu < setUpTime {
+		l.isNew = !strings.HasPrefix(status["State"], "S") && !strings.HasPrefix(status["State"], "T")
+	}
+	// A shell has what it starts with & ignore these two signals, and not what it starts with >(…).
+	const keyboardSignals = 1<<(syscall.SIGINT-1) | 1<<(syscall.SIGQUIT-1)
+	ignored, _ := strconv.ParseUint(status["SigIgn"], 16, 64)
+	inBackground := ignored&keyboardSignals == keyboardSignals
+
+	for _, p := range l.family {
+		l.names = append(l.names, strings.ToValidUTF8(readStatus(p.PID)["Name"], "?"))
+		l.readFiles(p.PID)
+	}
+	readsFIFO := len(l.reads) > 0
+	info, err := os.Stat(fmt.Sprintf("/proc/%d/fd/0", l.PID))
+	input, isPiped := pipeOf(info, err)
+	if isPiped = isPiped && input != stdin; isPiped {
+		l.reads = append(l.reads, input)
+	}
+	// One may close its stdin once it has read it all, and a program that changes its group or user hides its files.
+	// A daemon does so too, but has a session of its own.
+	mayBePiped := errors.Is(err, fs.ErrNotExist) || errors.Is(err, fs.ErrPermission)
+	switch {
+	case !inBackground && (isPiped || (mayBePiped && !hasOwnSession(l.PID))):
+		l.role = writer
+	case readsFIFO:
+		l.role = fifoReader
+	case isPiped:
+		l.role = lastStage
+	}
+}
+
+func hasOwnSession(pid int) bool {
+	its, _, _ := syscall.RawSyscall(syscall.SYS_GETSID, uintptr(pid), 0, 0)
+	ours, _, _ := syscall.RawSyscall(syscall.SYS_GETSID, 0, 0, 0)
+	return its != ours
+}
+
+// readFiles notes the pipes that a process writes to, and the named ones that it only reads.
+func (l *leftover) readFiles(pid int) {
+	dir := fmt.Sprintf("/proc/%d/fd/", pid)
+	entries, _ := os.ReadDir(dir) // it may have ended
+	for _, entry := range entries {
+		found, isPipe := pipeOf(os.Stat(dir + entry.Name()))
+		if !isPipe {
+			continue
+		}
+		if link, err := entry.Info(); err == nil && link.Mode()&0o200 != 0 {
+			l.writes = append(l.writes, found)
+		} else if target, _ := os.Readlink(dir + entry.Name()); strings.HasPrefix(target, "/") {
+			l.reads = append(l.reads, found)
+		}
+	}
+}
+
+func readStatus(pid int) map[string]string {
+	text, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid)) // it may have ended
+	status := map[string]string{}
+	for line := range strings.Lines(string(text)) {
+		key, value, _ := strings.Cut(line, ":")
+		status[key] = strings.TrimSpace(value)
+	}
+	return status
+}
+
+// markFed finds those whose input will not end while the servers live. In `server | filter &` the filter is the
+// younger, which tells it from a writer whose pipe the server has inherited, even if it has reset its signals.
+func markFed(all []*leftover) {
+	feeders := slices.DeleteFunc(slices.Clone(all), func(l *leftover) bool { return l.role != server })
+	for i := 0; i < len(feeders); i++ {
+		feeder := feeders[i]
+		for _, l := range all {
+			if l.role == server || l.isFed || !slices.ContainsFunc(l.reads, func(p pipe) bool { return slices.Contains(feeder.writes, p) }) {
+				continue
+			}
+			if l.isFed, feeders = true, append(feeders, l); l.role == writer && feeder.role != writer && isYounger(l.Process, feeder.Process) {
+				l.role = lastStage
+			}
+		}
+	}
+}
+
+// work is what the family has done so far.
+func (l *leftover) work() (cpu time.Duration, bytes int64) {
+	each(l.family, func(p proc.Process) {
+		ownCPU, ownBytes := meter.Work([]int{p.PID})
+		cpu, bytes = cpu+ownCPU, bytes+ownBytes
+	})
+	return cpu, bytes
+}
