@@ -28,12 +28,24 @@ const (
 // Load merges, each over the last: the defaults, the site's file, the user's file, the file named
 // by path or else by BELAY_CONFIG, and the environment. It reports all their mistakes at once.
 func Load(path string) (Config, error) {
+	c, _, err := LoadGiven(path)
+	return c, err
+}
+
+// LoadGiven is Load, and also lists the keys that the named file and the environment set.
+func LoadGiven(path string) (Config, []string, error) {
 	l := &layers{Koanf: koanf.New(".")}
+	c, err := l.load(path)
+	return c, slices.Compact(slices.Sorted(slices.Values(l.given))), err
+}
+
+func (l *layers) load(path string) (Config, error) {
 	if err := l.addDefaults(); err != nil {
 		return Config{}, err
 	}
 	l.addFile(siteFile, true)
 	l.addFile(userFile(), true)
+	l.given = nil
 	if path = cmp.Or(path, os.Getenv("BELAY_CONFIG")); path != "" {
 		l.addFile(path, false)
 	}
@@ -68,6 +80,8 @@ func userFile() string {
 type layers struct {
 	*koanf.Koanf
 	problems document.Problems
+	// given are the keys that they have set.
+	given []string
 }
 
 func (l *layers) addDefaults() error {
@@ -99,9 +113,11 @@ func (l *layers) add(source string, tree *document.Node) {
 		if executors := tree.Get("executors"); executors != nil {
 			values["executors"] = asTyped(executors)
 		}
-		if err := l.Load(confmap.Provider(withoutNulls(values), ""), nil); err != nil {
+		layer := koanf.New(".")
+		if err := cmp.Or(layer.Load(confmap.Provider(withoutNulls(values), ""), nil), l.Merge(layer)); err != nil {
 			l.problems.AddError(source, err)
 		}
+		l.given = append(l.given, layer.Keys()...)
 	}
 }
 

@@ -97,21 +97,31 @@ func partitionFromProto(p *proto.Partition) Partition {
 }
 
 func requestToProto(r Request) *proto.SubmitRequest {
-	return &proto.SubmitRequest{
+	request := &proto.SubmitRequest{
 		Tag: r.Tag, WorkflowId: r.WorkflowID, Partition: r.Partition, Account: r.Account, Qos: r.QOS,
 		Resources: resourcesToProto(r.Resources), Nodes: int64(r.Nodes), WalltimeSeconds: int64(r.Walltime / time.Second),
 		WorkerPerNode: r.WorkerPerNode, Image: r.Image, Directives: r.Directives, Extra: r.Extra, ExcludeHosts: r.ExcludeHosts,
-		Command: r.Command, Env: r.Env, Dir: r.Dir, OutputDir: r.OutputDir, SocketDir: r.SocketDir,
+		Command: r.Command, Env: r.Env, Dir: workflow.EncodeBytes(r.Dir), OutputDir: workflow.EncodeBytes(r.OutputDir), SocketDir: r.SocketDir,
+		AsSubmitter: r.AsSubmitter,
 	}
+	if r.Group != nil {
+		request.Group = new(int64(*r.Group))
+	}
+	return request
 }
 
 func requestFromProto(r *proto.SubmitRequest) Request {
-	return Request{
+	request := Request{
 		Tag: r.GetTag(), WorkflowID: r.GetWorkflowId(), Partition: r.GetPartition(), Account: r.GetAccount(), QOS: r.GetQos(),
 		Resources: resourcesFromProto(r.GetResources()), Nodes: int(r.GetNodes()), Walltime: time.Duration(r.GetWalltimeSeconds()) * time.Second,
 		WorkerPerNode: r.GetWorkerPerNode(), Image: r.GetImage(), Directives: r.GetDirectives(), Extra: r.GetExtra(), ExcludeHosts: r.GetExcludeHosts(),
-		Command: r.GetCommand(), Env: r.GetEnv(), Dir: r.GetDir(), OutputDir: r.GetOutputDir(), SocketDir: r.GetSocketDir(),
+		Command: r.GetCommand(), Env: r.GetEnv(), Dir: workflow.DecodeBytes(r.GetDir()), OutputDir: workflow.DecodeBytes(r.GetOutputDir()), SocketDir: r.GetSocketDir(),
+		AsSubmitter: r.GetAsSubmitter(),
 	}
+	if r.Group != nil {
+		request.Group = new(int(r.GetGroup()))
+	}
+	return request
 }
 
 func refToProto(r Ref) *proto.Ref { return &proto.Ref{Tag: r.Tag, Handle: r.Handle} }

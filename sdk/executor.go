@@ -141,6 +141,11 @@ type Request struct {
 	Dir, OutputDir string
 	// SocketDir must be mounted at the same path, for ReachContainer.
 	SocketDir string
+	// AsSubmitter, if set, goes in front of a submit command on the daemon's host. That then runs with
+	// the umask, limits, niceness and group of whoever submitted the workflow, which a scheduler may pass on.
+	AsSubmitter []string
+	// Group is the submitter's gid, if the worker should have it and the daemon has another.
+	Group *int
 }
 
 // Ref names an allocation. Handle is empty if Submit's answer was lost.

@@ -37,10 +37,21 @@ type Workflow struct {
 // Active reports whether the workflow was started and has not ended.
 func (w *Workflow) Active() bool { return w.StartedAt > 0 && w.EndedAt == 0 }
 
+// HasStarted reports whether the workflow was ever started. A reset clears StartedAt, but only a start chooses an executor.
+func (w *Workflow) HasStarted() bool { return w.Launch.Executor != "" }
+
+// Policy is the recovery policy of its jobs that have none of their own, at a site with the given one.
+func (w *Workflow) Policy(site workflow.Recovery) workflow.Recovery {
+	if w.Launch.Defaults != nil {
+		site = w.Launch.Defaults.Recovery.Over(site)
+	}
+	return w.Launch.Recovery.Over(w.Settings.Recovery.Over(site))
+}
+
 // RunsAsOwner reports whether the daemon may run the workflow's commands, and use its paths, on its own host.
 func (w *Workflow) RunsAsOwner() bool { return w.Launch.Dir != "" && !w.IsGuest }
 
-// OutputDir is the absolute path of the folder for logs.
+// OutputDir is the absolute path of the folder for logs, as workflow.EncodeBytes spells it.
 func (w *Workflow) OutputDir() string {
 	if filepath.IsAbs(w.Launch.OutputDir) {
 		return w.Launch.OutputDir

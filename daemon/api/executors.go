@@ -61,8 +61,12 @@ func (s *Server) autoSchedule(ctx context.Context, in *startInput) (*wire.Submit
 
 // startWorkflow starts a stored workflow. What an executor refused it before is tried again.
 func (s *Server) startWorkflow(ctx context.Context, in *startInput) (*wire.Submitted, error) {
+	warnings, err := s.vet(ctx, in.ID, &in.Body)
+	if err != nil {
+		return nil, err
+	}
 	if err := s.Planner.Start(ctx, in.ID, in.Body); err != nil {
 		return nil, err
 	}
-	return &wire.Submitted{WorkflowID: in.ID}, s.Provisioner.Retry(ctx, in.ID)
+	return &wire.Submitted{WorkflowID: in.ID, Warnings: append(warnings, s.unmet(ctx, in.ID, &in.Body)...)}, s.Provisioner.Retry(ctx, in.ID)
 }

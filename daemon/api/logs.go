@@ -92,7 +92,7 @@ func childLog(attempt store.Attempt, childID, offset int64) *wire.LogChunk {
 
 func readChunk(chunk *wire.LogChunk, offset int64) error {
 	// A job could put a link or a pipe in its log's place.
-	file, err := os.OpenFile(chunk.Path, os.O_RDONLY|syscall.O_NOFOLLOW|syscall.O_NONBLOCK, 0)
+	file, err := os.OpenFile(workflow.DecodeBytes(chunk.Path), os.O_RDONLY|syscall.O_NOFOLLOW|syscall.O_NONBLOCK, 0)
 	if err != nil {
 		return err
 	}

@@ -19,6 +19,9 @@ func (s *Server) regenerateOperations() {
 		id: "regenerate_schedulers", method: http.MethodPost, path: "/workflows/{id}/regenerate_schedulers", allow: member[regenerateInput],
 		summary: "Make new Slurm schedulers for the jobs that have yet to run",
 	}, func(ctx context.Context, in *regenerateInput) (*wire.Regenerated, error) {
+		if _, err := s.vet(ctx, in.ID, in.Body.Start); err != nil {
+			return nil, err
+		}
 		return s.Provisioner.Regenerate(ctx, in.ID, in.Body)
 	})
 }

@@ -65,6 +65,9 @@ func (s *Server) remoteWorkerOperations() {
 		id: "start_remote", method: http.MethodPost, path: "/workflows/{id}/remote/start", allow: ownerOnly[startRemoteInput],
 		summary: "Start a workflow, and a worker on each remote host that has none; executor names one of the ssh plugin",
 	}, func(ctx context.Context, in *startRemoteInput) (*[]wire.RemoteStatus, error) {
+		if _, err := s.vet(ctx, in.ID, &in.Body); err != nil {
+			return nil, err
+		}
 		return s.remoteStatus(ctx, in.ID, s.Provisioner.StartRemote(ctx, in.ID, in.Body))
 	})
 	register(s, operation[WorkflowPath]{

@@ -10,6 +10,7 @@ import (
 	"github.com/belay-hpc/belay/config"
 	"github.com/belay-hpc/belay/daemon/engine"
 	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
 type (
@@ -43,7 +44,7 @@ func (s *Server) upkeepOperations() {
 }
 
 func (s *Server) backup(ctx context.Context, in *backupInput) (*wire.Backup, error) {
-	path, database := filepath.Clean(in.Body.Path), config.Home(s.Daemon.Describe().Home).Database()
+	path, database := filepath.Clean(workflow.DecodeBytes(in.Body.Path)), config.Home(s.Daemon.Describe().Home).Database()
 	switch old, err := os.Lstat(path); {
 	case !filepath.IsAbs(path):
 		return nil, engine.Refuse("the backup's path must be absolute, and is %q", in.Body.Path)
@@ -61,7 +62,7 @@ func (s *Server) backup(ctx context.Context, in *backupInput) (*wire.Backup, err
 	if err != nil {
 		return nil, err
 	}
-	return &wire.Backup{Path: path, Bytes: info.Size()}, nil
+	return &wire.Backup{Path: workflow.EncodeBytes(path), Bytes: info.Size()}, nil
 }
 
 func isSameFile(a, b string) bool {

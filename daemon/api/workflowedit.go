@@ -62,6 +62,12 @@ func (s *Server) patchWorkflow(ctx context.Context, id int64, fields wire.Patch)
 		if next.User != old.User && !caller.IsOwner {
 			return failure(http.StatusForbidden, "only the daemon's owner can give a workflow to another user")
 		}
+		if next.SubmissionDirectory != old.SubmissionDirectory && e.Workflow.HasStarted() && (caller.User != old.User || !caller.IsUser()) {
+			return failure(http.StatusForbidden, "only a workflow's user can change its submission_directory once it has started")
+		}
+		if next.User != old.User && e.Workflow.IsGuest { // those workers are not trusted with the secrets of the last user
+			e.Workflow.Environment, e.Workflow.Launch.Submitter = nil, nil
+		}
 		if slices.Sort(next.AccessGroups); !slices.Equal(next.AccessGroups, old.AccessGroups) {
 			isAdmin, err := s.Gate.IsAdmin(e.Tx.Reader, caller)
 			if err != nil {

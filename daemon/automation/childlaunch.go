@@ -86,7 +86,7 @@ func (m *Automation) makeChild(ctx context.Context, child store.Child) error {
 		return err
 	}
 	if earlier != 0 {
-		return m.Write(ctx, func(c *engine.Change) error { return resumeChild(c, earlier, link) })
+		return m.Write(ctx, func(c *engine.Change) error { return resumeChild(c, parent, earlier, link) })
 	}
 
 	if err := checkNesting(read, parent); err != nil {
@@ -144,7 +144,7 @@ func inherit(own *workflow.Settings, parent *store.Workflow, job workflow.JobOpt
 }
 
 // resumeChild runs again what an earlier attempt's child left undone, so that no finished work is redone.
-func resumeChild(c *engine.Change, id int64, link func(*engine.Change, *store.Workflow) error) error {
+func resumeChild(c *engine.Change, parent *store.Workflow, id int64, link func(*engine.Change, *store.Workflow) error) error {
 	w, err := c.Workflow(id)
 	if err != nil {
 		return err
@@ -157,6 +157,9 @@ func resumeChild(c *engine.Change, id int64, link func(*engine.Change, *store.Wo
 		return err
 	}
 	w.IsCanceled, w.IsArchived = false, false
+	if w.User == parent.User { // the parent's context may have been replaced
+		w.Launch.Dir, w.Launch.OutputDir, w.Launch.Submitter, w.Environment = parent.Launch.Dir, parent.Launch.OutputDir, parent.Launch.Submitter, parent.Environment
+	}
 	if _, err := c.Reset(w, undone, fmt.Sprintf("its job in workflow %d runs again", w.ParentID)); err != nil {
 		return err
 	}

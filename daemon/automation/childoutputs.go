@@ -6,11 +6,11 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
-	"slices"
 	"time"
 
 	"github.com/belay-hpc/belay/daemon/declared"
 	"github.com/belay-hpc/belay/daemon/engine"
+	"github.com/belay-hpc/belay/daemon/plan"
 	"github.com/belay-hpc/belay/daemon/slowfs"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
@@ -40,10 +40,11 @@ func (m *Automation) checkChild(ctx context.Context, child store.Child) error {
 	}
 	times, missing := map[string]float64{}, ""
 	for _, output := range job.Outputs {
-		path, _ := declared.Expand(output, parent.Launch.Dir, variables(w))
+		// All jobs of a child have the variables of the job that it is for.
+		path, _ := declared.Expand(output, workflow.DecodeBytes(parent.Launch.Dir), plan.Environment(w, nil))
 		info, err := slowfs.Stat(ctx, path)
 		if err != nil && declared.NeedsShell(output) { // a command may have quoted it
-			info, err = slowfs.Stat(ctx, filepath.Join(parent.Launch.Dir, output))
+			info, err = slowfs.Stat(ctx, workflow.DecodeBytes(filepath.Join(parent.Launch.Dir, output)))
 		}
 		mayBeLate := w.Launch.Executor != "local" && m.Clock().Sub(time.UnixMilli(w.EndedAt)) < lateFileLimit
 		switch {
@@ -72,13 +73,4 @@ func (m *Automation) checkChild(ctx context.Context, child store.Child) error {
 		_, err = endChild(c, child, cause, detail)
 		return errors.Join(err, c.Tx.SetOutputTimes(child.JobID, times))
 	})
-}
-
-// variables are those that all jobs of a child have, which include those of the job that it is for.
-func variables(w *store.Workflow) []string {
-	env := append(slices.Clone(w.Environment), "PWD="+w.Launch.Dir, "TORC_OUTPUT_DIR="+w.OutputDir(), "TORC_WORKFLOW_SUBMISSION_DIR="+w.Launch.Dir)
-	for name, value := range w.Settings.Env {
-		env = append(env, name+"="+value)
-	}
-	return env
 }

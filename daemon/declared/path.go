@@ -18,7 +18,7 @@ import (
 )
 
 // Path gives the bytes by which the system knows a declared file, for a job that runs in dir with the NAME=value
-// pairs of env. Of two values the later counts, and env is called only if the path needs it.
+// pairs of env. dir is bytes too. Of two values the later counts, and env is called only if the path needs it.
 //
 // A command may have quoted the path, or have no shell. So a file that is there under the name as written counts too.
 func Path(path, dir string, env func() []string) string {
@@ -33,6 +33,15 @@ func Path(path, dir string, env func() []string) string {
 	return expanded
 }
 
+// Unseen is Path for one who may look at no file.
+func Unseen(path, dir string, env func() []string) string {
+	if !NeedsShell(path) {
+		return within(dir, path)
+	}
+	expanded, _ := Expand(path, dir, env())
+	return expanded
+}
+
 // NeedsShell reports whether a shell could read the path as another.
 func NeedsShell(path string) bool { return strings.HasPrefix(path, "~") || strings.Contains(path, "$") }
 
@@ -40,7 +49,7 @@ var variable = sync.OnceValue(func() *regexp.Regexp {
 	return regexp.MustCompile(`\$([A-Za-z_]\w*)|\$\{([A-Za-z_]\w*)(?:(:?-)([^{}]*))?\}`)
 })
 
-// Expand is Path without a look at any file. It reads ~, ~user, $NAME, ${NAME} and ${NAME:-default}, and
+// Expand reads ~, ~user, $NAME, ${NAME} and ${NAME:-default}, and
 // reports whether every variable had a value.
 func Expand(path, dir string, env []string) (expanded string, isWhole bool) {
 	home, rest := splitHome(path, env)
@@ -63,10 +72,10 @@ func Expand(path, dir string, env []string) (expanded string, isWhole bool) {
 }
 
 func within(dir, path string) string {
-	if !filepath.IsAbs(path) {
-		path = filepath.Join(dir, path)
+	if path = workflow.DecodeBytes(path); filepath.IsAbs(path) {
+		return path
 	}
-	return workflow.DecodeBytes(path)
+	return filepath.Join(dir, path)
 }
 
 func exists(path string) bool {

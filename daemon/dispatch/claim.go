@@ -84,7 +84,7 @@ func (s *session) admits(class store.Class) bool {
 // suits reports whether the worker could start a job with the needs now.
 func (d *Dispatcher) suits(s *session, request *wire.SyncRequest, w *store.Workflow, needs workflow.Needs) bool {
 	switch {
-	case request.Free.Holds(s.footprint(needs)) == 0 || needs.Nodes > s.worker.Nodes || isStalled(request, w.ID):
+	case d.room(s, request, w, request.Free).Holds(s.footprint(needs)) == 0 || needs.Nodes > s.worker.Nodes || isStalled(request, w.ID):
 		return false
 	case needs.RuntimeDeclared && request.TimeLeft > 0 && needs.Runtime > request.TimeLeft:
 		return false
@@ -119,13 +119,17 @@ func (c *change) claim(s *session, request *wire.SyncRequest, offers []offer, re
 				continue
 			}
 		}
+		room := c.dispatcher.room(s, request, o.workflow, free)
+		if grantsGPUs(request, reply) {
+			room.GPUs = 0
+		}
 		var candidates []candidate
 		for _, class := range o.classes {
 			avoiding, err := c.avoiding(o.workflow, s, class.Needs)
 			if err != nil {
 				return err
 			}
-			jobs, err := c.Tx.ReadyJobs(class.ID, min(free.Holds(s.footprint(class.Needs)), wanted, o.slots)+len(avoiding))
+			jobs, err := c.Tx.ReadyJobs(class.ID, min(room.Holds(s.footprint(class.Needs)), wanted, o.slots)+len(avoiding))
 			if err != nil {
 				return err
 			}
@@ -144,8 +148,8 @@ func (c *change) claim(s *session, request *wire.SyncRequest, offers []offer, re
 		})
 		var chosen []candidate
 		for _, job := range candidates {
-			if size := s.footprint(job.needs); len(chosen) < min(wanted, o.slots) && free.Holds(size) > 0 {
-				chosen, free = append(chosen, job), free.Minus(size)
+			if size := s.footprint(job.needs); len(chosen) < min(wanted, o.slots) && room.Holds(size) > 0 {
+				chosen, room, free = append(chosen, job), room.Minus(size), free.Minus(size)
 			}
 		}
 		if err := c.assign(o.workflow, chosen, s.worker.ID, request, reply); err != nil {
@@ -200,7 +204,7 @@ func addContext(w *store.Workflow, request *wire.SyncRequest, reply *wire.SyncRe
 	monitor, monitorErr := workflow.DecodeDocument[workflow.ResourceMonitor](w.Documents.ResourceMonitor)
 	reply.Contexts = append(reply.Contexts, wire.Context{
 		WorkflowID: w.ID, Revision: w.Revision, Dir: w.Launch.Dir, OutputDir: w.OutputDir(), Environment: w.Environment,
-		Settings: w.Settings, Execution: execution, Monitor: monitor,
+		Settings: w.Settings, Execution: execution, Monitor: monitor, Submitter: w.Launch.Submitter,
 	})
 	return errors.Join(executionErr, monitorErr)
 }

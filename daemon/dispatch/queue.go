@@ -113,7 +113,9 @@ func holdings(open []store.Attempt, sent []wire.Assignment) []holding {
 // readyClasses lists those that the worker could take a job of, were it idle.
 func (c *change) readyClasses(s *session, request *wire.SyncRequest, workflows []*store.Workflow) (ids []int64, err error) {
 	idle := *request
-	idle.Free = s.worker.Capacity()
+	if idle.Free = s.worker.Capacity(); idle.Held != nil {
+		idle.Held = new(wire.Held)
+	}
 	for _, w := range workflows {
 		classes, err := c.Tx.Classes(w.ID, workflow.Ready)
 		if err != nil {

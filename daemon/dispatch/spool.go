@@ -85,7 +85,7 @@ func spoolPaths(read store.Reader, worker *store.Worker, key wire.SpoolKey) (map
 			return nil, err
 		// The daemon touches no path that was named by someone who may not run code as its owner.
 		case filepath.IsAbs(w.OutputDir()) && !w.IsGuest && (worker.AllocationID != 0 || (worker.User == w.User && w.User == auth.OwnerName())):
-			paths[id] = key.Path(w.OutputDir(), id)
+			paths[id] = key.Path(workflow.DecodeBytes(w.OutputDir()), id)
 		}
 	}
 	return paths, nil

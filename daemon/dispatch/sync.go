@@ -1,6 +1,7 @@
 package dispatch
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -53,7 +54,7 @@ func (d *Dispatcher) Sync(ctx context.Context, caller Caller, request *wire.Sync
 		isLatest, err := d.pass(ctx, s, request, &reply)
 		if err != nil || !isLatest || !wait || hasNews(&reply) {
 			s.withholdEnvironment(&reply)
-			return &reply, err
+			return &reply, cmp.Or(err, d.localize(d.DB.Read(ctx), s, request, &reply))
 		}
 		select {
 		case <-signal:
@@ -67,7 +68,7 @@ func (d *Dispatcher) Sync(ctx context.Context, caller Caller, request *wire.Sync
 }
 
 func hasReports(request *wire.SyncRequest) bool {
-	return len(request.Ended)+len(request.EndedChores) > 0 || request.Leaving
+	return len(request.Ended)+len(request.EndedChores)+len(request.Unmet) > 0 || request.Leaving
 }
 
 func hasNews(reply *wire.SyncReply) bool {
@@ -133,6 +134,9 @@ func (c *change) sync(s *session, request *wire.SyncRequest, reply *wire.SyncRep
 		return err
 	}
 	if err := c.acceptScriptReports(s.worker.ID, request.EndedChores); err != nil {
+		return err
+	}
+	if err := c.noteUnmet(s, request.Unmet); err != nil {
 		return err
 	}
 	if open, err = c.settleQueue(open, setOf(request.Running), setOf(request.Queued)); err != nil {

@@ -9,7 +9,7 @@ import (
 
 // Policy is the recovery policy of a workflow's jobs that have none of their own.
 func (c *Change) Policy(w *store.Workflow) workflow.Recovery {
-	return w.Launch.Recovery.Over(w.Settings.Recovery.Over(c.Config().Recovery.Recovery))
+	return w.Policy(c.Config().Recovery.Recovery)
 }
 
 // JobPolicy is the one in force for a job, with its ceilings lowered to what is on offer.

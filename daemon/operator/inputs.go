@@ -1,15 +1,21 @@
 package operator
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io/fs"
+	"net/http"
 	"os"
 	"path/filepath"
+	"slices"
+	"strconv"
 	"strings"
+	"sync"
 	"syscall"
 
+	"github.com/belay-hpc/belay/daemon/declared"
 	"github.com/belay-hpc/belay/sdk/client"
 	"github.com/belay-hpc/belay/sdk/spec"
 	"github.com/belay-hpc/belay/sdk/wire"
@@ -42,7 +48,7 @@ func refuseMissing(missing []string) error {
 }
 
 // CheckFileInputs checks the inputs of a file that is about to start, and notes their times in its bundle for a later reinitialize.
-func CheckFileInputs(bundle *spec.Bundle, w *spec.Workflow, force bool) error {
+func CheckFileInputs(bundle *spec.Bundle, w *spec.Workflow, start wire.Start, force bool) error {
 	if len(w.Files)+len(w.UserData) == 0 {
 		return nil
 	}
@@ -53,8 +59,9 @@ func CheckFileInputs(bundle *spec.Bundle, w *spec.Workflow, force bool) error {
 	var missing []string
 	files, data := graph.Inputs()
 	bundle.FileTimes = map[string]float64{}
+	envOf := readersEnvironments(graph, start)
 	for _, file := range files {
-		if info, _ := StatFile("", file.Path); info != nil { // what cannot be looked at is missing to a job too
+		if info, _ := StatFile("", declared.Path(file.Path, "", func() []string { return envOf(file.Name) })); info != nil { // what cannot be looked at is missing to a job too
 			bundle.FileTimes[file.Path] = wire.Mtime(info)
 		} else {
 			missing = append(missing, "file "+file.Name+": "+file.Path)
@@ -71,8 +78,31 @@ func CheckFileInputs(bundle *spec.Bundle, w *spec.Workflow, force bool) error {
 	return refuseMissing(missing)
 }
 
-// statFiles looks at the files of a stored workflow whose jobs run in dir, or at just those that no job writes.
-func statFiles(ctx context.Context, api *client.Client, id int64, dir string, withOutputs bool) (stats wire.FileStats, labels map[int64]string, err error) {
+// readersEnvironments gives, by a file's name, the variables of a job that reads it, as far as they are known before the start.
+func readersEnvironments(graph *spec.Graph, start wire.Start) func(file string) []string {
+	outputDir := cmp.Or(start.OutputDir, "output")
+	if !filepath.IsAbs(outputDir) {
+		outputDir = filepath.Join(start.Dir, outputDir)
+	}
+	shared := append(declared.With(start.Environment, graph.Workflow.Env), "PWD="+start.Dir, "TORC_WORKFLOW_SUBMISSION_DIR="+start.Dir, "TORC_OUTPUT_DIR="+outputDir)
+	readers := sync.OnceValue(func() map[string]spec.Node {
+		byFile := map[string]spec.Node{}
+		for _, link := range slices.Backward(graph.Links) {
+			if !link.UserData {
+				byFile[graph.Files[link.Target].Name] = graph.Nodes[link.Node]
+			}
+		}
+		return byFile
+	})
+	return func(file string) []string {
+		reader := readers()[file]
+		return append(declared.With(shared, reader.Job.Env), "TORC_JOB_NAME="+reader.Name)
+	}
+}
+
+// statFiles looks at the files of a stored workflow as its jobs would after a start, or at just those that no job writes.
+func statFiles(ctx context.Context, api *client.Client, id int64, start wire.Start, withOutputs bool) (stats wire.FileStats, labels map[int64]string, err error) {
+	var where *wire.FileContext
 	stats.Files, labels = []wire.FileStat{}, map[int64]string{}
 	for _, isOutput := range []bool{false, true} {
 		if isOutput && !withOutputs {
@@ -84,8 +114,25 @@ func statFiles(ctx context.Context, api *client.Client, id int64, dir string, wi
 		if err != nil {
 			return stats, nil, err
 		}
+		if where == nil && len(files) > 0 {
+			if where, err = fileContext(ctx, api, id, start); err != nil {
+				return stats, nil, err
+			}
+		}
 		for _, file := range files {
-			info, err := StatFile(dir, file.Path)
+			dir, env := workflow.DecodeBytes(where.Dir), func() []string {
+				named := where.Variables[strconv.FormatInt(file.ID, 10)]
+				if where.HasEnvironment {
+					return named
+				}
+				return slices.Concat(start.Environment, named)
+			}
+			info, err := StatFile("", declared.Path(file.Path, dir, env))
+			if info == nil && isOutput && declared.NeedsShell(file.Path) {
+				if _, isWhole := declared.Expand(file.Path, dir, env()); !isWhole {
+					continue // only its worker knew where it is, so its job must not be reset
+				}
+			}
 			if err != nil && isOutput {
 				return stats, nil, err // it may well be there, so its job must not be reset
 			}
@@ -99,6 +146,32 @@ func statFiles(ctx context.Context, api *client.Client, id int64, dir string, wi
 	return stats, labels, nil
 }
 
+func fileContext(ctx context.Context, api *client.Client, id int64, start wire.Start) (*wire.FileContext, error) {
+	where, err := api.GetFileContext(ctx, id, start)
+	if client.StatusCode(err) != http.StatusNotFound {
+		return where, err
+	}
+	w, err := api.GetWorkflow(ctx, id) // a daemon of an earlier release gives every start's folder to the workflow
+	if err != nil {
+		return nil, err
+	}
+	return &wire.FileContext{Dir: cmp.Or(start.Dir, w.SubmissionDirectory)}, nil
+}
+
+// StartHere is a start from this process's folder and environment, with no other choice.
+func StartHere() (wire.Start, error) {
+	dir, err := os.Getwd()
+	return wire.Start{Launch: workflow.Launch{Dir: workflow.EncodeBytes(dir)}, Environment: ownEnvironment()}, err
+}
+
+func ownEnvironment() []string {
+	env := os.Environ()
+	for i, pair := range env {
+		env[i] = workflow.EncodeBytes(pair)
+	}
+	return env
+}
+
 func labelsOf(ids []int64, labels map[int64]string) (found []string) {
 	for _, id := range ids {
 		found = append(found, labels[id])
@@ -107,12 +180,12 @@ func labelsOf(ids []int64, labels map[int64]string) (found []string) {
 }
 
 // CheckInputs does for a stored workflow what CheckFileInputs does for a file.
-func CheckInputs(ctx context.Context, api *client.Client, id int64, force bool) error {
+func CheckInputs(ctx context.Context, api *client.Client, id int64, start wire.Start, force bool) error {
 	w, err := api.GetWorkflow(ctx, id)
 	if err != nil || w.IsArchived || w.IsCanceled || w.State == wire.StateCompleted || w.State == wire.StateRunning {
 		return err
 	}
-	stats, labels, err := statFiles(ctx, api, id, "", false)
+	stats, labels, err := statFiles(ctx, api, id, start, false)
 	if err != nil {
 		return err
 	}

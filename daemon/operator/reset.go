@@ -74,11 +74,11 @@ func Reinitialize(ctx context.Context, api *client.Client, id int64, dryRun, for
 	if err != nil {
 		return nil, nil, err
 	}
-	stats, labels, err := statFiles(ctx, api, id, w.SubmissionDirectory, true)
+	stats, labels, err := statFiles(ctx, api, id, wire.Start{Environment: ownEnvironment()}, true)
 	if err != nil {
 		return nil, nil, err
 	}
-	if _, err := os.Stat(w.SubmissionDirectory); err != nil && w.SubmissionDirectory != "" && len(stats.Files) > 0 && !force {
+	if _, err := os.Stat(workflow.DecodeBytes(w.SubmissionDirectory)); err != nil && w.SubmissionDirectory != "" && len(stats.Files) > 0 && !force {
 		return nil, nil, refuse("the workflow's folder cannot be seen from here, so all its outputs would seem gone: %v", err)
 	}
 	if !force {

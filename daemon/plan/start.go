@@ -13,8 +13,10 @@ import (
 	"github.com/belay-hpc/belay/store"
 )
 
+const defaultOutputDir = "output"
+
 // Start lets workers take a stored workflow's jobs, and initializes those that need it.
-// A workflow that is running keeps its folders and environment, and takes the other choices.
+// A workflow that has started before keeps its context, and takes the other choices.
 func (p *Planner) Start(ctx context.Context, id int64, start wire.Start) error {
 	read := p.DB.Read(ctx)
 	w, err := read.Workflow(id)
@@ -63,10 +65,8 @@ func (p *Planner) StartIn(c *engine.Change, w *store.Workflow, start wire.Start)
 // choose puts the choices of the command that starts a workflow over its earlier ones.
 func (p *Planner) choose(w *store.Workflow, start wire.Start) error {
 	old, launch := w.Launch, start.Launch
-	if w.Active() || launch.Dir == "" {
-		launch.Dir, launch.OutputDir = old.Dir, old.OutputDir
-	} else {
-		w.Environment = withoutCredentials(start.Environment)
+	if err := settleContext(w, start, &launch); err != nil {
+		return err
 	}
 	if !filepath.IsAbs(launch.Dir) {
 		return engine.Refuse("dir must be the absolute path of the folder that jobs run in, and is %q", launch.Dir)
@@ -74,14 +74,18 @@ func (p *Planner) choose(w *store.Workflow, start wire.Start) error {
 	if err := keepFromExecutors(w, &launch); err != nil {
 		return err
 	}
-	launch.OutputDir = cmp.Or(launch.OutputDir, old.OutputDir, "output")
-	launch.Executor = cmp.Or(launch.Executor, old.Executor, w.Settings.Executor, p.Config().DefaultExecutor)
+	launch.Defaults = settleDefaults(w, launch.Defaults)
+	defaults := workflow.Or(launch.Defaults, workflow.Defaults{})
+	launch.OutputDir = cmp.Or(launch.OutputDir, old.OutputDir, defaultOutputDir)
+	launch.Executor = cmp.Or(launch.Executor, old.Executor, w.Settings.Executor, defaults.Executor, p.Config().DefaultExecutor)
 	launch.MaxParallelJobs = cmp.Or(launch.MaxParallelJobs, old.MaxParallelJobs)
 	launch.Account, launch.Profile = cmp.Or(launch.Account, old.Account), cmp.Or(launch.Profile, old.Profile)
 	if launch.Profile == "" {
 		// The submitter's variables tell the site, since a daemon that is a service has none of them.
 		hostname, _ := os.Hostname() // without one, only variables tell
-		launch.Profile, _ = p.Config().HPC.Detect(append(os.Environ(), w.Environment...), hostname)
+		site := p.Config().HPC
+		site.Profile = workflow.Or(defaults.Profile, site.Profile)
+		launch.Profile, _ = site.Detect(append(os.Environ(), w.Environment...), hostname)
 	}
 	launch.Recovery = new(launch.Recovery.Over(workflow.Or(old.Recovery, workflow.Recovery{})))
 	w.Launch = launch

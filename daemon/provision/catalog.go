@@ -11,6 +11,7 @@ import (
 
 	"github.com/belay-hpc/belay/config"
 	"github.com/belay-hpc/belay/sdk"
+	"github.com/belay-hpc/belay/sdk/proc"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
@@ -106,7 +107,11 @@ func (c *Catalog) partitions(launch workflow.Launch, name string) []sdk.Partitio
 		return profile.Offered()
 	}
 	info, _ := c.cached(name)
-	return info.Partitions
+	share, partitions := c.config().ShareOf(name, launch.Submitter), slices.Clone(info.Partitions)
+	for i := range partitions {
+		partitions[i].Resources = share.Of(partitions[i].Resources)
+	}
+	return partitions
 }
 
 func covers(info sdk.Info, placement workflow.Placement) bool {
@@ -215,7 +220,14 @@ func (c *Catalog) Admit(ctx context.Context, launch workflow.Launch, needs workf
 	if _, err := c.Info(ctx, name); err == nil && admits() {
 		return nil
 	}
-	return fmt.Errorf("%w; ask for less, or choose another executor with --executor", misfit(c.partitions(launch, name), needs, "executor "+name))
+	advice := "ask for less"
+	switch share := c.config().ShareOf(name, launch.Submitter); {
+	case share.HasOwnGPUs && launch.Submitter.ChoseGPUs && needs.GPUs > len(launch.Submitter.GPUs):
+		advice = "its jobs have only the GPUs that CUDA_VISIBLE_DEVICES or its like listed at its first start, so list more, " + advice
+	case share.CPUs > 0 && share.CPUs < proc.Machine().CPUs && needs.CPUs > share.CPUs:
+		advice = "its jobs have only the CPU affinity of its first start, so widen that, " + advice
+	}
+	return fmt.Errorf("%w; %s, or choose another executor with --executor", misfit(c.partitions(launch, name), needs, "executor "+name), advice)
 }
 
 // Ceiling is the most memory and runtime that a job's executor has for it.

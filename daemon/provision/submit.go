@@ -10,6 +10,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/belay-hpc/belay/daemon/inherit"
 	"github.com/belay-hpc/belay/sdk"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
@@ -200,7 +201,21 @@ func (s *survey) call(ctx context.Context, a *store.Allocation, w *store.Workflo
 	request := s.request(a, w)
 	request.SocketDir = endpoint.SocketDir
 	maps.Copy(request.Env, endpoint.Env)
+	if w != nil && w.Launch.Submitter != nil {
+		s.submitAs(w.Launch.Submitter, &request)
+	}
 	return executor.Submit(ctx, request)
+}
+
+// submitAs has an allocation made as if the submitter had asked for it. The output folder is
+// made here, since the plugin would give it the daemon's umask and group.
+func (s *survey) submitAs(submitter *workflow.Submitter, request *sdk.Request) {
+	as := inherit.For(submitter, inherit.Daemon)
+	if as.Changes() {
+		request.AsSubmitter = as.Prefix(s.Binary)
+	}
+	request.Group = as.Group()
+	_ = as.MakeFolder(request.Dir, request.OutputDir) // a plugin that needs it says what is wrong
 }
 
 // request is what the executor is asked for. w is nil for a pooled allocation, which takes a node as it finds it.
@@ -213,7 +228,7 @@ func (s *survey) request(a *store.Allocation, w *store.Workflow) sdk.Request {
 	if w == nil {
 		return request
 	}
-	request.WorkflowID, request.Dir, request.OutputDir = w.ID, w.Launch.Dir, w.OutputDir()
+	request.WorkflowID, request.Dir, request.OutputDir = w.ID, workflow.DecodeBytes(w.Launch.Dir), workflow.DecodeBytes(w.OutputDir())
 	request.Partition, request.Account, request.QOS = shape.Partition, shape.Account, shape.QOS
 	request.Resources, request.Walltime, request.WorkerPerNode = shape.Resources, shape.Walltime.Std(), shape.WorkerPerNode
 	request.Image, request.Directives, request.Extra = shape.Image, shape.Directives, shape.Extra

@@ -228,7 +228,7 @@ func (c *Catalog) serving(w *store.Workflow, placement workflow.Placement) strin
 // withDisplaced adds the jobs of allocations that are ending. They run again only once
 // the scheduler says that it has ended, but their next allocation can queue meanwhile.
 func (s *survey) withDisplaced(w *store.Workflow, classes []store.Class) (all []store.Class, displaced int) {
-	if s.info.Reach != sdk.ReachNetwork || !*w.Launch.Recovery.Over(w.Settings.Recovery.Over(s.Catalog.config().Recovery.Recovery)).Enabled {
+	if s.info.Reach != sdk.ReachNetwork || !*w.Policy(s.Catalog.config().Recovery.Recovery).Enabled {
 		return classes, 0
 	}
 	for _, load := range s.loads {

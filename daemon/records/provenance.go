@@ -6,7 +6,9 @@ import (
 	"net/url"
 	"path/filepath"
 
+	"github.com/belay-hpc/belay/daemon/declared"
 	"github.com/belay-hpc/belay/daemon/engine"
+	"github.com/belay-hpc/belay/daemon/plan"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 	"github.com/belay-hpc/belay/store"
@@ -75,11 +77,14 @@ func RecordProvenance(c *engine.Change, w *store.Workflow) error {
 		}
 		action := attemptEntity(a, job)
 		action.Instrument = new(add(crateEntity{ID: "#job-" + url.PathEscape(job.Name), Type: "SoftwareApplication", Name: job.Name}, 0))
+		env := func() []string {
+			return declared.With(plan.Environment(w, job), workflow.AttemptRef{JobID: a.JobID, RunID: a.RunID, AttemptID: a.AttemptID}.Variables(job.Name))
+		}
 		for _, link := range linksOfJob[job.ID] {
 			if file := filesByID[link.TargetID]; !link.IsOutput {
-				action.Object = append(action.Object, add(fileEntity(w.Launch.Dir, file), file.ID))
+				action.Object = append(action.Object, add(fileEntity(w, file, env), file.ID))
 			} else if a.Status == workflow.Completed {
-				action.Result = append(action.Result, add(fileEntity(w.Launch.Dir, file), file.ID))
+				action.Result = append(action.Result, add(fileEntity(w, file, env), file.ID))
 			}
 		}
 		add(action, 0)
@@ -100,11 +105,13 @@ func attemptEntity(a store.Attempt, job *store.Job) crateEntity {
 }
 
 // fileEntity names a file by a URI: a relative one inside the workflow's folder, which is the crate.
-func fileEntity(dir string, file wire.File) crateEntity {
-	path := filepath.Clean(file.Path)
-	if !filepath.IsAbs(path) {
-		path = filepath.Join(cmp.Or(dir, "/"), path)
+func fileEntity(w *store.Workflow, file wire.File, env func() []string) crateEntity {
+	dir := workflow.DecodeBytes(w.Launch.Dir)
+	find := declared.Path
+	if w.IsGuest {
+		find = declared.Unseen
 	}
+	path := filepath.Clean(find(file.Path, cmp.Or(dir, "/"), env))
 	uri := url.URL{Scheme: "file", Path: path}
 	if inside, err := filepath.Rel(cmp.Or(dir, "/"), path); err == nil && filepath.IsLocal(inside) && (dir != "" || !filepath.IsAbs(file.Path)) {
 		uri = url.URL{Path: inside}

@@ -43,7 +43,7 @@ func (s *pass) files(read store.Reader, w *store.Workflow) error {
 		}
 		return nil
 	})
-	return errors.Join(scripts, s.within(w.OutputDir(), w, func(f *folder) error {
+	return errors.Join(scripts, s.within(workflow.DecodeBytes(w.OutputDir()), w, func(f *folder) error {
 		for _, a := range allocations {
 			job, _, _ := strings.Cut(a.Handle, ";")
 			slurmLog := fmt.Sprintf("slurm_output_wf%d_sl%s", w.ID, filepath.Base(job))

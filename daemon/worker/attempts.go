@@ -43,10 +43,9 @@ func (w *worker) start(ctx context.Context, assignment wire.Assignment) {
 // admit gives an attempt its resources, and counts it as running.
 func (w *worker) admit(ctx context.Context, assignment wire.Assignment) *attempt {
 	size := assignment.Needs.Footprint(w.Hello.Capacity)
-	taken := min(size.GPUs, len(w.freeGPUs))
 	w.lastContext = w.workflows[assignment.WorkflowID].Context
-	a := &attempt{Attempt: w.runner.NewAttempt(ctx, assignment, w.lastContext, slices.Clone(w.freeGPUs[:taken])), size: size}
-	w.free, w.freeGPUs = w.free.Minus(size), w.freeGPUs[taken:]
+	a := &attempt{Attempt: w.runner.NewAttempt(ctx, assignment, w.lastContext, w.gpusFor(assignment, size.GPUs)), size: size}
+	w.free = w.free.Minus(size)
 	w.running[a.Key] = a
 	w.taken++
 	return a
@@ -68,7 +67,7 @@ func (w *worker) turn(ctx context.Context, ended *attempt, report wire.Report, t
 		w.sendNews(ctx)
 		return nil
 	}
-	queued.Needs = ended.Needs
+	queued.Needs, queued.GPUIDs = ended.Needs, ended.GPUs
 	next := w.admit(ctx, queued.Assignment)
 	next.queued = queued
 	mayWait := report.Cause == workflow.CauseOK && (queued.After != 0 || (ended.queued != nil && ended.queued.Unawaited))
@@ -97,7 +96,7 @@ func (w *worker) awaitBlocker(ctx context.Context, a *attempt) bool {
 func (w *worker) release(a *attempt) {
 	a.Stop(nil)
 	delete(w.running, a.Key)
-	w.free, w.freeGPUs = w.free.Plus(a.size), append(w.freeGPUs, a.GPUs...)
+	w.free = w.free.Plus(a.size)
 }
 
 func (w *worker) finish(a *attempt, report wire.Report) {

@@ -42,6 +42,9 @@ func (w *worker) learn(ctx context.Context, c wire.Context) {
 	if isNew && setup.Err == nil {
 		s.stopSeries = w.runner.RecordNode(ctx, s.Context, fmt.Sprintf("%s_%d", cmp.Or(w.Place.Node, w.Hello.Hostname), w.id))
 	}
+	for _, message := range s.As.Unmet {
+		w.unmet = append(w.unmet, wire.Unmet{WorkflowID: c.WorkflowID, Message: message})
+	}
 	w.workflows[c.WorkflowID] = s
 	w.adopt(c.Settings)
 	w.planEnd()

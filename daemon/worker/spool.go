@@ -58,7 +58,7 @@ func (w *worker) spool(final bool) {
 	for id, spool := range spools {
 		path := key.Path(contexts[id].OutputDir, id)
 		text, err := key.Seal(*spool)
-		if err = cmp.Or(err, workflow.MakeFolder(contexts[id].Dir, filepath.Dir(path))); err == nil {
+		if err = cmp.Or(err, contexts[id].As.MakeFolder(contexts[id].Dir, filepath.Dir(path))); err == nil {
 			err = replaceFile(path, text)
 		}
 		if err != nil {
@@ -74,6 +74,7 @@ func (w *worker) spool(final bool) {
 func (w *worker) acknowledge(request *wire.SyncRequest) {
 	jobs, scripts := len(request.Ended), len(request.EndedChores)
 	w.ended, w.reportContexts = w.ended[jobs:], w.reportContexts[jobs:]
+	w.unmet = w.unmet[len(request.Unmet):]
 	w.endedScripts, w.scriptContexts = w.endedScripts[scripts:], w.scriptContexts[scripts:]
 	if w.spooled = max(w.spooled-jobs-scripts, 0); w.spooled == 0 {
 		w.discardSpool()

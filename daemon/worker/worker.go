@@ -34,11 +34,11 @@ type worker struct {
 	running   map[int64]*attempt
 	scripts   map[int64]runningScript
 	free      workflow.Resources
-	freeGPUs  []string
 	taken     int
 	// Reports are kept until a reply shows that the daemon has them.
 	ended        []wire.Report
 	endedScripts []wire.ChoreReport
+	unmet        []wire.Unmet
 	// declined are the keys of the attempts that came too late to be started.
 	declined []int64
 	// killedScripts are those of scripts that the daemon has taken back.
@@ -64,7 +64,7 @@ func Run(ctx context.Context, options Options) error {
 	}
 	measuring := meter.New(options.Cgroup, options.Log)
 	w := &worker{
-		Options: options, key: rand.Text(), free: options.Hello.Capacity, freeGPUs: options.GPUs,
+		Options: options, key: rand.Text(), free: options.Hello.Capacity,
 		workflows: map[int64]scope{}, running: map[int64]*attempt{}, scripts: map[int64]runningScript{},
 		link: newLink(), queue: queue{expiry: stoppedTimer()}, patience: defaultPatience(options.Allocation != ""), ending: newEnding(),
 		runner: job.NewRunner(options.Place, measuring, options.Log), spooling: spooling{spoolFiles: map[string]bool{}},
@@ -187,6 +187,9 @@ func (w *worker) request() wire.SyncRequest {
 	request := wire.SyncRequest{
 		WorkerKey: w.key, Free: w.free, Ended: slices.Clone(w.ended), EndedChores: slices.Clone(w.endedScripts),
 		RunningChores: slices.Collect(maps.Keys(w.scripts)), StoppingChores: slices.Clone(w.killedScripts), Leaving: w.leaving && w.isIdle(),
+	}
+	if request.Free.GPUs, request.Unmet = len(w.freeGPUs()), slices.Clone(w.unmet); w.Journals.Dir != "" {
+		request.Held = w.held()
 	}
 	// Without this the daemon would send them again and again.
 	request.Running, request.Stopping = slices.Clone(w.declined), slices.Clone(w.declined)

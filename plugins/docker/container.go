@@ -39,14 +39,14 @@ func (e *executor) containerFor(request sdk.Request) (client.ContainerCreateOpti
 	}
 	user := e.User
 	if user == "" {
-		user = fmt.Sprintf("%d:%d", os.Getuid(), os.Getgid())
+		user = fmt.Sprintf("%d:%d", os.Getuid(), workflow.Or(request.Group, os.Getgid()))
 		groups, _ := os.Getgroups() // without them only shared folders are out of reach
 		for _, group := range groups {
 			host.GroupAdd = append(host.GroupAdd, strconv.Itoa(group))
 		}
 	}
 	return client.ContainerCreateOptions{Name: request.Tag, HostConfig: host, Config: &container.Config{
-		Image: request.Image, User: user, WorkingDir: request.Dir, Env: batch.Environ(nil, request),
+		Image: request.Image, User: user, WorkingDir: workflow.EncodeBytes(request.Dir), Env: batch.Environ(nil, request),
 		Entrypoint:  append([]string{workerPath}, request.Command[1:]...),
 		Healthcheck: &container.HealthConfig{Test: []string{"NONE"}}, StopSignal: "SIGTERM",
 		Labels: map[string]string{labelOwner: e.dir, labelTag: request.Tag, labelWorkflow: strconv.FormatInt(request.WorkflowID, 10)},

@@ -1,11 +1,15 @@
 package docker
 
 import (
+	"crypto/sha256"
+	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/moby/moby/api/types/container"
 	"github.com/moby/moby/api/types/mount"
@@ -46,11 +50,14 @@ func (e *executor) addMounts(host *container.HostConfig, request sdk.Request) er
 	}
 	host.Tmpfs = map[string]string{}
 	for _, b := range append(slices.Clip(e.mounts), bind{request.Dir, request.Dir, false}, bind{request.OutputDir, request.OutputDir, false}) {
-		if b.source == "" || slices.ContainsFunc(host.Mounts, func(m mount.Mount) bool { return m.Target == b.target }) {
+		if b.target = workflow.EncodeBytes(b.target); b.source == "" || slices.ContainsFunc(host.Mounts, func(m mount.Mount) bool { return m.Target == b.target }) {
 			continue
 		}
 		hidden, err := e.stateIn(b)
 		if err != nil {
+			return err
+		}
+		if b.source, err = e.spellable(b.source); err != nil {
 			return err
 		}
 		if add(b); hidden != "" {
@@ -62,6 +69,18 @@ func (e *executor) addMounts(host *container.HostConfig, request sdk.Request) er
 		add(bind{request.SocketDir, request.SocketDir, true})
 	}
 	return nil
+}
+
+// spellable gives a link to a folder whose name is not UTF-8, which the engine's API cannot carry.
+func (e *executor) spellable(source string) (string, error) {
+	if utf8.ValidString(source) {
+		return source, nil
+	}
+	link := filepath.Join(e.dir, fmt.Sprintf("folder-%x", sha256.Sum256([]byte(source))))
+	if err := os.Symlink(source, link); !errors.Is(err, fs.ErrExist) {
+		return link, err
+	}
+	return link, nil
 }
 
 // stateIn says where in the container a mount would show the daemon's state folder, if anywhere.

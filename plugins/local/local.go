@@ -9,10 +9,13 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"strconv"
 	"strings"
 	"syscall"
 	"time"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/belay-hpc/belay/sdk"
 	"github.com/belay-hpc/belay/sdk/proc"
@@ -43,10 +46,21 @@ func New(config sdk.Config) (sdk.Executor, error) {
 	if err := config.Decode(&options); err != nil {
 		return nil, err
 	}
-	machine := proc.Machine()
+	machine := wholeMachine()
 	return &executor{tags: options.Tags, dir: config.Dir, capacity: workflow.Resources{
 		CPUs: cmp.Or(options.CPUs, machine.CPUs), Memory: cmp.Or(options.Memory, machine.Memory), GPUs: workflow.Or(options.GPUs, machine.GPUs),
 	}}, nil
+}
+
+// wholeMachine counts the CPUs that the daemon's own affinity hides, too. Each workflow is held to its submitter's.
+func wholeMachine() workflow.Resources {
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	var own, all unix.CPUSet
+	if all.Fill(); unix.SchedGetaffinity(0, &own) == nil && unix.SchedSetaffinity(0, &all) == nil {
+		defer func() { _ = unix.SchedSetaffinity(0, &own) }() // it had them a moment ago
+	}
+	return proc.Machine()
 }
 
 func (e *executor) Describe(context.Context) (sdk.Info, error) {

@@ -36,14 +36,15 @@ func New(config sdk.Config) (sdk.Executor, error) {
 	return e, nil
 }
 
-// scrub removes the variables that would beat a script's directives, filter a listing, or
+// scrub removes the variables that would beat a script's directives, filter a listing, pass for what a node has, or
 // make a worker's srun take itself for part of the Slurm job that the daemon was started in.
 func scrub(env []string) []string {
 	kept := slices.DeleteFunc(slices.Clone(env), func(pair string) bool {
 		name, _, _ := strings.Cut(pair, "=")
 		return !slices.Contains([]string{"SLURM_CONF", "SLURM_CONF_SERVER", "SLURM_JWT"}, name)
 	})
-	return append(batch.Without(env, "SLURM_", "SLURMD_", "SBATCH_", "SQUEUE_", "SINFO_", "SACCT_", "SCANCEL_", "SRUN_", "SALLOC_", "BELAY_WORKER_"), kept...)
+	return append(batch.Without(env, "SLURM_", "SLURMD_", "SBATCH_", "SQUEUE_", "SINFO_", "SACCT_", "SCANCEL_", "SRUN_", "SALLOC_", "BELAY_WORKER_",
+		"CUDA_VISIBLE_DEVICES=", "HIP_VISIBLE_DEVICES=", "ROCR_VISIBLE_DEVICES=", "TORC_GPU_VISIBLE_DEVICES=", "NCPUS="), kept...)
 }
 
 // argv is one of Slurm's commands as the site runs it.

@@ -52,7 +52,14 @@ func (e *executor) Submit(ctx context.Context, request sdk.Request) (string, err
 	}
 	sbatch := e.command("sbatch", append(args, path)...)
 	sbatch.Env = batch.Environ(e.env, request)
+	if _, err := exec.LookPath(sbatch.Argv[0]); err == nil { // else it fails as a command that is not there
+		// sbatch takes the umask, the group and the limits that the site allows from its own process.
+		sbatch.Argv = slices.Concat(request.AsSubmitter, sbatch.Argv)
+	}
 	output, err := sbatch.Run(ctx)
+	if exit, failed := errors.AsType[*batch.ExitError](err); failed {
+		exit.Program = filepath.Base(e.argv("sbatch")[0])
+	}
 	if handle := parseHandle(output.Stdout); handle != "" && err == nil {
 		return handle, nil
 	}

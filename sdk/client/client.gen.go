@@ -135,11 +135,17 @@ type ComputeNode = wire.ComputeNode
 // ComputeNodeSchedule defines model for ComputeNodeSchedule.
 type ComputeNodeSchedule = wire.ComputeNodeSchedule
 
+// Configuration defines model for Configuration.
+type Configuration = wire.Configuration
+
 // Context defines model for Context.
 type Context = wire.Context
 
 // Daemon defines model for Daemon.
 type Daemon = wire.Daemon
+
+// Defaults defines model for Defaults.
+type Defaults = workflow.Defaults
 
 // Deleted defines model for Deleted.
 type Deleted = wire.Deleted
@@ -188,6 +194,9 @@ type FailureHandler = wire.FailureHandler
 // File defines model for File.
 type File = wire.File
 
+// FileContext defines model for FileContext.
+type FileContext = wire.FileContext
+
 // FileIDs defines model for FileIDs.
 type FileIDs = wire.FileIDs
 
@@ -211,6 +220,9 @@ type GroupPageAccessGroup = wire.GroupPage[wire.AccessGroup]
 
 // GroupPageMembership defines model for GroupPageMembership.
 type GroupPageMembership = wire.GroupPage[wire.Membership]
+
+// Held defines model for Held.
+type Held = wire.Held
 
 // Hello defines model for Hello.
 type Hello = wire.Hello
@@ -392,6 +404,9 @@ type Reinitialized = wire.Reinitialized
 // Reloaded defines model for Reloaded.
 type Reloaded = wire.Reloaded
 
+// Remains defines model for Remains.
+type Remains = wire.Remains
+
 // Remedy defines model for Remedy.
 type Remedy = wire.Remedy
 
@@ -485,6 +500,9 @@ type Spawned = wire.Spawned
 // SpawnedJob defines model for SpawnedJob.
 type SpawnedJob = wire.SpawnedJob
 
+// Stall defines model for Stall.
+type Stall = wire.Stall
+
 // Start defines model for Start.
 type Start = wire.Start
 
@@ -499,6 +517,9 @@ type Submission = wire.Submission
 
 // Submitted defines model for Submitted.
 type Submitted = wire.Submitted
+
+// Submitter defines model for Submitter.
+type Submitter = workflow.Submitter
 
 // Suggestion defines model for Suggestion.
 type Suggestion = wire.Suggestion
@@ -523,6 +544,9 @@ type Trouble = wire.Trouble
 
 // Uninitialized defines model for Uninitialized.
 type Uninitialized = wire.Uninitialized
+
+// Unmet defines model for Unmet.
+type Unmet = wire.Unmet
 
 // UserData defines model for UserData.
 type UserData = wire.UserData
@@ -1466,6 +1490,9 @@ type ClaimJobsThatFitJSONRequestBody = NodeResources
 // ClaimJobsBasedOnResourcesJSONRequestBody defines body for ClaimJobsBasedOnResources for application/json ContentType.
 type ClaimJobsBasedOnResourcesJSONRequestBody = NodeResources
 
+// GetFileContextJSONRequestBody defines body for GetFileContext for application/json ContentType.
+type GetFileContextJSONRequestBody = Start
+
 // UpdateFileStatsJSONRequestBody defines body for UpdateFileStats for application/json ContentType.
 type UpdateFileStatsJSONRequestBody = FileStats
 
@@ -1663,6 +1690,12 @@ func (c *Client) BackupDatabase(ctx context.Context, body BackupDatabaseJSONRequ
 func (c *Client) CheckDatabase(ctx context.Context) (*Ping, error) {
 	call := newCall("POST", "/daemon/check")
 	return decode[Ping](ctx, c, call)
+}
+
+// GetConfiguration calls GET /daemon/config. Give the settings that are in force.
+func (c *Client) GetConfiguration(ctx context.Context) (*Configuration, error) {
+	call := newCall("GET", "/daemon/config")
+	return decode[Configuration](ctx, c, call)
 }
 
 // PruneHistory calls POST /daemon/prune. Delete old workflows, events and workers.
@@ -2665,6 +2698,13 @@ func (c *Client) ListFailureHandlers(ctx context.Context, id int64, params ListF
 	addParam(call.query.Add, "sort_by", params.SortBy)
 	addParam(call.query.Add, "reverse_sort", params.ReverseSort)
 	return decode[PageFailureHandler](ctx, c, call)
+}
+
+// GetFileContext calls POST /workflows/{id}/file_context. Give the folder and the variables by which a workflow's files are found after such a start; it changes nothing.
+func (c *Client) GetFileContext(ctx context.Context, id int64, body GetFileContextJSONRequestBody) (*FileContext, error) {
+	call := newCall("POST", "/workflows/{id}/file_context", id)
+	call.body = body
+	return decode[FileContext](ctx, c, call)
 }
 
 // UpdateFileStats calls POST /workflows/{id}/file_stats. Store the times of files, and reset the jobs whose inputs changed or whose outputs are gone.

@@ -8,6 +8,8 @@ import (
 	"strings"
 	"syscall"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
@@ -16,10 +18,19 @@ func Machine() workflow.Resources {
 	var info syscall.Sysinfo_t
 	_ = syscall.Sysinfo(&info) // fails only for a bad pointer
 	return workflow.Resources{
-		CPUs:   cpuLimit(runtime.NumCPU(), ownCgroups("cpu")),
+		CPUs:   cpuLimit(allowedCPUs(), ownCgroups("cpu")),
 		Memory: memoryLimit(workflow.Memory(info.Totalram)*workflow.Memory(info.Unit), MemoryCgroups()) / workflow.MiB * workflow.MiB,
 		GPUs:   len(GPUs()),
 	}
+}
+
+// allowedCPUs counts those in the calling thread's affinity, as it is now.
+func allowedCPUs() int {
+	var set unix.CPUSet
+	if unix.SchedGetaffinity(0, &set) != nil { // the machine has more than the set holds
+		return runtime.NumCPU()
+	}
+	return set.Count()
 }
 
 // GPUs lists the ids of the visible GPUs, exactly as a scheduler gave them.

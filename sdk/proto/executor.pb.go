@@ -574,12 +574,18 @@ type SubmitRequest struct {
 	// Starts the worker.
 	Command []string `protobuf:"bytes,13,rep,name=command,proto3" json:"command,omitempty"`
 	// Must reach the worker. Holds a secret.
-	Env       map[string]string `protobuf:"bytes,14,rep,name=env,proto3" json:"env,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
-	Dir       string            `protobuf:"bytes,15,opt,name=dir,proto3" json:"dir,omitempty"`
-	OutputDir string            `protobuf:"bytes,16,opt,name=output_dir,json=outputDir,proto3" json:"output_dir,omitempty"`
-	SocketDir string            `protobuf:"bytes,17,opt,name=socket_dir,json=socketDir,proto3" json:"socket_dir,omitempty"`
+	Env map[string]string `protobuf:"bytes,14,rep,name=env,proto3" json:"env,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	// In these two, a byte that is not UTF-8 is the character U+10FF00 plus the byte.
+	Dir       string `protobuf:"bytes,15,opt,name=dir,proto3" json:"dir,omitempty"`
+	OutputDir string `protobuf:"bytes,16,opt,name=output_dir,json=outputDir,proto3" json:"output_dir,omitempty"`
+	SocketDir string `protobuf:"bytes,17,opt,name=socket_dir,json=socketDir,proto3" json:"socket_dir,omitempty"`
 	// One raw line of options for the scheduler.
-	Extra         string `protobuf:"bytes,18,opt,name=extra,proto3" json:"extra,omitempty"`
+	Extra string `protobuf:"bytes,18,opt,name=extra,proto3" json:"extra,omitempty"`
+	// If set, goes in front of a submit command on the daemon's host, which then runs
+	// with the submitter's umask, limits, niceness and group.
+	AsSubmitter []string `protobuf:"bytes,19,rep,name=as_submitter,json=asSubmitter,proto3" json:"as_submitter,omitempty"`
+	// The submitter's gid, if the daemon has another.
+	Group         *int64 `protobuf:"varint,20,opt,name=group,proto3,oneof" json:"group,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -738,6 +744,20 @@ func (x *SubmitRequest) GetExtra() string {
 		return x.Extra
 	}
 	return ""
+}
+
+func (x *SubmitRequest) GetAsSubmitter() []string {
+	if x != nil {
+		return x.AsSubmitter
+	}
+	return nil
+}
+
+func (x *SubmitRequest) GetGroup() int64 {
+	if x != nil && x.Group != nil {
+		return *x.Group
+	}
+	return 0
 }
 
 type SubmitResponse struct {
@@ -1124,7 +1144,7 @@ const file_executor_proto_rawDesc = "" +
 	"\x06shared\x18\x06 \x01(\bR\x06shared\x12\x1a\n" +
 	"\bexplicit\x18\a \x01(\bR\bexplicit\x12\x18\n" +
 	"\adefault\x18\b \x01(\bR\adefault\x12\x10\n" +
-	"\x03qos\x18\t \x01(\tR\x03qos\"\xf2\x05\n" +
+	"\x03qos\x18\t \x01(\tR\x03qos\"\xba\x06\n" +
 	"\rSubmitRequest\x12\x10\n" +
 	"\x03tag\x18\x01 \x01(\tR\x03tag\x12\x1f\n" +
 	"\vworkflow_id\x18\x02 \x01(\x03R\n" +
@@ -1149,13 +1169,16 @@ const file_executor_proto_rawDesc = "" +
 	"output_dir\x18\x10 \x01(\tR\toutputDir\x12\x1d\n" +
 	"\n" +
 	"socket_dir\x18\x11 \x01(\tR\tsocketDir\x12\x14\n" +
-	"\x05extra\x18\x12 \x01(\tR\x05extra\x1a=\n" +
+	"\x05extra\x18\x12 \x01(\tR\x05extra\x12!\n" +
+	"\fas_submitter\x18\x13 \x03(\tR\vasSubmitter\x12\x19\n" +
+	"\x05group\x18\x14 \x01(\x03H\x00R\x05group\x88\x01\x01\x1a=\n" +
 	"\x0fDirectivesEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\x1a6\n" +
 	"\bEnvEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"(\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01B\b\n" +
+	"\x06_group\"(\n" +
 	"\x0eSubmitResponse\x12\x16\n" +
 	"\x06handle\x18\x01 \x01(\tR\x06handle\"/\n" +
 	"\x03Ref\x12\x10\n" +
@@ -1261,6 +1284,7 @@ func file_executor_proto_init() {
 	if File_executor_proto != nil {
 		return
 	}
+	file_executor_proto_msgTypes[6].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{

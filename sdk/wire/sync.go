@@ -56,6 +56,9 @@ type SyncRequest struct {
 	Wait      bool               `json:"wait,omitempty" doc:"Hold the call until there is something to say, or the next heartbeat is due."`
 	Stopping  []int64            `json:"stopping,omitempty" doc:"Keys of running attempts that the worker is already killing."`
 	Leaving   bool               `json:"leaving,omitempty" doc:"The worker's last call: all its processes have ended. If the reply has chores, it runs those and then calls again."`
+
+	Held  *Held   `json:"held,omitempty" doc:"Sent by a worker on the daemon's host."`
+	Unmet []Unmet `json:"unmet,omitempty" doc:"Sent until a reply has come."`
 }
 
 // Stall says why a worker cannot start the jobs of a workflow.
@@ -77,11 +80,11 @@ type Hello struct {
 
 // Report says how an attempt ended.
 type Report struct {
-	Key      int64          `json:"key"`
-	Cause    workflow.Cause `json:"cause" enum:"ok,exit,missing_output,oom,timeout,walltime,preempted,node_fail,worker_lost,canceled"`
-	ExitCode int            `json:"exit_code,omitempty"`
-	Detail   string         `json:"detail,omitempty"`
-	NotStarted bool `json:"not_started,omitempty" doc:"No process was started, for a reason that may pass. The job goes back, and the attempt is forgotten."`
+	Key        int64          `json:"key"`
+	Cause      workflow.Cause `json:"cause" enum:"ok,exit,missing_output,oom,timeout,walltime,preempted,node_fail,worker_lost,canceled"`
+	ExitCode   int            `json:"exit_code,omitempty"`
+	Detail     string         `json:"detail,omitempty"`
+	NotStarted bool           `json:"not_started,omitempty" doc:"No process was started, for a reason that may pass. The job goes back, and the attempt is forgotten."`
 	// Suspect marks an end that the scheduler may have caused, and may yet explain.
 	Suspect bool    `json:"suspect,omitempty"`
 	Seconds float64 `json:"seconds"`
@@ -90,7 +93,7 @@ type Report struct {
 	StderrTail string `json:"stderr_tail,omitempty"`
 	// OutputTimes are what a later reinitialize compares the outputs with.
 	OutputTimes map[string]float64 `json:"output_times,omitempty" doc:"The st_mtime of each output file, by its path."`
-	Remains map[string]string `json:"remains,omitempty" doc:"After a failure, for each output by its path: a stamp of what failed attempts have left there, or an empty one."`
+	Remains     map[string]string  `json:"remains,omitempty" doc:"After a failure, for each output by its path: a stamp of what failed attempts have left there, or an empty one."`
 	Usage
 }
 
@@ -118,6 +121,8 @@ type Context struct {
 	Settings    workflow.Settings        `json:"settings"`
 	Execution   workflow.ExecutionConfig `json:"execution"`
 	Monitor     workflow.ResourceMonitor `json:"monitor"`
+	Submitter   *workflow.Submitter      `json:"submitter,omitempty"`
+	IsLocal     bool                     `json:"is_local,omitempty" doc:"The worker is a local executor's, whose own context means nothing to jobs."`
 }
 
 // Assignment is an attempt to start.
@@ -130,7 +135,8 @@ type Assignment struct {
 	Needs   workflow.Needs `json:"needs,omitzero" doc:"Left out of a queued one, which has those of its class."`
 	ClassID int64          `json:"class_id,omitempty" doc:"Equal for the jobs of a workflow that have equal needs."`
 	Outputs []string       `json:"outputs,omitempty" doc:"Paths that must exist afterwards."`
-	Remains *Remains `json:"remains,omitempty"`
+	Remains *Remains       `json:"remains,omitempty"`
+	GPUIDs  []string       `json:"gpu_ids,omitempty" doc:"Which of its submitter's GPUs it gets. If unset, the worker picks from its own."`
 	workflow.JobOptions
 }
 

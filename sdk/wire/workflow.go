@@ -106,6 +106,8 @@ type Start struct {
 	workflow.Launch
 	Environment   []string `json:"environment,omitempty" doc:"NAME=value pairs that jobs inherit. Stored, and never shown."`
 	UseSchedulers bool     `json:"use_schedulers,omitempty" doc:"If no executor is chosen and the workflow has schedule_nodes actions, run it on Slurm."`
+	// ReplaceContext is --here.
+	ReplaceContext bool `json:"replace_context,omitempty" doc:"Replace the dir, environment and submitter that a workflow has kept since its first start. For its own user only."`
 }
 
 // Submission creates a workflow from a file.

@@ -30,7 +30,7 @@ type JobOptions struct {
 	InvocationScript    string            `json:"invocation_script,omitempty" doc:"Put in front of the command."`
 	Env                 map[string]string `json:"env,omitempty" doc:"Variables that beat the workflow's."`
 	SupportsTermination bool              `json:"supports_termination,omitempty" doc:"The job saves its work when it is signalled."`
-	ReusesOutputs bool `json:"reuses_outputs,omitempty" doc:"An output that a failed attempt wrote counts, though the attempt that succeeds leaves it as it is."`
+	ReusesOutputs       bool              `json:"reuses_outputs,omitempty" doc:"An output that a failed attempt wrote counts, though the attempt that succeeds leaves it as it is."`
 	Timeout             Duration          `json:"timeout,omitempty" doc:"A hard limit on each attempt."`
 	Stdio               *Stdio            `json:"stdio,omitempty"`
 	Recovery            *Recovery         `json:"recovery,omitempty"`
@@ -46,6 +46,9 @@ type Launch struct {
 	Profile         string `json:"profile,omitempty" doc:"The site profile."`
 	// Recovery beats the workflow's own.
 	Recovery *Recovery `json:"recovery,omitempty"`
+	// Submitter and Defaults are stored, and never shown.
+	Submitter *Submitter `json:"submitter,omitempty"`
+	Defaults  *Defaults  `json:"defaults,omitempty"`
 }
 
 // ExecutorNone is the executor of a workflow whose workers are started by hand.

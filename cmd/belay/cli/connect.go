@@ -19,6 +19,7 @@ import (
 
 	"github.com/belay-hpc/belay/config"
 	"github.com/belay-hpc/belay/daemon/auth"
+	"github.com/belay-hpc/belay/daemon/inherit"
 	"github.com/belay-hpc/belay/daemon/server/lock"
 	"github.com/belay-hpc/belay/sdk/client"
 	"github.com/belay-hpc/belay/sdk/wire"
@@ -139,6 +140,11 @@ func (a *App) spawnDaemon(home config.Home) (<-chan error, error) {
 	}
 	daemon := exec.Command(binary, "serve", "--exit-when-idle")
 	if path := cmp.Or(a.ConfigPath, os.Getenv("BELAY_CONFIG")); path != "" {
+		if strings.HasPrefix(path, "/dev/fd/") { // the daemon gets none of this command's files
+			if path, err = filepath.EvalSymlinks(path); err != nil {
+				return nil, BadInput("the daemon reads its configuration again and again, so --config must name a file and not a pipe")
+			}
+		}
 		if path, err = filepath.Abs(path); err != nil {
 			return nil, err
 		}
@@ -149,6 +155,7 @@ func (a *App) spawnDaemon(home config.Home) (<-chan error, error) {
 		return strings.HasPrefix(pair, "BELAY_ALLOCATION=") || strings.HasPrefix(pair, "BELAY_ATTEMPT=")
 	}), "BELAY_HOME="+string(home))
 	daemon.Dir, daemon.Stdout, daemon.Stderr, daemon.SysProcAttr = "/", log, log, &syscall.SysProcAttr{Setsid: true}
+	inherit.SealFiles()
 	if err := daemon.Start(); err != nil {
 		return nil, err
 	}

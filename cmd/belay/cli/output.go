@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
@@ -68,6 +69,12 @@ func (a *App) PrintWarnings(warnings []string) {
 	for _, warning := range warnings {
 		fmt.Fprintln(a.Err, "warning:", term.Line(warning))
 	}
+	a.warned = append(a.warned, warnings...)
+}
+
+// HasWarned reports whether a warning has begun with the text.
+func (a *App) HasWarned(text string) bool {
+	return slices.ContainsFunc(a.warned, func(warning string) bool { return strings.HasPrefix(warning, text) })
 }
 
 // Warn tells the user something that is not part of a command's output.

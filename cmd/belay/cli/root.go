@@ -31,6 +31,7 @@ type App struct {
 	API *client.Client
 
 	format string
+	warned []string
 	// parsed is set once the command line has been accepted.
 	parsed bool
 }

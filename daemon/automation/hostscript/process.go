@@ -13,6 +13,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/belay-hpc/belay/daemon/inherit"
 	"github.com/belay-hpc/belay/daemon/worker/meter"
 	"github.com/belay-hpc/belay/daemon/worker/spawn"
 	"github.com/belay-hpc/belay/sdk/proc"
@@ -20,15 +21,17 @@ import (
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
-// keeper runs its arguments until one fails, and leaves the exit code in a file for whichever
+// keeper runs its commands until one fails, and leaves the exit code in a file for whichever
 // daemon is there by then. Only it has the variable, which is how a later daemon finds it.
-// $0 is belay, which waits for what each command has piped into.
+// It begins with the words of inherit.Plan.Prefix. So $0 is belay, which also waits for what each command has piped into.
 const (
 	keeperVariable = "BELAY_ERRAND"
 	keeper         = `result=$BELAY_ERRAND.exit; unset BELAY_ERRAND
 shell=$(command -v bash || echo /bin/sh)
+flag=$1 steps=$2; shift 2
 for command; do
-  "$shell" -c "$command"; code=$?
+  if [ -x "$0" ] || [ -n "$steps" ]; then "$0" "$flag" "$steps" "$shell" -c "$command"; else "$shell" -c "$command"; fi
+  code=$?
   [ ! -x "$0" ] || "$0" settle --keep-servers
   [ $code = 0 ] || break
 done
@@ -50,6 +53,7 @@ type process struct {
 	// binary is belay.
 	binary    string
 	startedAt int64
+	as        *inherit.Plan
 	// stem is the path of its files, without their extensions.
 	stem string
 
@@ -59,7 +63,8 @@ type process struct {
 }
 
 func (p *process) start() error {
-	err := errors.Join(os.MkdirAll(filepath.Dir(p.stem), 0o700), workflow.MakeFolder(p.workflowDir, filepath.Dir(p.LogPath)), p.clean())
+	logPath := workflow.DecodeBytes(p.LogPath)
+	err := errors.Join(os.MkdirAll(filepath.Dir(p.stem), 0o700), p.as.MakeFolder(workflow.DecodeBytes(p.workflowDir), filepath.Dir(logPath)), p.clean())
 	if err != nil {
 		return err
 	}
@@ -72,7 +77,7 @@ func (p *process) start() error {
 		return err
 	}
 	defer input.Close()
-	log, err := os.OpenFile(p.LogPath, os.O_CREATE|os.O_WRONLY|os.O_APPEND|syscall.O_NOFOLLOW|syscall.O_NONBLOCK, 0o666)
+	log, err := p.as.Create(logPath, os.O_WRONLY|os.O_APPEND|syscall.O_NOFOLLOW|syscall.O_NONBLOCK)
 	if err != nil {
 		return err
 	}
@@ -81,9 +86,9 @@ func (p *process) start() error {
 	if err != nil {
 		return err
 	}
-	cmd := exec.Command("/bin/sh", append([]string{"-c", keeper, p.binary}, commands...)...)
-	cmd.Dir, cmd.SysProcAttr = p.Dir, &syscall.SysProcAttr{Setsid: true}
-	cmd.Env = append(spawn.BypassProxy(p.env), keeperVariable+"="+p.stem, p.markerPair())
+	cmd := exec.Command("/bin/sh", slices.Concat([]string{"-c", keeper}, p.as.Prefix(p.binary), commands)...)
+	cmd.Dir, cmd.SysProcAttr = workflow.DecodeBytes(p.Dir), &syscall.SysProcAttr{Setsid: true}
+	cmd.Env = append(spawn.BypassProxy(decodeAll(p.env)), keeperVariable+"="+p.stem, p.markerPair())
 	cmd.Stdin, cmd.Stdout, cmd.Stderr = input, log, log
 	if err := cmd.Start(); err != nil {
 		return spawn.ExplainSize(err, cmd.Args, cmd.Env)
@@ -100,7 +105,7 @@ func (p *process) start() error {
 
 // arguments are the commands for the keeper. Those that would not fit are read from files.
 func (p *process) arguments() ([]string, error) {
-	commands, isLong := slices.Clone(p.Commands), spawn.IsLong(strings.Join(p.Commands, ""))
+	commands, isLong := decodeAll(p.Commands), spawn.IsLong(strings.Join(p.Commands, ""))
 	for i, command := range commands {
 		if isLong && len(command) > len(spawn.Loader(p.commandPath(i))) {
 			if err := os.WriteFile(p.commandPath(i), []byte(command), 0o600); err != nil {
@@ -117,6 +122,13 @@ func (p *process) commandPath(i int) string { return fmt.Sprintf("%s.%d.sh", p.s
 // markerPair is in the environment of all that the keeper starts. The stem alone may have been an earlier script's.
 func (p *process) markerPair() string {
 	return fmt.Sprintf("%s=%s-%d", meter.MarkerVariable, p.stem, p.startedAt)
+}
+
+func decodeAll(texts []string) (raw []string) {
+	for _, text := range texts {
+		raw = append(raw, workflow.DecodeBytes(text))
+	}
+	return raw
 }
 
 // adopt looks for the keeper that an earlier daemon started, and reports whether it runs or left a result.

@@ -18,6 +18,7 @@ import (
 
 	"github.com/belay-hpc/belay/config"
 	"github.com/belay-hpc/belay/daemon/events"
+	"github.com/belay-hpc/belay/daemon/inherit"
 	"github.com/belay-hpc/belay/store"
 )
 
@@ -107,7 +108,9 @@ func (r *Runner) perform(ctx context.Context, e store.HostScript) error {
 	// The folder keeps its released name, since scripts run on through an upgrade.
 	p := &process{Chore: e.Body, input: e.Input, workflowDir: w.Launch.Dir, stem: r.Home.Path("errands", strconv.FormatInt(e.ID, 10))}
 	p.binary, p.startedAt = r.Binary, e.StartedAt
-	p.env = r.environment(w, e)
+	if p.env, p.as = r.environment(w, e), new(inherit.Plan); e.Body.Dir != "" {
+		p.as = inherit.For(w.Launch.Submitter, inherit.Daemon)
+	}
 	// Without a folder it is the site's hook for a workflow whose paths are not to be trusted.
 	p.Dir, p.LogPath = cmp.Or(p.Dir, string(r.Home)), cmp.Or(p.LogPath, r.Home.Path("hooks.log"))
 	e.Body = p.Chore

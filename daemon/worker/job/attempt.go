@@ -33,7 +33,7 @@ type Attempt struct {
 func (r *Runner) NewAttempt(ctx context.Context, assignment wire.Assignment, c *Context, gpus []string) Attempt {
 	ctx, stop := context.WithCancelCause(ctx)
 	return Attempt{
-		Assignment: assignment, Workflow: c, GPUs: gpus,
+		Assignment: decodeAssignment(assignment), Workflow: c, GPUs: gpus,
 		runner: r, turn: turnOf(assignment.WorkflowID), marker: r.mark + "-" + strconv.FormatInt(assignment.Key, 10), ctx: ctx, stop: stop, sentAt: time.Now(),
 	}
 }
@@ -113,7 +113,7 @@ func (a *Attempt) measure(ctx context.Context, logs *logs) (exit, meter.Result, 
 		defer a.recordSeries(ctx, watch)()
 	}
 	p := process{
-		turn: a.turn, dir: a.Workflow.Dir, env: a.environment(), stdout: logs.stdout, stderr: logs.stderr,
+		turn: a.turn, as: a.Workflow.As, dir: a.Workflow.Dir, env: a.environment(), stdout: logs.stdout, stderr: logs.stderr,
 		marker: a.marker, watch: watch, noticeFor: a.noticeFor,
 	}
 	defer p.close()

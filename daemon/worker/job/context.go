@@ -10,6 +10,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/belay-hpc/belay/daemon/inherit"
 	"github.com/belay-hpc/belay/daemon/worker/meter"
 	"github.com/belay-hpc/belay/daemon/worker/site"
 	"github.com/belay-hpc/belay/sdk/wire"
@@ -30,6 +31,8 @@ type Setup struct {
 type Context struct {
 	wire.Context
 	Setup
+	// As gives its processes and logs what they inherit from the submitter.
+	As  *inherit.Plan
 	env []string
 	// signal and lead are the notice that its jobs get.
 	signal syscall.Signal
@@ -41,11 +44,12 @@ type Context struct {
 
 // NewContext does once what would be the same for each of a workflow's jobs.
 func (r *Runner) NewContext(sent wire.Context, setup Setup) *Context {
-	c := &Context{Context: sent, Setup: setup}
+	c := &Context{Context: sent, Setup: setup, As: inherit.For(sent.Submitter, r.placeFor(sent))}
+	c.Dir, c.OutputDir, c.Environment = decodeFolder(c.Dir), decodeFolder(c.OutputDir), decodeAll(c.Environment)
 	notice := c.Execution.Notice(c.Settings, r.place.Walltime)
 	signal, err := parseSignal(notice.Signal)
 	c.signal, c.lead, c.Err = signal, notice.Lead, errors.Join(c.Err, err)
-	c.env = slices.Concat(r.place.Environment(c.Environment, os.Environ()), pairs(c.Settings.Env), []string{
+	c.env = slices.Concat(r.place.Environment(c.Environment, c.ownEnvironment()), pairs(c.Settings.Env), []string{
 		"PWD=" + c.Dir,
 		"TORC_WORKFLOW_ID=" + strconv.FormatInt(c.WorkflowID, 10),
 		"TORC_OUTPUT_DIR=" + c.OutputDir,
@@ -60,6 +64,30 @@ func (r *Runner) NewContext(sent wire.Context, setup Setup) *Context {
 		return isSet || nameOf(pair) == meter.MarkerVariable
 	})
 	return c
+}
+
+func (r *Runner) placeFor(sent wire.Context) inherit.Place {
+	switch {
+	case sent.IsLocal:
+		return inherit.Daemon
+	case r.place.SlurmJob != "":
+		return inherit.SlurmJob
+	default:
+		return inherit.Worker
+	}
+}
+
+// ownEnvironment is as much of the worker's as the workflow's jobs may see. The local worker has the
+// daemon's, which is of no concern to them, unless it is of the very batch job that they were submitted in.
+func (c *Context) ownEnvironment() []string {
+	own := os.Environ()
+	isOthers := c.IsLocal && c.Environment != nil && !slices.ContainsFunc(own, func(pair string) bool {
+		return (nameOf(pair) == "SLURM_JOB_ID" || nameOf(pair) == "PBS_JOBID") && slices.Contains(c.Environment, pair)
+	})
+	return slices.DeleteFunc(own, func(pair string) bool {
+		name := nameOf(pair)
+		return name == wire.EnvPassword || name == wire.EnvTorcPassword || (isOthers && name != wire.EnvAllocation)
+	})
 }
 
 // problem says why nothing of the workflow can start here.

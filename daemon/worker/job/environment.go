@@ -6,6 +6,7 @@ import (
 
 	"github.com/belay-hpc/belay/daemon/worker/meter"
 	"github.com/belay-hpc/belay/daemon/worker/site"
+	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
 func nameOf(pair string) string {
@@ -46,7 +47,7 @@ func overlay(env, variables []string) []string {
 func pairs(variables map[string]string) []string {
 	list := make([]string, 0, len(variables))
 	for name, value := range variables {
-		list = append(list, name+"="+value)
+		list = append(list, name+"="+workflow.DecodeBytes(value))
 	}
 	return list
 }

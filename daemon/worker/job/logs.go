@@ -66,28 +66,17 @@ func (a *Attempt) openLogs() (*logs, error) {
 }
 
 func (c *Context) createLog(path string) (*os.File, error) {
-	fd, err := openLog(path)
+	const flags = syscall.O_TRUNC | syscall.O_RDWR | syscall.O_APPEND
+	file, err := c.As.Create(path, flags)
 	if errors.Is(err, fs.ErrNotExist) {
-		if err = workflow.MakeFolder(c.Dir, filepath.Dir(path)); err == nil {
-			fd, err = openLog(path)
+		if err = c.As.MakeFolder(c.Dir, filepath.Dir(path)); err == nil {
+			file, err = c.As.Create(path, flags)
 		}
 	}
 	if err != nil {
 		return nil, passingError{fmt.Errorf("create its log: %w", err)}
 	}
-	return os.NewFile(uintptr(fd), path), nil
-}
-
-// openLog spares the five system calls with which os.OpenFile finds that a file cannot be polled.
-func openLog(path string) (int, error) {
-	for {
-		switch fd, err := syscall.Open(path, syscall.O_CREAT|syscall.O_TRUNC|syscall.O_RDWR|syscall.O_APPEND|syscall.O_CLOEXEC, 0o666); {
-		case err == nil:
-			return fd, nil
-		case !errors.Is(err, syscall.EINTR):
-			return 0, &fs.PathError{Op: "open", Path: path, Err: err}
-		}
-	}
+	return file, nil
 }
 
 // close ignores errors: the job wrote through its own descriptors.

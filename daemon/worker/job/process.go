@@ -13,6 +13,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/belay-hpc/belay/daemon/inherit"
 	"github.com/belay-hpc/belay/daemon/worker/meter"
 	"github.com/belay-hpc/belay/daemon/worker/spawn"
 )
@@ -26,6 +27,8 @@ type process struct {
 	stdout, stderr *os.File
 	// stdin holds a long command, and note what the keeper of a step has to say. Either may be nil.
 	stdin, note *os.File
+	// as, if set, is what it inherits from its submitter.
+	as *inherit.Plan
 	// turn is held by the caller of run.
 	turn turn
 	// watch and noticeFor are nil for a script.
@@ -116,7 +119,12 @@ func (p *process) start() (pid int, err error) {
 	if err != nil {
 		return 0, err
 	}
-	pid, err = syscall.ForkExec(path, p.argv, &syscall.ProcAttr{
+	argv := p.argv
+	if p.as != nil && p.as.Changes() {
+		path = "/proc/self/exe" // it is there even if belay has been replaced
+		argv = append(p.as.Prefix(path), argv...)
+	}
+	pid, err = syscall.ForkExec(path, argv, &syscall.ProcAttr{
 		Dir: p.dir, Env: spawn.BypassProxy(p.env), Files: []uintptr{cmp.Or(p.stdin, null).Fd(), cmp.Or(p.stdout, null).Fd(), cmp.Or(p.stderr, null).Fd()},
 		Sys: &syscall.SysProcAttr{Setpgid: true},
 	})

@@ -3,7 +3,7 @@
 // Start with Attempt.Run in attempt.go, which goes through three stages:
 //
 //   - the context: what a workflow's jobs share (context.go), and a job's own variables (environment.go),
-//     logs (logs.go) and command (command.go)
+//     logs (logs.go) and command (command.go), as the bytes that the submitter had (bytes.go)
 //   - the process: starting it and waiting (process.go), finding all that it started (tree.go, orphans.go), waiting for
 //     what it piped into (settle.go, leftovers.go, and step.go under Slurm), and stopping the rest (stop.go)
 //   - the outcome: the cause that is reported (judge.go), once its outputs are checked (outputs.go),

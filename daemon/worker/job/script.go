@@ -20,6 +20,7 @@ func (r *Runner) RunScript(ctx context.Context, script wire.Chore, c *Context) e
 		ctx, cancel = context.WithTimeoutCause(ctx, script.Timeout.Std(), fmt.Errorf("it ran for its limit of %s", script.Timeout.Human()))
 		defer cancel()
 	}
+	script = c.decodeScript(script)
 	log, err := c.createLog(script.LogPath)
 	if err != nil {
 		return c.scriptError(err, script.Commands)
@@ -28,7 +29,7 @@ func (r *Runner) RunScript(ctx context.Context, script wire.Chore, c *Context) e
 	marker := fmt.Sprintf("%s-script-%d", r.mark, script.ID)
 	env := overlay(c.env, append(pairs(script.Env), markerPair(marker)))
 	for i, command := range script.Commands {
-		p := process{dir: script.Dir, env: env, stdout: log, stderr: log, marker: marker, turn: turn}
+		p := process{as: c.As, dir: script.Dir, env: env, stdout: log, stderr: log, marker: marker, turn: turn}
 		switch exit, err := p.runLine(ctx, command); {
 		case err != nil:
 			return c.scriptError(err, script.Commands[i:])

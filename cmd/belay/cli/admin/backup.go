@@ -11,6 +11,7 @@ import (
 	"github.com/belay-hpc/belay/cmd/belay/cli"
 	"github.com/belay-hpc/belay/daemon/server/lock"
 	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
 	"github.com/belay-hpc/belay/store"
 )
 
@@ -28,7 +29,7 @@ its owner can read it, since it holds the environments that workflows were submi
 		if err != nil {
 			return err
 		}
-		backup, err := a.API.BackupDatabase(ctx, wire.BackupRequest{Path: path, Replace: *force})
+		backup, err := a.API.BackupDatabase(ctx, wire.BackupRequest{Path: workflow.EncodeBytes(path), Replace: *force})
 		if err != nil {
 			return err
 		}

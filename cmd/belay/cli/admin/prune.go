@@ -36,6 +36,9 @@ Archived workflows stay, and so does every file that belay did not write.`,
 			}
 			request.OlderThanSeconds = new(age.Std().Seconds())
 		}
+		if err := a.WarnOfSettings(ctx); err != nil {
+			return err
+		}
 		pruned, err := a.API.PruneHistory(ctx, request)
 		if err != nil {
 			return err

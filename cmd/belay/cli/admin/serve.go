@@ -13,6 +13,7 @@ import (
 	"github.com/belay-hpc/belay/cmd/belay/cli/builtin"
 	"github.com/belay-hpc/belay/config"
 	"github.com/belay-hpc/belay/daemon"
+	"github.com/belay-hpc/belay/daemon/inherit"
 	"github.com/belay-hpc/belay/daemon/server/systemd"
 	"github.com/belay-hpc/belay/sdk/proc"
 )
@@ -28,6 +29,7 @@ func Serve(a *cli.App) *cobra.Command {
 		Long:    "Run the daemon in the foreground. You seldom need to: any command starts one in the background.\nSIGTERM stops it and leaves jobs running. SIGHUP does what `belay daemon reload` does.",
 		Example: "  belay serve --config site.yaml\n  belay serve --htpasswd-file /srv/belay/users --listen :8443",
 		RunE: func(cmd *cobra.Command, _ []string) (err error) {
+			inherit.SealFiles()
 			hangups := make(chan os.Signal, 1)
 			signal.Notify(hangups, syscall.SIGHUP)
 			options.Hangups = hangups

@@ -71,14 +71,16 @@ Exits 1 if the worker of any host did not reach the daemon. The others run on.`,
 	flags.StringVar(&launch.Executor, "executor", "ssh", "the executor of the ssh plugin to use")
 	flags.BoolVar(&launch.Recover, "recover", false, "retry lost jobs, and raise memory and runtime when they run out")
 	flags.StringVarP(&launch.OutputDir, "output-dir", "o", "", "the folder for logs (default output)")
+	launch.AddHereFlag(cmd)
 	return a.OnWorkflow(cmd, func(ctx context.Context, id int64, _ []string) error {
-		start, err := launch.Start()
+		start, err := launch.Start(ctx, a)
 		if err != nil {
 			return err
 		}
 		if _, err := a.API.StartRemote(ctx, id, start); err != nil {
 			return err
 		}
+		submission.SayWhere(ctx, a, id)
 		statuses, err := awaitRemote(cmd.Context(), a, id, wire.RemoteStarting)
 		if err != nil {
 			return err

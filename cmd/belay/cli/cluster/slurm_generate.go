@@ -157,7 +157,7 @@ func SubmitSlurm(a *cli.App) *cobra.Command {
 		if err != nil {
 			return err
 		}
-		start, err := launch.Start()
+		start, err := launch.Start(ctx, a)
 		if err != nil {
 			return err
 		}
@@ -168,7 +168,7 @@ func SubmitSlurm(a *cli.App) *cobra.Command {
 		// It stays in the file's folder, which is where its sub-workflows are looked for.
 		g.bundle.Main += ".slurm.json"
 		g.bundle.Files[g.bundle.Main] = string(text)
-		if err := operator.CheckFileInputs(&g.bundle, g.file, launch.Force); err != nil {
+		if err := operator.CheckFileInputs(&g.bundle, g.file, start, launch.Force); err != nil {
 			return err
 		}
 		submitted, err := submission.Bundle(ctx, a, g.bundle, &start)

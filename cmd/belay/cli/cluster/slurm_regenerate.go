@@ -26,17 +26,23 @@ their allocations when they are ready.`,
 	flags.Int64SliceVar(&request.IncludeJobIDs, "include-job-ids", nil, "further jobs to plan for, whatever their status")
 	flags.BoolVar(&launch.Recover, "recover", false, "with --submit: retry lost jobs, and raise memory and runtime when they run out")
 	flags.StringVarP(&launch.OutputDir, "output-dir", "o", "", "with --submit: the folder for logs (default: as before, or output)")
+	launch.AddHereFlag(cmd)
 	return a.OnWorkflow(cmd, func(ctx context.Context, id int64, _ []string) error {
 		if request.SchedulerOptions = *options; *submit {
-			start, err := launch.Start()
+			start, err := launch.Start(ctx, a)
 			if err != nil {
 				return err
 			}
 			request.Start = &start
+		} else if launch.Here {
+			return cli.BadInput("--here has no effect without --submit")
 		}
 		done, err := a.API.RegenerateSchedulers(ctx, id, request)
 		if err != nil {
 			return err
+		}
+		if done.Submitted {
+			submission.SayWhere(ctx, a, id)
 		}
 		if a.IsJSON() || done.PendingJobs == 0 {
 			return a.Print(done, "Workflow %d has no uninitialized, ready or blocked jobs for Slurm, so nothing was changed.", id)

@@ -15,6 +15,7 @@ import (
 
 	"github.com/belay-hpc/belay/cmd/belay/cli"
 	"github.com/belay-hpc/belay/cmd/belay/cli/threads"
+	"github.com/belay-hpc/belay/daemon/inherit"
 	"github.com/belay-hpc/belay/daemon/worker"
 	"github.com/belay-hpc/belay/daemon/worker/job"
 	"github.com/belay-hpc/belay/daemon/worker/site"
@@ -49,6 +50,8 @@ end; without, it serves all your workflows until it is stopped.`,
 			if worker.IsSupervised() {
 				return work(cmd.Context(), a, f, args)
 			}
+			inherit.SealFiles()
+			inherit.UnblockSignals()
 			if err := ensureDaemon(cmd.Context(), a); err != nil {
 				return err
 			}
@@ -84,6 +87,7 @@ func work(ctx context.Context, a *cli.App, f workerFlags, args []string) error {
 	warnings := make(chan os.Signal, 1)
 	signal.Notify(warnings, site.WarningSignals()...)
 	defer signal.Stop(warnings)
+	inherit.SealIgnoredSignals()
 	ctx, release := worker.WithSupervisor(ctx)
 	defer release()
 	options, err := worker.Detect(ctx, f.limit, a.NewLogger(a.Err, slog.LevelInfo))

@@ -69,7 +69,7 @@ func (e *examination) submitTrial(ctx context.Context, dir string) (int64, error
 	if err != nil {
 		return 0, err
 	}
-	start, err := e.trial.Start()
+	start, err := e.trial.Start(ctx, e.App)
 	if err != nil {
 		return 0, err
 	}

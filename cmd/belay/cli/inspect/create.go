@@ -43,7 +43,11 @@ func initializeCommand(a *cli.App) *cobra.Command {
 	}
 	force := cmd.Flags().Bool("force", false, "go ahead although inputs are missing")
 	return a.OnWorkflow(cmd, func(ctx context.Context, id int64, _ []string) error {
-		if err := operator.CheckInputs(ctx, a.API, id, *force); err != nil {
+		here, err := operator.StartHere()
+		if err != nil {
+			return err
+		}
+		if err := operator.CheckInputs(ctx, a.API, id, here, *force); err != nil {
 			return err
 		}
 		if _, err := a.API.InitializeJobs(ctx, id, client.InitializeJobsParams{OnlyUninitialized: new(true)}); err != nil {

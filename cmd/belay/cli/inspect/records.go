@@ -13,6 +13,7 @@ import (
 	"github.com/belay-hpc/belay/cmd/belay/cli"
 	"github.com/belay-hpc/belay/sdk/client"
 	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
 // records makes the list, get, create, update and delete commands of one kind of a workflow's records.
@@ -42,7 +43,7 @@ type recordField struct {
 	required bool
 }
 
-func asText(text string) (json.RawMessage, error) { return json.Marshal(text) }
+func asText(text string) (json.RawMessage, error) { return json.Marshal(workflow.EncodeBytes(text)) }
 
 func asCount(text string) (json.RawMessage, error) {
 	n, err := strconv.ParseUint(text, 10, 31)

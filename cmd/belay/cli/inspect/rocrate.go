@@ -51,7 +51,7 @@ func crateExportCommand(a *cli.App) *cobra.Command {
 		if err != nil {
 			return err
 		}
-		path := cmp.Or(*output, filepath.Join(w.SubmissionDirectory, crateFile))
+		path := cmp.Or(*output, filepath.Join(workflow.DecodeBytes(w.SubmissionDirectory), crateFile))
 		if info, _ := operator.StatFile("", path); info != nil && info.IsDir() { // writing reports what cannot be looked at
 			path = filepath.Join(path, crateFile)
 		}
@@ -86,7 +86,7 @@ func crateGraph(a *cli.App, w *wire.Workflow, entities []wire.ROCrateEntity, lic
 			continue
 		}
 		parts = append(parts, linkTo(stored.EntityID))
-		describeData(a, entity, w.SubmissionDirectory, stored.EntityID)
+		describeData(a, entity, workflow.DecodeBytes(w.SubmissionDirectory), stored.EntityID)
 	}
 	root["hasPart"], root["mentions"] = parts, mentions
 	return graph, nil

@@ -37,7 +37,7 @@ one before it is still going.`,
 		if request.Bundle, err = spec.Read(args[0]); err != nil {
 			return cli.AsBadInput(err)
 		}
-		if request.Start, err = flags.Start(); err != nil {
+		if request.Start, err = flags.Start(ctx, a); err != nil {
 			return err
 		}
 		a.PrintWarnings(settleZone(&request))

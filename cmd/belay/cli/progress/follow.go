@@ -174,7 +174,7 @@ func (f *Follower) showEvents(ctx context.Context) error {
 		return err
 	}
 	f.lastEvent = page.Items[len(page.Items)-1].ID
-	problems := slices.DeleteFunc(page.Items, func(e wire.Event) bool { return e.Severity == wire.SeverityInfo })
+	problems := slices.DeleteFunc(page.Items, func(e wire.Event) bool { return e.Severity == wire.SeverityInfo || f.HasWarned(e.Message) })
 	for _, event := range problems[:min(len(problems), eventsPerRefresh)] {
 		f.say("%s", event.Message)
 	}

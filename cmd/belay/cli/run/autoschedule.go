@@ -2,18 +2,17 @@ package run
 
 import (
 	"context"
-	"os"
 
 	"github.com/spf13/cobra"
 
 	"github.com/belay-hpc/belay/cmd/belay/cli"
-	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/cmd/belay/cli/submission"
 )
 
 // autoScheduleFlags are those of watch that hand a workflow to the provisioner.
 type autoScheduleFlags struct {
 	enabled bool
-	start   wire.Start
+	start   submission.Flags
 }
 
 func addAutoScheduleFlags(cmd *cobra.Command) *autoScheduleFlags {
@@ -30,17 +29,21 @@ func addAutoScheduleFlags(cmd *cobra.Command) *autoScheduleFlags {
 }
 
 // autoSchedule hands the workflow over, if that was asked for. It stays so after the command has ended.
-func autoSchedule(ctx context.Context, a *cli.App, id int64, s *autoScheduleFlags) (err error) {
+func autoSchedule(ctx context.Context, a *cli.App, id int64, s *autoScheduleFlags) error {
 	if !s.enabled {
 		if s.start.Executor+s.start.Account+s.start.Profile != "" {
 			return cli.BadInput("--executor, --account and --profile have no effect without --auto-schedule")
 		}
-		return nil
+		return a.WarnOfSettings(ctx)
 	}
-	s.start.Environment = os.Environ()
-	if s.start.Dir, err = os.Getwd(); err != nil {
+	start, err := s.start.Start(ctx, a)
+	if err != nil {
 		return err
 	}
-	_, err = a.API.AutoScheduleWorkflow(ctx, id, s.start)
+	started, err := a.API.AutoScheduleWorkflow(ctx, id, start)
+	if err == nil {
+		a.PrintWarnings(started.Warnings)
+		submission.SayWhere(ctx, a, id)
+	}
 	return err
 }

@@ -22,6 +22,7 @@ pending_failed jobs hold the workflow up.`,
 		Example: "  belay run examples/diamond.yaml\n  belay run sweep.yaml --recover --max-parallel-jobs 4",
 	}
 	flags := submission.AddFlags(a, cmd)
+	flags.AddHereFlag(cmd)
 	return a.Calling(cmd, func(ctx context.Context, args []string) error {
 		interrupts := progress.CatchInterrupts()
 		submitted, err := submission.Start(ctx, a, args[0], flags)
@@ -40,6 +41,7 @@ func Submit(a *cli.App) *cobra.Command {
 		Example: "  belay submit sweep.yaml --recover\n  belay -f json submit sweep.yaml --executor none",
 	}
 	flags := submission.AddFlags(a, cmd)
+	flags.AddHereFlag(cmd)
 	flags.UseSchedulers = true
 	return a.Calling(cmd, func(ctx context.Context, args []string) error {
 		submitted, err := submission.Start(ctx, a, args[0], flags)

@@ -1,11 +1,15 @@
 package submission
 
 import (
+	"context"
 	"os"
 
 	"github.com/spf13/cobra"
 
 	"github.com/belay-hpc/belay/cmd/belay/cli"
+	"github.com/belay-hpc/belay/cmd/belay/cli/term"
+	"github.com/belay-hpc/belay/daemon/inherit"
+	"github.com/belay-hpc/belay/daemon/operator"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
@@ -19,6 +23,13 @@ type Flags struct {
 	UseSchedulers bool
 	// Force starts a workflow although inputs are missing.
 	Force bool
+	// Here replaces the context of a workflow that has started before.
+	Here bool
+}
+
+// AddHereFlag is for a command that can start a stored workflow.
+func (l *Flags) AddHereFlag(cmd *cobra.Command) {
+	cmd.Flags().BoolVar(&l.Here, "here", false, "give your workflow this folder and environment, in place of those of its first start")
 }
 
 // AddFlags adds them to a command.
@@ -57,12 +68,30 @@ func addTorcFlags(a *cli.App, cmd *cobra.Command, l *Flags) {
 	ignore("poll-interval", "p", "workers are told of jobs at once")
 }
 
-// Start gives the flags together with this command's folder and environment, which the jobs get.
-func (l *Flags) Start() (start wire.Start, err error) {
-	start = wire.Start{Launch: l.Launch, Environment: os.Environ(), UseSchedulers: l.UseSchedulers}
+// Start gives the flags together with this command's context and settings, which the jobs get.
+func (l *Flags) Start(ctx context.Context, a *cli.App) (wire.Start, error) {
+	start, err := operator.StartHere()
+	if err != nil {
+		return start, err
+	}
+	dir := start.Dir
+	start.Launch, start.UseSchedulers, start.ReplaceContext = l.Launch, l.UseSchedulers, l.Here
+	start.Dir, start.OutputDir, start.Submitter = dir, workflow.EncodeBytes(l.OutputDir), inherit.Capture()
 	if l.Recover {
 		start.Recovery = &workflow.Recovery{Enabled: new(true)}
 	}
-	start.Dir, err = os.Getwd()
+	start.Defaults, err = a.WorkflowDefaults(ctx)
 	return start, err
+}
+
+// SayWhere tells whoever has started a stored workflow that its jobs run in another folder, if they do.
+func SayWhere(ctx context.Context, a *cli.App, id int64) {
+	w, err := a.API.GetWorkflow(ctx, id)
+	if err != nil || w.SubmissionDirectory == "" { // the start has succeeded, and must not seem to have failed
+		return
+	}
+	here, _ := os.Stat(".")
+	if there, _ := os.Stat(workflow.DecodeBytes(w.SubmissionDirectory)); here == nil || there == nil || !os.SameFile(here, there) {
+		a.Warn("Workflow %d keeps its environment, and its jobs run in %s; its user can move it with `belay run %[1]d --here`.", id, term.Line(w.SubmissionDirectory))
+	}
 }

@@ -19,21 +19,26 @@ func PrintStarted(a *cli.App, id int64) error {
 
 // Start starts the workflow in a file, or the stored one with an id.
 func Start(ctx context.Context, a *cli.App, fileOrID string, flags *Flags) (*wire.Submitted, error) {
-	start, err := flags.Start()
+	start, err := flags.Start(ctx, a)
 	if err != nil {
 		return nil, err
 	}
 	if id, err := strconv.ParseInt(fileOrID, 10, 64); err == nil {
-		if err := operator.CheckInputs(ctx, a.API, id, flags.Force); err != nil {
+		if err := operator.CheckInputs(ctx, a.API, id, start, flags.Force); err != nil {
 			return nil, err
 		}
-		return a.API.StartWorkflow(ctx, id, start)
+		started, err := a.API.StartWorkflow(ctx, id, start)
+		if err == nil {
+			a.PrintWarnings(started.Warnings)
+			SayWhere(ctx, a, id)
+		}
+		return started, err
 	}
 	bundle, w, err := spec.ReadWorkflow(fileOrID)
 	if err != nil {
 		return nil, cli.AsBadInput(err)
 	}
-	if err := operator.CheckFileInputs(&bundle, w, flags.Force); err != nil {
+	if err := operator.CheckFileInputs(&bundle, w, start, flags.Force); err != nil {
 		return nil, err
 	}
 	return Bundle(ctx, a, bundle, &start)

@@ -9,12 +9,15 @@ import (
 	"strings"
 	"text/tabwriter"
 	"unicode"
+	"unicode/utf8"
 
 	"charm.land/lipgloss/v2"
 	xterm "golang.org/x/term"
+
+	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
-// Line makes text safe to show on one line: whatever a terminal would obey is spelled out.
+// Line makes text safe to show on one line: whatever a terminal would obey is spelled out, as are bytes that are not UTF-8.
 func Line(text string) string { return escape(text, "") }
 
 // Text is Line, but keeps line breaks and tabs.
@@ -22,8 +25,11 @@ func Text(text string) string { return escape(text, "\n\t") }
 
 func escape(text, keep string) string {
 	var safe strings.Builder
-	for _, r := range text {
-		if (unicode.IsControl(r) || unicode.Is(unicode.Bidi_Control, r)) && !strings.ContainsRune(keep, r) {
+	text = workflow.DecodeBytes(text)
+	for i, r := range text {
+		if r == utf8.RuneError && !strings.HasPrefix(text[i:], string(r)) {
+			fmt.Fprintf(&safe, `\x%02x`, text[i])
+		} else if (unicode.IsControl(r) || unicode.Is(unicode.Bidi_Control, r)) && !strings.ContainsRune(keep, r) {
 			safe.WriteString(strings.Trim(strconv.QuoteRuneToASCII(r), "'"))
 		} else {
 			safe.WriteRune(r)

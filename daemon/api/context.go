@@ -1,0 +1,53 @@
+package api
+
+import (
+	"context"
+	"encoding/json"
+	"net/http"
+
+	"github.com/belay-hpc/belay/daemon/auth"
+	"github.com/belay-hpc/belay/daemon/plan"
+	"github.com/belay-hpc/belay/sdk/wire"
+)
+
+func init() { resources = append(resources, (*Server).contextOperations) }
+
+func (s *Server) contextOperations() {
+	register(s, operation[startInput]{
+		id: "get_file_context", method: http.MethodPost, path: "/workflows/{id}/file_context", allow: member[startInput],
+		summary: "Give the folder and the variables by which a workflow's files are found after such a start; it changes nothing",
+	}, func(ctx context.Context, in *startInput) (*wire.FileContext, error) {
+		read := s.DB.Read(ctx)
+		w, err := read.Workflow(in.ID)
+		if err == nil {
+			_, err = plan.Vet(w, auth.From(ctx), &in.Body)
+		}
+		if err != nil {
+			return nil, err
+		}
+		return plan.FileContext(read, w, in.Body)
+	})
+	register(s, operation[noInput]{
+		id: "get_configuration", method: http.MethodGet, path: "/daemon/config", allow: ownerOnly[noInput], summary: "Give the settings that are in force",
+	}, func(context.Context, *noInput) (*wire.Configuration, error) {
+		settings, err := json.Marshal(s.Engine.Config())
+		return &wire.Configuration{Settings: settings}, err
+	})
+}
+
+// vet is plan.Vet for the caller. The start may be nil.
+func (s *Server) vet(ctx context.Context, workflowID int64, start *wire.Start) (warnings []string, err error) {
+	w, err := s.DB.Read(ctx).Workflow(workflowID)
+	if err != nil || start == nil {
+		return nil, err
+	}
+	return plan.Vet(w, auth.From(ctx), start)
+}
+
+// unmet is Planner.Unmet for a workflow that has just been started, and may be gone already.
+func (s *Server) unmet(ctx context.Context, workflowID int64, start *wire.Start) []string {
+	if w, err := s.DB.Read(ctx).Workflow(workflowID); err == nil && start != nil {
+		return s.Planner.Unmet(w, *start)
+	}
+	return nil
+}

@@ -1,0 +1,66 @@
+package plan
+
+import (
+	"cmp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/belay-hpc/belay/daemon/declared"
+	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/store"
+)
+
+// Environment gives the variables of a workflow's job, for declared.Path. The job may be nil.
+// It lacks those that only a worker knows: the scheduler's, and the attempt's.
+func Environment(w *store.Workflow, job *store.Job) []string {
+	env := slices.DeleteFunc(slices.Clone(w.Environment), func(pair string) bool {
+		return strings.HasPrefix(pair, "SLURM_") || strings.HasPrefix(pair, "PBS_") || strings.HasPrefix(pair, "TORC_")
+	})
+	env = append(declared.With(env, w.Settings.Env), "PWD="+w.Launch.Dir, "TORC_WORKFLOW_SUBMISSION_DIR="+w.Launch.Dir,
+		"TORC_OUTPUT_DIR="+w.OutputDir(), "TORC_WORKFLOW_ID="+strconv.FormatInt(w.ID, 10))
+	if job == nil {
+		return env
+	}
+	return append(declared.With(env, job.Options.Env), "TORC_JOB_ID="+strconv.FormatInt(job.ID, 10), "TORC_JOB_NAME="+job.Name)
+}
+
+// FileContext says how to find a workflow's files after a start, which it does not carry out.
+// Of the environment it shows only what their paths name.
+func FileContext(read store.Reader, w *store.Workflow, start wire.Start) (*wire.FileContext, error) {
+	launch := start.Launch
+	if err := settleContext(w, start, &launch); err != nil {
+		return nil, err
+	}
+	launch.OutputDir = cmp.Or(launch.OutputDir, w.Launch.OutputDir, defaultOutputDir)
+	w.Launch = launch
+	found := &wire.FileContext{Dir: launch.Dir, HasEnvironment: w.Environment != nil}
+	files, err := store.Select[wire.File](read, store.OfWorkflow(w.ID))
+	files = slices.DeleteFunc(files, func(file wire.File) bool { return !declared.NeedsShell(file.Path) })
+	if err != nil || len(files) == 0 {
+		return found, err
+	}
+	users, err := usersOfFiles(read, w.ID)
+	found.Variables = make(map[string][]string, len(files))
+	for _, file := range files {
+		found.Variables[strconv.FormatInt(file.ID, 10)] = declared.Named(file.Path, Environment(w, users[file.ID]))
+	}
+	return found, err
+}
+
+// usersOfFiles gives the job that writes each file, or else one that reads it.
+func usersOfFiles(read store.Reader, workflowID int64) (map[int64]*store.Job, error) {
+	jobs, jobsErr := store.Select[store.Job](read, store.OfWorkflow(workflowID))
+	byID, ids := make(map[int64]*store.Job, len(jobs)), make([]int64, len(jobs))
+	for i := range jobs {
+		byID[jobs[i].ID], ids[i] = &jobs[i], jobs[i].ID
+	}
+	links, err := read.LinksOfJobs(store.FileLinks, ids)
+	users := map[int64]*store.Job{}
+	for _, link := range links {
+		if link.IsOutput || users[link.TargetID] == nil {
+			users[link.TargetID] = byID[link.JobID]
+		}
+	}
+	return users, cmp.Or(jobsErr, err)
+}

@@ -1,0 +1,26 @@
+package workflow
+
+// Submitter is what the command that started a workflow would hand down to a child, beside its folder and variables.
+type Submitter struct {
+	Host   string           `json:"host"`
+	UID    int              `json:"uid" minimum:"0"`
+	GID    int              `json:"gid" minimum:"0"`
+	Umask  int              `json:"umask" minimum:"0" maximum:"511"`
+	Nice   int              `json:"nice" minimum:"-20" maximum:"19"`
+	Limits map[string]int64 `json:"limits,omitempty" doc:"Soft limits by the names that prlimit gives them, such as stack; -1 is unlimited."`
+	CPUs   []int            `json:"cpus,omitempty" doc:"Its CPU affinity."`
+	GPUs   []string         `json:"gpus,omitempty" doc:"The ids of the GPUs that it sees."`
+	// ChoseGPUs tells an empty choice from a machine on which none was found.
+	ChoseGPUs bool `json:"chose_gpus,omitempty" doc:"A variable such as CUDA_VISIBLE_DEVICES lists its GPUs."`
+}
+
+// Defaults take the place of the daemon's settings for one workflow. The workflow's own beat them.
+type Defaults struct {
+	Executor        string    `json:"executor,omitempty"`
+	Profile         *string   `json:"profile,omitempty"`
+	Recovery        *Recovery `json:"recovery,omitempty"`
+	OnSuccess       *string   `json:"on_success,omitempty"`
+	OnError         *string   `json:"on_error,omitempty"`
+	OnCancel        *string   `json:"on_cancel,omitempty"`
+	HookTimeoutSecs *float64  `json:"hook_timeout_secs,omitempty"`
+}
