@@ -110,7 +110,7 @@ func Run(ctx context.Context, options Options) (err error) {
 }
 
 func (d *daemon) route() {
-	d.mux, d.api = http.NewServeMux(), &api.Server{Hub: &d.hub, Daemon: d, Clock: d.Clock, Log: d.Log}
+	d.mux, d.api = http.NewServeMux(), &api.Server{Hub: &d.hub, Daemon: d, ID: api.IDOf(d.Home), Clock: d.Clock, Log: d.Log}
 	d.api.Register(d.mux)
 	web.Register(d.mux, d.Clock)
 }
@@ -134,7 +134,7 @@ func (d *daemon) wire(ctx context.Context) {
 		},
 	}
 	d.sweeper = &sweeper.Sweeper{DB: d.db, Engine: d.core.Dispatcher, Allocations: d.provisioner, Config: settings, Clock: d.Clock, Log: d.Log}
-	d.api.DB, d.api.Core, d.api.Gate = d.db, d.core, d.newGate()
+	d.api.DB, d.api.Core, d.api.Gate = d.db, d.core, d.newGate(ctx)
 	d.api.Sweeper, d.api.Plugins, d.api.Provisioner = d.sweeper, d.host, d.provisioner
 	d.api.Schedules = &automation.Scheduler{Automation: d.core.Automation}
 	d.wireUpkeep()

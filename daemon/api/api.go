@@ -20,6 +20,7 @@ import (
 	"github.com/belay-hpc/belay/daemon/metrics"
 	"github.com/belay-hpc/belay/daemon/provision"
 	"github.com/belay-hpc/belay/daemon/retention"
+	"github.com/belay-hpc/belay/sdk"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/store"
 	"github.com/belay-hpc/belay/sweeper"
@@ -43,8 +44,10 @@ type Server struct {
 	Gate    *auth.Gate
 	Plugins PluginHost
 	Daemon  Lifecycle
-	Clock   func() time.Time
-	Log     *slog.Logger
+	// ID tells workers this daemon from another that has taken its address.
+	ID    string
+	Clock func() time.Time
+	Log   *slog.Logger
 
 	Sweeper     *sweeper.Sweeper
 	Provisioner *provision.Provisioner
@@ -80,9 +83,10 @@ func (s *Server) Guard(listener auth.Listener, next http.Handler) http.Handler {
 		limitUpload(w, r)
 		principal, err := s.Gate.Identify(listener, r)
 		if err != nil {
-			s.turnAway(w, err)
+			s.turnAway(w, s.spareWorker(r, err))
 			return
 		}
+		w.Header().Set(wire.VersionHeader, sdk.Version())
 		if strings.Contains(r.URL.RawQuery, "%00") || strings.ContainsRune(r.URL.Path, 0) {
 			failure(http.StatusBadRequest, "no path or parameter may hold NUL").write(w)
 			return

@@ -2,23 +2,12 @@ package api
 
 import (
 	"context"
-	"errors"
-	"fmt"
 	"net/http"
-	"slices"
 
 	"github.com/belay-hpc/belay/daemon/auth"
-	"github.com/belay-hpc/belay/daemon/dispatch"
 	"github.com/belay-hpc/belay/sdk/wire"
-	"github.com/belay-hpc/belay/sdk/workflow"
 	"github.com/belay-hpc/belay/store"
 )
-
-type syncInput struct {
-	Body wire.SyncRequest
-	// Scope is set on the requests of jobs, which may not pose as workers.
-	Scope string `header:"X-Belay-Workflow" hidden:"true"`
-}
 
 type listWorkersInput struct {
 	Paging
@@ -34,15 +23,9 @@ func init() { resources = append(resources, (*Server).workerOperations) }
 
 func (s *Server) workerOperations() {
 	register(s, operation[syncInput]{
-		id: "sync", method: http.MethodPost, path: "/workers/sync", allow: workerOnly, maxBody: 64 << 20, checksItself: true,
+		id: "sync", method: http.MethodPost, path: syncPath, allow: workerOnly, maxBody: 64 << 20, checksItself: true,
 		summary: "Report a worker's jobs and get new ones",
-	}, func(ctx context.Context, in *syncInput) (*wire.SyncReply, error) {
-		if err := checkSync(&in.Body); err != nil {
-			return nil, failure(http.StatusBadRequest, err.Error())
-		}
-		caller := auth.From(ctx)
-		return s.Dispatcher.Sync(ctx, dispatch.Caller{User: caller.User, AllocationID: caller.AllocationID, IsGuest: caller.IsGuest()}, &in.Body)
-	})
+	}, s.sync)
 	register(s, operation[listWorkersInput]{
 		id: "list_workers", method: http.MethodGet, path: "/workers", allow: anyUser[listWorkersInput], summary: "List the caller's workers, or all to an admin",
 	}, func(ctx context.Context, in *listWorkersInput) (*wire.Page[wire.Worker], error) {
@@ -60,29 +43,6 @@ func (s *Server) workerOperations() {
 		rows, total, err := s.DB.Read(ctx).Allocations(in.WorkflowID, in.window())
 		return pageOf(in.Paging, rows, total, viewAllocation), err
 	})
-}
-
-func checkSync(r *wire.SyncRequest) error {
-	switch {
-	case len(r.WorkerKey) < 16 || len(r.WorkerKey) > 64:
-		return errors.New("worker_key must have 16 to 64 characters")
-	case r.Seq < 1 || min(r.MaxJobs, r.MaxQueued) < 0 || (r.Hello != nil && r.Hello.Nodes < 1):
-		return errors.New("seq and num_nodes must be at least 1, and max_jobs and max_queued at least 0")
-	}
-	causes := workflow.Causes()
-	for _, report := range r.Ended {
-		if !slices.Contains(causes, report.Cause) || report.Cause == workflow.CauseUnmatched {
-			return fmt.Errorf("%q is no cause that a worker can report", report.Cause)
-		}
-	}
-	return nil
-}
-
-func workerOnly(_ context.Context, _ *Server, in *syncInput) error {
-	if in.Scope != "" {
-		return errForbidden
-	}
-	return nil
 }
 
 func viewWorker(w *store.Worker) wire.Worker {

@@ -1,7 +1,7 @@
 // Package auth finds out who is calling. What they may do is checked where operations are registered.
 //
 // Start with Gate.Identify in auth.go. callers.go tells the owner from the users of a shared daemon,
-// whose passwords users.go checks.
+// whose passwords users.go checks. owner.go gives the owner one lasting name.
 package auth
 
 import (
@@ -10,8 +10,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"os"
-	"os/user"
 	"strconv"
 	"strings"
 	"sync"
@@ -57,6 +55,9 @@ type Principal struct {
 // ErrAnonymous is the refusal of a caller who has proved nothing.
 var ErrAnonymous = errors.New("credentials are missing or wrong")
 
+// ErrVoidToken is the ErrAnonymous of a token whose allocation has ended, or is not on record.
+var ErrVoidToken = fmt.Errorf("%w: the token's allocation is over", ErrAnonymous)
+
 // tokenMemory is how long a token may outlast its allocation.
 const tokenMemory = 250 * time.Millisecond
 
@@ -70,14 +71,6 @@ type Gate struct {
 
 	// tokens holds the Principal of each that was lately found good, so that a sync costs no query of its own.
 	tokens sync.Map
-}
-
-// OwnerName names the account that this process runs as.
-func OwnerName() string {
-	if account, err := user.Current(); err == nil {
-		return account.Username
-	}
-	return "uid" + strconv.Itoa(os.Getuid())
 }
 
 // Identify says who made a request.
@@ -121,10 +114,12 @@ func (g *Gate) allocation(ctx context.Context, token string) (Principal, error) 
 	}
 	tag, secret, _ := strings.Cut(token, ".")
 	a, err := g.DB.Read(ctx).CredentialsOf(tag)
-	if err != nil && !store.IsNotFound(err) {
+	switch {
+	case store.IsNotFound(err) || (err == nil && a.EndedAt > 0):
+		return Principal{}, ErrVoidToken
+	case err != nil:
 		return Principal{}, err
-	}
-	if err != nil || a.EndedAt > 0 || subtle.ConstantTimeCompare([]byte(secret), []byte(a.Secret)) != 1 {
+	case subtle.ConstantTimeCompare([]byte(secret), []byte(a.Secret)) != 1:
 		return Principal{}, ErrAnonymous
 	}
 	principal := Principal{User: g.Owner, AllocationID: a.ID, WorkflowID: a.WorkflowID, IsTrusted: true, isOwnersAccount: true}

@@ -9,7 +9,6 @@ import (
 	"path/filepath"
 	"slices"
 
-	"github.com/belay-hpc/belay/daemon/auth"
 	"github.com/belay-hpc/belay/daemon/slowfs"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
@@ -84,7 +83,7 @@ func spoolPaths(read store.Reader, worker *store.Worker, key wire.SpoolKey) (map
 		case err != nil:
 			return nil, err
 		// The daemon touches no path that was named by someone who may not run code as its owner.
-		case filepath.IsAbs(w.OutputDir()) && !w.IsGuest && (worker.AllocationID != 0 || (worker.User == w.User && w.User == auth.OwnerName())):
+		case filepath.IsAbs(w.OutputDir()) && !w.IsGuest && !worker.IsGuest:
 			paths[id] = key.Path(workflow.DecodeBytes(w.OutputDir()), id)
 		}
 	}

@@ -51,7 +51,7 @@ func (d *Dispatcher) Sync(ctx context.Context, caller Caller, request *wire.Sync
 	defer due.Stop()
 	for {
 		reply := empty
-		isLatest, err := d.pass(ctx, s, request, &reply)
+		isLatest, err := d.passOrSalvage(ctx, s, request, &reply)
 		if err != nil || !isLatest || !wait || hasNews(&reply) {
 			s.withholdEnvironment(&reply)
 			return &reply, cmp.Or(err, d.localize(d.DB.Read(ctx), s, request, &reply))

@@ -2,6 +2,7 @@ package dispatch
 
 import (
 	"context"
+	"errors"
 	"slices"
 
 	"github.com/belay-hpc/belay/daemon/engine"
@@ -10,6 +11,9 @@ import (
 	"github.com/belay-hpc/belay/sdk/workflow"
 	"github.com/belay-hpc/belay/store"
 )
+
+// ErrUnknownWorker is the answer to a worker that has been forgotten, or whose allocation has.
+var ErrUnknownWorker = errors.New("the daemon has no record of this worker")
 
 // session finds the caller's session. A worker that is new, was inactive, or has
 // not called since the daemon started gets one, unless it is known to have ended.
@@ -32,8 +36,10 @@ func (d *Dispatcher) session(ctx context.Context, caller Caller, request *wire.S
 	return s, err
 }
 
+// owns goes by the token alone for the worker of an allocation. One that was started by hand may have gained trust, but not lost it.
 func (caller Caller) owns(worker *store.Worker) error {
-	if worker.AllocationID != caller.AllocationID || worker.User != caller.User || worker.IsGuest != caller.IsGuest {
+	isItsUser := worker.User == caller.User && (worker.IsGuest || !caller.IsGuest)
+	if worker.AllocationID != caller.AllocationID || (worker.AllocationID == 0 && !isItsUser) {
 		return engine.Refuse("the worker key is another worker's")
 	}
 	return nil
@@ -42,16 +48,21 @@ func (caller Caller) owns(worker *store.Worker) error {
 func (c *change) enroll(s *session, caller Caller, request *wire.SyncRequest) error {
 	if caller.AllocationID != 0 {
 		allocation, err := c.Tx.Allocation(caller.AllocationID)
+		if store.IsNotFound(err) {
+			return ErrUnknownWorker
+		}
 		if err != nil {
 			return err
 		}
 		s.allocation = *allocation
 	}
 	known, err := c.Tx.WorkerByKey(request.WorkerKey)
-	if store.IsNotFound(err) && request.Hello != nil {
+	switch {
+	case store.IsNotFound(err) && request.Hello != nil:
 		return c.register(s, caller, request)
-	}
-	if err != nil {
+	case store.IsNotFound(err):
+		return ErrUnknownWorker
+	case err != nil:
 		return err
 	}
 	s.worker = *known

@@ -2,13 +2,8 @@ package worker
 
 import (
 	"context"
-	"fmt"
-	"math/rand/v2"
-	"net/http"
 	"time"
 
-	"github.com/belay-hpc/belay/daemon/worker/job"
-	"github.com/belay-hpc/belay/sdk/client"
 	"github.com/belay-hpc/belay/sdk/wire"
 )
 
@@ -19,7 +14,9 @@ const (
 	// overtake it. Only a report that no job waits for is put off with it. The reply brings the job's dependents.
 	pauseWhenFull, pauseWithQueue, pauseAfterStart = 100 * time.Millisecond, 25 * time.Millisecond, 5 * time.Millisecond
 
-	minBackoff, maxBackoff = 20 * time.Millisecond, 2 * time.Second
+	// pauseWhenUnstored paces the calls that repeat a report which the daemon could not store.
+	pauseWhenUnstored = time.Second
+
 	// farewellLimit is how long a leaving worker tries to reach the daemon.
 	farewellLimit = 3 * time.Second
 )
@@ -30,6 +27,10 @@ type link struct {
 	seq       int64
 	id        int64
 	heartbeat time.Duration
+	// daemon is how the last reply named its sender.
+	daemon string
+	// isDisowned is set once the daemon has said that it will take nothing more.
+	isDisowned bool
 	// current is the call that counts, or nil between calls.
 	current *call
 	// isUrgent is set while there is news that the current call lacks.
@@ -63,7 +64,7 @@ func (w *worker) send(ctx context.Context) {
 	w.prune()
 	w.seq++
 	request := w.request()
-	request.Seq = w.seq
+	request.Seq, request.Protocol, request.Daemon = w.seq, wire.Protocol, w.daemon
 	if w.id == 0 {
 		request.Hello = &w.Hello
 	}
@@ -131,6 +132,9 @@ func (w *worker) receive(ctx context.Context, a answer) (done bool, err error) {
 	request := w.current
 	close(w.answered)
 	w.current, w.answered = nil, make(chan struct{})
+	if a.err == nil && (a.reply.WorkerID <= 0 || a.reply.Heartbeat <= 0) {
+		a.err = errNoDaemonsReply
+	}
 	if a.err != nil {
 		return w.retry(a.err)
 	}
@@ -138,14 +142,18 @@ func (w *worker) receive(ctx context.Context, a answer) (done bool, err error) {
 		w.Log.Info("connected", "worker", a.reply.WorkerID, "capacity", w.Hello.Capacity.Describe())
 	}
 	w.id, w.heartbeat, w.backoff, w.heardAt = a.reply.WorkerID, a.reply.Heartbeat.Std(), 0, time.Now()
-	w.acknowledge(&request.SyncRequest)
-	w.noteTold(request.entries)
+	w.daemon = a.reply.Daemon
+	w.acknowledge(&request.SyncRequest, a.reply)
+	isAllStored := len(a.reply.Unstored)+len(a.reply.UnstoredChores) == 0
+	w.noteTold(request.entries, isAllStored)
 	w.beginFresh()
 	if request.Leaving && len(a.reply.Chores) == 0 {
 		return true, nil
 	}
 	w.obey(ctx, a.reply)
 	switch isUrgent := w.prune() || w.isUrgent; {
+	case !isUrgent && !isAllStored:
+		w.nextCall.Reset(pauseWhenUnstored)
 	case !isUrgent && w.free.CPUs <= 0:
 		w.nextCall.Reset(pauseWhenFull)
 	case !isUrgent && len(w.waiting) > 0:
@@ -155,33 +163,5 @@ func (w *worker) receive(ctx context.Context, a answer) (done bool, err error) {
 	default:
 		w.send(ctx)
 	}
-	return false, nil
-}
-
-// retry plans the next call after a failed one. Jobs run on meanwhile, however long it takes.
-func (w *worker) retry(cause error) (done bool, err error) {
-	if w.backoff == 0 {
-		w.Log.Warn("cannot reach the daemon; trying again", "error", cause)
-	}
-	switch client.StatusCode(cause) {
-	case http.StatusInsufficientStorage: // the daemon is there, and will take the results once its disk has room
-		w.heardAt = time.Now()
-	case http.StatusUnauthorized, http.StatusForbidden, http.StatusNotFound, http.StatusUnprocessableEntity:
-		// The daemon does not know this worker, and will take nothing from it.
-		if w.leave(job.ErrDisowned); w.isIdle() {
-			w.discardSpool()
-			return true, fmt.Errorf("the daemon refused this worker: %w", cause)
-		}
-	}
-	if w.isIdle() && w.hasGivenUp() {
-		w.spool(true)
-		return true, fmt.Errorf("gave up on the daemon after %s: %w", time.Since(w.heardAt).Round(time.Second), cause)
-	}
-	w.spool(false)
-	w.backoff = min(max(2*w.backoff, minBackoff), maxBackoff)
-	if w.heartbeat > 0 {
-		w.backoff = min(w.backoff, w.heartbeat)
-	}
-	w.nextCall.Reset(w.backoff/2 + rand.N(w.backoff/2+1))
 	return false, nil
 }

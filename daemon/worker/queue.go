@@ -133,8 +133,8 @@ func (w *worker) dequeue(ended *attempt, report wire.Report) *wire.Queued {
 }
 
 // noteTold is called when the daemon has heard of so many of the journal's entries.
-func (w *worker) noteTold(entries int) {
-	if w.told = entries; w.told == w.entries && w.journal != nil && w.journal.Size() > 0 && !w.isBroken {
+func (w *worker) noteTold(entries int, isAllStored bool) {
+	if w.told = entries; isAllStored && w.told == w.entries && w.journal != nil && w.journal.Size() > 0 && !w.isBroken {
 		if err := w.journal.Clear(); err != nil {
 			w.stopQueueing(err)
 		}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"github.com/belay-hpc/belay/daemon/worker/job"
 	"github.com/belay-hpc/belay/sdk/wire"
@@ -26,7 +27,7 @@ type spooling struct {
 // spool writes the reports that the daemon lacks. With final, it also says that nothing else ran.
 func (w *worker) spool(final bool) {
 	count := len(w.ended) + len(w.endedScripts)
-	if !final && count == w.spooled {
+	if w.isDisowned || (!final && count == w.spooled) {
 		return
 	}
 	w.spooled = count
@@ -71,14 +72,30 @@ func (w *worker) spool(final bool) {
 }
 
 // acknowledge forgets the reports that the daemon has taken.
-func (w *worker) acknowledge(request *wire.SyncRequest) {
-	jobs, scripts := len(request.Ended), len(request.EndedChores)
-	w.ended, w.reportContexts = w.ended[jobs:], w.reportContexts[jobs:]
-	w.unmet = w.unmet[len(request.Unmet):]
-	w.endedScripts, w.scriptContexts = w.endedScripts[scripts:], w.scriptContexts[scripts:]
-	if w.spooled = max(w.spooled-jobs-scripts, 0); w.spooled == 0 {
+func (w *worker) acknowledge(request *wire.SyncRequest, reply *wire.SyncReply) {
+	before := len(w.ended) + len(w.endedScripts)
+	w.ended, w.reportContexts = withoutTaken(w.ended, w.reportContexts, len(request.Ended), func(r wire.Report) bool { return slices.Contains(reply.Unstored, r.Key) })
+	w.endedScripts, w.scriptContexts = withoutTaken(w.endedScripts, w.scriptContexts, len(request.EndedChores), func(r wire.ChoreReport) bool {
+		return slices.Contains(reply.UnstoredChores, r.ID)
+	})
+	w.spooled = max(w.spooled-(before-len(w.ended)-len(w.endedScripts)), 0)
+	if len(reply.Unstored)+len(reply.UnstoredChores) > 0 {
+		w.spool(false)
+	} else if w.spooled == 0 {
 		w.discardSpool()
 	}
+}
+
+// withoutTaken drops the first reports, which were sent, but for those that must be sent again.
+func withoutTaken[Report any](reports []Report, contexts []*job.Context, sent int, isUnstored func(Report) bool) ([]Report, []*job.Context) {
+	from := sent
+	for i := sent - 1; i >= 0; i-- {
+		if isUnstored(reports[i]) {
+			from--
+			reports[from], contexts[from] = reports[i], contexts[i]
+		}
+	}
+	return reports[from:], contexts[from:]
 }
 
 func (w *worker) discardSpool() {

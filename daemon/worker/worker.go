@@ -1,8 +1,8 @@
 // Package worker is the compute-side half of belay. It syncs with the daemon,
 // runs what it is given, and keeps each result until the daemon has it.
 //
-// Start with the loop in worker.go. link.go makes its calls, attempts.go and scripts.go start what a reply
-// brings, queue.go holds short jobs ahead, and spool.go keeps results on disk while the daemon is away.
+// Start with the loop in worker.go. link.go makes its calls and retry.go repeats them, attempts.go and scripts.go start
+// what a reply brings, queue.go holds short jobs ahead, and spool.go keeps results on disk while the daemon is away.
 // job/ runs one job, site/ knows the scheduler around the worker, and meter/ measures.
 package worker
 

@@ -31,12 +31,17 @@ const (
 // WorkerServerName is the TLS server name by which a worker asks for the certificate that it pins.
 const WorkerServerName = "workers.belay.invalid"
 
+// Protocol is the version of syncs that this release speaks. One that names none is of version 1.
+const Protocol = 2
+
 // SyncRequest is a worker's one call: its report, its request for work and its heartbeat.
 // It states all that the worker holds, so repeating or losing one is harmless.
 type SyncRequest struct {
 	WorkerKey string `json:"worker_key" minLength:"16" maxLength:"64" doc:"Random, and new each time a worker starts."`
 	Seq       int64  `json:"seq" minimum:"1" doc:"Rises with each call. Only the reply to the latest one counts."`
 	Hello     *Hello `json:"hello,omitempty" doc:"Sent until a reply has come."`
+	Protocol  int    `json:"protocol,omitempty" doc:"The version that the worker speaks; unset is 1."`
+	Daemon    string `json:"daemon,omitempty" doc:"As in the last reply. No other daemon disowns the worker."`
 
 	Running []int64  `json:"running,omitempty" doc:"Keys of the attempts whose processes run."`
 	Ended   []Report `json:"ended,omitempty" doc:"Sent until a reply has come."`
@@ -109,6 +114,11 @@ type SyncReply struct {
 	KillChores []int64           `json:"kill_chores,omitempty" doc:"Running chores that have been taken back."`
 	Recall     bool              `json:"recall,omitempty" doc:"Give up the queue, and call again at once."`
 	Exit       bool              `json:"exit,omitempty" doc:"No more work will come."`
+
+	Protocol       int     `json:"protocol,omitempty" doc:"The version that the daemon speaks; unset is 1."`
+	Daemon         string  `json:"daemon,omitempty" doc:"Tells this daemon, through its restarts, from another at the same address."`
+	Unstored       []int64 `json:"unstored,omitempty" doc:"Keys of the reports that could not be stored, and must be sent again. From version 2."`
+	UnstoredChores []int64 `json:"unstored_chores,omitempty" doc:"The same for chores."`
 }
 
 // Context is what all jobs of a workflow share.

@@ -2,6 +2,9 @@ package wire
 
 import "github.com/belay-hpc/belay/sdk/workflow"
 
+// VersionHeader names the daemon's release in each answer to a caller whom it has let in. The first release sent none.
+const VersionHeader = "X-Belay-Version"
+
 // Page is one page of a list.
 type Page[T any] struct {
 	Items      []T  `json:"items" nullable:"false"`
@@ -24,6 +27,7 @@ type ErrorDetail struct {
 	// These name the task that a request conflicts with.
 	ExistingTaskID    int64  `json:"existing_task_id,omitempty"`
 	ExistingOperation string `json:"existing_operation,omitempty"`
+	Disowned          bool   `json:"disowned,omitempty" doc:"In answer to a sync: the daemon will never again take anything from this worker, which must stop its jobs."`
 }
 
 // Daemon describes a running daemon.

@@ -55,6 +55,7 @@ func (a *App) Connect(start bool) (err error) {
 			return AsBadInput(err)
 		}
 		introduce(a.API, address)
+		a.watchVersion(start)
 		return nil
 	}
 	home, err := config.FindHome()
@@ -77,6 +78,7 @@ func (a *App) Connect(start bool) (err error) {
 		}
 		return conn, nil
 	})
+	a.watchVersion(start)
 	return nil
 }
 

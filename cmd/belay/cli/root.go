@@ -8,6 +8,7 @@ package cli
 import (
 	"fmt"
 	"io"
+	"sync"
 
 	"github.com/spf13/cobra"
 
@@ -34,6 +35,8 @@ type App struct {
 	warned []string
 	// parsed is set once the command line has been accepted.
 	parsed bool
+	// olderDaemon says, once, that the daemon is of an earlier release.
+	olderDaemon sync.Once
 }
 
 // Group is a command that only holds others.
