@@ -6,52 +6,97 @@ import (
 	"sync"
 	"time"
 
-	"github.com/robfig/cron/v3"
-
 	"github.com/belay-hpc/belay/daemon/engine"
+	"github.com/belay-hpc/belay/daemon/events"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/store"
 )
 
-// Scheduler keeps a cron entry for each stored schedule.
+// glance is the longest that the scheduler trusts a timer. Timers stand still while a laptop sleeps, and know nothing of a clock that is set.
+const glance = time.Second
+
+// Scheduler fires the stored schedules by the wall clock.
 type Scheduler struct {
 	*Automation
 
 	mu sync.Mutex
-	// enter is set while Run runs.
-	enter   func(*store.Schedule)
-	cron    *cron.Cron
-	entries map[int64]cron.EntryID
+	// alarms is nil until the schedules have been read.
+	alarms map[int64]*alarm
+	// added wakes Run, which has no timer while there is no schedule.
+	added chan struct{}
 }
 
 // Run fires schedules until ctx ends. Times that passed while no daemon ran are not made up for.
 func (s *Scheduler) Run(ctx context.Context) {
-	if err := s.load(ctx); err != nil && ctx.Err() == nil {
-		s.Log.Error("cannot read the schedules; they will not run until the daemon is restarted", "error", err)
+	added := make(chan struct{}, 1)
+	s.mu.Lock()
+	s.added = added
+	s.mu.Unlock()
+	var firing sync.WaitGroup
+	defer firing.Wait()
+	for {
+		var again <-chan time.Time
+		if wait := s.Tick(ctx, &firing); wait > 0 {
+			again = time.After(wait)
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-added:
+		case <-again:
+		}
 	}
-	s.cron.Start()
-	<-ctx.Done()
-	<-s.cron.Stop().Done()
 }
 
-func (s *Scheduler) load(ctx context.Context) error {
+// Tick starts the runs that are due, each as a task of firing. It returns how soon to call again, or 0 if there is no schedule.
+func (s *Scheduler) Tick(ctx context.Context, firing *sync.WaitGroup) (wait time.Duration) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.cron, s.entries = cron.New(), map[int64]cron.EntryID{}
-	s.enter = func(row *store.Schedule) {
-		id := row.ID
-		times, err := timetable(row.Cron, row.TimeZone)
-		if err != nil {
-			s.Log.Error("a schedule cannot be read", "schedule", id, "error", err)
-			return
+	if err := s.load(ctx); err != nil {
+		if ctx.Err() == nil {
+			s.Log.Error("cannot read the schedules; trying again", "error", err)
 		}
-		s.entries[id] = s.cron.Schedule(times, cron.SkipIfStillRunning(cron.DiscardLogger)(cron.FuncJob(func() { s.fire(ctx, id) })))
+		return time.Minute
+	}
+	now := s.Clock().Round(0) // without its monotonic reading
+	for id, a := range s.alarms {
+		if a.rings(now) && a.isFiring.CompareAndSwap(false, true) {
+			firing.Go(func() {
+				defer a.isFiring.Store(false)
+				s.fire(ctx, id)
+			})
+		}
+		if wait = cmp.Or(wait, glance); !a.next.IsZero() {
+			wait = min(wait, a.next.Sub(now))
+		}
+	}
+	return wait
+}
+
+// load and enter need s.mu.
+func (s *Scheduler) load(ctx context.Context) error {
+	if s.alarms != nil {
+		return nil
 	}
 	rows, err := s.DB.Read(ctx).Schedules()
+	if err != nil {
+		return err
+	}
+	s.alarms = map[int64]*alarm{}
 	for i := range rows {
 		s.enter(&rows[i])
 	}
-	return err
+	return nil
+}
+
+func (s *Scheduler) enter(row *store.Schedule) {
+	times, err := timetable(row.Cron, row.TimeZone)
+	if err != nil {
+		s.Log.Error("a schedule cannot be read", "schedule", row.ID, "error", err)
+		return
+	}
+	s.alarms[row.ID] = newAlarm(times, s.Clock().Round(0), time.UnixMilli(row.LastRunAt))
+	events.Nudge(s.added)
 }
 
 func (s *Scheduler) fire(ctx context.Context, id int64) {
@@ -86,7 +131,7 @@ func (s *Scheduler) Add(ctx context.Context, user string, request wire.NewSchedu
 	if err != nil {
 		return nil, err
 	}
-	if s.enter != nil { // else Run has yet to load it
+	if s.alarms != nil { // else Run has yet to load it
 		s.enter(row)
 	}
 	view := s.view(row)
@@ -105,10 +150,7 @@ func (s *Scheduler) Remove(ctx context.Context, id int64) (*wire.Schedule, error
 	if err := s.DB.Write(ctx, func(tx *store.Tx) error { return tx.DeleteSchedule(id) }); err != nil {
 		return nil, err
 	}
-	if entry, entered := s.entries[id]; entered {
-		s.cron.Remove(entry)
-		delete(s.entries, id)
-	}
+	delete(s.alarms, id)
 	view := s.view(row)
 	view.NextRunTime = ""
 	return view, nil
@@ -133,10 +175,9 @@ func (s *Scheduler) view(row *store.Schedule) *wire.Schedule {
 		LastRunTime: wire.Timestamp(row.LastRunAt), LastWorkflowID: row.LastWorkflowID, LastError: row.LastError, SkippedRuns: row.SkippedRuns,
 	}
 	var next time.Time
-	if entry, entered := s.entries[row.ID]; entered {
-		next = s.cron.Entry(entry).Next
-	}
-	if times, err := timetable(row.Cron, row.TimeZone); next.IsZero() && err == nil { // cron has yet to start
+	if a := s.alarms[row.ID]; a != nil {
+		next = a.next
+	} else if times, err := timetable(row.Cron, row.TimeZone); err == nil { // Run has yet to load it
 		next = times.Next(s.Clock())
 	}
 	if !next.IsZero() {
