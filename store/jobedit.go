@@ -16,6 +16,8 @@ func (tx *Tx) DeleteJobs(workflowID int64, jobIDs []int64) error {
 	for _, query := range []string{
 		`DELETE FROM attempts WHERE +workflow_id = ?1 AND job_id` + listed,
 		`DELETE FROM slurm_stats WHERE workflow_id = ?1 AND job_id` + listed,
+		`DELETE FROM remains WHERE workflow_id = ?1 AND job_id` + listed,
+		`DELETE FROM suggestions WHERE workflow_id = ?1 AND job_id` + listed,
 		`DELETE FROM action_jobs WHERE action_id IN (SELECT id FROM actions WHERE workflow_id = ?1) AND job_id` + listed,
 		`DELETE FROM jobs WHERE +workflow_id = ?1 AND id` + listed,
 	} {

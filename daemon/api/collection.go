@@ -23,6 +23,8 @@ type collection[T any] struct {
 	one, many string
 	// keys points at a record's id and at its workflow's.
 	keys func(*T) (id, workflowID *int64)
+	// name is set for a kind whose records must differ in it.
+	name func(*T) string
 	// sorts is the columns that a list may be sorted by, beside id.
 	sorts sorts
 
@@ -94,6 +96,14 @@ func (c collection[T]) on(s *Server) *collection[T] {
 func (c *collection[T]) noun() string   { return strings.ReplaceAll(c.one, "_", " ") }
 func (c *collection[T]) plural() string { return strings.ReplaceAll(c.many, "_", " ") }
 
+// vet is check, and refuses a name that is taken. A record keeps one that it already shares.
+func (c *collection[T]) vet(e *records.Editor, old, next *T) error {
+	if err := c.check(e, old, next); err != nil || c.name == nil || (old != nil && c.name(old) == c.name(next)) {
+		return err
+	}
+	return records.RefuseTakenName[T](e, c.noun(), c.name(next))
+}
+
 func (c *collection[T]) insertRows(e *records.Editor, rows []T) error {
 	first, err := store.ReserveIDs[T](e.Tx, len(rows))
 	if err != nil {
@@ -144,7 +154,7 @@ func (c *collection[T]) create(ctx context.Context, rows []T, then func(*records
 	}
 	return c.s.edit(ctx, c.workflowOf(&rows[0]), func(e *records.Editor) error {
 		for i := range rows {
-			if err := c.check(e, nil, &rows[i]); err != nil {
+			if err := c.vet(e, nil, &rows[i]); err != nil {
 				return err
 			}
 		}
@@ -180,7 +190,7 @@ func (c *collection[T]) patch(ctx context.Context, id int64, fields wire.Patch) 
 		if *nextID = id; *workflowID != e.Workflow.ID {
 			return nil, engine.Refuse("%s %d is of workflow %d, and cannot move to workflow %d", c.noun(), id, e.Workflow.ID, *workflowID)
 		}
-		if err := c.check(e, old, next); err != nil {
+		if err := c.vet(e, old, next); err != nil {
 			return nil, err
 		}
 		if err := c.update(e, old, next); err != nil {

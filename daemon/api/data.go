@@ -82,7 +82,8 @@ func init() {
 func (s *Server) fileOperations() {
 	files := collection[wire.File]{
 		one: "file", many: "files", sorts: sortable("name", "path", "st_mtime"),
-		keys: func(f *wire.File) (_, _ *int64) { return &f.ID, &f.WorkflowID },
+		keys:   func(f *wire.File) (_, _ *int64) { return &f.ID, &f.WorkflowID },
+		remove: records.RemoveDetached[wire.File]((*store.Tx).DetachFile),
 	}.on(s)
 	serveUniform[listFilesInput](files)
 	serveList[nestedFilesInput](files, "list_workflow_files", "/workflows/{id}/files")

@@ -95,7 +95,7 @@ func (s *Server) answerTo(err error) *errorResponse {
 		return failure(http.StatusUnauthorized, err.Error())
 	case errors.Is(err, auth.ErrTooManyFailures):
 		return failure(http.StatusTooManyRequests, err.Error())
-	case errors.Is(err, dispatch.ErrSuperseded):
+	case errors.Is(err, dispatch.ErrSuperseded), errors.Is(err, records.ErrNameTaken):
 		return failure(http.StatusConflict, err.Error())
 	case errors.Is(err, context.Canceled), errors.Is(err, store.ErrClosed):
 		return failure(http.StatusServiceUnavailable, "the daemon is stopping")

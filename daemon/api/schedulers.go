@@ -70,11 +70,13 @@ func (s *Server) schedulerOperations() {
 	serveUniform[listSlurmSchedulersInput](collection[wire.SlurmScheduler]{
 		one: "slurm_scheduler", many: "slurm_schedulers", sorts: sortable("name", "account", "nodes", "walltime", "partition", "qos", "gres", "mem", "tmp"),
 		keys:  func(c *wire.SlurmScheduler) (_, _ *int64) { return &c.ID, &c.WorkflowID },
+		name:  func(c *wire.SlurmScheduler) string { return c.Name },
 		check: records.CheckSlurmScheduler, remove: records.RemoveSlurmSchedulers,
 	}.on(s))
 	serveUniform[listLocalSchedulersInput](collection[wire.LocalScheduler]{
 		one: "local_scheduler", many: "local_schedulers", sorts: sortable("name", "memory", "num_cpus"),
-		keys: func(c *wire.LocalScheduler) (_, _ *int64) { return &c.ID, &c.WorkflowID },
+		keys:   func(c *wire.LocalScheduler) (_, _ *int64) { return &c.ID, &c.WorkflowID },
+		remove: records.RemoveDetached[wire.LocalScheduler]((*store.Tx).DetachLocalScheduler),
 		insert: func(e *records.Editor, rows []wire.LocalScheduler) (err error) {
 			if rows[0].ID, err = store.ReserveIDs[wire.SlurmScheduler](e.Tx, 1); err != nil {
 				return err

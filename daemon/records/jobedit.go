@@ -160,11 +160,7 @@ func (e *Editor) UpdateJob(old, next *wire.Job) error {
 	if err := checkJobChange(old, next); err != nil {
 		return err
 	}
-	// A job may still name a failure handler that was deleted.
-	references := wire.Job{DependsOnJobIDs: next.DependsOnJobIDs}
-	if next.FailureHandlerID != old.FailureHandlerID {
-		references.FailureHandlerID = next.FailureHandlerID
-	}
+	references := wire.Job{DependsOnJobIDs: next.DependsOnJobIDs, FailureHandlerID: next.FailureHandlerID}
 	if err := cmp.Or(e.checkReferences([]wire.Job{references}), plan.CheckEnv(next.Env)); err != nil {
 		return err
 	}

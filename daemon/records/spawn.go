@@ -64,7 +64,16 @@ func (e *Editor) recordGeneration(name string, record generation) error {
 }
 
 func (e *Editor) jobNamed(name string) (*store.Job, error) {
-	return store.Find[store.Job](e.Tx.Reader, fmt.Sprintf("job %q", name), store.OfWorkflow(e.Workflow.ID), store.Is("name", name))
+	jobs, err := store.Select[store.Job](e.Tx.Reader, store.OfWorkflow(e.Workflow.ID), store.Is("name", name))
+	switch {
+	case err != nil:
+		return nil, err
+	case len(jobs) == 0:
+		return nil, &store.NotFoundError{What: fmt.Sprintf("job %q", name)}
+	case len(jobs) > 1:
+		return nil, engine.Refuse("jobs %d and %d are both named %q; rename one", jobs[0].ID, jobs[1].ID, name)
+	}
+	return &jobs[0], nil
 }
 
 // spawnedBefore returns the ids of the jobs if all of them have been spawned, and none if all are new.
@@ -129,19 +138,26 @@ func (e *Editor) describeSpawn(lineage string, wanted []wire.SpawnedJob) ([]wire
 	if err != nil {
 		return nil, err
 	}
-	requirements := map[string]int64{}
+	requirements, isAmbiguous := map[string]wire.ResourceRequirements{}, map[string]bool{}
 	for _, record := range records {
-		requirements[record.Name] = record.ID
+		if twin, has := requirements[record.Name]; has {
+			twin.ID = record.ID
+			isAmbiguous[record.Name] = isAmbiguous[record.Name] || twin != record
+		}
+		requirements[record.Name] = record
 	}
 	jobs := make([]wire.Job, len(wanted))
 	for i, job := range wanted {
-		id, defined := requirements[cmp.Or(job.ResourceRequirements, wire.DefaultRequirements)]
+		record, defined := requirements[cmp.Or(job.ResourceRequirements, wire.DefaultRequirements)]
 		if !defined {
 			return nil, engine.Refuse("job %q names the resource requirements %q, and the workflow has %q", job.Name, job.ResourceRequirements, slices.Sorted(maps.Keys(requirements)))
 		}
+		if isAmbiguous[record.Name] {
+			return nil, engine.Refuse("job %q names the resource requirements %q, and two that differ have that name; rename one", job.Name, record.Name)
+		}
 		jobs[i] = wire.Job{
 			Name: job.Name, Command: job.Command, Priority: job.Priority, Labels: job.Labels, CancelOnFailure: job.CancelOnFailure,
-			ResourceRequirementsID: id, JobOptions: workflow.JobOptions{Env: map[string]string{wire.EnvLineage: lineage}},
+			ResourceRequirementsID: record.ID, JobOptions: workflow.JobOptions{Env: map[string]string{wire.EnvLineage: lineage}},
 		}
 	}
 	return jobs, nil
