@@ -119,7 +119,8 @@ func (d *daemon) wire(ctx context.Context) {
 	settings := d.settings.Load
 	d.host = d.newHost(settings)
 	catalog := provision.NewCatalog(d.host, settings)
-	d.host.OnChange = catalog.Forget
+	catalog.Recall(d.Home.Path("executors"))
+	catalog.BuiltIn, d.host.OnChange = d.BuiltIn, catalog.Forget
 	d.core = core.New(engine.Options{
 		DB: d.db, Hub: &d.hub, Executors: catalog, Config: settings, Clock: d.Clock, Log: d.Log, RecallWait: recallWait,
 	}, journal.Folder{Dir: d.Home.Journals(), Boot: proc.BootID()})

@@ -53,7 +53,15 @@ func (p *process) Describe(ctx context.Context) (sdk.Info, error) {
 }
 
 func (p *process) Submit(ctx context.Context, request sdk.Request) (string, error) {
-	return call(ctx, p, func(ctx context.Context, e sdk.Executor) (string, error) { return e.Submit(ctx, request) })
+	wasAsked := false
+	handle, err := call(ctx, p, func(ctx context.Context, e sdk.Executor) (string, error) {
+		wasAsked = true
+		return e.Submit(ctx, request)
+	})
+	if !wasAsked { // a plugin that cannot be started has refused nothing
+		return "", sdk.TryLater(errors.New(err.Error()))
+	}
+	return handle, err
 }
 
 func (p *process) Poll(ctx context.Context, refs []sdk.Ref) ([]sdk.Status, error) {

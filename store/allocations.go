@@ -60,6 +60,10 @@ type Shape struct {
 	WorkerPerNode   bool   `json:"worker_per_node,omitempty"`
 	MaxParallelJobs int    `json:"max_parallel_jobs,omitempty"`
 
+	// Offer sums up the limits and tags of a pooled allocation. IsOutdated is set once its executor has others.
+	Offer      string `json:"offer,omitempty"`
+	IsOutdated bool   `json:"is_outdated,omitempty"`
+
 	// ClassID is the class that the provisioner made it for, or 0 if an action asked for it.
 	ClassID int64 `json:"class_id,omitempty"`
 	// MaxJobs, if set, is how many jobs it runs in all. It has their limits, so they are all of its class.

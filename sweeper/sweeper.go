@@ -42,7 +42,7 @@ type Allocations interface {
 	Refresh(ctx context.Context, allocations []store.Allocation) (map[int64]sdk.Status, error)
 	Cancel(ctx context.Context, allocationID int64) error
 	// Covered reports whether an executor may yet start a worker with the placement's tags.
-	Covered(ctx context.Context, launch workflow.Launch, placement workflow.Placement, configured []string) bool
+	Covered(ctx context.Context, launch workflow.Launch, placement workflow.Placement) bool
 	TagsOf(ctx context.Context, executor string) ([]string, error)
 }
 

@@ -4,9 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"slices"
 
-	"github.com/belay-hpc/belay/config"
 	"github.com/belay-hpc/belay/sdk/workflow"
 	"github.com/belay-hpc/belay/store"
 )
@@ -37,7 +35,7 @@ func (s *Sweeper) UnmatchedTags(ctx context.Context) (int, error) {
 // Uncovered returns the tags for want of which no active worker, pending allocation or executor can
 // run a job. It returns none for a job that only has to wait, be it for its workflow's first worker.
 func (s *Sweeper) Uncovered(ctx context.Context, w *store.Workflow, needs workflow.Needs) ([]string, error) {
-	if s.Allocations.Covered(ctx, w.Launch, needs.Placement, s.configured()) {
+	if s.Allocations.Covered(ctx, w.Launch, needs.Placement) {
 		return nil, nil
 	}
 	offers, isOpen, err := s.offers(ctx, w)
@@ -93,16 +91,4 @@ func (s *Sweeper) offers(ctx context.Context, w *store.Workflow) (offers [][]str
 		}
 	}
 	return offers, isOpen, err
-}
-
-// configured lists the executors that the site has set up, and not those that every belay has.
-func (s *Sweeper) configured() (names []string) {
-	builtIn := config.Default().Executors
-	for name, entry := range s.Config().Executors {
-		if _, isBuiltIn := builtIn[name]; !isBuiltIn || len(entry) > len(builtIn[name]) {
-			names = append(names, name)
-		}
-	}
-	slices.Sort(names)
-	return names
 }

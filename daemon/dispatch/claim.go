@@ -22,6 +22,9 @@ type offer struct {
 
 // served returns the active workflows whose jobs the worker may take, and whether it has a reason to stay.
 func (d *Dispatcher) served(read store.Reader, s *session) (workflows []*store.Workflow, stays bool, err error) {
+	if s.allocation.Shape.IsOutdated {
+		return nil, false, nil
+	}
 	if s.worker.WorkflowID != 0 {
 		w, err := read.Workflow(s.worker.WorkflowID)
 		switch {

@@ -20,7 +20,8 @@ type session struct {
 	// turn is held for each pass over a sync, so that a worker's calls never interleave.
 	turn sync.Mutex
 	// lastFailure, which turn guards, keeps a report that cannot be stored from filling the log.
-	lastFailure string
+	lastFailure  string
+	predecessors predecessors
 
 	// The rest is guarded by sessions.mu.
 	seq   int64

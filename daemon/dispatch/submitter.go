@@ -30,6 +30,9 @@ func (d *Dispatcher) room(s *session, request *wire.SyncRequest, w *store.Workfl
 	if share.HasOwnGPUs {
 		free.GPUs = len(without(share.GPUs, request.Held.GPUs))
 	}
+	if s.predecessors.holdGPUs {
+		free.GPUs = 0
+	}
 	return free
 }
 

@@ -54,7 +54,7 @@ func (d *Dispatcher) Sync(ctx context.Context, caller Caller, request *wire.Sync
 		isLatest, err := d.passOrSalvage(ctx, s, request, &reply)
 		if err != nil || !isLatest || !wait || hasNews(&reply) {
 			s.withholdEnvironment(&reply)
-			return &reply, cmp.Or(err, d.localize(d.DB.Read(ctx), s, request, &reply))
+			return &reply, cmp.Or(err, unanswered(d.localize(d.DB.Read(ctx), s, request, &reply)))
 		}
 		select {
 		case <-signal:
@@ -100,6 +100,9 @@ func (d *Dispatcher) pass(ctx context.Context, s *session, request *wire.SyncReq
 		}
 		return false, nil
 	}
+	if request, err = s.besidePredecessors(d.DB.Read(ctx), request); err != nil {
+		return true, err
+	}
 	if !hasReports(request) {
 		if isAnswered, err := d.answerByReading(d.DB.Read(ctx), s, request, reply); isAnswered || err != nil {
 			return true, err
@@ -132,6 +135,9 @@ func (c *change) sync(s *session, request *wire.SyncRequest, reply *wire.SyncRep
 	open, err := c.acceptReports(&s.worker, request.Ended, request.Leaving)
 	if err != nil {
 		return err
+	}
+	if s.allocation.Shape.IsOutdated { // its successor may have room now
+		c.WakeAllWorkers()
 	}
 	if err := c.acceptScriptReports(s.worker.ID, request.EndedChores); err != nil {
 		return err

@@ -55,6 +55,9 @@ func (c *change) enroll(s *session, caller Caller, request *wire.SyncRequest) er
 			return err
 		}
 		s.allocation = *allocation
+		if s.predecessors, err = predecessorsOf(c.Tx.Reader, allocation); err != nil {
+			return err
+		}
 	}
 	known, err := c.Tx.WorkerByKey(request.WorkerKey)
 	switch {
@@ -160,6 +163,7 @@ func (c *change) dismiss(s *session, unreported []store.Attempt) error {
 func (c *change) deactivate(worker *store.Worker) error {
 	worker.IsActive = false
 	c.Publish(events.Demand)
+	c.OfferWork() // another may share its machine
 	c.dispatcher.sessions.remove(worker.ID)
 	return store.Update(c.Tx, worker, "is_active", "ended_at")
 }

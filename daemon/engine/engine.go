@@ -7,6 +7,7 @@ package engine
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"sync/atomic"
@@ -27,6 +28,9 @@ type Executors interface {
 	// Ceiling is the most memory and runtime on offer for the needs; 0 is no limit. It must not wait.
 	Ceiling(launch workflow.Launch, needs workflow.Needs) (workflow.Memory, workflow.Duration)
 }
+
+// ErrExecutorAway marks a refusal by Admit that is not about the job: its executor cannot be started for now.
+var ErrExecutorAway = errors.New("the executor is away")
 
 // Options are what an Engine is made from.
 type Options struct {

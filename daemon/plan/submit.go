@@ -173,7 +173,8 @@ func (s *submission) classify(ctx context.Context, start bool) ([]int64, error) 
 			continue
 		}
 		if start && !needs.SubWorkflow {
-			if err := s.Executors.Admit(ctx, s.row.Launch, needs); err != nil {
+			// Nobody is there to submit a sub-workflow or a scheduled run again, so those wait.
+			if err := s.Executors.Admit(ctx, s.row.Launch, needs); err != nil && (s.OnPublish == nil || !errors.Is(err, engine.ErrExecutorAway)) {
 				return nil, engine.Refuse("job %q can never run: %w", node.Name, err)
 			}
 		}

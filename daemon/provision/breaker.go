@@ -84,7 +84,8 @@ func (l *loop) judgeEnded(ctx context.Context, live []store.Allocation) error {
 	}
 	for _, id := range slices.Sorted(maps.Keys(ended)) {
 		a, err := l.DB.Read(ctx).Allocation(id)
-		if err == nil {
+		// Beside an outdated worker, a new one may well have found no room.
+		if err == nil && !a.Shape.IsOutdated && !slices.ContainsFunc(live, func(other store.Allocation) bool { return other.Shape.IsOutdated }) {
 			err = l.judge(ctx, a)
 		}
 		if err != nil && !store.IsNotFound(err) {

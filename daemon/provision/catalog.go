@@ -29,6 +29,8 @@ type Host interface {
 type Catalog struct {
 	host   Host
 	config func() *config.Config
+	// BuiltIn names the plugins that are part of belay.
+	BuiltIn []string
 	// OnLearn, if set, is called when an executor has described itself, since jobs may then be routed elsewhere.
 	OnLearn func()
 
@@ -36,11 +38,15 @@ type Catalog struct {
 	infos map[string]sdk.Info
 	// stale infos are still used by those who cannot wait for a new one.
 	stale map[string]bool
+	// failing are the executors that gave no answer when they were last asked.
+	failing map[string]bool
+	// dir, if set, keeps the infos for the next daemon.
+	dir string
 }
 
 // NewCatalog makes an empty catalog, which asks an executor when it is first needed.
 func NewCatalog(host Host, settings func() *config.Config) *Catalog {
-	return &Catalog{host: host, config: settings, infos: map[string]sdk.Info{}, stale: map[string]bool{}}
+	return &Catalog{host: host, config: settings, infos: map[string]sdk.Info{}, stale: map[string]bool{}, failing: map[string]bool{}}
 }
 
 func (c *Catalog) cached(name string) (sdk.Info, bool) {
@@ -70,19 +76,30 @@ func (c *Catalog) Info(ctx context.Context, name string) (sdk.Info, error) {
 		info, _ := c.cached(name)
 		return info, nil
 	}
+	info, err := c.describe(ctx, name)
+	c.mu.Lock()
+	if c.failing[name] = err != nil; err == nil {
+		c.infos[name], c.stale[name] = info, false
+	}
+	c.mu.Unlock()
+	if err != nil {
+		return sdk.Info{}, c.excuse(name, err)
+	}
+	c.remember(name, info)
+	if c.OnLearn != nil {
+		c.OnLearn()
+	}
+	return info, nil
+}
+
+func (c *Catalog) describe(ctx context.Context, name string) (sdk.Info, error) {
 	executor, err := c.host.Executor(name)
 	if err != nil {
 		return sdk.Info{}, err
 	}
 	info, err := executor.Describe(ctx)
 	if err != nil {
-		return sdk.Info{}, fmt.Errorf("executor %s: %w", name, err)
-	}
-	c.mu.Lock()
-	c.infos[name], c.stale[name] = info, false
-	c.mu.Unlock()
-	if c.OnLearn != nil {
-		c.OnLearn()
+		return info, fmt.Errorf("executor %s: %w", name, err)
 	}
 	return info, nil
 }
@@ -143,7 +160,7 @@ func wantedBy(launch workflow.Launch, placement workflow.Placement) string {
 }
 
 // Route names the job's own executor, else its workflow's or the stand-in for that. If that lacks the
-// job's tags, it is the first one known to have them, or "" if there is none.
+// job's tags, it is the first one known to have them, or "" if there is none. One that is failing comes last.
 func (c *Catalog) Route(launch workflow.Launch, placement workflow.Placement) string {
 	wanted := c.standIn(launch, placement)
 	if info, known := c.cached(wanted); !known || covers(info, placement) {
@@ -163,7 +180,7 @@ func (c *Catalog) Route(launch workflow.Launch, placement workflow.Placement) st
 	if len(names) == 0 {
 		return ""
 	}
-	return slices.Min(names)
+	return slices.MinFunc(names, func(a, b string) int { return cmp.Or(trueFirst(!c.failing[a], !c.failing[b]), cmp.Compare(a, b)) })
 }
 
 // candidates names the executors that have yet to say whether they have a job's tags.
@@ -186,11 +203,13 @@ func (c *Catalog) Resolve(ctx context.Context, launch workflow.Launch, placement
 	if _, err := c.Info(ctx, c.standIn(launch, placement)); err != nil {
 		return "", err
 	}
-	if name := c.Route(launch, placement); name != "" {
-		return name, nil
-	}
 	ctx, cancel := context.WithTimeout(ctx, searchTimeout)
 	defer cancel()
+	if name := c.Route(launch, placement); name != "" {
+		if _, err := c.Info(ctx, name); err == nil && name == c.Route(launch, placement) { // what was known of it may have been old
+			return name, nil
+		}
+	}
 	var asking sync.WaitGroup
 	for _, name := range c.candidates() {
 		asking.Go(func() { _, _ = c.Info(ctx, name) }) // one that does not answer serves nobody for now

@@ -26,6 +26,8 @@ type loop struct {
 	// next is when the pass that is under way wants the following one.
 	next       time.Time
 	surveyTook time.Duration
+	// isAway is set while the executor does not describe itself.
+	isAway bool
 	// watched are the allocations whose end has yet to be judged, and proven those of them that have run a job.
 	watched, proven map[int64]bool
 	surplusSince    map[int64]time.Time
@@ -101,10 +103,16 @@ func (l *loop) pass(ctx context.Context) error {
 	if err := l.describe(ctx); err != nil {
 		return err
 	}
-	info, isDescribed := l.Catalog.cached(l.name)
+	info, _ := l.Catalog.cached(l.name)
+	isDescribed := l.Catalog.isCurrent(l.name)
 	live, err := l.poll(ctx, info)
 	if err != nil {
 		return err
+	}
+	if isDescribed {
+		if err := l.drainOutdated(ctx, info, live); err != nil {
+			return err
+		}
 	}
 	if err := l.judgeEnded(ctx, live); err != nil {
 		return err
@@ -124,13 +132,19 @@ func (l *loop) pass(ctx context.Context) error {
 // describe asks the executor what it can start, if that is not known. A failure is tried again while any workflow is active.
 func (l *loop) describe(ctx context.Context) error {
 	if l.Catalog.isCurrent(l.name) {
+		if l.isAway { // another has had an answer from it
+			l.isAway = false
+			l.accepted()
+		}
 		return nil
 	}
 	if !l.Clock().Before(l.retryAt) {
 		_, err := l.Catalog.Info(ctx, l.name)
-		if err == nil {
-			l.accepted()
+		if err == nil || !l.isAway {
 			l.Hub.Publish(events.Demand) // jobs may be routed otherwise now
+		}
+		if l.isAway = err != nil; err == nil {
+			l.accepted()
 			return nil
 		}
 		l.putOff(err)

@@ -38,7 +38,14 @@ func (p *Provisioner) Notices(ctx context.Context, w *store.Workflow, counts sto
 		hasReady[a.Executor], canGoOn = false, canGoOn || (a.ReleasedAt == 0 && a.State != store.AllocationRequested)
 	}
 	for _, class := range ready {
-		hasReady[p.Catalog.serving(w, class.Needs.Placement)] = true
+		name := p.Catalog.serving(w, class.Needs.Placement)
+		if hasReady[name] = true; name == "" && class.Needs.Executor == "" && wantedBy(w.Launch, class.Needs.Placement) != "" {
+			for _, other := range p.Catalog.candidates() { // one that does not answer may have the tags
+				if p.Catalog.isSetUp(other) {
+					hasReady[other] = true
+				}
+			}
+		}
 	}
 	for _, name := range slices.Sorted(maps.Keys(hasReady)) {
 		pause := findPause(pauses, name, w.ID)

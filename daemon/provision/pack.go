@@ -34,6 +34,8 @@ type bin struct {
 
 	capacity, used workflow.Resources
 	nodes          int
+	// worker is one of its own, once it has any.
+	worker *store.Worker
 	// timeLeft is the longest runtime that it would start.
 	timeLeft time.Duration
 	// running counts its jobs by class.
@@ -51,6 +53,8 @@ func (b *bin) suits(d *demand) bool {
 	case b.Shape.MaxJobs > 0 && b.Shape.ClassID != d.ID:
 		return false
 	case b.capacity.Holds(d.Needs.Resources) == 0 || b.nodes < d.Needs.Nodes:
+		return false
+	case b.worker != nil && len(d.Needs.MissingTags(b.worker.Tags)) > 0: // its executor has got them since
 		return false
 	case b.timeLeft <= 0 || (d.Needs.RuntimeDeclared && d.Needs.Runtime.Std() > b.timeLeft):
 		return false

@@ -39,6 +39,7 @@ type Endpoint struct {
 type Workers interface {
 	Observe(ctx context.Context, allocationID int64, status sdk.Status) error
 	RetireIdle(ctx context.Context, allocationID int64) error
+	Drain(ctx context.Context, allocationID int64) error
 }
 
 // Provisioner keeps the supply of allocations level with demand.
@@ -135,6 +136,8 @@ func (p *Provisioner) concerned(ctx context.Context) (map[string]bool, error) {
 		for _, class := range classes {
 			if name := p.Catalog.serving(w, class.Needs.Placement); name != "" {
 				inUse = append(inUse, name)
+				// It was picked for its tags, which another may have too.
+				unserved = unserved || (p.Catalog.isFailing(name) && name != p.Catalog.standIn(w.Launch, class.Needs.Placement))
 			} else if w.Launch.Dir != "" && wantedBy(w.Launch, class.Needs.Placement) != "" {
 				unserved = true
 			}

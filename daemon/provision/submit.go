@@ -76,6 +76,9 @@ func (s *survey) wanted(ctx context.Context) (wanted []*store.Allocation, err er
 		if s.isBacklogFull(b.Allocation) || s.pauseOf(b.WorkflowID) != nil {
 			continue
 		}
+		if fillsMachine(s.info) {
+			b.Shape.Offer = offerOf(s.info.Tags, s.info.Partitions)
+		}
 		if b.Shape.Resources = b.capacity; !s.info.Pooled {
 			b.Shape.Resources = portion(b.partition, b.used, b.memoryDeclared)
 		}
@@ -191,8 +194,9 @@ func (s *survey) store(ctx context.Context, a *store.Allocation) (stored bool, e
 
 func (s *survey) call(ctx context.Context, a *store.Allocation, w *store.Workflow) (handle string, err error) {
 	executor, err := s.Catalog.host.Executor(s.name)
-	if err != nil {
-		return "", err
+	if err != nil { // it was there a moment ago
+		s.Catalog.Forget(s.name)
+		return "", sdk.TryLater(errors.New(err.Error()))
 	}
 	endpoint, err := s.Listen(s.info.Reach)
 	if err != nil {

@@ -142,7 +142,7 @@ func (s *survey) readSupply() error {
 
 // isLeaving reports whether an allocation is no longer supply. On several nodes, one worker may leave before the next has come.
 func (s *survey) isLeaving(a *store.Allocation) bool {
-	return a.CanceledAt > 0 || (a.ReleasedAt > 0 && !slices.ContainsFunc(s.workers[a.ID], func(w store.Worker) bool { return w.StartedAt > a.ReleasedAt }))
+	return a.CanceledAt > 0 || a.Shape.IsOutdated || (a.ReleasedAt > 0 && !slices.ContainsFunc(s.workers[a.ID], func(w store.Worker) bool { return w.StartedAt > a.ReleasedAt }))
 }
 
 func (s *survey) binOf(a *store.Allocation) *bin {
@@ -150,7 +150,7 @@ func (s *survey) binOf(a *store.Allocation) *bin {
 	w := s.active[a.WorkflowID]
 	switch workers := s.workers[a.ID]; {
 	case len(workers) > 0:
-		b.capacity, b.nodes = workers[0].Capacity(), workers[0].Nodes
+		b.capacity, b.nodes, b.worker = workers[0].Capacity(), workers[0].Nodes, &workers[0]
 	case isOrdered(a) && w != nil:
 		node, _ := nodeOf(s.Catalog.partitions(w.Launch, s.name), a.Shape)
 		if b.capacity = node.Resources; a.Shape.Partition == "" {

@@ -72,7 +72,7 @@ func (s *Scheduler) Cancel(_ context.Context, id int64) error {
 }
 
 // Covered reports whether the scheduler serves the workflow and has the tags.
-func (s *Scheduler) Covered(_ context.Context, launch workflow.Launch, placement workflow.Placement, _ []string) bool {
+func (s *Scheduler) Covered(_ context.Context, launch workflow.Launch, placement workflow.Placement) bool {
 	return launch.Executor == Executor && (s.Err != nil || len(placement.MissingTags(s.Tags)) == 0)
 }
 

@@ -1,0 +1,92 @@
+package provision
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/belay-hpc/belay/config"
+	"github.com/belay-hpc/belay/daemon/engine"
+	"github.com/belay-hpc/belay/sdk"
+)
+
+// A plugin whose file is missing or half written looks like one that never was. So the catalog keeps on disk what each executor
+// last said of itself, and jobs wait for one that has been there before.
+
+// description is the file NAME.json beside an executor's folder.
+type description struct {
+	Plugin string
+	Info   sdk.Info
+}
+
+// Recall reads what executors told the daemons before this one, and keeps in dir what they tell this. It comes before any other call.
+func (c *Catalog) Recall(dir string) {
+	c.dir = dir
+	entries, _ := os.ReadDir(dir) // there is none at the first start
+	for _, entry := range entries {
+		if name, isDescription := strings.CutSuffix(entry.Name(), ".json"); isDescription {
+			if d, has := c.recalled(name); has && d.Plugin == c.plugin(name) {
+				c.infos[name], c.stale[name] = d.Info, true
+			}
+		}
+	}
+}
+
+func (c *Catalog) recalled(name string) (d description, has bool) {
+	text, err := os.ReadFile(filepath.Join(c.dir, name+".json"))
+	return d, c.dir != "" && err == nil && json.Unmarshal(text, &d) == nil
+}
+
+func (c *Catalog) remember(name string, info sdk.Info) {
+	path := filepath.Join(c.dir, name+".json")
+	text, err := json.Marshal(description{c.plugin(name), info})
+	if old, _ := os.ReadFile(path); c.dir != "" && err == nil && !bytes.Equal(old, text) && os.WriteFile(path+".new", text, 0o600) == nil {
+		_ = os.Rename(path+".new", path) // without it, only a restart while the plugin is away knows less
+	}
+}
+
+func (c *Catalog) isFailing(name string) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.failing[name]
+}
+
+// isSetUp reports whether the site has configured the executor or dropped it in. Every belay has the built-in ones, wanted or not.
+func (c *Catalog) isSetUp(name string) bool {
+	if len(c.config().Executors[name]) > len(config.Default().Executors[name]) {
+		return true
+	}
+	return !slices.Contains(c.BuiltIn, name) && slices.Contains(c.host.Names(), name)
+}
+
+// wasThere reports whether the executor has worked before, and has not been taken out of the configuration since.
+func (c *Catalog) wasThere(name string) bool {
+	if d, has := c.recalled(name); has || c.dir == "" {
+		return has && d.Plugin == c.plugin(name)
+	}
+	// The first release kept no description, and made the folder when it started the plugin.
+	_, err := os.Stat(filepath.Join(c.dir, name))
+	return err == nil && filepath.IsLocal(name) && !slices.Contains(c.BuiltIn, name)
+}
+
+type absence struct{ error }
+
+func (a absence) Unwrap() []error { return []error{a.error, engine.ErrExecutorAway} }
+
+// excuse marks the refusal of an executor that can be expected back. One that is gone for good is forgotten.
+func (c *Catalog) excuse(name string, err error) error {
+	if !errors.Is(err, sdk.ErrNever) {
+		return err
+	}
+	if c.isSetUp(name) || c.wasThere(name) {
+		return absence{err}
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	delete(c.infos, name)
+	return err
+}

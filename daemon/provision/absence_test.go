@@ -1,0 +1,57 @@
+package provision
+
+import (
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/belay-hpc/belay/sdk"
+	"github.com/belay-hpc/belay/sdk/workflow"
+)
+
+func TestAnExecutorThatVanishesBeforeASubmitIsNotPaused(t *testing.T) {
+	b := newBench(t, cluster())
+	id := b.start(workflow.Launch{}, jobs(1, oneCPU))
+	delete(b.all, "slurm")
+	b.run(time.Minute)
+	if notices, refusal := b.notices(id); !strings.Contains(notices, "will try again") || refusal != "" {
+		t.Fatalf("the notices are %s, and the refusal %q", notices, refusal)
+	}
+	b.all["slurm"] = b.scheduler
+	b.run(2 * time.Minute)
+	b.wantSubmits(1)
+}
+
+func TestAnAllocationIsNoSupplyForTagsThatCameAfterIt(t *testing.T) {
+	b := newBench(t, cluster())
+	b.start(workflow.Launch{}, "jobs: [{name: a, command: x}, {name: b, command: x, tags: [new]}]")
+	b.run(time.Second)
+	b.requests[0].Resources = cluster().Partitions[0].Resources
+	b.claim(0)
+	b.info.Tags = []string{"new"}
+	b.Catalog.Forget("slurm")
+	b.run(time.Second)
+	b.wantSubmits(2)
+}
+
+func TestADropInIsRememberedByItsTagsThroughARestart(t *testing.T) {
+	b := newBench(t, cluster())
+	dir := t.TempDir()
+	b.all["site"] = &scheduler{info: sdk.Info{Tags: []string{"fast"}}}
+	b.Catalog.Recall(dir)
+	b.start(workflow.Launch{}, "jobs: [{name: a, command: x, tags: [fast]}]")
+	delete(b.all, "site")
+	b.restart()
+	b.Catalog.Recall(dir)
+	covered := func(placement workflow.Placement) bool {
+		return b.Covered(t.Context(), workflow.Launch{Executor: "slurm"}, placement)
+	}
+	fast := workflow.Placement{Tags: []string{"fast"}}
+	if !covered(fast) || covered(workflow.Placement{Tags: []string{"slow"}}) || covered(workflow.Placement{Executor: "typo"}) {
+		t.Error("only the job with the tags of the missing executor should wait")
+	}
+	b.all["successor"] = &scheduler{info: sdk.Info{Tags: []string{"fast"}}}
+	if name, _ := b.Catalog.Resolve(t.Context(), workflow.Launch{Executor: "slurm"}, fast); name != "successor" {
+		t.Errorf("the job goes to %q, and not to the executor that answers", name)
+	}
+}
