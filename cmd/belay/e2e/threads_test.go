@@ -6,6 +6,7 @@ import (
 	"path/filepath"
 	"strconv"
 	"strings"
+	"sync"
 	"syscall"
 	"testing"
 
@@ -70,6 +71,19 @@ jobs:
 	startLogged(t, s, "run.out", run)
 	s.Await("the limit is reached", func() bool { _, err := os.Stat(filepath.Join(s.Dir, "full")); return err == nil })
 
+	// Many calls at once make the daemon want more threads than it has needed so far.
+	api := s.Client()
+	var callers sync.WaitGroup
+	for range 32 {
+		callers.Go(func() {
+			for range 4 {
+				if scraped(s, api, "belay_database_writable") != 1 {
+					t.Error("the daemon did not answer")
+				}
+			}
+		})
+	}
+	callers.Wait()
 	noError(t, gate.Close())
 	s.Await("the daemon has the results", func() bool {
 		return strings.Count(s.Run("results", "list", "1"), "completed") == 40
