@@ -122,7 +122,7 @@ func (a *Attempt) measure(ctx context.Context, logs *logs) (exit, meter.Result, 
 	if err == nil {
 		exit, err = p.run(ctx)
 	}
-	return exit, watch.End(meter.Exit{Code: exit.code, Stopped: exit.stopped != nil, Ran: exit.ran, Rusage: exit.rusage}), err
+	return exit, watch.End(meter.Exit{Code: exit.code, Stopped: exit.stopped != nil, HadWriters: exit.hadWriters, Ran: exit.ran, Rusage: exit.rusage}), err
 }
 
 // declaredMemory is 0 for the placeholder.

@@ -38,6 +38,8 @@ type leftover struct {
 	reads, writes []pipe
 	// isNew is true of one that may not have set up its files yet.
 	isNew bool
+	// isHidden is true if its files cannot be seen, as after sg. Any server may then hold its input.
+	isHidden bool
 	// isFed is true if a server holds its input open, directly or through others.
 	isFed bool
 }
@@ -98,7 +100,8 @@ func (l *leftover) inspect(stdin pipe) {
 	}
 	// One may close its stdin once it has read it all, and a program that changes its group or user hides its files.
 	// A daemon does so too, but has a session of its own.
-	mayBePiped := errors.Is(err, fs.ErrNotExist) || errors.Is(err, fs.ErrPermission)
+	l.isHidden = errors.Is(err, fs.ErrPermission)
+	mayBePiped := l.isHidden || errors.Is(err, fs.ErrNotExist)
 	switch {
 	case !inBackground && (isPiped || (mayBePiped && !hasOwnSession(l.PID))):
 		l.role = writer
@@ -149,10 +152,11 @@ func markFed(all []*leftover) {
 	for i := 0; i < len(feeders); i++ {
 		feeder := feeders[i]
 		for _, l := range all {
-			if l.role == server || l.isFed || !slices.ContainsFunc(l.reads, func(p pipe) bool { return slices.Contains(feeder.writes, p) }) {
+			isHeld := slices.ContainsFunc(l.reads, func(p pipe) bool { return slices.Contains(feeder.writes, p) })
+			if l.role == server || l.isFed || (!isHeld && !l.isHidden) {
 				continue
 			}
-			if l.isFed, feeders = true, append(feeders, l); l.role == writer && feeder.role != writer && isYounger(l.Process, feeder.Process) {
+			if l.isFed, feeders = true, append(feeders, l); isHeld && l.role == writer && feeder.role != writer && isYounger(l.Process, feeder.Process) {
 				l.role = lastStage
 			}
 		}

@@ -223,8 +223,19 @@ func Settle(ctx context.Context, code int, keepsServers bool) (int, string, erro
 	if s.tree.keeper, isAlive = proc.Find(s.tree.group); !isAlive {
 		return code, "", nil
 	}
-	s.stdin, _ = pipeOf(os.Stdin.Stat())
+	s.stdin = ownStdin()
 	err := s.run(ctx)
 	code, note := s.verdict(code)
 	return code, note, err
+}
+
+// AwaitWriters waits for what a command piped into that this process ran with the marker, and stops nothing.
+func AwaitWriters(ctx context.Context, marker string) error {
+	s := settling{tree: newTree(0, marker), stdin: ownStdin(), keepsServers: true}
+	return s.run(ctx)
+}
+
+func ownStdin() pipe {
+	stdin, _ := pipeOf(os.Stdin.Stat())
+	return stdin
 }

@@ -71,3 +71,12 @@ func TestBusyWriterEarnsMorePatience(t *testing.T) {
 		t.Error("it did nothing, and was not given up")
 	}
 }
+
+func TestWriterWithHiddenFilesIsNotAwaitedBeforeTheServersAreStopped(t *testing.T) {
+	for _, others := range [][]*leftover{nil, {{role: server, isHidden: true}}} {
+		hidden := &leftover{Process: proc.Process{PID: 2}, role: writer, isHidden: true}
+		if markFed(append(others, hidden)); hidden.role != writer || hidden.isFed != (len(others) > 0) {
+			t.Errorf("beside %d servers it is %+v", len(others), hidden)
+		}
+	}
+}

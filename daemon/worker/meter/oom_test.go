@@ -22,3 +22,18 @@ func TestAJobKilledBeforeItsFirstSampleIsKnownByItsPeak(t *testing.T) {
 		}
 	}
 }
+
+func TestKilledWriterFailsAJobThatExitedWithZero(t *testing.T) {
+	for hadWriters, want := range map[bool]OOM{true: OwnUse, false: NoOOM} {
+		counter := filepath.Join(t.TempDir(), "memory.events")
+		m := &Meter{total: 200 * workflow.MiB, kills: killLedger{counter: counter}, watches: map[string]*Watch{}}
+		w := m.Watch(Job{Marker: "sorts"})
+		w.peak = 150 * workflow.MiB
+		if err := os.WriteFile(counter, []byte("oom_kill 1\n"), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		if got := w.End(Exit{HadWriters: hadWriters}).OOM; got != want {
+			t.Errorf("with writers %v: got %d, not %d", hadWriters, got, want)
+		}
+	}
+}

@@ -123,8 +123,10 @@ type Exit struct {
 	Code int
 	// Stopped is true if the worker ended it.
 	Stopped bool
-	Ran     time.Duration
-	Rusage  syscall.Rusage
+	// HadWriters is true if processes outlived it whose failure its code would not show.
+	HadWriters bool
+	Ran        time.Duration
+	Rusage     syscall.Rusage
 }
 
 // Result is what the meter knows of a job that has ended.
@@ -140,7 +142,7 @@ func (w *Watch) End(exit Exit) Result {
 	m := w.meter
 	killsInside := w.killsInside()
 	defer removeCgroup(w.cgroup)
-	mayBeKilled := exit.Code != 0 && !exit.Stopped && killsInside == 0
+	mayBeKilled := (exit.Code != 0 || exit.HadWriters) && !exit.Stopped && killsInside == 0
 	if mayBeKilled && m.hasKillsSince(w.began) {
 		m.sample() // a neighbour that grew since the last one may be the cause
 	}
