@@ -14,8 +14,7 @@ import (
 	"time"
 
 	"github.com/belay-hpc/belay/daemon/inherit"
-	"github.com/belay-hpc/belay/daemon/worker/meter"
-	"github.com/belay-hpc/belay/daemon/worker/spawn"
+	"github.com/belay-hpc/belay/daemon/spawn"
 	"github.com/belay-hpc/belay/sdk/proc"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
@@ -121,7 +120,7 @@ func (p *process) commandPath(i int) string { return fmt.Sprintf("%s.%d.sh", p.s
 
 // markerPair is in the environment of all that the keeper starts. The stem alone may have been an earlier script's.
 func (p *process) markerPair() string {
-	return fmt.Sprintf("%s=%s-%d", meter.MarkerVariable, p.stem, p.startedAt)
+	return fmt.Sprintf("%s=%s-%d", spawn.MarkerVariable, p.stem, p.startedAt)
 }
 
 func decodeAll(texts []string) (raw []string) {

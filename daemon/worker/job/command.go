@@ -6,8 +6,8 @@ import (
 	"strings"
 	"unicode"
 
+	"github.com/belay-hpc/belay/daemon/spawn"
 	"github.com/belay-hpc/belay/daemon/worker/site"
-	"github.com/belay-hpc/belay/daemon/worker/spawn"
 	"github.com/belay-hpc/belay/sdk/batch"
 )
 

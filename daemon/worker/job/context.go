@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/belay-hpc/belay/daemon/inherit"
-	"github.com/belay-hpc/belay/daemon/worker/meter"
+	"github.com/belay-hpc/belay/daemon/spawn"
 	"github.com/belay-hpc/belay/daemon/worker/site"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
@@ -61,7 +61,7 @@ func (r *Runner) NewContext(sent wire.Context, setup Setup) *Context {
 	ofAttempts := workflow.AttemptRef{}.Variables("")
 	c.env = slices.DeleteFunc(overlay(nil, c.env), func(pair string) bool {
 		_, isSet := ofAttempts[nameOf(pair)]
-		return isSet || nameOf(pair) == meter.MarkerVariable
+		return isSet || nameOf(pair) == spawn.MarkerVariable
 	})
 	return c
 }

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/belay-hpc/belay/daemon/worker/meter"
+	"github.com/belay-hpc/belay/daemon/spawn"
 	"github.com/belay-hpc/belay/daemon/worker/site"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
@@ -22,7 +22,7 @@ func (a *Attempt) environment() []string {
 	return overlay(env, slices.Concat(pairs(a.Env), site.GPUVariables(a.GPUs), own))
 }
 
-func markerPair(marker string) string { return meter.MarkerVariable + "=" + marker }
+func markerPair(marker string) string { return spawn.MarkerVariable + "=" + marker }
 
 // overlay sets variables in an environment that names each once. Of two values, the later counts.
 func overlay(env, variables []string) []string {

@@ -14,8 +14,8 @@ import (
 	"time"
 
 	"github.com/belay-hpc/belay/daemon/inherit"
+	"github.com/belay-hpc/belay/daemon/spawn"
 	"github.com/belay-hpc/belay/daemon/worker/meter"
-	"github.com/belay-hpc/belay/daemon/worker/spawn"
 )
 
 // process is a command to run in a process group of its own.

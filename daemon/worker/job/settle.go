@@ -11,7 +11,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/belay-hpc/belay/daemon/worker/meter"
+	"github.com/belay-hpc/belay/daemon/spawn"
 	"github.com/belay-hpc/belay/sdk/proc"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
@@ -215,7 +215,7 @@ func listNames(set map[string]bool) string {
 // Settle does for a command that has ended outside a worker what a worker does for its own, and gives the exit code and a note.
 // This process must be in the command's group, with its marker. The group's leader started the command.
 func Settle(ctx context.Context, code int, keepsServers bool) (int, string, error) {
-	s := settling{tree: newTree(syscall.Getpgrp(), os.Getenv(meter.MarkerVariable)), keepsServers: keepsServers}
+	s := settling{tree: newTree(syscall.Getpgrp(), os.Getenv(spawn.MarkerVariable)), keepsServers: keepsServers}
 	if s.tree.marker == "" { // typed at a terminal, it would stop processes that are no job's
 		return code, "", errors.New("only belay itself runs this, after a command of a job or a hook")
 	}

@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/belay-hpc/belay/daemon/worker/spawn"
+	"github.com/belay-hpc/belay/daemon/spawn"
 )
 
 // stepKeeper is the task of a Slurm step, since Slurm kills all that is in a step when its task ends. It runs the command,

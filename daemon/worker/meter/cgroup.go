@@ -16,7 +16,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/belay-hpc/belay/daemon/worker/spawn"
+	"github.com/belay-hpc/belay/daemon/spawn"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
 

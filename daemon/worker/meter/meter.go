@@ -17,9 +17,6 @@ import (
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
-// MarkerVariable finds a job's processes that have left both its group and its tree.
-const MarkerVariable = "BELAY_ATTEMPT"
-
 const (
 	// Jobs that are young or have a limit are sampled often, and the rest seldom.
 	often, seldom = 100 * time.Millisecond, time.Second

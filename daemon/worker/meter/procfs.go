@@ -8,6 +8,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/belay-hpc/belay/daemon/spawn"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
@@ -107,10 +108,10 @@ func Work(pids []int) (cpu time.Duration, readAndWritten int64) {
 	return read(pids).cpu, readAndWritten
 }
 
-// MarkerOf is the value of MarkerVariable with which a process was started, or "".
+// MarkerOf is the value of spawn.MarkerVariable with which a process was started, or "".
 func MarkerOf(pid int) string {
 	for pair := range bytes.SplitSeq(readProc(pid, "environ"), []byte{0}) {
-		if value, ok := bytes.CutPrefix(pair, []byte(MarkerVariable+"=")); ok {
+		if value, ok := bytes.CutPrefix(pair, []byte(spawn.MarkerVariable+"=")); ok {
 			return string(value)
 		}
 	}

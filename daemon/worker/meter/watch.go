@@ -13,7 +13,7 @@ const cpuWindow = 900 * time.Millisecond
 
 // Job is what a meter needs to know of a job.
 type Job struct {
-	// Marker is the value of MarkerVariable in its environment.
+	// Marker is the value of spawn.MarkerVariable in its environment.
 	Marker string
 	// Declared is 0 for a job that named no memory, and Limit for one that is not held to any.
 	Declared, Limit workflow.Memory

@@ -18,9 +18,8 @@ import (
 	"github.com/belay-hpc/belay/cmd/belay/cli"
 	"github.com/belay-hpc/belay/cmd/belay/cli/term"
 	"github.com/belay-hpc/belay/daemon/operator"
+	"github.com/belay-hpc/belay/daemon/spawn"
 	"github.com/belay-hpc/belay/daemon/worker/job"
-	"github.com/belay-hpc/belay/daemon/worker/meter"
-	"github.com/belay-hpc/belay/daemon/worker/spawn"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
@@ -85,7 +84,7 @@ func runRecoveryHook(ctx context.Context, a *cli.App, id int64, command string) 
 		url = daemon.URL
 	}
 	marker := rand.Text()
-	hook.Env = spawn.BypassProxy(append(hook.Env, "TORC_API_URL="+url, meter.MarkerVariable+"="+marker))
+	hook.Env = spawn.BypassProxy(append(hook.Env, "TORC_API_URL="+url, spawn.MarkerVariable+"="+marker))
 	if err := cmp.Or(hook.Run(), job.AwaitWriters(ctx, marker)); err != nil {
 		return fmt.Errorf("the recovery hook failed, so nothing was retried: %w", err)
 	}

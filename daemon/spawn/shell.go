@@ -15,6 +15,9 @@ import (
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
+// MarkerVariable finds the processes of a command that have left both its group and its tree.
+const MarkerVariable = "BELAY_ATTEMPT"
+
 // maxArgument is the most that Linux takes as one argument or variable, with the zero that ends it.
 const maxArgument = 128 << 10
 
