@@ -55,6 +55,12 @@ var hostname = sync.OnceValue(func() string {
 	return name
 })
 
+// NamesAccount reports whether the entry says which scheduler account to charge.
+func (e Executor) NamesAccount() bool {
+	directives, _ := e["directives"].(map[string]any)
+	return e["account"] != nil || directives["account"] != nil
+}
+
 func (e Executor) count(option string) (n int, isSet bool) {
 	if e[option] == nil {
 		return 0, false

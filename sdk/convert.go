@@ -3,6 +3,8 @@ package sdk
 import (
 	"errors"
 	"fmt"
+	"maps"
+	"slices"
 	"strings"
 	"time"
 
@@ -97,11 +99,12 @@ func partitionFromProto(p *proto.Partition) Partition {
 }
 
 func requestToProto(r Request) *proto.SubmitRequest {
+	r = r.respelled(workflow.EncodeBytes)
 	request := &proto.SubmitRequest{
 		Tag: r.Tag, WorkflowId: r.WorkflowID, Partition: r.Partition, Account: r.Account, Qos: r.QOS,
 		Resources: resourcesToProto(r.Resources), Nodes: int64(r.Nodes), WalltimeSeconds: int64(r.Walltime / time.Second),
 		WorkerPerNode: r.WorkerPerNode, Image: r.Image, Directives: r.Directives, Extra: r.Extra, ExcludeHosts: r.ExcludeHosts,
-		Command: r.Command, Env: r.Env, Dir: workflow.EncodeBytes(r.Dir), OutputDir: workflow.EncodeBytes(r.OutputDir), SocketDir: r.SocketDir,
+		Command: r.Command, Env: r.Env, Dir: r.Dir, OutputDir: r.OutputDir, SocketDir: r.SocketDir,
 		AsSubmitter: r.AsSubmitter,
 	}
 	if r.Group != nil {
@@ -115,13 +118,28 @@ func requestFromProto(r *proto.SubmitRequest) Request {
 		Tag: r.GetTag(), WorkflowID: r.GetWorkflowId(), Partition: r.GetPartition(), Account: r.GetAccount(), QOS: r.GetQos(),
 		Resources: resourcesFromProto(r.GetResources()), Nodes: int(r.GetNodes()), Walltime: time.Duration(r.GetWalltimeSeconds()) * time.Second,
 		WorkerPerNode: r.GetWorkerPerNode(), Image: r.GetImage(), Directives: r.GetDirectives(), Extra: r.GetExtra(), ExcludeHosts: r.GetExcludeHosts(),
-		Command: r.GetCommand(), Env: r.GetEnv(), Dir: workflow.DecodeBytes(r.GetDir()), OutputDir: workflow.DecodeBytes(r.GetOutputDir()), SocketDir: r.GetSocketDir(),
+		Command: r.GetCommand(), Env: r.GetEnv(), Dir: r.GetDir(), OutputDir: r.GetOutputDir(), SocketDir: r.GetSocketDir(),
 		AsSubmitter: r.GetAsSubmitter(),
 	}
 	if r.Group != nil {
 		request.Group = new(int(r.GetGroup()))
 	}
-	return request
+	return request.respelled(workflow.DecodeBytes)
+}
+
+// respelled is a copy with all that may hold a path passed through spell, since the protocol takes only UTF-8.
+func (r Request) respelled(spell func(string) string) Request {
+	r.Dir, r.OutputDir, r.SocketDir = spell(r.Dir), spell(r.OutputDir), spell(r.SocketDir)
+	r.Command, r.AsSubmitter, r.Env = slices.Clone(r.Command), slices.Clone(r.AsSubmitter), maps.Clone(r.Env)
+	for _, words := range [][]string{r.Command, r.AsSubmitter} {
+		for i, word := range words {
+			words[i] = spell(word)
+		}
+	}
+	for name, value := range r.Env {
+		r.Env[name] = spell(value)
+	}
+	return r
 }
 
 func refToProto(r Ref) *proto.Ref { return &proto.Ref{Tag: r.Tag, Handle: r.Handle} }

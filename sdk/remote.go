@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/belay-hpc/belay/sdk/proto"
+	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
 // Remote is an Executor in a plugin process, as its host sees it.
@@ -12,7 +13,7 @@ type Remote struct{ client proto.ExecutorClient }
 
 // Configure must be called before anything else.
 func (r *Remote) Configure(ctx context.Context, config Config) error {
-	_, err := r.client.Configure(ctx, &proto.ConfigureRequest{Name: config.Name, OptionsJson: string(config.Options), Dir: config.Dir})
+	_, err := r.client.Configure(ctx, &proto.ConfigureRequest{Name: config.Name, OptionsJson: string(config.Options), Dir: workflow.EncodeBytes(config.Dir)})
 	return errorFromProto(err)
 }
 

@@ -15,6 +15,7 @@ import (
 
 	"github.com/belay-hpc/belay/sdk/proc"
 	"github.com/belay-hpc/belay/sdk/proto"
+	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
 // Handshake is what a plugin and the daemon must agree on before any call.
@@ -92,7 +93,7 @@ type server struct {
 var errNotConfigured = errorToProto(TryLater(errors.New("the executor is not configured yet")))
 
 func (s *server) Configure(_ context.Context, r *proto.ConfigureRequest) (*proto.ConfigureResponse, error) {
-	executor, err := s.factory(Config{Name: r.GetName(), Options: []byte(r.GetOptionsJson()), Dir: r.GetDir()})
+	executor, err := s.factory(Config{Name: r.GetName(), Options: []byte(r.GetOptionsJson()), Dir: workflow.DecodeBytes(r.GetDir())})
 	if err != nil {
 		return nil, errorToProto(err)
 	}

@@ -53,7 +53,11 @@ func (e *Explainer) unserved(needs workflow.Needs, why *wire.Why) (string, error
 	w := e.Workflow
 	workers, err := e.Read.WorkersServing(w)
 	fits := func(worker store.Worker) bool {
-		return worker.Capacity().Holds(needs.Resources) > 0 && needs.Nodes <= worker.Nodes && len(needs.MissingTags(worker.Tags)) == 0
+		capacity := worker.Capacity()
+		if worker.AllocationID != 0 && worker.WorkflowID == 0 && w.Launch.Submitter != nil { // the local worker has its submitter's too
+			capacity.GPUs = max(capacity.GPUs, len(w.Launch.Submitter.GPUs))
+		}
+		return capacity.Holds(needs.Resources) > 0 && needs.Nodes <= worker.Nodes && len(needs.MissingTags(worker.Tags)) == 0
 	}
 	switch {
 	case slices.ContainsFunc(workers, fits):

@@ -10,6 +10,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/belay-hpc/belay/config"
 	"github.com/belay-hpc/belay/daemon/inherit"
 	"github.com/belay-hpc/belay/sdk"
 	"github.com/belay-hpc/belay/sdk/wire"
@@ -206,19 +207,26 @@ func (s *survey) call(ctx context.Context, a *store.Allocation, w *store.Workflo
 	request.SocketDir = endpoint.SocketDir
 	maps.Copy(request.Env, endpoint.Env)
 	if w != nil && w.Launch.Submitter != nil {
-		s.submitAs(w.Launch.Submitter, &request)
+		s.submitAs(w, &request)
 	}
 	return executor.Submit(ctx, request)
 }
 
 // submitAs has an allocation made as if the submitter had asked for it. The output folder is
 // made here, since the plugin would give it the daemon's umask and group.
-func (s *survey) submitAs(submitter *workflow.Submitter, request *sdk.Request) {
-	as := inherit.For(submitter, inherit.Daemon)
+func (s *survey) submitAs(w *store.Workflow, request *sdk.Request) {
+	as := inherit.For(w.Launch.Submitter, inherit.Daemon)
 	if as.Changes() {
 		request.AsSubmitter = as.Prefix(s.Binary)
 	}
 	request.Group = as.Group()
+	if s.Catalog.plugin(s.name) == config.SlurmPlugin && !s.Catalog.config().Executors[s.name].NamesAccount() {
+		for _, pair := range w.Environment {
+			if account, isIt := strings.CutPrefix(pair, "SBATCH_ACCOUNT="); isIt {
+				request.Account = cmp.Or(request.Account, account)
+			}
+		}
+	}
 	_ = as.MakeFolder(request.Dir, request.OutputDir) // a plugin that needs it says what is wrong
 }
 

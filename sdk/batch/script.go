@@ -85,7 +85,8 @@ func SharedWithJobs(preamble string) string {
 	}
 	return `declare -A belay_before; for belay_name in $(compgen -e); do belay_before[$belay_name]="=${!belay_name}"; done
 ` + preamble + `
-export ` + wire.EnvWorkerExports + `="$(for n in $(compgen -e); do [[ ${belay_before[$n]-} == "=${!n}" || $n == *PWD ]] || printf '%s ' "$n"; done)"`
+export ` + wire.EnvWorkerExports + `="$(for n in $(compgen -e); do [[ ${belay_before[$n]-} == "=${!n}" || $n == *PWD ]] || printf '%s ' "$n"; done)"
+for belay_name in $` + wire.EnvWorkerExports + `; do export "` + wire.EnvWorkerBefore + `$belay_name=${belay_before[$belay_name]:+${belay_before[$belay_name]:1}}"; done`
 }
 
 // Exports writes the request's Env as shell commands. They hold its secret: send them through a pipe, or use WriteEnvFile.

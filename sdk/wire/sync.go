@@ -22,6 +22,8 @@ const (
 	EnvWorkerWalltime = "BELAY_WORKER_WALLTIME"
 	// EnvWorkerExports names, parted by spaces, those of the worker's variables that its jobs get too.
 	EnvWorkerExports = "BELAY_WORKER_EXPORTS"
+	// EnvWorkerBefore, with one of those names after it, holds what that variable was before the batch script changed it.
+	EnvWorkerBefore = "BELAY_WORKER_BEFORE_"
 	// EnvWorkerJournals holds the folder in which a worker on the daemon's host keeps its journal.
 	EnvWorkerJournals = "BELAY_WORKER_JOURNALS"
 	// EnvWorkerShortJob holds the length of job, as a workflow.Duration, below which that worker queues the next ones.

@@ -80,7 +80,7 @@ func (r *Runner) placeFor(sent wire.Context) inherit.Place {
 // ownEnvironment is as much of the worker's as the workflow's jobs may see. The local worker has the
 // daemon's, which is of no concern to them, unless it is of the very batch job that they were submitted in.
 func (c *Context) ownEnvironment() []string {
-	own := os.Environ()
+	own := rebase(os.Environ(), c.Environment)
 	isOthers := c.IsLocal && c.Environment != nil && !slices.ContainsFunc(own, func(pair string) bool {
 		return (nameOf(pair) == "SLURM_JOB_ID" || nameOf(pair) == "PBS_JOBID") && slices.Contains(c.Environment, pair)
 	})
