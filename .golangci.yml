@@ -42,7 +42,7 @@ linters:
             - &huma {pkg: github.com/danielgtaylor/huma, desc: "only the daemon serves the API"}
         sdk-only:
           list-mode: lax
-          files: ["${base-path}/config/**", "${base-path}/plugins/*/**", "${base-path}/plugin-examples/**", "${base-path}/daemon/recovery/**", "${base-path}/daemon/operator/**", "!$test"]
+          files: ["${base-path}/config/**", "${base-path}/plugins/*/**", "${base-path}/plugin-examples/**", "${base-path}/daemon/recovery/**", "!$test"]
           allow: [*sdk]
           deny: [*ours, *sqlite, *bun, *huma]
         store:
@@ -54,6 +54,11 @@ linters:
           list-mode: lax
           files: ["${base-path}/plugins/*.go", "${base-path}/daemon/worker/**", "!$test"]
           allow: [*sdk, &config github.com/belay-hpc/belay/config, github.com/belay-hpc/belay/daemon/worker/, &declared github.com/belay-hpc/belay/daemon/declared, &inherit github.com/belay-hpc/belay/daemon/inherit, &spawn github.com/belay-hpc/belay/daemon/spawn, github.com/belay-hpc/belay/daemon/journal]
+          deny: [*ours, *sqlite, *bun, *huma]
+        operator:
+          list-mode: lax
+          files: ["${base-path}/daemon/operator/**", "!$test"]
+          allow: [*sdk, *declared]
           deny: [*ours, *sqlite, *bun, *huma]
         sweeper:
           list-mode: lax
