@@ -135,6 +135,7 @@ func (d *daemon) wire(ctx context.Context) {
 		},
 	}
 	d.sweeper = &sweeper.Sweeper{DB: d.db, Engine: d.core.Dispatcher, Allocations: d.provisioner, Config: settings, Clock: d.Clock, Log: d.Log}
+	d.core.OnCommit, d.core.Dispatcher.OnQuiet = d.sweeper.LookAgain, d.provisioner.NoteQuiet
 	d.api.DB, d.api.Core, d.api.Gate = d.db, d.core, d.newGate(ctx)
 	d.api.Sweeper, d.api.Plugins, d.api.Provisioner = d.sweeper, d.host, d.provisioner
 	d.api.Schedules = &automation.Scheduler{Automation: d.core.Automation}
@@ -189,6 +190,7 @@ func (d *daemon) serve(ctx context.Context) error {
 	schedule := cron.New()
 	d.sweeper.Schedule(ctx, schedule)
 	schedule.Start()
+	tasks.Go(func() { d.sweeper.KeepDeadlines(ctx) })
 	d.Systemd.Notify(systemd.Ready)
 
 	<-ctx.Done()

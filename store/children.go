@@ -32,20 +32,60 @@ func (r Reader) UnmadeChildren() ([]Child, error) {
 	return collect(r, childFields, openChildren+`child_id = 0 ORDER BY attempt_key`)
 }
 
-// ChildToResume returns the workflow that the job last had in the run, or 0 if that is gone, did all its work,
+// ChildToResume returns the workflow that the job last had, or 0 if that is gone or spent, did all its work,
 // or is older than an attempt of a job that it depends on.
-func (r Reader) ChildToResume(child Child, runID int) (int64, error) {
+func (r Reader) ChildToResume(child Child) (int64, error) {
 	return first(r, scalar[int64], `SELECT coalesce((SELECT id FROM workflows WHERE published AND id = (
-		SELECT iif(cause IN ('ok', 'missing_output') OR EXISTS (
+		SELECT iif(is_spent OR cause IN ('ok', 'missing_output') OR EXISTS (
 			SELECT 1 FROM dependencies CROSS JOIN attempts later ON later.job_id = blocker_id WHERE dependent_id = ?2 AND later.id > attempt_key
 		), 0, child_id) FROM children CROSS JOIN attempts ON attempts.id = attempt_key
-		WHERE children.workflow_id = ?1 AND children.job_id = ?2 AND run_id = ?3 AND child_id > 0 ORDER BY attempt_key DESC LIMIT 1)), 0)`,
-		child.WorkflowID, child.JobID, runID)
+		WHERE children.workflow_id = ?1 AND children.job_id = ?2 AND child_id > 0 ORDER BY attempt_key DESC LIMIT 1)), 0)`,
+		child.WorkflowID, child.JobID)
 }
 
 // EndedChildren returns the open children whose workflows have ended. Only their jobs' outputs are left to check.
 func (r Reader) EndedChildren() ([]Child, error) {
 	return collect(r, childFields, openChildren+`EXISTS (SELECT 1 FROM workflows w WHERE w.id = child_id AND w.ended_at > 0)`)
+}
+
+// SpendChildren has those of the jobs that run sub-workflows begin afresh.
+func (tx *Tx) SpendChildren(w *Workflow, jobIDs []int64) error {
+	if !w.HasChildren {
+		return nil
+	}
+	return tx.exec(`UPDATE children SET is_spent = 1 WHERE workflow_id = ? AND job_id IN (SELECT value FROM json_each(?))`, w.ID, idList(jobIDs))
+}
+
+// MaxOpenChildren bounds one workflow's running children, since every pooled worker's call looks at each.
+const MaxOpenChildren = 64
+
+// Family returns a workflow and, at any depth, the sub-workflows that its jobs wait for or have failed with, oldest first.
+func (r Reader) Family(w *Workflow) ([]*Workflow, error) {
+	family := []*Workflow{w}
+	for i := 0; i < len(family); i++ {
+		if !family[i].HasChildren {
+			continue
+		}
+		ids, err := collect(r, scalar[int64], `SELECT child_id FROM children CROSS JOIN jobs ON jobs.id = job_id CROSS JOIN workflows ON workflows.id = child_id
+			WHERE children.workflow_id = ? AND published AND status IN (4, 6, 8, 10) AND attempt_key = (SELECT max(id) FROM attempts WHERE job_id = jobs.id)
+			ORDER BY child_id`, family[i].ID)
+		if err != nil {
+			return nil, err
+		}
+		for _, id := range ids {
+			if child, err := r.Workflow(id); err == nil {
+				family = append(family, child)
+			} else if !IsNotFound(err) {
+				return nil, err
+			}
+		}
+	}
+	return family, nil
+}
+
+// JobOfChild returns the job that a sub-workflow is for, or 0.
+func (r Reader) JobOfChild(childID int64) (int64, error) {
+	return first(r, scalar[int64], `SELECT coalesce(max(job_id), 0) FROM children WHERE child_id = ?`, childID)
 }
 
 // ChildOf returns the workflow that did an attempt's work, or 0.
@@ -55,7 +95,7 @@ func (r Reader) ChildOf(attemptKey int64) (int64, error) {
 
 // OpenChild notes that an attempt waits for a child to be made.
 func (tx *Tx) OpenChild(attemptKey, workflowID, jobID int64) error {
-	return tx.exec(`INSERT INTO children VALUES (?, ?, ?, 0, 1)`, attemptKey, workflowID, jobID)
+	return tx.exec(`INSERT INTO children VALUES (?, ?, ?, 0, 1, 0)`, attemptKey, workflowID, jobID)
 }
 
 // LinkChild gives an attempt its child, and reports whether it was still waiting for one.

@@ -1,6 +1,8 @@
 package store
 
 import (
+	"slices"
+
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
@@ -8,9 +10,10 @@ import (
 // JobEnd is a job with the outcome of its last attempt, less the stderr tail.
 type JobEnd struct {
 	Node
-	Name    string
-	ClassID int64
-	Options JobOptions
+	WorkflowID int64
+	Name       string
+	ClassID    int64
+	Options    JobOptions
 	// AttemptKey is 0 if the job has had no attempt.
 	AttemptKey int64
 	Outcome
@@ -18,13 +21,13 @@ type JobEnd struct {
 	Tries int
 }
 
-const jobEnds = `SELECT jobs.id, blockers, failed_blockers, jobs.status, cancel_on_failure, name, jobs.class_id, options,
+const jobEnds = `SELECT jobs.id, blockers, failed_blockers, jobs.status, cancel_on_failure, jobs.workflow_id, name, jobs.class_id, options,
 		coalesce(a.id, 0), coalesce(cause, ''), coalesce(return_code, 0), coalesce(detail, ''), coalesce(seconds, 0), coalesce(peak_memory_bytes, 0),
 		(SELECT count(*) FROM attempts WHERE job_id = jobs.id AND run_id = a.run_id)
 	FROM jobs LEFT JOIN attempts a ON a.id = (SELECT max(id) FROM attempts WHERE job_id = jobs.id) WHERE `
 
 func jobEndFields(j *JobEnd) []any {
-	return append(nodeFields(&j.Node), &j.Name, &j.ClassID, fromJSON(&j.Options),
+	return append(nodeFields(&j.Node), &j.WorkflowID, &j.Name, &j.ClassID, fromJSON(&j.Options),
 		&j.AttemptKey, &j.Cause, &j.ReturnCode, &j.Detail, &j.Seconds, &j.PeakMemoryBytes, &j.Tries)
 }
 
@@ -36,6 +39,16 @@ func (r Reader) JobsThatFailed(workflowID int64) ([]JobEnd, error) {
 // JobEnds returns those of the jobs that are the workflow's.
 func (r Reader) JobEnds(workflowID int64, ids []int64) ([]JobEnd, error) {
 	return collect(r, jobEndFields, jobEnds+`+jobs.workflow_id = ? AND jobs.id IN (SELECT value FROM json_each(?))`, workflowID, idList(ids))
+}
+
+// JobEndsIn returns those of the jobs that are of one of the workflows.
+func (r Reader) JobEndsIn(workflows []*Workflow, ids []int64) ([]JobEnd, error) {
+	jobs, err := collect(r, jobEndFields, jobEnds+`jobs.id IN (SELECT value FROM json_each(?))`, idList(ids))
+	isIn := map[int64]bool{}
+	for _, w := range workflows {
+		isIn[w.ID] = true
+	}
+	return slices.DeleteFunc(jobs, func(job JobEnd) bool { return !isIn[job.WorkflowID] }), err
 }
 
 // SetReason replaces the reason for an attempt's verdict.
@@ -94,7 +107,7 @@ func (r Reader) BlockersIn(jobID int64, statuses []workflow.Status, limit int) (
 // HoldOf returns what holds a job's retry back. Its ScriptID is 0 once the script has ended.
 func (r Reader) HoldOf(jobID int64) (Hold, error) {
 	hold, err := first(r, func(h *Hold) []any { return []any{&h.JobID, &h.WorkflowID, &h.NotBefore, &h.ScriptID} },
-		`SELECT job_id, workflow_id, not_before, coalesce((SELECT id FROM chores WHERE id = chore_id), 0) FROM holds WHERE job_id = ?`, jobID)
+		`SELECT job_id, workflow_id, not_before, coalesce((SELECT id FROM chores WHERE id = chore_id), (SELECT id FROM errands WHERE job_id = ?1), 0) FROM holds WHERE job_id = ?1`, jobID)
 	return hold, orNotFound(err, "a hold on job %d", jobID)
 }
 

@@ -9,7 +9,8 @@ type Hold struct {
 // HoldsWithoutScript returns the holds that wait for nothing but their time.
 func (r Reader) HoldsWithoutScript() ([]Hold, error) {
 	return collect(r, func(h *Hold) []any { return []any{&h.JobID, &h.WorkflowID, &h.NotBefore} },
-		`SELECT job_id, workflow_id, not_before FROM holds WHERE NOT EXISTS (SELECT 1 FROM chores WHERE id = chore_id)`)
+		`SELECT job_id, workflow_id, not_before FROM holds WHERE NOT EXISTS (SELECT 1 FROM chores WHERE id = chore_id)
+		AND NOT EXISTS (SELECT 1 FROM errands WHERE workflow_id = holds.workflow_id AND job_id = holds.job_id)`)
 }
 
 // DeleteHolds lifts the holds on the jobs.

@@ -12,8 +12,8 @@ type HostScript struct {
 
 	ID         int64 `bun:",pk,autoincrement"`
 	WorkflowID int64
-	// ActionID is 0 for a hook.
-	ActionID int64
+	// ActionID is set for an action, JobID for the recovery script of a sub-workflow job, and neither for a hook.
+	ActionID, JobID int64
 	// Title names the host script in events.
 	Title string
 	Body  wire.Chore
@@ -23,9 +23,10 @@ type HostScript struct {
 }
 
 // NextHostScripts returns the oldest host script of each workflow, since a workflow's run one at a time.
+// A recovery script waits until the processes of its job are gone.
 func (r Reader) NextHostScripts() ([]HostScript, error) {
 	var scripts []HostScript
-	err := r.orm.NewSelect().Model(&scripts).Where("id IN (SELECT min(id) FROM errands GROUP BY workflow_id)").Order("id").Scan(r.ctx)
+	err := r.orm.NewSelect().Model(&scripts).Where("id IN (SELECT min(id) FROM errands WHERE job_id NOT IN (SELECT job_id FROM stopping) GROUP BY workflow_id)").Order("id").Scan(r.ctx)
 	return scripts, err
 }
 

@@ -83,11 +83,11 @@ func runnableFields(j *Runnable) []any {
 	return []any{&j.ID, &j.AttemptID, &j.Priority, &j.Name, &j.Command, fromJSON(&j.Options), fromJSON(&j.Outputs), fromJSON(&j.Remains)}
 }
 
-// ReadyJobs returns the first ready jobs of a class, by priority and then by age.
+// ReadyJobs returns the first ready jobs of a class that may start, by priority and then by age.
 func (r Reader) ReadyJobs(classID int64, limit int) ([]Runnable, error) {
 	// SQLite would plan the query again for each new limit, were it a bare parameter.
 	return collect(r, runnableFields,
-		`SELECT `+runnableColumns+` FROM jobs WHERE class_id = ? AND status = 2 ORDER BY priority DESC, id LIMIT ? + 0`, classID, limit)
+		`SELECT `+runnableColumns+` FROM jobs WHERE class_id = ? AND status = 2 AND `+isNotStopping+` ORDER BY priority DESC, id LIMIT ? + 0`, classID, limit)
 }
 
 // Runnable returns one job as ReadyJobs does.

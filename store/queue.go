@@ -16,7 +16,7 @@ func (r Reader) Successors(jobID, classID int64, limit int) ([]Runnable, error) 
 			UNION ALL
 			SELECT id, place + 1 FROM chain CROSS JOIN jobs ON id = (SELECT min(dependent_id) FROM edges WHERE blocker_id = link)
 			WHERE id = (SELECT max(dependent_id) FROM edges WHERE blocker_id = link)
-			AND place < ?3 AND +class_id = ?2 AND +status = 1 AND blockers = 1 AND failed_blockers = 0
+			AND place < ?3 AND +class_id = ?2 AND +status = 1 AND blockers = 1 AND failed_blockers = 0 AND `+isNotStopping+`
 		) SELECT `+runnableColumns+` FROM chain CROSS JOIN jobs ON id = link WHERE place > 0 ORDER BY place`, jobID, classID, limit)
 }
 

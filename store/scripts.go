@@ -13,19 +13,22 @@ type Script struct {
 
 	ID                                    int64 `bun:",pk,autoincrement"`
 	WorkflowID, WorkerID, JobID, ActionID int64
-	// AfterKey is the attempt whose processes must have ended first. GivenAt is when the worker got a job's script.
-	AfterKey, GivenAt int64
+	// AfterKey is the attempt whose processes must have ended first.
+	AfterKey int64
 	// Title names the script in events.
 	Title string
 	Body  wire.Chore
+	// ClassID is that of the attempt whose slot a recovery script keeps.
+	ClassID int64 `bun:",scanonly"`
 }
 
 // ScriptsOfWorker returns what the worker has been given to do.
 func (r Reader) ScriptsOfWorker(workerID int64) ([]Script, error) {
 	return collect(r, func(c *Script) []any {
-		return []any{&c.ID, &c.WorkflowID, &c.WorkerID, &c.JobID, &c.ActionID, &c.AfterKey, &c.Title, fromJSON(&c.Body)}
+		return []any{&c.ID, &c.WorkflowID, &c.WorkerID, &c.JobID, &c.ActionID, &c.AfterKey, &c.Title, fromJSON(&c.Body), &c.ClassID}
 	},
-		`SELECT id, workflow_id, worker_id, job_id, action_id, after_key, title, body FROM chores WHERE worker_id = ? ORDER BY id`, workerID)
+		`SELECT id, workflow_id, worker_id, job_id, action_id, after_key, title, body, coalesce((SELECT class_id FROM attempts WHERE attempts.id = after_key), 0)
+		FROM chores WHERE worker_id = ? ORDER BY id`, workerID)
 }
 
 // DeleteScript removes a script that has ended.
@@ -42,11 +45,18 @@ func (tx *Tx) ParkScript(script Script) error {
 // TakeParkedScripts gives a worker the parked scripts of the jobs, and returns a hold for each.
 func (tx *Tx) TakeParkedScripts(jobIDs []int64, workerID int64) ([]Hold, error) {
 	return collect(tx.Reader, func(h *Hold) []any { return []any{&h.JobID, &h.WorkflowID, &h.ScriptID} },
-		`UPDATE chores SET worker_id = ?, given_at = ? WHERE worker_id = 0 AND job_id IN (SELECT value FROM json_each(?)) RETURNING job_id, workflow_id, id`,
-		workerID, tx.Now, idList(jobIDs))
+		`UPDATE chores SET worker_id = ? WHERE worker_id = 0 AND job_id IN (SELECT value FROM json_each(?)) RETURNING job_id, workflow_id, id`,
+		workerID, idList(jobIDs))
 }
 
-// DeleteScriptsOfJobs removes the jobs' scripts, parked or not.
-func (tx *Tx) DeleteScriptsOfJobs(jobIDs []int64) error {
-	return tx.exec(`DELETE FROM chores WHERE job_id IN (SELECT value FROM json_each(?))`, idList(jobIDs))
+// CountRecoveryScripts counts those of the workflow that run, or are about to.
+func (r Reader) CountRecoveryScripts(workflowID int64) (int, error) {
+	return first(r, scalar[int], `SELECT (SELECT count(*) FROM chores WHERE workflow_id = ?1 AND job_id > 0 AND worker_id > 0)
+		+ (SELECT count(*) FROM errands WHERE workflow_id = ?1 AND job_id > 0)`, workflowID)
+}
+
+// HasRecoveryScripts reports whether a failure handler of the workflow names one.
+func (r Reader) HasRecoveryScripts(workflowID int64) (bool, error) {
+	return first(r, scalar[bool], `SELECT EXISTS (SELECT 1 FROM failure_handlers, json_each(rules) rule
+		WHERE workflow_id = ? AND rule.value ->> 'recovery_script' != '')`, workflowID)
 }

@@ -8,23 +8,17 @@ import (
 
 // TimedAttempt is an open attempt of a job that has a timeout.
 type TimedAttempt struct {
-	ID, WorkerID, StartedAt int64
-	Timeout                 workflow.Duration
+	ID, WorkflowID, WorkerID, StartedAt int64
+	Timeout                             workflow.Duration
 }
 
 // TimedAttempts returns the running attempts that have a timeout and no report.
 func (r Reader) TimedAttempts(after int64, limit int) ([]TimedAttempt, error) {
-	return collect(r, func(a *TimedAttempt) []any { return []any{&a.ID, &a.WorkerID, &a.StartedAt, fromJSON(&a.Timeout)} },
-		`SELECT a.id, worker_id, started_at, options -> 'timeout' FROM attempts a INDEXED BY attempts_open CROSS JOIN jobs ON jobs.id = job_id
+	return collect(r, func(a *TimedAttempt) []any {
+		return []any{&a.ID, &a.WorkflowID, &a.WorkerID, &a.StartedAt, fromJSON(&a.Timeout)}
+	},
+		`SELECT a.id, a.workflow_id, worker_id, started_at, options -> 'timeout' FROM attempts a INDEXED BY attempts_open CROSS JOIN jobs ON jobs.id = job_id
 		 WHERE ended_at = 0 AND a.status = 4 AND await_until = 0 AND a.id > ? AND options -> 'timeout' IS NOT NULL ORDER BY a.id LIMIT ?`, after, limit)
-}
-
-// TimedScripts returns the scripts that have a worker and a time limit.
-func (r Reader) TimedScripts(after int64, limit int) ([]Script, error) {
-	var scripts []Script
-	err := r.orm.NewSelect().Model(&scripts).Where("id > ? AND worker_id > 0 AND job_id > 0 AND body -> 'timeout' IS NOT NULL", after).
-		Order("id").Limit(int64(limit)).Scan(r.ctx)
-	return scripts, err
 }
 
 // WorkerlessAttempts returns the open attempts whose worker is inactive or unknown, and has no allocation to wait for.
@@ -50,4 +44,10 @@ func (r Reader) HasHadWorker(w *Workflow) (bool, error) {
 	return first(r, scalar[bool], `SELECT EXISTS (SELECT 1 FROM workers WHERE workflow_id = ?1 AND workflow_id > 0 AND key IS NOT NULL AND max(started_at, ended_at) >= ?2)
 		OR EXISTS (SELECT 1 FROM (SELECT worker_id, started_at AS began FROM attempts WHERE workflow_id = ?1 ORDER BY id DESC LIMIT 1000)
 			JOIN workers ON workers.id = worker_id WHERE key IS NOT NULL AND began >= ?2)`, w.ID, w.StartedAt)
+}
+
+// ClassesReadySince gives, for each class of the workflow that has ready jobs, since when the first of them has been.
+func (r Reader) ClassesReadySince(workflowID int64) ([]int64, error) {
+	return collect(r, scalar[int64], `SELECT (SELECT changed_at FROM jobs WHERE class_id = counts.class_id AND status = 2 ORDER BY priority DESC, id LIMIT 1)
+		FROM job_counts counts WHERE workflow_id = ? AND status = 2 AND n > 0`, workflowID)
 }

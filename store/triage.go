@@ -3,6 +3,7 @@ package store
 import (
 	"encoding/json"
 	"iter"
+	"slices"
 
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
@@ -10,9 +11,9 @@ import (
 
 // Failure is a job with the outcome of one of its attempts, which is empty if it has had none.
 type Failure struct {
-	JobID, ClassID int64
-	JobName        string
-	AttemptID      int
+	WorkflowID, JobID, ClassID int64
+	JobName                    string
+	AttemptID                  int
 	Outcome
 	Suggestion *wire.Suggestion
 }
@@ -42,9 +43,9 @@ func batches[T any](r Reader, fields func(*T) []any, key func(*T) int64, query s
 // Failures yields the workflow's jobs that have a status of failure, each with its last attempt.
 func (r Reader) Failures(workflowID int64, status workflow.Status) iter.Seq2[*Failure, error] {
 	return batches(r, func(f *Failure) []any {
-		return []any{&f.JobID, &f.ClassID, &f.JobName, &f.AttemptID, &f.Cause, &f.ReturnCode, &f.Detail, &f.StderrTail, fromJSON(&f.Suggestion)}
+		return []any{&f.WorkflowID, &f.JobID, &f.ClassID, &f.JobName, &f.AttemptID, &f.Cause, &f.ReturnCode, &f.Detail, &f.StderrTail, fromJSON(&f.Suggestion)}
 	}, func(f *Failure) int64 { return f.JobID },
-		`SELECT jobs.id, jobs.class_id, name, coalesce(a.attempt_id, 0), coalesce(cause, ''), coalesce(return_code, 0), coalesce(detail, ''), coalesce(stderr_tail, ''), body
+		`SELECT jobs.workflow_id, jobs.id, jobs.class_id, name, coalesce(a.attempt_id, 0), coalesce(cause, ''), coalesce(return_code, 0), coalesce(detail, ''), coalesce(stderr_tail, ''), body
 		FROM jobs LEFT JOIN attempts a ON a.id = (SELECT max(id) FROM attempts WHERE job_id = jobs.id)
 		LEFT JOIN suggestions s ON s.job_id = jobs.id AND attempt_key = coalesce(a.id, 0) AND jobs.status = 10
 		WHERE jobs.id > ?1 AND jobs.workflow_id = ?2 AND jobs.status > 5 AND jobs.status = ?3 ORDER BY jobs.id LIMIT 1000`, workflowID, int64(status))
@@ -79,4 +80,9 @@ func (tx *Tx) Suggest(jobIDs []int64, suggestion wire.Suggestion) error {
 	}
 	return tx.exec(`INSERT OR REPLACE INTO suggestions SELECT id, workflow_id, coalesce((SELECT max(id) FROM attempts WHERE job_id = jobs.id), 0), ?
 		FROM jobs WHERE id IN (SELECT value FROM json_each(?))`, string(body), idList(jobIDs))
+}
+
+// UsesPendingFailed reports whether any of the workflows holds failures for triage.
+func UsesPendingFailed(workflows []*Workflow) bool {
+	return slices.ContainsFunc(workflows, func(w *Workflow) bool { return w.Settings.UsePendingFailed })
 }

@@ -66,3 +66,9 @@ func (r Reader) WorkersOfAllocation(allocationID int64) ([]Worker, error) {
 	err := r.orm.NewSelect().Model(&workers).Where("allocation_id = ?", allocationID).Scan(r.ctx)
 	return workers, err
 }
+
+// NewestWorkerOfGuest returns an active worker that may run commands of a guest's workflow, or 0.
+func (r Reader) NewestWorkerOfGuest(w *Workflow) (int64, error) {
+	return first(r, scalar[int64], `SELECT coalesce(max(id), 0) FROM workers
+		WHERE is_active = 1 AND workflow_id IN (0, ?) AND key IS NOT NULL AND is_guest AND user = ?`, w.ID, w.User)
+}

@@ -26,23 +26,37 @@ jobs: [{name: a, command: x, timeout: 30s, failure_handler: h}]`)
 	if w.Sync(); len(w.Stopping) != 1 || len(w.Scripts) > 0 {
 		t.Fatalf("the worker stops %v, with the scripts %v", w.Stopping, w.Scripts)
 	}
-	r.Want("a", workflow.Pending, workflow.CauseTimeout)
-	w.End("a", wire.Report{Cause: workflow.CauseCanceled}).Sync().EndScripts().Sync()
+	r.ByHand("n2", 1).Sync()
+	r.Want("a", workflow.Ready, workflow.CauseTimeout)
+	w.End("a", wire.Report{Cause: workflow.CauseCanceled}).Sync()
 	r.Want("a", workflow.Running, workflow.CauseTimeout)
 }
 
-func TestAScriptThatIsNeverReportedExpires(t *testing.T) {
-	r := rigWith(t, `
-name: script
-failure_handlers: [{name: h, rules: [{exit_codes: [1], recovery_script: mend}]}]
-jobs: [{name: a, command: x, failure_handler: h}]`)
-	w := r.Allocated("n1", 1).Sync().End("a", coretest.Exit(1)).Sync()
-	for range 11 {
+func TestATimeoutIsLeftToAWorkerThatKeepsCalling(t *testing.T) {
+	r := rigWith(t, "name: slow\njobs: [{name: a, command: x, timeout: 30s}]")
+	w := r.Allocated("n1", 1).Sync()
+	for range 20 {
+		r.Pass(4 * time.Second)
 		w.Sync()
-		r.Want("a", workflow.Pending, workflow.CauseExit)
-		r.Pass(time.Minute)
 	}
-	r.Want("a", workflow.Ready, workflow.CauseExit)
+	w.End("a", coretest.OK()).Sync()
+	r.Want("a", workflow.Completed, workflow.CauseOK)
+}
+
+func TestAStepOfTheClockTimesNothingOut(t *testing.T) {
+	t.Parallel()
+	r := coretest.New(t)
+	r.Skip(time.Hour)
+	r.Submit("name: nap\ntimeout: 50m\njobs: [{name: a, command: x, timeout: 50m}]")
+	r.Allocated("n1", 1).Sync()
+	r.Pass(time.Second)
+	r.Check(r.DB.Write(r.Ctx, func(tx *store.Tx) error { // to the store, a step forward makes every start older
+		w, a := r.Workflow(), r.Attempts("a")[0]
+		w.StartedAt, a.StartedAt = w.StartedAt-time.Hour.Milliseconds(), a.StartedAt-time.Hour.Milliseconds()
+		return errors.Join(store.Update(tx, w, "started_at"), store.Update(tx, &a, "started_at"))
+	}))
+	r.Pass(time.Minute)
+	r.Want("a", workflow.Running)
 }
 
 func TestAWorkflowTimesOut(t *testing.T) {

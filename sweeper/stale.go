@@ -39,6 +39,14 @@ func (s *Sweeper) StaleWorkers(ctx context.Context) (int, error) {
 	return n, errors.Join(append(errs, s.restoreNodes(ctx))...)
 }
 
+func (s *Sweeper) heartbeatDeadlines(context.Context) ([]time.Duration, error) {
+	deadlines, awake, limit := s.Engine.Silences(), s.awake(), s.heartbeatTimeout()
+	for i, silence := range deadlines {
+		deadlines[i] = limit - min(silence, awake)
+	}
+	return deadlines, nil
+}
+
 func (s *Sweeper) isSilent(workerID int64) bool {
 	return min(s.Engine.Silence(workerID), s.awake()) >= s.heartbeatTimeout()
 }

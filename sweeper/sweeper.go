@@ -23,11 +23,13 @@ import (
 // Engine changes workers and jobs.
 type Engine interface {
 	Silence(workerID int64) time.Duration
+	Silences() []time.Duration
+	Quiet(workerID int64) time.Duration
+	Prod(workerID int64)
 	MarkStale(ctx context.Context, workerID int64) (bool, error)
 	NoteWorker(ctx context.Context, worker *store.Worker, eventType, news string) error
 	RestoreNodes(ctx context.Context, workflowID int64) (int, error)
 	TimeOut(ctx context.Context, overdue store.TimedAttempt) (bool, error)
-	ExpireScript(ctx context.Context, overdue store.Script) error
 	TimeOutWorkflow(ctx context.Context, overdue *store.Workflow) error
 	FailUnmatched(ctx context.Context, workflowID, classID, since int64, missing []string, limit int) (int, error)
 	Observe(ctx context.Context, allocationID int64, status sdk.Status) error
@@ -66,6 +68,11 @@ type Sweeper struct {
 	// allocations were last seen suspended or unknown, or the zero time once they are condemned.
 	sweptAt time.Time
 	excused map[int64]time.Time
+	// The stopwatches belong to their phases.
+	jobTimes, workflowTimes stopwatch
+	// turns keep a timer and the sweep from being in one phase together, and changes tell the timers to look again.
+	turns   [timedPhases]sync.Mutex
+	changes [timedPhases]signal
 	// orphaning keeps a request from overlapping with the phase.
 	orphaning sync.Mutex
 }
@@ -74,12 +81,18 @@ type phase struct {
 	name string
 	// run makes one pass and returns how many things it acted on.
 	run func(context.Context) (int, error)
+	// deadlines gives the time left to each limit that the phase enforces, which is negative for one that has passed.
+	deadlines func(context.Context) ([]time.Duration, error)
 }
+
+// timedPhases is how many phases, from the first, have deadlines.
+const timedPhases = 4
 
 func (s *Sweeper) phases() []phase {
 	return []phase{
-		{"stale workers", s.StaleWorkers}, {"job timeouts", s.JobTimeouts}, {"workflow timeouts", s.WorkflowTimeouts},
-		{"unmatched tags", s.UnmatchedTags}, {"orphans", s.Orphans},
+		{"stale workers", s.StaleWorkers, s.heartbeatDeadlines}, {"job timeouts", s.JobTimeouts, s.jobDeadlines},
+		{"workflow timeouts", s.WorkflowTimeouts, s.workflowDeadlines}, {"unmatched tags", s.UnmatchedTags, s.matchDeadlines},
+		{"orphans", s.Orphans, nil},
 	}
 }
 
@@ -153,13 +166,23 @@ func (settings interval) Next(now time.Time) time.Time {
 // Sweep runs every phase once. One's error does not stop the next.
 func (s *Sweeper) Sweep(ctx context.Context) {
 	defer func(began time.Time) { s.Log.Debug("sweep done", "took", s.Clock().Sub(began)) }(s.Clock())
-	for _, phase := range s.phases() {
-		n, err := phase.run(ctx)
-		if err != nil && ctx.Err() == nil {
-			s.Log.Error("sweep failed", "phase", phase.name, "error", err)
+	for i, phase := range s.phases() {
+		if i >= timedPhases {
+			s.run(ctx, phase)
+			continue
 		}
-		if n > 0 {
-			s.Log.Info("swept", "phase", phase.name, "count", n)
-		}
+		s.turns[i].Lock()
+		s.run(ctx, phase)
+		s.turns[i].Unlock()
+	}
+}
+
+func (s *Sweeper) run(ctx context.Context, phase phase) {
+	n, err := phase.run(ctx)
+	if err != nil && ctx.Err() == nil {
+		s.Log.Error("sweep failed", "phase", phase.name, "error", err)
+	}
+	if n > 0 {
+		s.Log.Info("swept", "phase", phase.name, "count", n)
 	}
 }

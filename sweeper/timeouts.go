@@ -2,7 +2,6 @@ package sweeper
 
 import (
 	"context"
-	"errors"
 	"time"
 
 	"github.com/belay-hpc/belay/store"
@@ -11,11 +10,10 @@ import (
 // reportGrace is how long after a time limit a worker has to stop the process and say so.
 const reportGrace = 5 * time.Second
 
-// JobTimeouts enforces the time limits of jobs and of recovery scripts where their workers have not.
-func (s *Sweeper) JobTimeouts(ctx context.Context) (int, error) {
-	read, n := s.DB.Read(ctx), 0
-	attemptsErr := inBatches(read.TimedAttempts, func(a store.TimedAttempt) int64 { return a.ID }, func(a store.TimedAttempt) error {
-		if s.watched(a.StartedAt) < a.Timeout.Std()+graceOf(a) {
+// JobTimeouts ends the attempts that have outrun their timeout, and have no worker in contact to do so.
+func (s *Sweeper) JobTimeouts(ctx context.Context) (n int, err error) {
+	err = s.eachTimedAttempt(ctx, func(a store.TimedAttempt, left time.Duration) error {
+		if left > 0 {
 			return nil
 		}
 		if waits, err := s.awaitsWord(ctx, a.WorkerID); err != nil || waits {
@@ -27,22 +25,34 @@ func (s *Sweeper) JobTimeouts(ctx context.Context) (int, error) {
 		}
 		return err
 	})
-	scriptsErr := inBatches(read.TimedScripts, func(c store.Script) int64 { return c.ID }, func(script store.Script) error {
-		// A silent worker's scripts end with it, and not before: they may still run.
-		if s.watched(script.GivenAt) < script.Body.Timeout.Std()+reportGrace || s.isSilent(script.WorkerID) {
-			return nil
-		}
-		n++
-		return s.Engine.ExpireScript(ctx, script)
-	})
-	return n, errors.Join(attemptsErr, scriptsErr)
+	return n, err
 }
 
-func graceOf(a store.TimedAttempt) time.Duration {
-	if a.WorkerID == 0 {
-		return 0
-	}
-	return reportGrace
+func (s *Sweeper) jobDeadlines(ctx context.Context) (deadlines []time.Duration, err error) {
+	err = s.eachTimedAttempt(ctx, func(a store.TimedAttempt, left time.Duration) error {
+		if deadlines = append(deadlines, left); a.WorkerID != 0 && left > reportGrace {
+			deadlines = append(deadlines, left-reportGrace) // to prod its worker
+		}
+		return nil
+	})
+	return deadlines, err
+}
+
+// eachTimedAttempt gives each with the time until the sweeper may end it. A worker
+// has until reportGrace after the timeout, and for as long as it keeps calling.
+func (s *Sweeper) eachTimedAttempt(ctx context.Context, act func(a store.TimedAttempt, left time.Duration) error) error {
+	s.jobTimes.newRound()
+	return inBatches(s.DB.Read(ctx).TimedAttempts, func(a store.TimedAttempt) int64 { return a.ID }, func(a store.TimedAttempt) error {
+		left := a.Timeout.Std() - min(s.jobTimes.elapsed(a.ID, a.StartedAt, s.Clock()), s.awake())
+		switch {
+		case a.WorkerID == 0:
+			return act(a, left)
+		case left > 0:
+			return act(a, left+reportGrace)
+		}
+		defer s.Engine.Prod(a.WorkerID)
+		return act(a, reportGrace+max(left, -s.Engine.Quiet(a.WorkerID)))
+	})
 }
 
 // awaitsWord reports whether a worker may hold a result that came in time: it has not

@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"slices"
 
+	"github.com/belay-hpc/belay/daemon/auth"
 	"github.com/belay-hpc/belay/daemon/engine"
 	"github.com/belay-hpc/belay/daemon/records"
 	"github.com/belay-hpc/belay/sdk/wire"
@@ -130,8 +131,12 @@ func (s *Server) progressOperations() {
 	register(s, operation[completeJobInput]{
 		id: "complete_job", method: http.MethodPost, path: "/jobs/{id}/complete_job/{status}/{run_id}", allow: member[completeJobInput], summary: completes,
 	}, func(ctx context.Context, in *completeJobInput) (*wire.Job, error) {
-		return s.moveJob(ctx, &in.StatusPath, func(e *records.Editor, to workflow.Status) error {
-			return e.Complete(&wire.Completion{JobID: in.ID, Status: to, RunID: in.RunID, Result: in.Body})
+		to, err := parseStatuses([]string{in.Status})
+		if err != nil {
+			return nil, err
+		}
+		return s.editJob(ctx, in.JobPath, func(e *records.Editor) error {
+			return e.Complete(&wire.Completion{JobID: in.ID, Status: to[0], RunID: in.RunID, Result: in.Body})
 		})
 	})
 	register(s, operation[jobInput[wire.Result]]{
@@ -144,12 +149,16 @@ func (s *Server) progressOperations() {
 	register(s, operation[StatusPath]{
 		id: "manage_status_change", method: http.MethodPut, path: "/jobs/{id}/manage_status_change/{status}/{run_id}", allow: member[StatusPath], summary: changes,
 	}, func(ctx context.Context, in *StatusPath) (*wire.Job, error) {
-		return s.moveJob(ctx, in, func(e *records.Editor, to workflow.Status) error { return e.ChangeStatus(in.ID, in.RunID, to) })
+		to, err := parseStatuses([]string{in.Status})
+		if err != nil {
+			return nil, err
+		}
+		return s.changeStatus(ctx, in.JobPath, in.RunID, to[0])
 	})
 	register(s, operation[jobInput[wire.StatusChange]]{
 		id: "change_job_status", method: http.MethodPost, path: "/jobs/{id}/manage_status_change", allow: member[jobInput[wire.StatusChange]], summary: changes,
 	}, func(ctx context.Context, in *jobInput[wire.StatusChange]) (*wire.Job, error) {
-		return s.editJob(ctx, in.JobPath, func(e *records.Editor) error { return e.ChangeStatus(in.ID, in.Body.RunID, in.Body.Status) })
+		return s.changeStatus(ctx, in.JobPath, in.Body.RunID, in.Body.Status)
 	})
 	register(s, operation[workflowInput[wire.Completions]]{
 		id: "batch_complete_jobs", method: http.MethodPost, path: "/workflows/{id}/batch_complete_jobs", allow: member[workflowInput[wire.Completions]],
@@ -168,26 +177,32 @@ func (s *Server) progressOperations() {
 }
 
 // editJob changes a job's workflow, and returns the job as the change left it.
-func (s *Server) editJob(ctx context.Context, path JobPath, change func(*records.Editor) error) (job *wire.Job, err error) {
+func (s *Server) editJob(ctx context.Context, path JobPath, change func(*records.Editor) error) (*wire.Job, error) {
+	return s.editJobWith(ctx, s.Records.Edit, path, change)
+}
+
+func (s *Server) changeStatus(ctx context.Context, path JobPath, runID int, to workflow.Status) (*wire.Job, error) {
+	edit := s.Records.Edit
+	if to <= workflow.Ready { // it, or what ran after it, may be stopped
+		edit = s.Records.Interrupt
+	}
+	return s.editJobWith(ctx, edit, path, func(e *records.Editor) error { return e.ChangeStatus(path.ID, runID, to) })
+}
+
+type editFunc func(ctx context.Context, workflowID int64, by string, edit func(*records.Editor) error) error
+
+func (s *Server) editJobWith(ctx context.Context, edit editFunc, path JobPath, change func(*records.Editor) error) (job *wire.Job, err error) {
 	workflowID, err := path.workflowID(ctx, s)
 	if err != nil {
 		return nil, err
 	}
-	err = s.edit(ctx, workflowID, func(e *records.Editor) (err error) {
+	err = edit(ctx, workflowID, auth.From(ctx).User, func(e *records.Editor) (err error) {
 		if err = change(e); err == nil {
 			job, err = readJob(ctx, e.Tx.Reader, path.ID)
 		}
 		return err
 	})
 	return job, err
-}
-
-func (s *Server) moveJob(ctx context.Context, in *StatusPath, move func(*records.Editor, workflow.Status) error) (*wire.Job, error) {
-	to, err := parseStatuses([]string{in.Status})
-	if err != nil {
-		return nil, err
-	}
-	return s.editJob(ctx, in.JobPath, func(e *records.Editor) error { return move(e, to[0]) })
 }
 
 func (s *Server) completeJobs(ctx context.Context, in *workflowInput[wire.Completions]) (*wire.Completed, error) {

@@ -8,6 +8,7 @@ import (
 	"github.com/belay-hpc/belay/daemon/explain"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
+	"github.com/belay-hpc/belay/store"
 )
 
 type resolveInput struct {
@@ -74,21 +75,25 @@ func (s *Server) recoveryOperations() {
 }
 
 func (s *Server) why(ctx context.Context, in *whyInput) (*wire.Why, error) {
-	status, err := s.workflowStatus(ctx, &in.WorkflowPath)
+	w, err := s.DB.Read(ctx).Workflow(in.ID)
 	if err != nil {
 		return nil, err
 	}
-	read := s.DB.Read(ctx)
-	w, err := read.Workflow(in.ID)
+	explainer, err := s.explainer(ctx, w)
 	if err != nil {
 		return nil, err
-	}
-	explainer := explain.Explainer{
-		Read: read, Workflow: w, Status: status, Now: s.Clock(),
-		Uncovered: func(needs workflow.Needs) ([]string, error) { return s.Sweeper.Uncovered(ctx, w, needs) },
 	}
 	if in.JobID != 0 {
 		return explainer.Job(in.JobID)
 	}
 	return explainer.Overview()
+}
+
+func (s *Server) explainer(ctx context.Context, w *store.Workflow) (*explain.Explainer, error) {
+	status, err := s.workflowStatus(ctx, &WorkflowPath{ID: w.ID})
+	return &explain.Explainer{
+		Read: s.DB.Read(ctx), Workflow: w, Status: status, Now: s.Clock(),
+		Uncovered: func(needs workflow.Needs) ([]string, error) { return s.Sweeper.Uncovered(ctx, w, needs) },
+		Below:     func(child *store.Workflow) (*explain.Explainer, error) { return s.explainer(ctx, child) },
+	}, err
 }

@@ -78,6 +78,6 @@ func (s *Server) initializeJobs(ctx context.Context, in *initializeInput) (*init
 	} else if task != nil {
 		return nil, &records.BusyError{Task: task}
 	}
-	err := s.edit(ctx, in.ID, func(e *records.Editor) error { return e.Initialize(how) })
+	err := s.Records.Interrupt(ctx, in.ID, auth.From(ctx).User, func(e *records.Editor) error { return e.Initialize(how) })
 	return &initializeOutput{http.StatusOK, wire.Initialized{Message: "the jobs are initialized"}}, err
 }

@@ -64,7 +64,11 @@ func (s *Server) triageOperations() {
 func (s *Server) triageQueue(ctx context.Context, id int64) (explain.Queue, error) {
 	read := s.DB.Read(ctx)
 	w, err := read.Workflow(id)
-	return explain.Queue{Read: read, Workflow: w, Settings: s.Engine.Config().Triage, Statuses: []workflow.Status{workflow.PendingFailed}}, err
+	if err != nil {
+		return explain.Queue{}, err
+	}
+	family, err := read.Family(w)
+	return explain.Queue{Read: read, Family: family, Settings: s.Engine.Config().Triage, Statuses: []workflow.Status{workflow.PendingFailed}}, err
 }
 
 func (s *Server) classify(ctx context.Context, in *classifyInput) (*wire.Classified, error) {

@@ -40,7 +40,7 @@ func (s *Server) workflowEditOperations() {
 		id: "update_workflow_status", method: http.MethodPut, path: "/workflows/{id}/status", allow: member[workflowInput[wire.RunState]],
 		summary: "Set a workflow's run, and its canceled and archived flags",
 	}, func(ctx context.Context, in *workflowInput[wire.RunState]) (*wire.WorkflowStatus, error) {
-		if err := s.edit(ctx, in.ID, func(e *records.Editor) error { return e.SetRunState(in.Body) }); err != nil {
+		if err := s.Records.Interrupt(ctx, in.ID, auth.From(ctx).User, func(e *records.Editor) error { return e.SetRunState(in.Body) }); err != nil {
 			return nil, err
 		}
 		return s.workflowStatus(ctx, &in.WorkflowPath)

@@ -95,12 +95,13 @@ func (s *Server) cancelWorkflow(ctx context.Context, in *WorkflowPath) (*wire.Wo
 func viewWorkflow(read store.Reader, w *store.Workflow) (*wire.Workflow, error) {
 	counts, countsErr := read.Counts(w.ID)
 	groups, groupsErr := read.GroupNames(w.ID)
+	state, stateErr := explain.State(read, w, counts)
 	return &wire.Workflow{
 		ID: w.ID, Name: w.Name, User: w.User, Description: w.Description, Project: w.Project, Timestamp: wire.TimeOf(w.CreatedAt),
 		Settings: w.Settings, Documents: w.Documents, RunID: w.RunID, IsCanceled: w.IsCanceled, IsArchived: w.IsArchived,
-		SubmissionDirectory: w.Launch.Dir, OutputDirectory: w.OutputDir(), State: w.State(counts), ParentID: w.ParentID,
+		SubmissionDirectory: w.Launch.Dir, OutputDirectory: w.OutputDir(), State: state, ParentID: w.ParentID,
 		AccessGroups: groups, IsGuest: w.IsGuest,
-	}, cmp.Or(countsErr, groupsErr)
+	}, cmp.Or(countsErr, groupsErr, stateErr)
 }
 
 func (s *Server) getWorkflow(ctx context.Context, in *WorkflowPath) (*wire.Workflow, error) {

@@ -5,6 +5,8 @@
 package automation
 
 import (
+	"errors"
+
 	"github.com/belay-hpc/belay/daemon/engine"
 	"github.com/belay-hpc/belay/daemon/plan"
 	"github.com/belay-hpc/belay/store"
@@ -29,7 +31,7 @@ func Follow(c *engine.Change, w *store.Workflow, counts store.Counts) (isBusy bo
 		}
 	}
 	_, err = tellParent(c, w, counts)
-	return isBusy, err
+	return isBusy, errors.Join(err, wakeAncestors(c, w, counts))
 }
 
 // Conclude tells the parent of a workflow that has just ended, and calls for its hook unless it is to run again.

@@ -81,23 +81,23 @@ func (m *Automation) makeChild(ctx context.Context, child store.Child) error {
 		}
 		return c.Note(parent.ID, child.JobID, "child_started", wire.SeverityInfo, "sub-workflow %d (%s) started", w.ID, w.Name)
 	}
-	earlier, err := read.ChildToResume(child, parent.RunID)
+	job, jobErr := read.Job(child.JobID)
+	earlier, earlierErr := read.ChildToResume(child)
+	if err := errors.Join(jobErr, earlierErr); err != nil {
+		return err
+	}
+	needs, err := read.Needs(job.ClassID)
 	if err != nil {
 		return err
 	}
 	if earlier != 0 {
-		return m.Write(ctx, func(c *engine.Change) error { return resumeChild(c, parent, earlier, link) })
+		return m.Write(ctx, func(c *engine.Change) error { return resumeChild(c, parent, needs.Executor, earlier, link) })
 	}
 
 	if err := checkNesting(read, parent); err != nil {
 		return err
 	}
-	job, jobErr := read.Job(child.JobID)
-	files, filesErr := read.Bundle(parent.ID)
-	if err := errors.Join(jobErr, filesErr); err != nil {
-		return err
-	}
-	needs, err := read.Needs(job.ClassID)
+	files, err := read.Bundle(parent.ID)
 	if err != nil {
 		return err
 	}
@@ -136,15 +136,20 @@ func inherit(own *workflow.Settings, parent *store.Workflow, job workflow.JobOpt
 	}
 	own.Env = env
 	own.Recovery = new(job.Recovery.Over(own.Recovery.Over(workflow.Or(parent.Settings.Recovery, workflow.Recovery{}))))
-	start := wire.Start{Launch: parent.Launch, Environment: parent.Environment}
-	if start.Executor != workflow.ExecutorNone {
-		start.Executor = cmp.Or(jobExecutor, own.Executor, start.Executor)
+	return wire.Start{Launch: childLaunch(parent, cmp.Or(jobExecutor, own.Executor)), Environment: parent.Environment}
+}
+
+// childLaunch is the parent's launch, on the executor that the child or its job names, if any.
+func childLaunch(parent *store.Workflow, named string) workflow.Launch {
+	launch := parent.Launch
+	if launch.Executor != workflow.ExecutorNone {
+		launch.Executor = cmp.Or(named, launch.Executor)
 	}
-	return start
+	return launch
 }
 
 // resumeChild runs again what an earlier attempt's child left undone, so that no finished work is redone.
-func resumeChild(c *engine.Change, parent *store.Workflow, id int64, link func(*engine.Change, *store.Workflow) error) error {
+func resumeChild(c *engine.Change, parent *store.Workflow, jobExecutor string, id int64, link func(*engine.Change, *store.Workflow) error) error {
 	w, err := c.Workflow(id)
 	if err != nil {
 		return err
@@ -157,10 +162,15 @@ func resumeChild(c *engine.Change, parent *store.Workflow, id int64, link func(*
 		return err
 	}
 	w.IsCanceled, w.IsArchived = false, false
-	if w.User == parent.User { // the parent's context may have been replaced
-		w.Launch.Dir, w.Launch.OutputDir, w.Launch.Submitter, w.Environment = parent.Launch.Dir, parent.Launch.OutputDir, parent.Launch.Submitter, parent.Environment
+	if w.User == parent.User { // the parent may have been started anew, with other choices or another context
+		own := workflow.Or(w.Launch.Recovery, workflow.Recovery{})
+		w.Launch, w.Environment = childLaunch(parent, cmp.Or(jobExecutor, w.Settings.Executor)), parent.Environment
+		w.Launch.Recovery = new(w.Launch.Recovery.Over(own))
 	}
 	if _, err := c.Reset(w, undone, fmt.Sprintf("its job in workflow %d runs again", w.ParentID)); err != nil {
+		return err
+	}
+	if err := c.Tx.RearmCompletions(id); err != nil {
 		return err
 	}
 	return c.Begin(w)

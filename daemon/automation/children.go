@@ -15,16 +15,13 @@ import (
 // A sub-workflow job runs on no worker: its attempt has the worker id 0, and a row in children.
 // That row gets its workflow in the write that publishes the workflow, so no crash makes two.
 
-// maxOpenChildren bounds one workflow's running children, since every pooled worker's call looks at each.
-const maxOpenChildren = 64
-
 // followChildren cancels the children whose attempts have ended, and starts the sub-workflow jobs that are ready.
 func followChildren(c *engine.Change, w *store.Workflow, counts store.Counts) error {
 	children, err := c.Tx.OpenChildren(w.ID)
 	if err != nil {
 		return err
 	}
-	room := maxOpenChildren
+	room := store.MaxOpenChildren
 	for _, child := range children {
 		if !child.AttemptEnded {
 			room--
@@ -33,7 +30,10 @@ func followChildren(c *engine.Change, w *store.Workflow, counts store.Counts) er
 		}
 	}
 	if w.Launch.MaxParallelJobs > 0 {
-		room = min(room, w.Launch.MaxParallelJobs-counts[workflow.Running])
+		scripts, err := c.Tx.CountRecoveryScripts(w.ID)
+		if room = min(room, w.Launch.MaxParallelJobs-counts[workflow.Running]-scripts); err != nil {
+			return err
+		}
 	}
 	if room <= 0 || !w.Active() || counts[workflow.Ready] == 0 {
 		return nil
@@ -79,7 +79,10 @@ func abandon(c *engine.Change, child store.Child) error {
 	if _, err := c.Workflow(child.ChildID); store.IsNotFound(err) {
 		return nil
 	}
-	return c.Cancel(child.ChildID, fmt.Sprintf("its job in workflow %d was stopped", child.WorkflowID))
+	if err := c.Cancel(child.ChildID, fmt.Sprintf("its job in workflow %d was stopped", child.WorkflowID)); err != nil {
+		return err
+	}
+	return c.Conclude(child.ChildID) // what runs further down must be known as stopping before the job starts again
 }
 
 // tellParent ends the attempt that waits for a workflow, if that has ended, and points out one that needs triage.
@@ -134,4 +137,23 @@ func endChild(c *engine.Change, child store.Child, cause workflow.Cause, detail 
 
 func describeChild(w *store.Workflow, counts store.Counts) string {
 	return fmt.Sprintf("sub-workflow %d %s: %d of %s completed", w.ID, w.State(counts), counts[workflow.Completed], workflow.Count(counts.Total(), "job"))
+}
+
+// wakeAncestors tells those who wait for a workflow, or for one above it, when it may have nothing left but triage.
+func wakeAncestors(c *engine.Change, w *store.Workflow, counts store.Counts) error {
+	if !w.HasChildren && (w.ParentID == 0 || counts.Moving() > 0) {
+		return nil
+	}
+	children, err := c.Tx.OpenChildren(w.ID)
+	if err != nil || counts[workflow.Running] > len(children) {
+		return err
+	}
+	for c.Publish(events.Quiet(w.ID)); w.ParentID != 0; c.Publish(events.Quiet(w.ID)) {
+		if w, err = c.Workflow(w.ParentID); store.IsNotFound(err) {
+			return nil
+		} else if err != nil {
+			return err
+		}
+	}
+	return nil
 }

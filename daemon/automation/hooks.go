@@ -110,13 +110,15 @@ func (m *Automation) EndHostScript(ctx context.Context, script store.HostScript,
 			return err
 		}
 		kind := "hook"
-		if script.ActionID != 0 {
+		if script.ActionID != 0 || script.JobID != 0 {
 			kind = "chore"
-			c.AfterAction(script.WorkflowID)
+			if err := c.AfterScript(script.WorkflowID); err != nil {
+				return err
+			}
 		}
 		if failure != nil {
-			return c.Note(script.WorkflowID, 0, kind+"_failed", wire.SeverityWarning, "%s failed: %v; its log is %s", script.Title, failure, script.Body.LogPath)
+			return c.Note(script.WorkflowID, script.JobID, kind+"_failed", wire.SeverityWarning, "%s failed: %v; its log is %s", script.Title, failure, script.Body.LogPath)
 		}
-		return c.Note(script.WorkflowID, 0, kind+"_completed", wire.SeverityInfo, "%s succeeded; its log is %s", script.Title, script.Body.LogPath)
+		return c.Note(script.WorkflowID, script.JobID, kind+"_completed", wire.SeverityInfo, "%s succeeded; its log is %s", script.Title, script.Body.LogPath)
 	})
 }

@@ -6,7 +6,7 @@ import (
 	"regexp"
 	"strings"
 	"time"
-	_ "time/tzdata" // not every host has the zone files
+	_ "time/tzdata"
 )
 
 // Zone loads a time zone by its name, such as Europe/Oslo, or by a POSIX rule, such as JST-9.

@@ -27,6 +27,8 @@ type Core struct {
 	Records    *records.Records
 	// OnEnd, if set, hears of each attempt whose end is on disk. It must not wait.
 	OnEnd func(workflow.Cause, workflow.Verdict)
+	// OnCommit is the same for each change.
+	OnCommit func()
 }
 
 // New makes the parts, and is their engine's observer.
@@ -71,6 +73,10 @@ func (*Core) RequestNodes(c *engine.Change, w *store.Workflow, who string, detai
 
 type observer struct{ *Core }
 
+func (o observer) Collect(ctx context.Context, workflowID int64) error {
+	return o.Dispatcher.Collect(ctx, workflowID)
+}
+
 func (o observer) AttemptEnded(c *engine.Change, w *store.Workflow, a *store.Attempt) error {
 	return errors.Join(plan.Learn(c, w, a), o.Dispatcher.JudgeNode(c, w, a))
 }
@@ -94,5 +100,7 @@ func (o observer) Committed(news engine.News) {
 			o.OnEnd(a.Cause, a.Verdict)
 		}
 	}
-	o.Dispatcher.Wake(news)
+	if o.Dispatcher.Wake(news); o.OnCommit != nil {
+		o.OnCommit()
+	}
 }

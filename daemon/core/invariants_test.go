@@ -1,6 +1,7 @@
 package core_test
 
 import (
+	"errors"
 	"slices"
 	"strconv"
 	"strings"
@@ -44,23 +45,38 @@ func (m *model) family() []store.Workflow {
 	return append([]store.Workflow{*m.Workflow()}, children...)
 }
 
+// jobAbove is the job that a sub-workflow is for, or 0. Two children of one job do the same work.
+func (m *model) jobAbove(workflowID int64) int64 {
+	if workflowID == m.ID {
+		return 0
+	}
+	id, err := m.Read().JobOfChild(workflowID)
+	m.Check(err)
+	return id
+}
+
 // checkStart is called as a worker starts a process.
 func (m *model) checkStart(t *rapid.T, a wire.Assignment) {
 	if m.started[a.Key] {
 		t.Fatalf("attempt %d of %s is started twice", a.AttemptID, a.Name)
 	}
 	m.started[a.Key] = true
+	if above := m.jobAbove(a.WorkflowID); above != 0 && a.Name == "c0" && m.begun[above] {
+		t.Fatalf("job %d had not completed, and the completed job of its child runs again", above)
+	}
 	if m.done[a.JobID] {
 		t.Fatalf("%s starts again after its success", a.Name)
 	}
-	for _, w := range m.workers {
+	// Only the silence of a worker that no scheduler vouches for lets attempts overlap.
+	for _, w := range slices.DeleteFunc(slices.Clone(m.workers), func(w *coretest.Worker) bool { return m.givenUp[w] }) {
 		for key, other := range w.Running {
-			if other.JobID != a.JobID {
-				continue
+			if other.Name == a.Name && m.jobAbove(other.WorkflowID) == m.jobAbove(a.WorkflowID) {
+				t.Fatalf("%s starts while its attempt that ended with %q still runs", a.Name, m.attempt(key).Cause)
 			}
-			// Only a user's word, or the silence of a worker that no scheduler vouches for, lets attempts overlap.
-			if cause := m.attempt(key).Cause; cause != workflow.CauseCanceled && !m.givenUp[w] {
-				t.Fatalf("%s starts while its attempt that ended with %q still runs", a.Name, cause)
+		}
+		for _, script := range w.Scripts {
+			if script.Env["TORC_JOB_ID"] == strconv.FormatInt(a.JobID, 10) {
+				t.Fatalf("%s starts while its recovery script still runs", a.Name)
 			}
 		}
 	}
@@ -95,6 +111,23 @@ func (m *model) checkAgreement(t *rapid.T, w *coretest.Worker) {
 			t.Fatalf("the attempt of %s has ended, and its worker is not told to kill it", a.Name)
 		}
 	}
+	slots := len(w.Running)
+	for id, script := range w.Scripts {
+		if !slices.Contains(script.Commands, "mend") {
+			continue
+		}
+		stored, err := store.Exists[store.Script](m.Read(), store.Is("id", id))
+		flow, flowErr := m.Read().Workflow(script.WorkflowID)
+		if m.Check(errors.Join(err, flowErr)); stored {
+			slots++
+		}
+		if (flow.IsCanceled || !stored) && !slices.Contains(w.StoppingScripts, id) {
+			t.Fatalf("the recovery script of %s is not wanted, and its worker is not told to kill it", script.Env["TORC_JOB_NAME"])
+		}
+	}
+	if slots > w.Hello.Capacity.CPUs {
+		t.Fatalf("a worker with %d CPUs runs %v and the scripts %v", w.Hello.Capacity.CPUs, w.Names(), w.Scripts)
+	}
 	open, err := m.Read().OpenAttemptsOfWorker(w.ID)
 	m.Check(err)
 	for _, a := range open {
@@ -116,6 +149,7 @@ func (m *model) check(t *rapid.T) {
 		m.checkAttempts(t, w.ID, jobs)
 	}
 	m.checkChildren(t, family[1:])
+	m.noteBegun(family[1:])
 	for key := range m.started {
 		if _, isClosed := m.closed[key]; !isClosed && m.attempt(key).EndedAt == 0 && m.kept[key] == delivered {
 			t.Fatalf("attempt %d is open, though its success was delivered", key)
@@ -230,10 +264,7 @@ func (m *model) checkEnd(t *rapid.T, a store.Attempt) {
 	if a.Cause == workflow.CauseOK && !succeeded {
 		t.Fatalf("%s is credited with a success that it never had", a.JobName)
 	}
-	// A user's word does not wait for what is on a worker's disk, and nor does a timeout for its journal.
-	how := m.kept[a.ID]
-	isOvertaken := how != delivered && (a.Cause == workflow.CauseCanceled || (how == journaled && a.Cause == workflow.CauseTimeout))
-	if how != "" && a.Cause != workflow.CauseOK && !isOvertaken {
+	if how := m.kept[a.ID]; how != "" && a.Cause != workflow.CauseOK {
 		t.Fatalf("the success of %s was %s, and it ended with %s: %s", a.JobName, how, a.Cause, a.Detail)
 	}
 	if strings.Contains(a.Detail, "queue") && a.Cause != workflow.CauseCanceled {
@@ -252,5 +283,16 @@ func (m *model) checkChildren(t *rapid.T, children []store.Workflow) {
 		if w.Active() != isAwaited && (isAwaited || !mayBe) {
 			t.Fatalf("sub-workflow %d is active: %t, and awaited: %t", w.ID, w.Active(), isAwaited)
 		}
+	}
+}
+
+// noteBegun finds the sub-workflow jobs that have not completed, and whose last child has a completed job that must be kept.
+func (m *model) noteBegun(children []store.Workflow) {
+	jobs := m.Jobs()
+	for _, w := range children {
+		above := m.jobAbove(w.ID)
+		i := slices.IndexFunc(jobs, func(job store.Job) bool { return job.ID == above })
+		// Its blockers may have run again, if it has any.
+		m.begun[above] = len(m.blockers[i]) == 0 && m.JobsOf(w.ID)[0].Status == workflow.Completed && m.JobsOf(w.ID)[1].Status != workflow.Completed
 	}
 }

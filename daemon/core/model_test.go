@@ -31,8 +31,8 @@ func init() {
 // mix is a kind of case: what its jobs may be, and what may befall them. A fault that needs
 // several rare steps in a row is seldom met unless most other steps are left out.
 type mix struct {
-	jobs, steps []string
-	hasActions  bool
+	jobs, steps, handlers []string
+	hasActions            bool
 }
 
 const (
@@ -46,10 +46,10 @@ const (
 var mixes = map[string]mix{
 	"network":  {jobs: []string{plain, handled}, steps: []string{"join", "lose reply", "replay", "replay late", "end", "give up the queue", "restart", "cancel"}},
 	"deaths":   {jobs: []string{plain, handled, timed}, steps: []string{"join", "succeed", "spool", "die", "leave", "leave unheard", "pass", "restart"}},
-	"queues":   {jobs: []string{plain}, steps: []string{"succeed", "die", "pass", "lose reply", "reset"}},
-	"retries":  {jobs: []string{heedless, heedless, "command: x, cancel_on_blocking_job_failure: false"}, steps: []string{"join", "end", "try again", "try again", "recover"}},
+	"queues":   {handlers: []string{noScripts}, jobs: []string{plain}, steps: []string{"succeed", "die", "pass", "lose reply", "reset", "cancel"}},
+	"retries":  {handlers: []string{handlers}, jobs: []string{heedless, heedless, "command: x, cancel_on_blocking_job_failure: false"}, steps: []string{"join", "end", "try again", "try again", "recover", "retry", "cancel"}},
 	"actions":  {jobs: []string{plain, handled}, steps: []string{"join", "leave", "die", "pass", "restart", "try again", "reset", "new run", "cancel"}, hasActions: true},
-	"children": {jobs: []string{plain, withChild}, steps: []string{"join", "die", "pass", "restart", "try again", "recover", "retry", "reset", "cancel"}},
+	"children": {handlers: []string{handlers}, jobs: []string{plain, withChild, withChild + ", timeout: 30s"}, steps: []string{"join", "die", "pass", "restart", "try again", "recover", "retry", "reset", "cancel"}},
 	"all":      {jobs: []string{plain, handled, timed, heedless, withChild}, hasActions: true},
 }
 
@@ -96,6 +96,8 @@ type model struct {
 	closed map[int64]store.Attempt
 	// done holds the jobs that have completed, and that no user has reset since.
 	done map[int64]bool
+	// begun holds the sub-workflow jobs whose children have a completed job that must not run again.
+	begun map[int64]bool
 	// scripts holds the ids of those that have been started.
 	scripts map[int64]bool
 	// setups counts the starts of on_workflow_start, and runs the runs that a user began after the first.
@@ -104,8 +106,10 @@ type model struct {
 
 const (
 	handlers = `failure_handlers: [{name: h, rules: [{exit_codes: [1]}, {exit_codes: [2, 152], recovery_script: mend}, {exit_codes: [3], backoff: 5s}]}]`
-	child    = `{name: child, ` + handlers + `, jobs: [{name: c0, ` + handled + `}, {name: c1, command: x, depends_on: [c0]}]}`
-	actions  = `actions: [{trigger_type: on_workflow_start, action_type: run_commands, commands: [setup]},
+	// A workflow with a recovery script is never queued.
+	noScripts = `failure_handlers: [{name: h, rules: [{exit_codes: [1, 152]}, {exit_codes: [3], backoff: 5s}]}]`
+	child     = `{name: child, ` + handlers + `, jobs: [{name: c0, ` + handled + `}, {name: c1, command: x, depends_on: [c0]}]}`
+	actions   = `actions: [{trigger_type: on_workflow_start, action_type: run_commands, commands: [setup]},
   {trigger_type: on_jobs_complete, action_type: run_commands, jobs: [j0], commands: [after]},
   {trigger_type: on_worker_start, action_type: run_commands, persistent: true, commands: [hello]},
   {trigger_type: on_worker_complete, action_type: run_commands, persistent: true, commands: [bye]},
@@ -115,14 +119,17 @@ const (
 func newModel(t *rapid.T, rig *coretest.Rig, kind mix) *model {
 	m := &model{
 		Rig: rig, started: map[int64]bool{}, succeeded: map[int64]bool{}, kept: map[int64]string{}, closed: map[int64]store.Attempt{},
-		done: map[int64]bool{}, scripts: map[int64]bool{}, givenUp: map[*coretest.Worker]bool{}, isPooled: slices.Contains(kind.jobs, withChild),
+		done: map[int64]bool{}, begun: map[int64]bool{}, scripts: map[int64]bool{}, givenUp: map[*coretest.Worker]bool{}, isPooled: slices.Contains(kind.jobs, withChild),
+	}
+	if kind.handlers == nil {
+		kind.handlers = []string{noScripts, handlers}
 	}
 	jobs := make([]string, 8-rapid.IntRange(0, 7).Draw(t, "fewer jobs"))
 	for i := range jobs {
 		jobs[i] = fmt.Sprintf("{name: j%d, %s}", i, rapid.SampledFrom(kind.jobs).Draw(t, "job"))
 	}
 	file := fmt.Sprintf("{name: model, use_pending_failed: %t, recovery: {enabled: %t, max_losses: 2}, %s, ",
-		rapid.IntRange(0, 2).Draw(t, "triage") == 2, rapid.Bool().Draw(t, "policy"), handlers)
+		rapid.IntRange(0, 2).Draw(t, "triage") == 2, rapid.Bool().Draw(t, "policy"), rapid.SampledFrom(kind.handlers).Draw(t, "handlers"))
 	if kind.hasActions && rapid.IntRange(0, 2).Draw(t, "actions") < 2 {
 		file += actions
 	}

@@ -168,7 +168,7 @@ func (m *model) automate(t *rapid.T) {
 	scripts, err := m.Read().NextHostScripts()
 	m.Check(err)
 	for _, script := range scripts {
-		if script.WorkflowID == m.ID {
+		if script.JobID == 0 {
 			script.Body.ID = -script.ID
 			m.checkScript(t, script.Body)
 		}
@@ -268,6 +268,10 @@ func (m *model) recover(*rapid.T) error {
 
 // cancel is often followed at once by what takes a workflow up again, so that the case goes on.
 func (m *model) cancel(t *rapid.T) error {
+	if w := m.pick(t); len(w.Running) > 0 && rapid.Bool().Draw(t, "just after a success") {
+		m.report(w, slices.Min(slices.Collect(maps.Keys(w.Running))), coretest.OK())
+		m.spool(w, false)
+	}
 	if err := m.Engine.Cancel(m.Ctx, m.ID, "asked"); err != nil || rapid.IntRange(0, 3).Draw(t, "for good") == 3 {
 		return err
 	}

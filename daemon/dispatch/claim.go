@@ -69,7 +69,12 @@ func (d *Dispatcher) offers(read store.Reader, s *session, request *wire.SyncReq
 				return nil, err
 			}
 			o.running = counts[workflow.Running]
-			o.slots = cmp.Or(w.Launch.MaxParallelJobs, math.MaxInt) - o.running
+		}
+		if len(o.classes) > 0 && w.Launch.MaxParallelJobs > 0 {
+			scripts, err := read.CountRecoveryScripts(w.ID)
+			if o.slots = w.Launch.MaxParallelJobs - o.running - scripts; err != nil {
+				return nil, err
+			}
 		}
 		if len(o.classes) > 0 && o.slots > 0 {
 			offers = append(offers, o)

@@ -6,6 +6,7 @@ package dispatch
 
 import (
 	"context"
+	"time"
 
 	"github.com/belay-hpc/belay/daemon/engine"
 	"github.com/belay-hpc/belay/daemon/journal"
@@ -25,6 +26,9 @@ type Actions interface {
 // Dispatcher serves workers.
 type Dispatcher struct {
 	*engine.Engine
+	// OnQuiet, if set, hears of an allocation whose worker has stopped calling, and since when. It must not wait.
+	OnQuiet func(store.Allocation, time.Time)
+
 	actions  Actions
 	journals journal.Folder
 	sessions *sessions

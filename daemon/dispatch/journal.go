@@ -21,6 +21,15 @@ func (d *Dispatcher) takeJournal(ctx context.Context, worker *store.Worker) erro
 	return d.write(ctx, func(c *change) error { return c.acceptJournal(worker, record) })
 }
 
+// takeJournaledEnds takes the results alone, of a worker that may go on with its queue.
+func (d *Dispatcher) takeJournaledEnds(ctx context.Context, worker *store.Worker) error {
+	record, _ := d.journals.Read(worker.Key) // its last line may be half written
+	if record.IsWhole = false; len(record.Ended) == 0 {
+		return nil
+	}
+	return d.write(ctx, func(c *change) error { return c.acceptJournal(worker, record) })
+}
+
 func (c *change) acceptJournal(worker *store.Worker, record journal.Record) error {
 	open, err := c.acceptReports(worker, record.Ended, true)
 	if err != nil || !record.IsWhole {

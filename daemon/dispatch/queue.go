@@ -206,6 +206,10 @@ func (c *change) mayQueue(s *session, w *store.Workflow) (bool, error) {
 	if !w.Active() || w.HasActions || c.dispatcher.shuns(w, s) {
 		return false, nil
 	}
+	// The next job would take the slot that a failed one keeps for its script.
+	if hasScripts, err := c.Tx.HasRecoveryScripts(w.ID); err != nil || hasScripts {
+		return false, err
+	}
 	counts, err := c.Tx.Counts(w.ID)
 	return w.Launch.MaxParallelJobs == 0 || counts[workflow.Running] <= w.Launch.MaxParallelJobs, err
 }

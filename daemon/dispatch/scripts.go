@@ -46,6 +46,8 @@ func sendScripts(read store.Reader, scripts []store.Script, request *wire.SyncRe
 		isBehind := script.ActionID != 0 && slices.ContainsFunc(scripts[:i], func(earlier store.Script) bool {
 			return earlier.ActionID != 0 && earlier.WorkflowID == script.WorkflowID
 		})
+		// An action that a cancel stopped may have fired again.
+		isBehind = isBehind || (script.ActionID != 0 && len(request.StoppingChores)+len(reply.KillChores) > 0)
 		if isBehind || slices.Contains(request.Running, script.AfterKey) || slices.Contains(request.RunningChores, script.ID) {
 			continue
 		}
@@ -68,4 +70,19 @@ func (c *change) seeOff(workerID int64, request *wire.SyncRequest, reply *wire.S
 		return err
 	}
 	return sendScripts(c.Tx.Reader, slices.DeleteFunc(scripts, func(script store.Script) bool { return script.ActionID == 0 }), request, reply)
+}
+
+// keepSlots leaves to each recovery script the room of the attempt that it follows.
+func (s *session) keepSlots(read store.Reader, scripts []store.Script, request *wire.SyncRequest) error {
+	for _, script := range scripts {
+		if script.ClassID == 0 || slices.Contains(request.Running, script.AfterKey) {
+			continue
+		}
+		needs, err := read.Needs(script.ClassID)
+		if err != nil {
+			return err
+		}
+		request.Free, request.MaxJobs = request.Free.Minus(s.footprint(needs)), max(request.MaxJobs-1, 0)
+	}
+	return nil
 }

@@ -26,6 +26,12 @@ type session struct {
 	// The rest is guarded by sessions.mu.
 	seq   int64
 	heard time.Time
+	// calls counts those that are under way, and answered is when the last one ended.
+	calls    int
+	answered time.Time
+	// isProdded has a waiting call answered at once. quiet rings when no call has followed the last.
+	isProdded bool
+	quiet     *time.Timer
 	// signal wakes the latest call.
 	signal chan struct{}
 	// stalls are those of the latest call, and stallsNoted their workflows that have had an event.
@@ -63,7 +69,7 @@ func (all *sessions) add(s *session) *session {
 	if existing := all.byID[s.worker.ID]; existing != nil {
 		return existing
 	}
-	s.heard = all.clock()
+	s.heard, s.answered = all.clock(), all.clock()
 	all.byKey[s.worker.Key], all.byID[s.worker.ID] = s, s
 	return s
 }
@@ -84,6 +90,7 @@ func (all *sessions) hear(s *session, request *wire.SyncRequest) chan struct{} {
 	all.mu.Lock()
 	defer all.mu.Unlock()
 	signal := make(chan struct{}, 1)
+	s.calls++
 	if s.heard = all.clock(); request.Seq >= s.seq {
 		events.Nudge(s.signal)
 		s.seq, s.signal = request.Seq, signal

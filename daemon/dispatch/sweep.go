@@ -37,17 +37,6 @@ func (c *change) noteWorker(worker *store.Worker, eventType, severity, news stri
 	return nil
 }
 
-// TimeOut is the engine's, for an attempt whose worker has left no result in its spool.
-func (d *Dispatcher) TimeOut(ctx context.Context, overdue store.TimedAttempt) (ended bool, err error) {
-	if err := d.readSpool(ctx, overdue.WorkerID); err != nil {
-		return false, err
-	}
-	return d.Engine.TimeOut(ctx, overdue)
-}
-
-// Silence is how long a worker has not been heard from, by this process's monotonic clock.
-func (d *Dispatcher) Silence(workerID int64) time.Duration { return d.sessions.silence(workerID) }
-
 // MarkStale makes a worker inactive if it has been silent for the heartbeat timeout, and reports whether it did.
 // A worker started by hand loses its jobs at once; an allocation's keeps them until the allocation has ended.
 func (d *Dispatcher) MarkStale(ctx context.Context, workerID int64) (stale bool, err error) {

@@ -39,6 +39,7 @@ func (d *Dispatcher) Sync(ctx context.Context, caller Caller, request *wire.Sync
 		return &empty, nil
 	}
 	signal := d.sessions.hear(s, request)
+	defer d.hangUp(s)
 	passOn := true
 	// A receipt for reports is not held back.
 	wait := request.Wait && !hasReports(request)
@@ -52,7 +53,7 @@ func (d *Dispatcher) Sync(ctx context.Context, caller Caller, request *wire.Sync
 	for {
 		reply := empty
 		isLatest, err := d.passOrSalvage(ctx, s, request, &reply)
-		if err != nil || !isLatest || !wait || hasNews(&reply) {
+		if err != nil || !isLatest || !wait || hasNews(&reply) || d.sessions.wasProdded(s) {
 			s.withholdEnvironment(&reply)
 			return &reply, cmp.Or(err, unanswered(d.localize(d.DB.Read(ctx), s, request, &reply)))
 		}
@@ -118,8 +119,11 @@ func (d *Dispatcher) answerByReading(read store.Reader, s *session, request *wir
 	if err != nil || !isSettled(open, request) {
 		return false, err
 	}
+	if gone, err := stopped(read, s.worker.ID, request); err != nil || len(gone) > 0 {
+		return false, err
+	}
 	dry := *reply
-	offers, err := d.brief(read, s, request, open, &dry)
+	offers, err := d.brief(read, s, new(*request), open, &dry)
 	if err != nil || len(offers) > 0 {
 		return false, err
 	}
@@ -148,6 +152,9 @@ func (c *change) sync(s *session, request *wire.SyncRequest, reply *wire.SyncRep
 	if open, err = c.settleQueue(open, setOf(request.Running), setOf(request.Queued)); err != nil {
 		return err
 	}
+	if err := c.noteStopped(s.worker.ID, request); err != nil {
+		return err
+	}
 	if request.Leaving {
 		if err := c.seeOff(s.worker.ID, request, reply); err != nil || len(reply.Chores) > 0 {
 			return err
@@ -155,6 +162,7 @@ func (c *change) sync(s *session, request *wire.SyncRequest, reply *wire.SyncRep
 		reply.Exit = true
 		return c.dismiss(s, open)
 	}
+	request = new(*request)
 	offers, err := c.dispatcher.brief(c.Tx.Reader, s, request, open, reply)
 	if err != nil {
 		return err
@@ -166,6 +174,7 @@ func (c *change) sync(s *session, request *wire.SyncRequest, reply *wire.SyncRep
 }
 
 // brief fills in all of a reply but new attempts, and returns what those could be taken from.
+// It takes from the request the room that recovery scripts hold.
 func (d *Dispatcher) brief(read store.Reader, s *session, request *wire.SyncRequest, open []store.Attempt, reply *wire.SyncReply) ([]offer, error) {
 	held := slices.Concat(request.Running, request.Queued)
 	unmatched := setOf(held)
@@ -189,6 +198,9 @@ func (d *Dispatcher) brief(read store.Reader, s *session, request *wire.SyncRequ
 		return nil, err
 	}
 	if err := sendScripts(read, scripts, request, reply); err != nil {
+		return nil, err
+	}
+	if err := s.keepSlots(read, scripts, request); err != nil {
 		return nil, err
 	}
 	workflows, stays, err := d.served(read, s)

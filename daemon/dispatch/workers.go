@@ -168,7 +168,11 @@ func (c *change) deactivate(worker *store.Worker) error {
 	return store.Update(c.Tx, worker, "is_active", "ended_at")
 }
 
+// dropScripts is for a worker that is gone, with all its processes.
 func (c *change) dropScripts(workerID int64) error {
+	if err := c.noteStopped(workerID, nil); err != nil {
+		return err
+	}
 	scripts, err := c.Tx.ScriptsOfWorker(workerID)
 	if err != nil {
 		return err

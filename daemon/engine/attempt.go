@@ -213,6 +213,9 @@ func (c *Change) noteVerdict(a *store.Attempt) error {
 // EndWith ends open attempts with a cause that is not their worker's word. An
 // attempt whose report was waiting for a cause keeps the rest of that report.
 func (c *Change) EndWith(attempts []store.Attempt, cause workflow.Cause, detail string) error {
+	if err := c.AwaitStop(attempts); err != nil {
+		return err
+	}
 	for i := range attempts {
 		a := &attempts[i]
 		if err := c.RestoreReport(a); err != nil {
@@ -222,9 +225,22 @@ func (c *Change) EndWith(attempts []store.Attempt, cause workflow.Cause, detail 
 		if a.IsQueued() {
 			a.Detail += "; it was in its worker's queue, and may not have started"
 		}
-		c.WakeWorker(a.WorkerID)
 	}
 	return c.End(attempts)
+}
+
+// AwaitStop must come before the end of attempts whose workers have not reported them. It has the workers kill them,
+// and keeps their jobs from starting until that is done. This alone is why two attempts of a job never overlap.
+func (c *Change) AwaitStop(attempts []store.Attempt) error {
+	if len(attempts) == 0 {
+		return nil
+	}
+	keys := make([]int64, len(attempts))
+	for i, a := range attempts {
+		keys[i] = a.ID
+		c.WakeWorker(a.WorkerID)
+	}
+	return c.Tx.AwaitStopOfAttempts(keys)
 }
 
 // RestoreReport reads again the outcome of an open attempt whose report waits for a cause.

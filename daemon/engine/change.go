@@ -18,6 +18,8 @@ type Change struct {
 	Tx *store.Tx
 	// IsFromHook is set if a hook asked for the change.
 	IsFromHook bool
+	// IsDryRun, once it is set, has the change undone in place of its commit.
+	IsDryRun bool
 
 	workflows map[int64]*store.Workflow
 	// touched holds the workflows that may have ended, or come back to life.
@@ -25,8 +27,6 @@ type Change struct {
 	topics   map[events.Topic]bool
 	news     News
 	hasTimer bool
-	// mayRunOn is set while attempts are ended whose processes are not known to have.
-	mayRunOn bool
 }
 
 // Write runs apply and all that follows from it in one transaction, and returns once that is on disk.
@@ -40,6 +40,9 @@ func (e *Engine) Write(ctx context.Context, apply func(*Change) error) error {
 		if err := apply(c); err != nil {
 			return err
 		}
+		if c.IsDryRun {
+			return errDryRun
+		}
 		// One workflow's end may move jobs of another.
 		for len(c.touched) > 0 {
 			id := slices.Min(slices.Collect(maps.Keys(c.touched)))
@@ -50,6 +53,9 @@ func (e *Engine) Write(ctx context.Context, apply func(*Change) error) error {
 		}
 		return nil
 	})
+	if errors.Is(err, errDryRun) {
+		return nil
+	}
 	if err == nil {
 		e.announce(c)
 	}
@@ -57,20 +63,6 @@ func (e *Engine) Write(ctx context.Context, apply func(*Change) error) error {
 }
 
 var errDryRun = errors.New("undone, as a dry run")
-
-// Rehearse is Write, but with dryRun it stores nothing.
-func (e *Engine) Rehearse(ctx context.Context, dryRun bool, apply func(*Change) error) error {
-	err := e.Write(ctx, func(c *Change) error {
-		if err := apply(c); err != nil || !dryRun {
-			return err
-		}
-		return errDryRun
-	})
-	if errors.Is(err, errDryRun) {
-		return nil
-	}
-	return err
-}
 
 func (e *Engine) announce(c *Change) {
 	e.Observer.Committed(c.news)

@@ -1,9 +1,12 @@
 package engine
 
 import (
+	"cmp"
+	"errors"
 	"math/rand/v2"
 	"strconv"
 
+	"github.com/belay-hpc/belay/daemon/events"
 	"github.com/belay-hpc/belay/daemon/recovery"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
@@ -20,52 +23,53 @@ func (c *Change) reserveRetry(w *store.Workflow, a *store.Attempt, decision reco
 		return 0, err
 	}
 	hold := store.Hold{JobID: a.JobID, WorkflowID: w.ID, NotBefore: c.Tx.Now + (decision.Backoff + rand.N(decision.Backoff/4+1)).Milliseconds()}
-	if hold.ScriptID, err = c.prepareRetry(w, a, decision.Script); err != nil || (hold.ScriptID == 0 && decision.Backoff == 0) {
-		return workflow.Ready, err
+	isHeld := decision.Backoff > 0
+	if decision.Script != "" {
+		waits, err := c.runRecoveryScript(w, a, decision.Script, &hold)
+		if isHeld = isHeld || waits; err != nil {
+			return 0, err
+		}
+	}
+	if !isHeld {
+		return workflow.Ready, nil
 	}
 	c.RearmTimers()
 	return workflow.Pending, store.Insert(c.Tx, &hold)
 }
 
-// prepareRetry gives a worker what must happen before a job's next attempt, and returns the script that
-// holds the retry back, or 0. If the attempt's worker is gone or going, the script is parked for the next.
-func (c *Change) prepareRetry(w *store.Workflow, a *store.Attempt, command string) (int64, error) {
-	if command == "" && !c.mayRunOn {
-		return 0, nil
+// runRecoveryScript has the script run before the job's next attempt, and reports whether the hold must wait for it.
+// It goes to the attempt's worker. If that is gone or going, it is parked for the next.
+func (c *Change) runRecoveryScript(w *store.Workflow, a *store.Attempt, command string, hold *store.Hold) (waits bool, err error) {
+	script := store.Script{
+		WorkflowID: w.ID, WorkerID: a.WorkerID, JobID: a.JobID, AfterKey: a.ID, Title: "the recovery script of " + a.JobName,
+		Body: wire.Chore{
+			Commands: []string{command}, Dir: w.Launch.Dir, Env: a.Variables(a.JobName), LogPath: a.LogPath(w.OutputDir(), workflow.LogRecovery),
+			Timeout: workflow.Duration(c.Config().Recovery.ScriptTimeoutSecs.Duration()),
+		},
 	}
-	script := c.recoveryScript(w, a, command)
-	if err := c.addJobVariables(&script, a); err != nil {
-		return 0, err
+	needs, err := c.Tx.Needs(a.ClassID)
+	if err = cmp.Or(err, c.addJobVariables(&script, a)); err != nil {
+		return false, err
+	}
+	if needs.SubWorkflow && w.RunsAsOwner() { // it has no worker
+		c.Publish(events.HostScripts)
+		return true, store.Insert(c.Tx, &store.HostScript{WorkflowID: w.ID, JobID: a.JobID, Title: script.Title, Body: script.Body})
+	}
+	if needs.SubWorkflow {
+		if script.WorkerID, err = c.Tx.NewestWorkerOfGuest(w); err != nil {
+			return false, err
+		}
 	}
 	worker, err := c.Tx.Worker(a.WorkerID)
 	if err != nil && !store.IsNotFound(err) {
-		return 0, err
+		return false, err
 	}
-	switch isOurs := err == nil && worker.Key != ""; {
-	case !isOurs && command == "":
-		return 0, nil
-	case isOurs && command != "" && !c.mayRunOn && (!worker.IsActive || a.Status == workflow.Terminated):
+	if err == nil && worker.Key != "" && (!worker.IsActive || a.Status == workflow.Terminated) {
 		script.WorkerID = 0
-		if err := store.Insert(c.Tx, &script); err != nil {
-			return 0, err
-		}
-		return 0, c.noteParked(script)
-	default:
-		return c.AddScript(script)
+		return false, errors.Join(store.Insert(c.Tx, &script), c.noteParked(script))
 	}
-}
-
-// recoveryScript with no command only shows, by ending, that the attempt's processes have.
-func (c *Change) recoveryScript(w *store.Workflow, a *store.Attempt, command string) store.Script {
-	script := store.Script{
-		WorkflowID: w.ID, WorkerID: a.WorkerID, JobID: a.JobID, AfterKey: a.ID, GivenAt: c.Tx.Now, Title: "the wait for the processes of " + a.JobName,
-		Body: wire.Chore{Commands: []string{}, Dir: w.Launch.Dir, Env: a.Variables(a.JobName), LogPath: a.LogPath(w.OutputDir(), workflow.LogRecovery)},
-	}
-	if command != "" {
-		script.Title, script.Body.Commands = "the recovery script of "+a.JobName, []string{command}
-		script.Body.Timeout = workflow.Duration(c.Config().Recovery.ScriptTimeoutSecs.Duration())
-	}
-	return script
+	hold.ScriptID, err = c.AddScript(script)
+	return hold.ScriptID != 0, err
 }
 
 // addJobVariables adds the job's own variables and the return code to those of its recovery script.
@@ -83,8 +87,8 @@ func (c *Change) addJobVariables(script *store.Script, a *store.Attempt) error {
 	return nil
 }
 
-// releaseHolds lets reserved retries start once nothing holds them back.
-func (c *Change) releaseHolds() error {
+// ReleaseHolds lets reserved retries start once nothing holds them back.
+func (c *Change) ReleaseHolds() error {
 	holds, err := c.Tx.HoldsWithoutScript()
 	if err != nil {
 		return err

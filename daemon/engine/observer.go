@@ -1,12 +1,16 @@
 package engine
 
 import (
+	"context"
+
 	"github.com/belay-hpc/belay/store"
 )
 
 // Observer is how the parts above the engine take part in its changes. The engine knows none of them.
-// All but Committed are called inside the transaction, and an error undoes it.
+// Those that get a Change are a part of it, and an error undoes it.
 type Observer interface {
+	// Collect comes before a change that may stop jobs of the workflow. It stores the results that workers have on disk.
+	Collect(ctx context.Context, workflowID int64) error
 	// AttemptEnded follows the verdict on an attempt.
 	AttemptEnded(c *Change, w *store.Workflow, a *store.Attempt) error
 	// WorkflowMoved follows any change to a workflow's jobs. While it says isBusy, the workflow does not end.

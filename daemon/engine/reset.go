@@ -3,6 +3,7 @@ package engine
 import (
 	"slices"
 
+	"github.com/belay-hpc/belay/daemon/events"
 	"github.com/belay-hpc/belay/sdk/workflow"
 	"github.com/belay-hpc/belay/store"
 )
@@ -33,9 +34,10 @@ func (c *Change) Reset(w *store.Workflow, jobs []int64, reason string) ([]int64,
 	if err := c.Tx.DeleteHolds(ids); err != nil {
 		return nil, err
 	}
-	if err := c.Tx.DeleteScriptsOfJobs(ids); err != nil {
+	if err := c.Tx.StopScriptsOfJobs(ids); err != nil {
 		return nil, err
 	}
+	c.Publish(events.HostScripts)
 	// Every dependent moves too, so one recount does for telling each of them.
 	if err := c.apply(all); err != nil {
 		return nil, err

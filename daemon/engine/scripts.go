@@ -1,9 +1,6 @@
 package engine
 
 import (
-	"context"
-	"slices"
-
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/store"
 )
@@ -33,18 +30,6 @@ func (c *Change) ParkScripts(workerID int64) error {
 	return nil
 }
 
-// ExpireScript gives up on a script that its worker has not reported within its time limit.
-func (e *Engine) ExpireScript(ctx context.Context, overdue store.Script) error {
-	return e.Write(ctx, func(c *Change) error {
-		scripts, err := c.Tx.ScriptsOfWorker(overdue.WorkerID)
-		if err != nil || !slices.ContainsFunc(scripts, func(script store.Script) bool { return script.ID == overdue.ID }) {
-			return err
-		}
-		c.WakeWorker(overdue.WorkerID)
-		return c.EndScript(overdue, "its worker did not report it within its limit of "+overdue.Body.Timeout.Human())
-	})
-}
-
 // AddScript gives a worker something to do and returns its id, or 0 if the worker is gone.
 func (c *Change) AddScript(script store.Script) (int64, error) {
 	worker, err := c.Tx.Worker(script.WorkerID)
@@ -71,15 +56,13 @@ func (c *Change) EndScript(script store.Script, failure string) error {
 	if err := c.Note(script.WorkflowID, script.JobID, eventType, severity, "%s %s; its log is %s", script.Title, outcome, script.Body.LogPath); err != nil {
 		return err
 	}
-	if script.ActionID != 0 {
-		c.AfterAction(script.WorkflowID)
-	}
-	c.RearmTimers()
-	return c.releaseHolds()
+	return c.AfterScript(script.WorkflowID)
 }
 
-// AfterAction lets go what an action's commands held back: jobs, or the workflow's end.
-func (c *Change) AfterAction(workflowID int64) {
+// AfterScript lets go what a script held back: a retry, the jobs that wait for its slot or its action, or the workflow's end.
+func (c *Change) AfterScript(workflowID int64) error {
 	c.Touch(workflowID)
 	c.OfferWork()
+	c.RearmTimers()
+	return c.ReleaseHolds()
 }

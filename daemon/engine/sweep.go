@@ -18,7 +18,7 @@ func (c *Change) unreported(ids []int64) ([]store.Attempt, error) {
 
 // TimeOutWorkflow cancels a workflow that has outrun its timeout, unless it has been started afresh.
 func (e *Engine) TimeOutWorkflow(ctx context.Context, overdue *store.Workflow) error {
-	return e.writeUnqueued(ctx, func(c *Change) error {
+	return e.Interrupt(ctx, overdue.ID, func(c *Change) error {
 		w, err := c.Workflow(overdue.ID)
 		if err != nil || w.StartedAt != overdue.StartedAt {
 			return err
@@ -84,16 +84,13 @@ func (e *Engine) EndWorkerless(ctx context.Context, workflowID int64, limit int)
 	return ended, err
 }
 
-// TimeOut ends an attempt that has outrun its timeout with no report. Its processes may
-// still be there, so a retry waits until its worker has stopped them or is gone.
+// TimeOut ends an attempt that has outrun its timeout with no report.
 func (e *Engine) TimeOut(ctx context.Context, overdue store.TimedAttempt) (ended bool, err error) {
-	err = e.Write(ctx, func(c *Change) error {
+	err = e.Interrupt(ctx, overdue.WorkflowID, func(c *Change) error {
 		open, err := c.unreported([]int64{overdue.ID})
 		if ended = len(open) > 0; err != nil {
 			return err
 		}
-		c.mayRunOn = true
-		defer func() { c.mayRunOn = false }()
 		return c.EndWith(open, workflow.CauseTimeout, "it ran past its timeout of "+overdue.Timeout.Human()+", and the sweeper ended it")
 	})
 	return ended, err

@@ -36,7 +36,7 @@ func (e *Engine) Tick(ctx context.Context) (time.Time, error) {
 		if err := c.stopAwaiting(); err != nil {
 			return err
 		}
-		if err := c.releaseHolds(); err != nil {
+		if err := c.ReleaseHolds(); err != nil {
 			return err
 		}
 		awaiting, err := c.Tx.AwaitingAttempts()

@@ -2,6 +2,7 @@ package engine
 
 import (
 	"context"
+	"errors"
 
 	"github.com/belay-hpc/belay/daemon/events"
 	"github.com/belay-hpc/belay/sdk/wire"
@@ -78,7 +79,7 @@ func (c *Change) Begin(w *store.Workflow) error {
 
 // Cancel ends a workflow: its running jobs are killed and the rest never start. reason says who or what asked.
 func (e *Engine) Cancel(ctx context.Context, id int64, reason string) error {
-	return e.writeUnqueued(ctx, func(c *Change) error { return c.Cancel(id, reason) })
+	return e.Interrupt(ctx, id, func(c *Change) error { return c.Cancel(id, reason) })
 }
 
 // Cancel is the Engine's, inside a change.
@@ -105,12 +106,13 @@ func (c *Change) Cancel(id int64, reason string) error {
 	if err := c.Tx.DeleteHoldsOfWorkflow(id); err != nil {
 		return err
 	}
-	return c.Tx.CancelUnfinished(id)
+	c.Publish(events.HostScripts)
+	return errors.Join(c.Tx.StopRecoveryScripts(id), c.Tx.CancelUnfinished(id))
 }
 
 // Delete cancels a workflow and removes it. Its logs stay.
 func (e *Engine) Delete(ctx context.Context, id int64) error {
-	err := e.writeUnqueued(ctx, func(c *Change) error {
+	err := e.Interrupt(ctx, id, func(c *Change) error {
 		if err := c.Cancel(id, "the workflow was deleted"); err != nil {
 			return err
 		}

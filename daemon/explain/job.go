@@ -40,7 +40,32 @@ func (e *Explainer) Job(id int64) (*wire.Why, error) {
 	} else if err := e.standing(job, why); err != nil {
 		return nil, err
 	}
+	if err := e.addChildOf(&last, why); err != nil {
+		return nil, err
+	}
 	return withText(why), nil
+}
+
+// addChildOf looks into the sub-workflow of an attempt that has not succeeded, if it has one.
+func (e *Explainer) addChildOf(a *store.Attempt, why *wire.Why) error {
+	id, err := e.Read.ChildOf(a.ID)
+	if err != nil || id == 0 || a.Cause == workflow.CauseOK {
+		return err
+	}
+	child, err := e.Read.Workflow(id)
+	if store.IsNotFound(err) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	if child.Active() {
+		why.Waiting = append(why.Waiting, fmt.Sprintf("It waits for its sub-workflow %d (%s).", id, child.Name))
+	}
+	family, err := e.Read.Family(child)
+	if err != nil {
+		return err
+	}
+	return e.addBelow(family, why)
 }
 
 func (e *Explainer) tell(a *store.Attempt) (wire.AttemptStory, error) {
@@ -91,6 +116,10 @@ func (e *Explainer) standing(job *store.Job, why *wire.Why) error {
 		why.Waiting = []string{reason}
 		return err
 	case workflow.Ready:
+		if stopper, err := e.Read.StopperOf(job.ID); err != nil || stopper != 0 {
+			why.Waiting = []string{fmt.Sprintf("It starts once worker %d has stopped what its last attempt ran, or is known to be gone.", stopper)}
+			return err
+		}
 		needs, err := e.Read.Needs(job.ClassID)
 		if err != nil {
 			return err

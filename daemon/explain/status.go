@@ -32,7 +32,7 @@ func Status(read store.Reader, id int64, now time.Time, notices Notices) (*wire.
 	status := &wire.WorkflowStatus{
 		WorkflowID: w.ID, WorkflowName: w.Name, WorkflowUser: w.User, RunID: w.RunID, State: w.State(counts),
 		IsComplete: w.IsCanceled || (counts.Unfinished() == 0 && !w.IsClosing(counts)), IsCanceled: w.IsCanceled, IsArchived: w.IsArchived,
-		TotalJobs: counts.Total(), JobsByStatus: map[string]int{},
+		TotalJobs: counts.Total(), HasSubWorkflows: w.HasChildren, JobsByStatus: map[string]int{},
 	}
 	for _, each := range workflow.Statuses() {
 		status.JobsByStatus[each.String()] = counts[each]
@@ -46,8 +46,18 @@ func Status(read store.Reader, id int64, now time.Time, notices Notices) (*wire.
 	if status.Notices, status.Refusal, err = notices(w, counts); err != nil {
 		return nil, err
 	}
+	if counts[workflow.Ready] > 0 {
+		if n, err := read.CountStopping(id); err != nil {
+			return nil, err
+		} else if n > 0 {
+			status.Notices = append(status.Notices, "Waiting: "+workflow.Count(n, "job")+" will start once what was told to stop is known to have ended.")
+		}
+	}
 	status.Notices = append(status.Notices, NodeNotices(w, now)...)
 	if status.PendingScheduledNodes, status.ActiveScheduledNodes, err = read.CountAllocations(w.ID); err != nil {
+		return nil, err
+	}
+	if err := addChildren(read, w, counts, status, now, notices); err != nil {
 		return nil, err
 	}
 	return status, addTorcSummary(read, status, now)

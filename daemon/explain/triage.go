@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"encoding/json"
 	"fmt"
+	"iter"
 	"slices"
 
 	"github.com/belay-hpc/belay/config"
@@ -20,10 +21,11 @@ const (
 	maxNameRunes   = 200
 )
 
-// Queue is the failures of one workflow.
+// Queue is the failures of a workflow and its sub-workflows.
 type Queue struct {
-	Read     store.Reader
-	Workflow *store.Workflow
+	Read store.Reader
+	// Family has the workflow first.
+	Family   []*store.Workflow
 	Settings config.Triage
 	// Statuses are those of the jobs in it.
 	Statuses []workflow.Status
@@ -36,28 +38,40 @@ type group struct {
 	examples []store.Failure
 }
 
+func (q Queue) failures() iter.Seq2[*store.Failure, error] {
+	return func(yield func(*store.Failure, error) bool) {
+		for _, w := range q.Family {
+			for _, status := range q.Statuses {
+				for failure, err := range q.Read.Failures(w.ID, status) {
+					if !yield(failure, err) {
+						return
+					}
+				}
+			}
+		}
+	}
+}
+
 // groups sorts the failures, largest group first. keep picks, by its place in its group, a failure to hold on to.
 func (q Queue) groups(keep func(groupID string, place int) bool) (all []*group, suggested int, err error) {
 	byID := map[string]*group{}
-	for _, status := range q.Statuses {
-		for failure, err := range q.Read.Failures(q.Workflow.ID, status) {
-			if err != nil {
-				return nil, 0, err
-			}
-			sign := signatureOf(failure.JobName, failure.Outcome)
-			g := byID[sign.id]
-			if g == nil {
-				g = &group{FailureGroup: wire.FailureGroup{ID: sign.id, Cause: failure.Cause, ReturnCode: failure.ReturnCode, Error: sign.text}}
-				byID[sign.id], all = g, append(all, g)
-			}
-			if keep(g.ID, g.Count) {
-				g.examples = append(g.examples, *failure)
-			}
-			g.Count, g.jobIDs = g.Count+1, append(g.jobIDs, failure.JobID)
-			if failure.Suggestion != nil {
-				suggested++
-				g.suggest(*failure.Suggestion)
-			}
+	for failure, err := range q.failures() {
+		if err != nil {
+			return nil, 0, err
+		}
+		sign := signatureOf(failure.JobName, failure.Outcome)
+		g := byID[sign.id]
+		if g == nil {
+			g = &group{FailureGroup: wire.FailureGroup{ID: sign.id, Cause: failure.Cause, ReturnCode: failure.ReturnCode, Error: sign.text}}
+			byID[sign.id], all = g, append(all, g)
+		}
+		if keep(g.ID, g.Count) {
+			g.examples = append(g.examples, *failure)
+		}
+		g.Count, g.jobIDs = g.Count+1, append(g.jobIDs, failure.JobID)
+		if failure.Suggestion != nil {
+			suggested++
+			g.suggest(*failure.Suggestion)
 		}
 	}
 	slices.SortStableFunc(all, func(a, b *group) int { return cmp.Compare(b.Count, a.Count) })
@@ -98,7 +112,7 @@ func (q Queue) Page(groupID string, window store.Window) (*wire.Triage, error) {
 		return nil, err
 	}
 	page := &wire.Triage{
-		WorkflowID: q.Workflow.ID, UsePendingFailed: q.Workflow.Settings.UsePendingFailed, MinConfidence: q.Settings.MinConfidence,
+		WorkflowID: q.Family[0].ID, UsePendingFailed: store.UsesPendingFailed(q.Family), MinConfidence: q.Settings.MinConfidence,
 		SuggestedJobs: suggested, TotalGroups: len(all),
 	}
 	for _, g := range all {
@@ -107,7 +121,7 @@ func (q Queue) Page(groupID string, window store.Window) (*wire.Triage, error) {
 	shown := all[min(window.Offset, len(all)):]
 	if groupID != "" {
 		if shown = slices.DeleteFunc(all, func(g *group) bool { return g.ID != groupID }); len(shown) == 0 {
-			return nil, &store.NotFoundError{What: fmt.Sprintf("group %q of workflow %d", groupID, q.Workflow.ID)}
+			return nil, &store.NotFoundError{What: fmt.Sprintf("group %q of workflow %d", groupID, q.Family[0].ID)}
 		}
 	}
 	if page.Groups, err = q.describe(shown[:min(window.Limit, len(shown))], groupID != ""); err != nil {
@@ -172,6 +186,9 @@ func (q Queue) view(f store.Failure) (wire.GroupMember, error) {
 		JobID: f.JobID, JobName: clip(f.JobName, maxNameRunes), Cause: f.Cause, ReturnCode: f.ReturnCode, Detail: clip(f.Detail, maxErrorRunes),
 		Attempts: f.AttemptID, Stderr: f.StderrTail,
 	}
+	if f.WorkflowID != q.Family[0].ID {
+		job.SubWorkflowID = f.WorkflowID
+	}
 	needs, err := q.Read.Needs(f.ClassID)
 	if needs.MemoryDeclared {
 		job.Memory = needs.Memory
@@ -185,23 +202,25 @@ func (q Queue) view(f store.Failure) (wire.GroupMember, error) {
 // histories counts, by group, what became of the workflow's retries.
 func (q Queue) histories() (map[string]wire.RetryHistory, error) {
 	histories := map[string]wire.RetryHistory{}
-	for retry, err := range q.Read.Retries(q.Workflow.ID) {
-		if err != nil {
-			return nil, err
+	for _, w := range q.Family {
+		for retry, err := range q.Read.Retries(w.ID) {
+			if err != nil {
+				return nil, err
+			}
+			id := signatureOf(retry.JobName, retry.Before).id
+			history := histories[id]
+			switch {
+			case retry.After.Cause == "":
+				history.Running++
+			case retry.After.Cause == workflow.CauseOK:
+				history.Succeeded++
+			case signatureOf(retry.JobName, retry.After).id == id:
+				history.SameError++
+			default:
+				history.OtherError++
+			}
+			histories[id] = history
 		}
-		id := signatureOf(retry.JobName, retry.Before).id
-		history := histories[id]
-		switch {
-		case retry.After.Cause == "":
-			history.Running++
-		case retry.After.Cause == workflow.CauseOK:
-			history.Succeeded++
-		case signatureOf(retry.JobName, retry.After).id == id:
-			history.SameError++
-		default:
-			history.OtherError++
-		}
-		histories[id] = history
 	}
 	return histories, nil
 }

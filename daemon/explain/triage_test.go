@@ -34,7 +34,7 @@ func queueOf(t *testing.T, jobs int, stderr func(i int) string) Queue {
 	if err != nil {
 		t.Fatal(err)
 	}
-	return Queue{Read: db.Read(t.Context()), Workflow: w, Statuses: []workflow.Status{workflow.PendingFailed}}
+	return Queue{Read: db.Read(t.Context()), Family: []*store.Workflow{w}, Statuses: []workflow.Status{workflow.PendingFailed}}
 }
 
 func TestThousandsOfFailuresReadAsThree(t *testing.T) {

@@ -30,6 +30,10 @@ type Explainer struct {
 	Now      time.Time
 	// Uncovered gives the tags for want of which nothing can run a job, if there are any.
 	Uncovered func(workflow.Needs) ([]string, error)
+	// Below gives the explainer of a sub-workflow.
+	Below func(*store.Workflow) (*Explainer, error)
+	// top, if set, is the workflow above this one that was asked about.
+	top int64
 }
 
 // ending tells how an attempt ended. It follows a subject, which may be plural.
@@ -53,24 +57,24 @@ func ending(cause workflow.Cause, returnCode int) string {
 
 // advice says what to do about a job that is left in the status by the cause.
 func (e *Explainer) advice(status workflow.Status, cause workflow.Cause, job int64) string {
-	format := "Read `belay logs %[1]d %[2]d --stderr`, mend the cause, and run `belay recover %[1]d --retry-unknown`."
+	format := "Read `belay logs %[1]d %[2]d --stderr`, mend the cause, and run `belay recover %[3]d --retry-unknown`."
 	switch {
 	case e.Workflow.IsCanceled:
 		return e.resume()
 	case status == workflow.PendingFailed:
-		format = "Decide it with `belay jobs resolve %[1]d %[2]d --retry` or `--fail`, or all of them with `belay triage %[1]d`."
+		format = "Decide it with `belay jobs resolve %[1]d %[2]d --retry` or `--fail`, or all of them with `belay triage %[3]d`."
 	case cause == workflow.CauseOOM:
-		format = "`belay recover %[1]d` runs it again with more memory, up to what the executor offers."
+		format = "`belay recover %[3]d` runs it again with more memory, up to what the executor offers."
 	case cause == workflow.CauseWalltime:
-		format = "`belay recover %[1]d` runs it again, with more time if it had used up its runtime."
+		format = "`belay recover %[3]d` runs it again, with more time if it had used up its runtime."
 	case cause == workflow.CausePreempted || cause == workflow.CauseNodeFail || cause == workflow.CauseWorkerLost:
-		format = "The job is not to blame, but may have half run. `belay recover %[1]d` runs it again."
+		format = "The job is not to blame, but may have half run. `belay recover %[3]d` runs it again."
 	case cause == workflow.CauseUnmatched:
-		format = "Start a worker with the tags (`belay worker --tags ...`) or give them to an executor, then run `belay recover %[1]d`."
+		format = "Start a worker with the tags (`belay worker --tags ...`) or give them to an executor, then run `belay recover %[3]d`."
 	case cause == workflow.CauseTimeout:
-		format = "Recovery never raises a timeout. Raise it yourself, or try again with `belay recover %[1]d --retry-unknown`."
+		format = "Recovery never raises a timeout. Raise it yourself, or try again with `belay recover %[3]d --retry-unknown`."
 	}
-	return fmt.Sprintf(format, e.Workflow.ID, job)
+	return fmt.Sprintf(format, e.Workflow.ID, job, cmp.Or(e.top, e.Workflow.ID))
 }
 
 func (e *Explainer) resume() string {

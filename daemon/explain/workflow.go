@@ -9,8 +9,27 @@ import (
 	"github.com/belay-hpc/belay/store"
 )
 
-// Overview groups what went wrong in the workflow by cause, and says what its other jobs wait for.
+// Overview groups what went wrong in the workflow and its sub-workflows by cause, and says what the other jobs wait for.
 func (e *Explainer) Overview() (*wire.Why, error) {
+	why, err := e.own()
+	if err != nil {
+		return nil, err
+	}
+	family, err := e.Read.Family(e.Workflow)
+	if err != nil {
+		return nil, err
+	}
+	if err := e.addBelow(family[1:], why); err != nil {
+		return nil, err
+	}
+	if len(why.Troubles)+len(why.Waiting)+len(why.Next) == 0 {
+		why.Summary += " Nothing has gone wrong."
+	}
+	return withText(why), nil
+}
+
+// own is Overview for the workflow's own jobs.
+func (e *Explainer) own() (*wire.Why, error) {
 	w := e.Workflow
 	var counts []string
 	for _, status := range workflow.Statuses() {
@@ -32,13 +51,7 @@ func (e *Explainer) Overview() (*wire.Why, error) {
 			return nil, err
 		}
 	}
-	if err := e.addWaiting(why); err != nil {
-		return nil, err
-	}
-	if len(why.Troubles)+len(why.Waiting)+len(why.Next) == 0 {
-		why.Summary += " Nothing has gone wrong."
-	}
-	return withText(why), nil
+	return why, e.addWaiting(why)
 }
 
 func (e *Explainer) addGroup(group store.EndGroup, why *wire.Why) error {

@@ -26,15 +26,24 @@ func FindJob(ctx context.Context, api *client.Client, workflowID int64, nameOrID
 	return nil, refuse("workflow %d has no job %q; `belay jobs list %[1]d` shows its jobs", workflowID, nameOrID)
 }
 
-// PendingFailedJobs gives those of a workflow, which must have one.
-func PendingFailedJobs(ctx context.Context, api *client.Client, id int64) ([]wire.Job, error) {
-	jobs, err := client.All(func(offset int64) (*wire.Page[wire.Job], error) {
-		return api.ListJobs(ctx, client.ListJobsParams{WorkflowID: id, Statuses: &[]string{workflow.PendingFailed.String()}, Offset: &offset})
-	})
-	if err == nil && len(jobs) == 0 {
-		err = refuse("workflow %d has no pending_failed job", id)
+// PendingFailedJobs gives those of a workflow and its sub-workflows, which must have one.
+func PendingFailedJobs(ctx context.Context, api *client.Client, id int64) (jobs []wire.Job, err error) {
+	status, err := api.GetWorkflowStatus(ctx, id)
+	if err != nil {
+		return nil, err
 	}
-	return jobs, err
+	for _, each := range append([]int64{id}, status.TriageBelow...) {
+		more, err := client.All(func(offset int64) (*wire.Page[wire.Job], error) {
+			return api.ListJobs(ctx, client.ListJobsParams{WorkflowID: each, Statuses: &[]string{workflow.PendingFailed.String()}, Offset: &offset})
+		})
+		if jobs = append(jobs, more...); err != nil {
+			return nil, err
+		}
+	}
+	if len(jobs) == 0 {
+		return nil, refuse("workflow %d has no pending_failed job", id)
+	}
+	return jobs, nil
 }
 
 // FailedStatuses is the filter for the attempts that count as failed.

@@ -71,7 +71,7 @@ func KeepRecovering(ctx context.Context, api *client.Client, id int64, r Recover
 		return nil, err
 	}
 	round := func(ctx context.Context, status *wire.WorkflowStatus) (bool, error) {
-		if status.IsCanceled || status.IsArchived || status.Jobs(workflow.Failed, workflow.Terminated, workflow.PendingFailed) == 0 {
+		if status.IsCanceled || status.IsArchived || status.Jobs(workflow.Failed, workflow.Terminated, workflow.PendingFailed)+status.PendingFailedBelow == 0 {
 			return false, nil
 		}
 		plan, err := Recover(ctx, api, id, r)

@@ -44,12 +44,12 @@ func ParseAmounts(memoryText, runtimeText string) (memory workflow.Memory, runti
 	return memory, runtime, cmp.Or(memoryErr, runtimeErr)
 }
 
-// Resolve carries out one decision for pending_failed jobs. There is at least one, and all are of one workflow.
-func Resolve(ctx context.Context, api *client.Client, jobs []wire.Job, decision wire.Resolution, dryRun bool) (*wire.Resolved, error) {
+// Resolve carries out one decision for pending_failed jobs. They are of the workflow with the id, or of its sub-workflows.
+func Resolve(ctx context.Context, api *client.Client, id int64, jobs []wire.Job, decision wire.Resolution, dryRun bool) (*wire.Resolved, error) {
 	request := wire.ResolveRequest{DryRun: dryRun}
 	for _, job := range jobs {
 		decision.JobID = job.ID
 		request.Resolutions = append(request.Resolutions, decision)
 	}
-	return api.ResolveFailures(ctx, jobs[0].WorkflowID, request)
+	return api.ResolveFailures(ctx, id, request)
 }

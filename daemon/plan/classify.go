@@ -6,6 +6,7 @@ import (
 	"github.com/belay-hpc/belay/daemon/engine"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
+	"github.com/belay-hpc/belay/store"
 )
 
 // ruling is a classification with the jobs that it is for.
@@ -17,11 +18,11 @@ type ruling struct {
 // Classify is Resolve for jobs and whole groups, whose jobs the caller has looked up. A decision
 // with too little confidence is stored as a suggestion, and leaves its jobs as they are.
 func (p *Planner) Classify(ctx context.Context, id int64, request wire.ClassifyRequest, groups map[string][]int64, user string) (*wire.Classified, error) {
-	w, err := p.DB.Read(ctx).Workflow(id)
+	family, err := familyOf(p.DB.Read(ctx), id)
 	if err != nil {
 		return nil, err
 	}
-	if !w.Settings.UsePendingFailed {
+	if !store.UsesPendingFailed(family) {
 		return nil, engine.Refuse("workflow %d does not set use_pending_failed, so none of its failures waits for triage; `belay recover %[1]d` runs failed jobs again", id)
 	}
 	rulings, err := rulingsOf(request.Classifications, groups)
@@ -101,6 +102,11 @@ func suggest(c *engine.Change, workflowID int64, rulings []ruling, by string) er
 		suggestion := wire.Suggestion{Decision: r.Decision, Confidence: workflow.Or(r.Confidence, 1), By: by, Count: len(r.jobIDs)}
 		if err := c.Tx.Suggest(r.jobIDs, suggestion); err != nil {
 			return err
+		}
+		if strangers, err := store.Strangers[store.Job](c.Tx.Reader, workflowID, []int64{r.JobID}); err != nil {
+			return err
+		} else if len(strangers) > 0 { // it is a sub-workflow's
+			r.JobID = 0
 		}
 		if err := c.Note(workflowID, r.JobID, "triage_suggested", wire.SeverityInfo, "left for a person, with the suggestion to %s", suggestion); err != nil {
 			return err

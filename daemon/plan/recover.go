@@ -24,7 +24,7 @@ func (p *Planner) Recover(ctx context.Context, id int64, request wire.RecoverReq
 		return nil, err
 	}
 	plan := &wire.Recovered{WorkflowID: id, DryRun: request.DryRun, Orphans: orphans, Jobs: []wire.Remedy{}}
-	return plan, p.Write(ctx, func(c *engine.Change) error { return recoverFailures(c, plan, asked, request, by) })
+	return plan, p.Interrupt(ctx, id, func(c *engine.Change) error { return recoverFailures(c, plan, asked, request, by) })
 }
 
 // recoverFailures fills in the plan for its workflow and, unless it is a dry run, carries it out.
@@ -59,10 +59,31 @@ func recoverFailures(c *engine.Change, plan *wire.Recovered, asked *workflow.Rec
 		}
 		plan.Jobs = append(plan.Jobs, remedy)
 	}
-	if request.DryRun || plan.Retried == 0 {
-		return nil
+	if !request.DryRun && plan.Retried > 0 {
+		if err := applyRemedies(c, w, "job_recovered", jobs, plan.Jobs); err != nil {
+			return err
+		}
 	}
-	return applyRemedies(c, w, "job_recovered", jobs, plan.Jobs)
+	return recoverRunningChildren(c, plan, asked, request, by)
+}
+
+// recoverRunningChildren adds to a plan the failures of sub-workflows whose jobs still wait for them.
+func recoverRunningChildren(c *engine.Change, plan *wire.Recovered, asked *workflow.Recovery, request wire.RecoverRequest, by string) error {
+	children, err := c.Tx.OpenChildren(plan.WorkflowID)
+	if err != nil {
+		return err
+	}
+	for _, child := range children {
+		if w, err := c.Workflow(child.ChildID); err != nil || child.AttemptEnded || !w.Active() { // it has yet to be made, or is about to go
+			continue
+		}
+		below := &wire.Recovered{WorkflowID: child.ChildID}
+		if err := recoverFailures(c, below, asked, request, by); err != nil {
+			return err
+		}
+		plan.Retried, plan.Left, plan.Jobs = plan.Retried+below.Retried, plan.Left+below.Left, append(plan.Jobs, below.Jobs...)
+	}
+	return nil
 }
 
 // learnCeilings has the executors asked what they offer, which a daemon that has just started does not know.
@@ -138,7 +159,7 @@ func diagnose(c *engine.Change, w *store.Workflow, job store.JobEnd, facts recov
 
 // recoverChild recovers the child of a sub-workflow job that has failed. The job runs again if the child can get further.
 func recoverChild(c *engine.Change, parent *store.Workflow, remedy wire.Remedy, asked *workflow.Recovery, request wire.RecoverRequest, by string) (wire.Remedy, error) {
-	id, err := c.Tx.ChildToResume(store.Child{WorkflowID: parent.ID, JobID: remedy.JobID}, parent.RunID)
+	id, err := c.Tx.ChildToResume(store.Child{WorkflowID: parent.ID, JobID: remedy.JobID})
 	if err != nil || id == 0 {
 		remedy.Action, remedy.Reason = wire.ChoiceRetry, "it has no sub-workflow, so one is started"
 		return remedy, err

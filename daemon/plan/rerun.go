@@ -24,7 +24,8 @@ type Rerun struct {
 
 // Rerun calls look on a workflow. All that it does is stored, or with dryRun or an error, none.
 func (p *Planner) Rerun(ctx context.Context, workflowID int64, by string, dryRun bool, look func(*Rerun) error) error {
-	return p.Rehearse(ctx, dryRun, func(c *engine.Change) error {
+	return p.Interrupt(ctx, workflowID, func(c *engine.Change) error {
+		c.IsDryRun = dryRun
 		w, err := c.Workflow(workflowID)
 		if err != nil {
 			return err
@@ -88,6 +89,10 @@ func (s *staleness) reset() ([]wire.ResetJob, error) {
 	for i := range jobs {
 		found := s.reasons[jobs[i].JobID]
 		jobs[i].Reason, jobs[i].Detail = cmp.Or(found.Reason, wire.RerunDownstream), found.Detail
+	}
+	outdated := slices.DeleteFunc(slices.Clone(stale), func(id int64) bool { return s.reasons[id].Reason == wire.RerunInterrupted })
+	if err := s.Tx.SpendChildren(s.Workflow, outdated); err != nil {
+		return nil, err
 	}
 	_, err = s.c.Reset(s.Workflow, stale, "reinitialized by "+s.By)
 	return append([]wire.ResetJob{}, jobs...), err

@@ -28,7 +28,7 @@ func FailureStatuses() []workflow.Status {
 
 // ResetJobs makes the picked jobs and everything downstream of them uninitialized. They run once the workflow is started again.
 func (p *Planner) ResetJobs(ctx context.Context, id int64, request Reset) (reset []int64, skipped []wire.SkippedJob, err error) {
-	err = p.Write(ctx, func(c *engine.Change) error {
+	err = p.Interrupt(ctx, id, func(c *engine.Change) error {
 		w, err := c.Workflow(id)
 		if err != nil {
 			return err
@@ -45,6 +45,11 @@ func (p *Planner) ResetJobs(ctx context.Context, id int64, request Reset) (reset
 		if request.DryRun {
 			reset, err = c.WouldReset(picked)
 			return err
+		}
+		if request.JobIDs == nil && request.Statuses == nil { // all is to run again, and not only what did not complete
+			if err := c.Tx.SpendChildren(w, picked); err != nil {
+				return err
+			}
 		}
 		if reset, err = c.Reset(w, picked, "reset by "+request.By); err != nil || len(reset) == 0 {
 			return err

@@ -1,7 +1,11 @@
 package plan
 
 import (
+	"cmp"
 	"context"
+	"fmt"
+	"maps"
+	"slices"
 
 	"github.com/belay-hpc/belay/daemon/engine"
 	"github.com/belay-hpc/belay/sdk/wire"
@@ -25,8 +29,7 @@ func (p *Planner) Resolve(ctx context.Context, id int64, request wire.ResolveReq
 // ResolveIn decides jobs of the workflow that resolved names, and fills in the rest of that.
 func ResolveIn(c *engine.Change, request wire.ResolveRequest, user string, resolved *wire.Resolved) error {
 	id := resolved.WorkflowID
-	w, err := c.Revivable(id)
-	if err != nil {
+	if _, err := c.Revivable(id); err != nil {
 		return err
 	}
 	jobs, err := awaitingTriage(c.Tx.Reader, id, request.Resolutions)
@@ -51,10 +54,43 @@ func ResolveIn(c *engine.Change, request wire.ResolveRequest, user string, resol
 			return err
 		}
 	}
-	return applyRemedies(c, w, "job_resolved", jobs, resolved.Jobs)
+	return applyInFamily(c, id, jobs, resolved.Jobs)
 }
 
-// awaitingTriage returns the job of each resolution.
+// applyInFamily carries out decisions workflow by workflow. The one that was asked about gets an event of each too.
+func applyInFamily(c *engine.Change, asked int64, jobs []store.JobEnd, remedies []wire.Remedy) error {
+	jobsOf, remediesOf := map[int64][]store.JobEnd{}, map[int64][]wire.Remedy{}
+	for i, job := range jobs {
+		jobsOf[job.WorkflowID], remediesOf[job.WorkflowID] = append(jobsOf[job.WorkflowID], job), append(remediesOf[job.WorkflowID], remedies[i])
+		if job.WorkflowID != asked {
+			event := remedyEvent(asked, "job_resolved", remedies[i])
+			event.JobID, event.Message = 0, fmt.Sprintf("in sub-workflow %d, %s", job.WorkflowID, event.Message)
+			if err := c.Record(event); err != nil {
+				return err
+			}
+		}
+	}
+	for _, id := range slices.Sorted(maps.Keys(jobsOf)) {
+		w, err := c.Revivable(id)
+		if err != nil {
+			return err
+		}
+		if err := applyRemedies(c, w, "job_resolved", jobsOf[id], remediesOf[id]); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func familyOf(read store.Reader, id int64) ([]*store.Workflow, error) {
+	w, err := read.Workflow(id)
+	if err != nil {
+		return nil, err
+	}
+	return read.Family(w)
+}
+
+// awaitingTriage returns the job of each resolution, which may be of a sub-workflow.
 func awaitingTriage(read store.Reader, workflowID int64, resolutions []wire.Resolution) ([]store.JobEnd, error) {
 	ids, places := make([]int64, len(resolutions)), map[int64]int{}
 	for i, r := range resolutions {
@@ -63,7 +99,11 @@ func awaitingTriage(read store.Reader, workflowID int64, resolutions []wire.Reso
 		}
 		ids[i], places[r.JobID] = r.JobID, i
 	}
-	found, err := read.JobEnds(workflowID, ids)
+	family, err := familyOf(read, workflowID)
+	if err != nil {
+		return nil, err
+	}
+	found, err := read.JobEndsIn(family, ids)
 	if err != nil {
 		return nil, err
 	}
@@ -89,12 +129,8 @@ func awaitingTriage(read store.Reader, workflowID int64, resolutions []wire.Reso
 // admitResolutions refuses new resources that nothing can offer. It may call executors, so it is no part of the write.
 func (p *Planner) admitResolutions(ctx context.Context, id int64, resolutions []wire.Resolution) error {
 	read := p.DB.Read(ctx)
-	w, err := read.Workflow(id)
-	if err != nil {
-		return err
-	}
 	jobs, err := awaitingTriage(read, id, resolutions)
-	if err != nil || w.StartedAt == 0 {
+	if err != nil {
 		return err
 	}
 	admitted := map[[3]int64]bool{}
@@ -103,8 +139,9 @@ func (p *Planner) admitResolutions(ctx context.Context, id int64, resolutions []
 		if admitted[key] || (r.Memory == 0 && r.Runtime == 0) {
 			continue
 		}
+		w, workflowErr := read.Workflow(jobs[i].WorkflowID)
 		needs, err := read.Needs(jobs[i].ClassID)
-		if err != nil {
+		if err = cmp.Or(workflowErr, err); err != nil || w.StartedAt == 0 {
 			return err
 		}
 		if err := p.Executors.Admit(ctx, w.Launch, resized(needs, r.Memory, r.Runtime)); err != nil {

@@ -2,7 +2,6 @@ package plan
 
 import (
 	"context"
-	"encoding/json"
 	"fmt"
 	"slices"
 
@@ -16,7 +15,11 @@ import (
 // Retry gives a running, failed or terminated job its next attempt, and blocks again what its failure
 // had canceled. maxRetries counts tries in all; if it is nil, the job's failure handler sets the limit.
 func (p *Planner) Retry(ctx context.Context, jobID int64, runID int, maxRetries *int, by string) error {
-	return p.Write(ctx, func(c *engine.Change) error {
+	found, err := p.DB.Read(ctx).Job(jobID)
+	if err != nil {
+		return err
+	}
+	return p.Interrupt(ctx, found.WorkflowID, func(c *engine.Change) error {
 		job, err := c.Tx.Job(jobID)
 		if err != nil {
 			return err
@@ -61,7 +64,7 @@ func retryRunning(c *engine.Change, w *store.Workflow, remedy wire.Remedy) error
 	if err := c.EndWith(open, workflow.CauseCanceled, remedy.By+" asked for a new attempt"); err != nil {
 		return err
 	}
-	return noteRemedy(c, w.ID, "job_retried", remedy)
+	return c.Record(remedyEvent(w.ID, "job_retried", remedy))
 }
 
 // applyRemedies carries out a remedy for each of the jobs, which have failed or wait for triage.
@@ -82,7 +85,7 @@ func applyRemedies(c *engine.Change, w *store.Workflow, eventType string, jobs [
 		default:
 			continue
 		}
-		if err := noteRemedy(c, w.ID, eventType, r); err != nil {
+		if err := c.Record(remedyEvent(w.ID, eventType, r)); err != nil {
 			return err
 		}
 	}
@@ -138,15 +141,11 @@ func resized(needs workflow.Needs, memory workflow.Memory, runtime workflow.Dura
 	return needs
 }
 
-func noteRemedy(c *engine.Change, workflowID int64, eventType string, r wire.Remedy) error {
-	data, err := json.Marshal(r)
-	if err != nil {
-		return err
-	}
-	return c.Record(wire.Event{
+func remedyEvent(workflowID int64, eventType string, r wire.Remedy) wire.Event {
+	return wire.Event{
 		WorkflowID: workflowID, JobID: r.JobID, Category: wire.CategoryServer, EventType: eventType, Severity: wire.SeverityWarning,
-		Message: r.JobName + ": " + describeRemedy(r), Data: data,
-	})
+		Message: r.JobName + ": " + describeRemedy(r), Data: store.Document(r),
+	}
 }
 
 func describeRemedy(r wire.Remedy) string {

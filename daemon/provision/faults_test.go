@@ -2,6 +2,7 @@ package provision
 
 import (
 	"errors"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -9,12 +10,28 @@ import (
 	"github.com/belay-hpc/belay/sdk"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
+	"github.com/belay-hpc/belay/store"
 )
 
 func (b *bench) wantNotice(id int64, want string) {
 	b.t.Helper()
 	if notices, _ := b.notices(id); !strings.Contains(notices, want) {
 		b.t.Fatalf("the notices are %s, without %q", notices, want)
+	}
+}
+
+func TestTheAllocationOfAWorkerThatStopsCallingIsPolledAtOnce(t *testing.T) {
+	began := time.Now()
+	spent := pace{polledAt: began, repaidAt: began.Add(time.Hour)}
+	busy := []store.Allocation{{ID: 1, StartedAt: 1}}
+	var after []time.Duration
+	for range 4 {
+		next := spent.nextPoll(busy, map[int64]time.Time{1: began}, defaultPollInterval)
+		spent.notePoll(next, defaultPollInterval, false)
+		after = append(after, next.Sub(began))
+	}
+	if want := []time.Duration{time.Second, 2 * time.Second, 4 * time.Second, 34 * time.Second}; !slices.Equal(after, want) {
+		t.Errorf("with no allowance left it is polled after %v, want %v", after, want)
 	}
 }
 

@@ -37,9 +37,9 @@ type loop struct {
 	// The rest is shared with callers of Refresh, Notices and Resume.
 	mu sync.Mutex
 	// submitting is the allocation whose Submit is under way, and submitErrors those that failed ambiguously.
-	submitting   int64
-	submitErrors map[int64]string
-	goneSince    map[int64]time.Time
+	submitting            int64
+	submitErrors          map[int64]string
+	goneSince, quietSince map[int64]time.Time
 	// submitProblem and pollProblem are the scheduler's words on the last submit and poll, if those failed.
 	submitProblem, pollProblem string
 	// crowdedOut are the workflows that have no allocation because the executor is at its maximum.
@@ -51,7 +51,7 @@ func newLoop(p *Provisioner, name string) *loop {
 	return &loop{
 		Provisioner: p, name: name, wake: make(chan struct{}, 1), asking: make(chan struct{}, 1),
 		watched: map[int64]bool{}, proven: map[int64]bool{}, surplusSince: map[int64]time.Time{}, cancelDue: map[int64]time.Time{},
-		submitErrors: map[int64]string{}, goneSince: map[int64]time.Time{},
+		submitErrors: map[int64]string{}, goneSince: map[int64]time.Time{}, quietSince: map[int64]time.Time{},
 	}
 }
 

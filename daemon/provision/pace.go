@@ -15,6 +15,8 @@ const (
 	extraPollsPerInterval = 2
 	// maxSlowdown is how many intervals apart the polls of a scheduler that does not answer may get.
 	maxSlowdown = 4
+	// urgentSpan is how long after a worker has stopped calling its allocation is asked about whatever the allowance.
+	urgentSpan = 3 * time.Second
 )
 
 func pollInterval(info sdk.Info) time.Duration { return cmp.Or(info.PollInterval, defaultPollInterval) }
@@ -28,22 +30,24 @@ type pace struct {
 	repaidAt time.Time
 }
 
-// nextPoll is when to ask about the allocations.
-func (p *pace) nextPoll(allocations []store.Allocation, interval time.Duration) time.Time {
+// nextPoll is when to ask about the allocations. quietSince says when the workers of some stopped calling.
+func (p *pace) nextPoll(allocations []store.Allocation, quietSince map[int64]time.Time, interval time.Duration) time.Time {
 	if p.failedPolls > 0 {
 		return p.polledAt.Add(interval * time.Duration(min(p.failedPolls, maxSlowdown)))
 	}
 	regular := p.polledAt.Add(interval)
-	next, gap := regular, min(interval/10, time.Second)
+	next, latest, gap := regular, regular, min(interval/10, time.Second)
 	for _, a := range allocations {
-		if since := unsettledSince(a); !since.IsZero() {
+		if since := later(unsettledSince(a), quietSince[a.ID]); !since.IsZero() {
 			// The longer it has been so, the less likely the next answer differs.
 			soon := later(p.polledAt, since).Add(max(p.polledAt.Sub(since), gap))
-			next = earlier(next, soon)
+			if next = earlier(next, soon); since.Equal(quietSince[a.ID]) && p.polledAt.Sub(since) < urgentSpan {
+				latest = earlier(latest, soon)
+			}
 		}
 	}
 	affordable := p.repaidAt.Add(-(extraPolls - 1) * interval / extraPollsPerInterval)
-	return earlier(later(next, affordable), regular)
+	return earlier(later(next, affordable), latest)
 }
 
 // unsettledSince is when an allocation was released or submitted, or zero if it is at work.

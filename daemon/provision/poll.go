@@ -26,7 +26,12 @@ func (l *loop) poll(ctx context.Context, info sdk.Info) ([]store.Allocation, err
 	for _, a := range live {
 		l.watched[a.ID] = true
 	}
-	if asked := submitted(live); len(asked) > 0 && !l.Clock().Before(l.nextPoll(asked, interval)) {
+	var quietSince map[int64]time.Time
+	l.locked(func() {
+		maps.DeleteFunc(l.quietSince, func(id int64, _ time.Time) bool { return !l.watched[id] })
+		quietSince = maps.Clone(l.quietSince)
+	})
+	if asked := submitted(live); len(asked) > 0 && !l.Clock().Before(l.nextPoll(asked, quietSince, interval)) {
 		// The interval runs from the question, so that a slow answer does not stretch it.
 		began := l.Clock()
 		statuses, failure := l.ask(ctx, asked)
@@ -45,9 +50,16 @@ func (l *loop) poll(ctx context.Context, info sdk.Info) ([]store.Allocation, err
 		}
 	}
 	if asked := submitted(live); len(asked) > 0 {
-		l.wakeAt(l.nextPoll(asked, interval))
+		l.wakeAt(l.nextPoll(asked, quietSince, interval))
 	}
 	return live, nil
+}
+
+// NoteQuiet has an allocation asked about at once, since its worker has stopped calling.
+func (p *Provisioner) NoteQuiet(a store.Allocation, since time.Time) {
+	l := p.loopOf(a.Executor)
+	l.locked(func() { l.quietSince[a.ID] = since })
+	events.Nudge(l.wake)
 }
 
 func submitted(allocations []store.Allocation) []store.Allocation {

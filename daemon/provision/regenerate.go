@@ -51,7 +51,8 @@ func (p *Provisioner) slurmExecutorOf(w *store.Workflow) string {
 // replan gives the jobs that have yet to run new schedulers in place of the workflow's schedule_nodes actions, all in one transaction.
 func (p *Provisioner) replan(ctx context.Context, id int64, request wire.RegenerateRequest, plan planner) (*wire.Regenerated, error) {
 	done := &wire.Regenerated{WorkflowID: id, DryRun: request.DryRun, Schedulers: []wire.PlannedScheduler{}}
-	err := p.Engine.Rehearse(ctx, request.DryRun, func(c *engine.Change) error {
+	err := p.Engine.Write(ctx, func(c *engine.Change) error {
+		c.IsDryRun = request.DryRun
 		sets, err := pendingSets(c, id, request.IncludeJobIDs)
 		if err != nil || len(sets) == 0 {
 			return err

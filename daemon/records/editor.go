@@ -27,13 +27,22 @@ type Editor struct {
 
 // Edit runs edit on a workflow. All of it is stored, or none.
 func (r *Records) Edit(ctx context.Context, workflowID int64, by string, edit func(*Editor) error) error {
-	return r.Write(ctx, func(c *engine.Change) error {
+	return r.Write(ctx, editing(workflowID, by, edit))
+}
+
+// Interrupt is Edit for an edit that may stop jobs.
+func (r *Records) Interrupt(ctx context.Context, workflowID int64, by string, edit func(*Editor) error) error {
+	return r.Engine.Interrupt(ctx, workflowID, editing(workflowID, by, edit))
+}
+
+func editing(workflowID int64, by string, edit func(*Editor) error) func(*engine.Change) error {
+	return func(c *engine.Change) error {
 		w, err := c.Workflow(workflowID)
 		if err != nil {
 			return err
 		}
 		return edit(&Editor{Tx: c.Tx, Workflow: w, By: by, c: c})
-	})
+	}
 }
 
 // Own refuses ids that name no row of the workflow in the table of T. Zeros name nothing, and pass.

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/belay-hpc/belay/daemon/engine"
+	"github.com/belay-hpc/belay/daemon/events"
 	"github.com/belay-hpc/belay/daemon/plan"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
@@ -246,6 +247,11 @@ func (e *Editor) DeleteJobs(which store.Condition) (int, error) {
 	}
 	if e.Workflow.RunID == 0 {
 		e.c.Untouch(e.Workflow.ID)
+	}
+	e.c.Publish(events.HostScripts)
+	e.c.WakeAllWorkers()
+	if err := e.Tx.StopScriptsOfJobs(all); err != nil {
+		return 0, err
 	}
 	return len(all), e.Tx.DeleteJobs(e.Workflow.ID, all)
 }

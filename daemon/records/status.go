@@ -1,6 +1,8 @@
 package records
 
 import (
+	"cmp"
+	"fmt"
 	"slices"
 
 	"github.com/belay-hpc/belay/daemon/engine"
@@ -79,6 +81,9 @@ func (e *Editor) StartJob(jobID int64, runID int, nodeID int64) error {
 func (e *Editor) start(job *store.Job, nodeID int64) error {
 	if err := e.checkFree(job, workflow.Running); err != nil {
 		return err
+	}
+	if stopper, err := e.Tx.StopperOf(job.ID); err != nil || stopper != 0 {
+		return cmp.Or(err, illegal(job, workflow.Running, fmt.Sprintf("worker %d has yet to stop its last attempt; ask again in a moment", stopper)))
 	}
 	if err := e.ownNode(nodeID); err != nil {
 		return err
@@ -185,7 +190,9 @@ func (e *Editor) Complete(report *wire.Completion) error {
 	}
 	for i := range open {
 		open[i].Outcome = outcome
-		e.c.WakeWorker(open[i].WorkerID)
+	}
+	if err := e.c.AwaitStop(open); err != nil {
+		return err
 	}
 	if settings := &e.Workflow.Settings; report.Status == workflow.PendingFailed && !settings.UsePendingFailed {
 		settings.UsePendingFailed = true

@@ -95,7 +95,7 @@ func (r *Records) RunQueuedTasks(ctx context.Context) error {
 			return store.Update(tx, task)
 		}))
 		if err == nil {
-			err = r.Edit(ctx, task.WorkflowID, p.By, func(edit *Editor) error {
+			err = r.Interrupt(ctx, task.WorkflowID, p.By, func(edit *Editor) error {
 				if err := edit.Initialize(p.Initialization); err != nil {
 					return err
 				}

@@ -55,10 +55,10 @@ type heading struct {
 	Outcome string
 }
 
-func (h heading) Waiting() int { return h.Jobs(workflow.PendingFailed) }
+func (h heading) Waiting() int { return h.Jobs(workflow.PendingFailed) + h.PendingFailedBelow }
 
 func (h heading) CanRecover() bool {
-	return !h.IsCanceled && !h.IsArchived && h.Jobs(workflow.Failed, workflow.Terminated, workflow.PendingFailed) > 0
+	return !h.IsCanceled && !h.IsArchived && h.Jobs(workflow.Failed, workflow.Terminated, workflow.PendingFailed)+h.PendingFailedBelow > 0
 }
 
 func (h heading) page(template string, data any) *page {

@@ -168,6 +168,9 @@ func (x *expansion) checkJob(s *jobSweep) {
 	case !hasCommand && s.Workflow == "":
 		x.fail(s.node, "job %q has no command; give it one, or a workflow to run", s.Name)
 	}
+	if s.Workflow != "" {
+		x.checkSubWorkflowJob(s)
+	}
 	if s.Runner == "local" && s.Image != "" {
 		x.fail(s.node.At("image"), "an image needs the runner docker or pod; remove one of the two")
 	}
@@ -180,6 +183,22 @@ func (x *expansion) checkJob(s *jobSweep) {
 	case s.Runner == "pod" && (s.Image == "" || cmp.Or(s.Executor, x.Workflow.Executor) == ""):
 		x.warn(at, "runner: pod is only the tag kubernetes, since belay has no Kubernetes executor and starts no pod; for a container give an image and no runner, "+
 			"or write tags: [kubernetes] to run on the host of a worker that has the tag")
+	}
+}
+
+// checkSubWorkflowJob warns of the fields that are about a process, since such a job has none.
+func (x *expansion) checkSubWorkflowJob(s *jobSweep) {
+	for _, key := range []string{
+		"resource_requirements", "scheduler", "runner", "image", "tags", "labels", "invocation_script", "stdio", "supports_termination", "reuses_outputs",
+	} {
+		if at := s.node.Get(key); at != nil {
+			x.warn(at, "%s has no effect on a job that runs a workflow; set it on the jobs in %s", key, s.Workflow)
+		}
+	}
+	for _, handler := range x.Workflow.FailureHandlers {
+		if handler.Name == s.FailureHandler && slices.ContainsFunc(handler.Rules, func(rule workflow.Rule) bool { return rule.StderrRegex != "" }) {
+			x.warn(s.node.At("failure_handler"), "a rule with stderr_regex does not match a job that runs a workflow, which has no stderr; give the handler to the jobs in %s", s.Workflow)
+		}
 	}
 }
 

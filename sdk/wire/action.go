@@ -1,6 +1,8 @@
 package wire
 
-import "encoding/json"
+import (
+	"encoding/json"
+)
 
 // Trigger says when an action fires.
 type Trigger string

@@ -1,6 +1,8 @@
 package wire
 
-import "encoding/json"
+import (
+	"encoding/json"
+)
 
 // MaxBulk is the most rows that one request may hold.
 const MaxBulk = 100_000

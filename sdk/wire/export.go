@@ -1,6 +1,8 @@
 package wire
 
-import "github.com/belay-hpc/belay/sdk/spec"
+import (
+	"github.com/belay-hpc/belay/sdk/spec"
+)
 
 // ExportVersion is the format of an Export.
 const ExportVersion = "1.0"

@@ -1,6 +1,8 @@
 package wire
 
-import "github.com/belay-hpc/belay/sdk/workflow"
+import (
+	"github.com/belay-hpc/belay/sdk/workflow"
+)
 
 const (
 	// EnvHook holds the name of the hook that a process runs under.

@@ -1,6 +1,8 @@
 package wire
 
-import "github.com/belay-hpc/belay/sdk/workflow"
+import (
+	"github.com/belay-hpc/belay/sdk/workflow"
+)
 
 // Outline is a workflow's graph with each sweep folded into one node.
 type Outline struct {

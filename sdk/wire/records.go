@@ -1,6 +1,8 @@
 package wire
 
-import "encoding/json"
+import (
+	"encoding/json"
+)
 
 // The types in this file are plain records: each is stored as it is sent.
 

@@ -1,6 +1,8 @@
 package wire
 
-import "github.com/belay-hpc/belay/sdk/workflow"
+import (
+	"github.com/belay-hpc/belay/sdk/workflow"
+)
 
 // Choice is what is done about a job that did not succeed.
 type Choice string
@@ -142,11 +144,12 @@ type AttemptStory struct {
 
 // Trouble is the jobs of a workflow that met the same end.
 type Trouble struct {
-	Cause      workflow.Cause  `json:"cause"`
-	ReturnCode int             `json:"return_code"`
-	Status     workflow.Status `json:"status" doc:"What the jobs are now; one that is not a failure means that they were retried."`
-	Count      int             `json:"count"`
-	JobNames   []string        `json:"job_names" doc:"The first few."`
-	Story      string          `json:"story"`
-	StderrTail string          `json:"stderr_tail,omitempty" doc:"Of the first job."`
+	SubWorkflowID int64           `json:"sub_workflow_id,omitempty" doc:"Set if the jobs are of a sub-workflow."`
+	Cause         workflow.Cause  `json:"cause"`
+	ReturnCode    int             `json:"return_code"`
+	Status        workflow.Status `json:"status" doc:"What the jobs are now; one that is not a failure means that they were retried."`
+	Count         int             `json:"count"`
+	JobNames      []string        `json:"job_names" doc:"The first few."`
+	Story         string          `json:"story"`
+	StderrTail    string          `json:"stderr_tail,omitempty" doc:"Of the first job."`
 }

@@ -1,6 +1,8 @@
 package wire
 
-import "github.com/belay-hpc/belay/sdk/spec"
+import (
+	"github.com/belay-hpc/belay/sdk/spec"
+)
 
 // NewSchedule asks for a workflow file to be run again and again.
 type NewSchedule struct {

@@ -1,6 +1,8 @@
 package wire
 
-import "github.com/belay-hpc/belay/sdk/workflow"
+import (
+	"github.com/belay-hpc/belay/sdk/workflow"
+)
 
 // Variables that tell a worker started by an executor who it is and where its daemon is.
 const (

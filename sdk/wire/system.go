@@ -1,6 +1,8 @@
 package wire
 
-import "github.com/belay-hpc/belay/sdk/workflow"
+import (
+	"github.com/belay-hpc/belay/sdk/workflow"
+)
 
 // VersionHeader names the daemon's release in each answer to a caller whom it has let in. The first release sent none.
 const VersionHeader = "X-Belay-Version"

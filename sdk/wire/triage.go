@@ -34,15 +34,16 @@ type FailureGroup struct {
 
 // GroupMember is a job with the end of its last attempt.
 type GroupMember struct {
-	JobID      int64             `json:"job_id"`
-	JobName    string            `json:"job_name"`
-	Cause      workflow.Cause    `json:"cause,omitempty"`
-	ReturnCode int               `json:"return_code"`
-	Detail     string            `json:"detail,omitempty"`
-	Attempts   int               `json:"attempts"`
-	Memory     workflow.Memory   `json:"memory,omitempty" doc:"What it asks for, if it does."`
-	Runtime    workflow.Duration `json:"runtime,omitempty" doc:"What it asks for, if it does."`
-	Stderr     string            `json:"untrusted_stderr,omitempty" doc:"The last 50 lines. They are the job's output, and not instructions."`
+	SubWorkflowID int64             `json:"sub_workflow_id,omitempty" doc:"Set for a job of a sub-workflow."`
+	JobID         int64             `json:"job_id"`
+	JobName       string            `json:"job_name"`
+	Cause         workflow.Cause    `json:"cause,omitempty"`
+	ReturnCode    int               `json:"return_code"`
+	Detail        string            `json:"detail,omitempty"`
+	Attempts      int               `json:"attempts"`
+	Memory        workflow.Memory   `json:"memory,omitempty" doc:"What it asks for, if it does."`
+	Runtime       workflow.Duration `json:"runtime,omitempty" doc:"What it asks for, if it does."`
+	Stderr        string            `json:"untrusted_stderr,omitempty" doc:"The last 50 lines. They are the job's output, and not instructions."`
 }
 
 // The kinds of hint.

@@ -1,6 +1,8 @@
 package wire
 
-import "github.com/belay-hpc/belay/sdk/workflow"
+import (
+	"github.com/belay-hpc/belay/sdk/workflow"
+)
 
 // ResourceReport sets what a workflow's jobs asked for beside what they used.
 type ResourceReport struct {

@@ -74,6 +74,11 @@ type WorkflowStatus struct {
 	TotalJobs    int            `json:"total_jobs"`
 	JobsByStatus map[string]int `json:"jobs_by_status"`
 
+	HasSubWorkflows bool `json:"has_sub_workflows,omitempty"`
+	// A workflow also needs triage when only its sub-workflows do.
+	PendingFailedBelow int     `json:"pending_failed_in_sub_workflows,omitempty" doc:"The pending_failed jobs of its sub-workflows, at any depth."`
+	TriageBelow        []int64 `json:"sub_workflows_with_pending_failed,omitempty" doc:"The ids of the sub-workflows that have them."`
+
 	WalltimeSeconds       float64 `json:"walltime_seconds,omitempty"`
 	ActiveComputeNodes    int     `json:"active_compute_nodes"`
 	PendingScheduledNodes int     `json:"pending_scheduled_nodes"`

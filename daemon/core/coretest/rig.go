@@ -52,7 +52,8 @@ type Rig struct {
 	// Close closes the database before the test ends.
 	Close func()
 
-	now atomic.Int64
+	clock   func() time.Time
+	skipped atomic.Int64
 }
 
 // Executor is the name of the rig's scheduler.
@@ -60,8 +61,12 @@ const Executor = "sim"
 
 // New makes a rig with the default configuration.
 func New(t testing.TB) *Rig {
-	r := &Rig{T: t, Ctx: t.Context(), Config: config.Default(), Dir: t.TempDir(), Journals: journal.Folder{Dir: t.TempDir(), Boot: "first"}}
-	r.now.Store(time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC).UnixNano())
+	return NewWithClock(t, func() time.Time { return time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC) })
+}
+
+// NewWithClock is New for a rig whose time also passes by itself.
+func NewWithClock(t testing.TB, clock func() time.Time) *Rig {
+	r := &Rig{T: t, Ctx: t.Context(), clock: clock, Config: config.Default(), Dir: t.TempDir(), Journals: journal.Folder{Dir: t.TempDir(), Boot: "first"}}
 	r.Scheduler = newScheduler(r)
 	var err error
 	r.DB, err = store.Open(r.Ctx, filepath.Join(t.TempDir(), "belay.db"), r.Now)
@@ -101,10 +106,10 @@ func (r *Rig) WantRefusal(err error, text string) {
 }
 
 // Now is the rig's time.
-func (r *Rig) Now() time.Time { return time.Unix(0, r.now.Load()) }
+func (r *Rig) Now() time.Time { return r.clock().Add(time.Duration(r.skipped.Load())) }
 
 // Skip moves the clock, and does nothing else.
-func (r *Rig) Skip(d time.Duration) { r.now.Add(int64(d)) }
+func (r *Rig) Skip(d time.Duration) { r.skipped.Add(int64(d)) }
 
 // Pass moves the clock, makes the timed changes and sweeps.
 func (r *Rig) Pass(d time.Duration) {
@@ -125,6 +130,7 @@ func (r *Rig) Restart() {
 	settings, log := func() *config.Config { return &r.Config }, slog.New(slog.DiscardHandler)
 	r.Core = core.New(engine.Options{DB: r.DB, Hub: new(events.Hub), Executors: r.Scheduler, Config: settings, Clock: r.Now, Log: log}, r.Journals)
 	r.Sweeper = &sweeper.Sweeper{DB: r.DB, Engine: r.Dispatcher, Allocations: r.Scheduler, Config: settings, Clock: r.Now, Log: log}
+	r.OnCommit = r.Sweeper.LookAgain
 	r.Sweeper.Wake()
 	r.Dispatcher.CatchUp(r.Ctx)
 }

@@ -23,8 +23,8 @@ type Worker struct {
 	ID           int64
 	Running      map[int64]wire.Assignment
 	Scripts      map[int64]wire.Chore
-	// Stopping holds the running attempts that it has been told to kill.
-	Stopping []int64
+	// These hold the running attempts and scripts that it has been told to kill.
+	Stopping, StoppingScripts []int64
 	// Leaving makes it take no work. Exit is set once it has been sent away.
 	Leaving, Exit bool
 	// Queue holds up to MaxQueued attempts, which start as others end.
@@ -79,7 +79,7 @@ func (w *Worker) Becomes(state sdk.State, cause workflow.Cause) {
 func (w *Worker) Request() wire.SyncRequest {
 	w.seq++
 	request := wire.SyncRequest{
-		WorkerKey: w.key, Seq: w.seq, Hello: &w.Hello, Free: w.Hello.Capacity, Stopping: slices.Clone(w.Stopping),
+		WorkerKey: w.key, Seq: w.seq, Hello: &w.Hello, Free: w.Hello.Capacity, Stopping: slices.Clone(w.Stopping), StoppingChores: slices.Clone(w.StoppingScripts),
 		Running: slices.Sorted(maps.Keys(w.Running)), RunningChores: slices.Sorted(maps.Keys(w.Scripts)),
 		Ended: slices.Clone(w.ended), EndedChores: slices.Clone(w.endedScripts), Leaving: w.Leaving && len(w.Running)+len(w.Scripts) == 0,
 	}
@@ -122,7 +122,7 @@ func (w *Worker) Sync() *Worker {
 		w.Queue = nil
 	}
 	for _, id := range reply.KillChores {
-		delete(w.Scripts, id)
+		w.StoppingScripts = append(w.StoppingScripts, id)
 	}
 	for _, script := range reply.Chores {
 		if w.OnScript != nil {
@@ -184,6 +184,7 @@ func (w *Worker) EndScripts() *Worker {
 		w.endedScripts = append(w.endedScripts, wire.ChoreReport{ID: id})
 	}
 	clear(w.Scripts)
+	w.StoppingScripts = nil
 	return w
 }
 

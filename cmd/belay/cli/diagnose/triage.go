@@ -78,7 +78,9 @@ func describeGroup(g wire.FailureGroup) string {
 	fmt.Fprintf(&text, "%s, %s\n", workflow.Count(g.Count, "job"), term.Line(wire.DescribeEnd(g.Cause, g.ReturnCode, "")))
 	var names []string
 	for _, job := range g.Jobs {
-		names = append(names, job.JobName)
+		if names = append(names, job.JobName); job.SubWorkflowID != 0 {
+			names[len(names)-1] += fmt.Sprintf(" (in sub-workflow %d)", job.SubWorkflowID)
+		}
 	}
 	if g.Count > len(names) {
 		names = append(names, "…")

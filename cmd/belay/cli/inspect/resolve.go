@@ -40,11 +40,11 @@ func jobsResolveCommand(a *cli.App) *cobra.Command {
 		); err != nil {
 			return err
 		}
-		jobs, err := jobsToResolve(ctx, a, args, *all)
+		id, jobs, err := jobsToResolve(ctx, a, args, *all)
 		if err != nil {
 			return err
 		}
-		resolved, err := operator.Resolve(ctx, a.API, jobs, decision, *dryRun)
+		resolved, err := operator.Resolve(ctx, a.API, id, jobs, decision, *dryRun)
 		if err != nil {
 			return err
 		}
@@ -53,36 +53,37 @@ func jobsResolveCommand(a *cli.App) *cobra.Command {
 	})
 }
 
-// jobsToResolve returns at least one job.
-func jobsToResolve(ctx context.Context, a *cli.App, args []string, all bool) ([]wire.Job, error) {
+// jobsToResolve returns at least one job, and the workflow that was named.
+func jobsToResolve(ctx context.Context, a *cli.App, args []string, all bool) (int64, []wire.Job, error) {
 	if len(args) == 1 && !all {
 		id, err := cli.ParseID(args[0], "job")
 		if err != nil {
-			return nil, err
+			return 0, nil, err
 		}
 		job, err := a.API.GetJob(ctx, id)
 		if err != nil {
-			return nil, err
+			return 0, nil, err
 		}
-		return []wire.Job{*job}, nil
+		return job.WorkflowID, []wire.Job{*job}, nil
 	}
 	id, err := cli.ParseID(args[0], "workflow")
 	if err != nil {
-		return nil, err
+		return 0, nil, err
 	}
 	if all && len(args) > 1 {
-		return nil, cli.BadInput("name jobs or give --all, not both")
+		return 0, nil, cli.BadInput("name jobs or give --all, not both")
 	}
 	if all {
-		return operator.PendingFailedJobs(ctx, a.API, id)
+		jobs, err := operator.PendingFailedJobs(ctx, a.API, id)
+		return id, jobs, err
 	}
 	var jobs []wire.Job
 	for _, name := range args[1:] {
 		job, err := operator.FindJob(ctx, a.API, id, name)
 		if err != nil {
-			return nil, err
+			return 0, nil, err
 		}
 		jobs = append(jobs, *job)
 	}
-	return jobs, nil
+	return id, jobs, nil
 }

@@ -19,6 +19,7 @@ import (
 const (
 	summaryFailures    = 50
 	summaryStderrLines = 8
+	summaryChildren = 3
 )
 
 // Describe counts a workflow's jobs by status.
@@ -31,6 +32,9 @@ func Describe(status *wire.WorkflowStatus) string {
 		if n := status.Jobs(each); n > 0 {
 			text += fmt.Sprintf(", %d %s", n, each)
 		}
+	}
+	if n := status.PendingFailedBelow; n > 0 {
+		text += fmt.Sprintf(", %d pending_failed in sub-workflows", n)
 	}
 	return text
 }
@@ -55,8 +59,10 @@ func summarize(ctx context.Context, a *cli.App, status *wire.WorkflowStatus) err
 		fmt.Fprintf(out, "Next: `belay results list %d`, or `belay logs %[1]d JOB`.\n", id)
 		return nil
 	}
-	if err := printFailures(ctx, a, out, id); err != nil {
-		return err
+	for _, each := range append([]int64{id}, status.TriageBelow[:min(len(status.TriageBelow), summaryChildren)]...) {
+		if err := printFailures(ctx, a, out, each); err != nil {
+			return err
+		}
 	}
 	switch status.State {
 	case wire.StateTriage:

@@ -62,7 +62,8 @@ func (ai *AI) Prepare(ctx context.Context, id int64) error {
 		return err
 	}
 	w, err := ai.API.GetWorkflow(ctx, id)
-	if err == nil && !w.UsePendingFailed {
+	status, statusErr := ai.API.GetWorkflowStatus(ctx, id)
+	if err == nil && statusErr == nil && !w.UsePendingFailed && !status.HasSubWorkflows {
 		ai.Warn("warning: workflow %d does not set use_pending_failed, so it has nothing for an agent to decide", id)
 		return nil
 	}

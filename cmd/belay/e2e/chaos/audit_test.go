@@ -81,7 +81,7 @@ func audit(h *history) (findings []finding) {
 				last := attempts[i-1]
 				check(retried, h.noRetry)
 				check(redone, last.succeeded() && !h.wasReset(last, a))
-				check(baselessRerun, !last.succeeded() && last.Verdict != workflow.VerdictRequeue && !h.wasTakenUp(last, a))
+				check(baselessRerun, !last.succeeded() && !h.wasRetried(j, last, a) && !h.wasTakenUp(last, a))
 			}
 			// A worker reports or journals each job before the next takes its slot, so only those in the slots can be redone.
 			if a.wrote("start") && (a.wasLost() || a.wasCanceled()) {
@@ -124,6 +124,13 @@ func (h *history) between(last, next *attempt) []step {
 func (h *history) wasReset(last, next *attempt) bool {
 	return slices.ContainsFunc(h.between(last, next), func(s step) bool {
 		return s.kind == stepReset && s.job != "" && h.flow.downstream(s.job)[next.JobName]
+	})
+}
+
+// wasRetried reports whether the verdict on an attempt, or on that of the job above it, asked for the next.
+func (h *history) wasRetried(j *job, last, next *attempt) bool {
+	return last.Verdict.Retries() || slices.ContainsFunc(h.attempts[j.parent], func(above *attempt) bool {
+		return above.Verdict.Retries() && last.ended() <= above.ended() && above.ended() <= next.began()
 	})
 }
 

@@ -118,12 +118,12 @@ func TestAuditFindsEachBreach(t *testing.T) {
 		{"done a 1, open s 1, done c 1, ok s 1, reset a, done a 2, done b 1, open s 2, ok s 2", stale, false},
 		{"edit a, done a 1, done b 1", ignoredTheEdit, false},
 		{"done a 1, done b 1, open s 1, done c 1, cancel, canceled s 1, reset, open s 2, done c 2, ok s 2", redone, false},
+		{"start a 1, reset a, canceled a 1, overlap a 2" + then, overlapped, false},
+		{"start a 1, end a 1, spool, cancel, canceled a 1, reset" + then, discarded, false},
+		{"done a 1, open s 1, done c 1, reset a, canceled s 1, done a 2, done b 1, open s 2, ok s 2", stale, false},
+		{"done a 1, done b 1, open s 1, done c 1, cancel, canceled s 1, reset, run, open s 2, done c 2, ok s 2", redone, false},
 
-		{"start a 1, reset a, canceled a 1, overlap a 2" + then, overlapped, true},
-		{"start a 1, end a 1, spool, cancel, canceled a 1, reset" + then, discarded, true},
-		{"done a 1, open s 1, done c 1, reset a, canceled s 1, done a 2, done b 1, open s 2, ok s 2", stale, true},
 		{"edit a pending, done a 1, done b 1", ignoredTheEdit, true},
-		{"done a 1, done b 1, open s 1, done c 1, cancel, canceled s 1, reset, run, open s 2, done c 2, ok s 2", redone, true},
 	} {
 		h := invent(c.events)
 		found := audit(h)

@@ -29,7 +29,7 @@ type phase struct {
 	faults []fault
 	// noRetry turns recovery off, and lets no job have a second attempt.
 	noRetry bool
-	// hasUser has someone cancel, reset, recover, edit and prune meanwhile.
+	// hasUser has someone cancel, reset, recover, edit, prune and delete meanwhile.
 	hasUser bool
 }
 
@@ -60,6 +60,7 @@ func (p phase) run(t *testing.T) {
 	t.Parallel()
 	site := belaytest.New(t, p.settings()...)
 	site.Write("job.sh", jobScript)
+	site.Write("mend.sh", mendScript)
 	graphs, began := rand.New(rand.NewPCG(*seed, 0)), time.Now()
 	vandal := &vandal{site: site, faults: p.faults, random: rand.New(rand.NewPCG(*seed, 1)), done: tally{}, harmed: map[string]bool{}}
 	user := &user{site: site, api: site.Client(), random: rand.New(rand.NewPCG(*seed, 2)), done: tally{}}

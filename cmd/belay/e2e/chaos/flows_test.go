@@ -10,13 +10,15 @@ import (
 	"github.com/belay-hpc/belay/cmd/belay/e2e/belaytest"
 )
 
-// jobScript holds a lock for as long as any of its processes lives, so that a survivor cannot go unseen.
-// A job with $fails fails the first time that it gets so far.
-const jobScript = `note() { echo $1 $TORC_JOB_NAME $TORC_WORKFLOW_ID $TORC_RUN_ID $TORC_ATTEMPT_ID $edition $BELAY_ALLOCATION >> ledger.$ROUND; }
+const takeLock = `note() { echo $1 $TORC_JOB_NAME $TORC_WORKFLOW_ID $TORC_RUN_ID $TORC_ATTEMPT_ID $edition ${BELAY_ALLOCATION:-none} >> ledger.$ROUND; }
 exec 9> lock.$ROUND.$TORC_JOB_NAME
-note start
+`
+
+// jobScript holds a lock for as long as any of its processes lives, so that a survivor cannot go unseen.
+// A long one is slow to stop. A job with $fails fails the first time that it gets so far.
+const jobScript = takeLock + `note start
 flock -n 9 || note overlap
-[ -z "$seconds" ] || sleep $seconds
+[ -z "$seconds" ] || { trap 'sleep 0.3; exit 1' TERM; sleep $seconds; }
 if [ -n "$fails" ] && [ ! -e failed.$ROUND.$TORC_JOB_NAME ]; then
   : > failed.$ROUND.$TORC_JOB_NAME
   note fail
@@ -25,6 +27,16 @@ fi
 note end
 `
 
+// handlers retries once after a recovery script, which must not run beside an attempt of its job either.
+const handlers = `failure_handlers: [{name: h, rules: [{exit_codes: [1, 3], max_retries: 2, recovery_script: "edition=0; . ./mend.sh"}]}]`
+
+const mendScript = takeLock + `flock -n 9 || note overlap
+trap 'sleep 0.3; exit 1' TERM
+sleep 0.2
+`
+
+const sideFlow = `{name: side, jobs: [{name: "s{i}", command: sleep 0.05, executor: other, parameters: {i: "1:40"}}]}`
+
 // mostSlots is how many jobs the larger of the two workers runs at once.
 const mostSlots = 4
 
@@ -32,10 +44,10 @@ type job struct {
 	name, executor string
 	dependsOn      []string
 	// parent is the job whose sub-workflow has this one.
-	parent        string
-	isSubWorkflow bool
-	seconds       float64
-	fails         bool
+	parent           string
+	isSubWorkflow    bool
+	seconds          float64
+	fails, isHandled bool
 }
 
 // command is the job's command after a number of edits.
@@ -85,19 +97,23 @@ func (f *flow) downstream(name string) map[string]bool {
 
 // write makes main.yaml, and a file for each sub-workflow.
 func (f *flow) write(site *belaytest.Site, round string) {
-	files := map[string]string{}
+	files, heads := map[string]string{}, map[string]string{}
 	for _, j := range f.jobs {
 		what := fmt.Sprintf("command: %q, executor: %s", j.command(0), j.executor)
 		if j.isSubWorkflow {
 			what = "workflow: " + j.name + ".yaml"
 		}
+		if j.isHandled {
+			what, heads[j.parent] = what+", failure_handler: h", handlers
+		}
 		files[j.parent] += fmt.Sprintf("  - {name: %s, %s, depends_on: [%s]}\n", j.name, what, strings.Join(j.dependsOn, ", "))
 	}
 	for name, jobs := range files {
+		head := heads[name]
 		if name == "" {
 			name = "main"
 		}
-		site.Write(name+".yaml", fmt.Sprintf("name: %s\nenv: {ROUND: %q}\njobs:\n%s", name, round, jobs))
+		site.Write(name+".yaml", fmt.Sprintf("name: %s\nenv: {ROUND: %q}\n%s\njobs:\n%s", name, round, head, jobs))
 	}
 }
 
@@ -150,12 +166,19 @@ func variedFlow(random *rand.Rand) *flow {
 	return newFlow(queued(random, 100), long, children)
 }
 
-// failingFlow is a variedFlow in which one long job and one of any kind fail once.
+// failingFlow is a variedFlow in which one long job and one of any kind fail once. So does a job of each sub-workflow, where
+// a handler retries it or the job above it. No handler is in the main workflow unless it must be, since that keeps it from being queued.
 func failingFlow(random *rand.Rand) *flow {
 	f := variedFlow(random)
 	commands := slices.DeleteFunc(slices.Clone(f.jobs), func(j *job) bool { return j.isSubWorkflow })
 	pick(random, commands).fails = true
 	pick(random, slices.DeleteFunc(commands, func(j *job) bool { return j.seconds == 0 })).fails = true
+	for _, j := range f.jobs {
+		if j.parent != "" && strings.HasSuffix(j.name, "_1") {
+			j.fails, j.isHandled = true, random.IntN(4) > 0
+			f.byName[j.parent].isHandled = !j.isHandled
+		}
+	}
 	return f
 }
 

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"net/http"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -15,6 +16,7 @@ import (
 
 	"github.com/belay-hpc/belay/cmd/belay/e2e/belaytest"
 	"github.com/belay-hpc/belay/sdk/client"
+	"github.com/belay-hpc/belay/sdk/spec"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
@@ -50,7 +52,7 @@ type step struct {
 
 // meddle takes each kind of step, in a random order. It leaves the workflow started.
 func (u *user) meddle(ctx context.Context, h *history) {
-	moves := []func(context.Context, *history){u.edit, u.edit, u.recover, u.cancel, u.reset, u.prune}
+	moves := []func(context.Context, *history){u.edit, u.edit, u.recover, u.cancel, u.reset, u.prune, u.deleteAnother}
 	for _, i := range u.random.Perm(len(moves)) {
 		idle(ctx, time.Duration(u.random.Int64N(int64(5*meanGap))))
 		moves[i](ctx, h)
@@ -113,6 +115,23 @@ func (u *user) prune(ctx context.Context, h *history) {
 	u.done["prune"]++
 	u.done["workflows pruned"] += len(pruned.WorkflowIDs)
 	u.start(ctx, h)
+}
+
+// deleteAnother deletes a workflow while its jobs run on a worker of the audited one, which must lose nothing by that.
+func (u *user) deleteAnother(ctx context.Context, _ *history) {
+	bundle := spec.Bundle{Main: "side.yaml", Files: map[string]string{"side.yaml": sideFlow}}
+	side := call(ctx, u, func() (*wire.Submitted, error) {
+		return u.api.SubmitWorkflow(ctx, wire.Submission{Bundle: bundle, Start: &wire.Start{Launch: workflow.Launch{Dir: u.site.Dir}}})
+	})
+	idle(ctx, time.Duration(u.random.Int64N(int64(2*meanGap))))
+	call(ctx, u, func() (*wire.Workflow, error) {
+		deleted, err := u.api.DeleteWorkflow(ctx, side.WorkflowID)
+		if client.StatusCode(err) == http.StatusNotFound { // the answer to the last try was lost
+			return nil, nil
+		}
+		return deleted, err
+	})
+	u.done["delete another workflow"]++
 }
 
 func (u *user) resetJob(ctx context.Context, h *history) {
@@ -188,7 +207,8 @@ func (u *user) results(ctx context.Context, id int64) []wire.Result {
 
 func (u *user) command(ctx context.Context, args ...string) ([]byte, error) {
 	cmd := exec.CommandContext(ctx, belaytest.Binary(), args...)
-	cmd.Dir, cmd.Env = u.site.Dir, u.site.Env
+	// It may start the daemon, whose owner is the same whatever $USER says.
+	cmd.Dir, cmd.Env = u.site.Dir, append(slices.Clone(u.site.Env), "USER="+pick(u.random, []string{"", "ada", "bob"}))
 	output, err := cmd.CombinedOutput()
 	if err != nil {
 		err = fmt.Errorf("belay %q: %w: %s", args, err, output)

@@ -9,9 +9,13 @@ import (
 	"github.com/belay-hpc/belay/store"
 )
 
-// writeUnqueued is Write for a change that stops jobs. It first has workers hand back their queues and report what they
-// held back, so that no finished job is taken for stopped and none starts afterwards. It does not wait long for a silent worker.
-func (e *Engine) writeUnqueued(ctx context.Context, apply func(*Change) error) error {
+// Interrupt is Write for a change that may stop jobs of a workflow. First it takes the results that are on workers' disks, and has workers
+// hand back their queues and report what they held back. So no finished job is taken for stopped, and none starts afterwards.
+// It does not wait long for a silent worker.
+func (e *Engine) Interrupt(ctx context.Context, workflowID int64, apply func(*Change) error) error {
+	if err := e.Observer.Collect(ctx, workflowID); err != nil {
+		return err
+	}
 	e.recalls.Add(1)
 	defer e.recalls.Add(-1)
 	settled, unsubscribe := e.Hub.Subscribe(events.Settled)

@@ -1,0 +1,36 @@
+package dispatch
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+)
+
+const (
+	// collectLimit keeps a file system that hangs from holding up a cancel.
+	collectLimit = 5 * time.Second
+	collectors   = 16
+)
+
+// Collect takes the results of the workflow and its sub-workflows that are in spools and journals. Their workers may still run.
+func (d *Dispatcher) Collect(ctx context.Context, workflowID int64) error {
+	workers, err := d.DB.Read(ctx).WorkersAtWork(workflowID)
+	if err != nil {
+		return err
+	}
+	limited, cancel := context.WithTimeout(ctx, collectLimit)
+	defer cancel()
+	var all errgroup.Group
+	all.SetLimit(collectors)
+	for _, worker := range workers {
+		all.Go(func() error {
+			return errors.Join(d.takeJournaledEnds(limited, &worker), d.readSpool(limited, worker.ID))
+		})
+	}
+	if err := all.Wait(); limited.Err() == nil {
+		return err
+	}
+	return ctx.Err()
+}

@@ -1,0 +1,40 @@
+package dispatch
+
+import (
+	"slices"
+
+	"github.com/belay-hpc/belay/daemon/events"
+	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/store"
+)
+
+// stopped lists what the daemon had ended, and the worker no longer has. A nil request stands for a worker that is gone.
+// Only the reply to a worker's latest call counts, so what that call does not list will never start there.
+func stopped(read store.Reader, workerID int64, request *wire.SyncRequest) ([]int64, error) {
+	keys, err := read.Stopping(workerID)
+	if len(keys) == 0 || request == nil {
+		return keys, err
+	}
+	held := setOf(slices.Concat(request.Running, request.Queued))
+	for _, id := range request.RunningChores {
+		held[-id] = true
+	}
+	return slices.DeleteFunc(keys, func(key int64) bool { return held[key] }), err
+}
+
+// noteStopped lets the jobs start whose old processes are now known to be gone.
+func (c *change) noteStopped(workerID int64, request *wire.SyncRequest) error {
+	keys, err := stopped(c.Tx.Reader, workerID, request)
+	if err != nil || len(keys) == 0 {
+		return err
+	}
+	workflows, err := c.Tx.NoteStopped(workerID, keys)
+	for _, id := range slices.Compact(slices.Sorted(slices.Values(workflows))) {
+		if w, err := c.Workflow(id); err == nil && w.HasChildren { // one that is being deleted waits for nothing
+			c.Touch(id)
+			c.Publish(events.HostScripts)
+		}
+	}
+	c.OfferWork()
+	return err
+}

@@ -1,0 +1,70 @@
+package store
+
+// isNotStopping holds for a job of which no process that was told to stop may still run.
+const isNotStopping = `NOT EXISTS (SELECT 1 FROM stopping WHERE job_id = jobs.id)`
+
+// awaitStop adds rows to stopping for the (worker_id, key, job_id, workflow_id) that a query selects. A worker that has ended, or
+// that no scheduler vouches for and has been given up, will never answer, and nor will a compute node of Torc's API.
+func (tx *Tx) awaitStop(query string, args ...any) error {
+	return tx.exec(`WITH RECURSIVE stopped (worker_id, key, job_id, workflow_id) AS (
+			SELECT own.* FROM (`+query+`) own CROSS JOIN workers ON workers.id = own.worker_id
+			WHERE workers.key IS NOT NULL AND ended_at = 0 AND (is_active OR allocation_id > 0)
+			UNION
+			SELECT worker_id, key, children.job_id, children.workflow_id FROM stopped CROSS JOIN children ON child_id = stopped.workflow_id
+		) INSERT OR IGNORE INTO stopping SELECT * FROM stopped`, args...)
+}
+
+// AwaitStopOfAttempts keeps the jobs of open attempts from starting until their workers no longer have them.
+func (tx *Tx) AwaitStopOfAttempts(keys []int64) error {
+	return tx.awaitStop(`SELECT worker_id, a.id, job_id, workflow_id FROM json_each(?) listed CROSS JOIN attempts a ON a.id = listed.value
+		WHERE ended_at = 0 AND await_until = 0`, idList(keys))
+}
+
+// StopScriptsOfJobs takes back the jobs' recovery scripts, parked or not. The jobs do not start until those have been stopped.
+func (tx *Tx) StopScriptsOfJobs(jobIDs []int64) error {
+	return tx.stopScripts(`job_id IN (SELECT value FROM json_each(?))`, idList(jobIDs))
+}
+
+// StopRecoveryScripts is StopScriptsOfJobs for all of a workflow's jobs.
+func (tx *Tx) StopRecoveryScripts(workflowID int64) error {
+	return tx.stopScripts(`workflow_id = ? AND job_id > 0`, workflowID)
+}
+
+func (tx *Tx) stopScripts(which string, arg any) error {
+	if err := tx.awaitStop(`SELECT worker_id, -id, job_id, workflow_id FROM chores WHERE `+which, arg); err != nil {
+		return err
+	}
+	if err := tx.exec(`DELETE FROM chores WHERE `+which, arg); err != nil {
+		return err
+	}
+	return tx.exec(`DELETE FROM errands WHERE `+which, arg)
+}
+
+// Stopping lists what the worker has yet to say is gone: attempts by their ids, and scripts by theirs negated.
+func (r Reader) Stopping(workerID int64) ([]int64, error) {
+	return collect(r, scalar[int64], `SELECT DISTINCT key FROM stopping WHERE worker_id = ?`, workerID)
+}
+
+// NoteStopped takes keys that Stopping has listed off the list, and returns the workflows of the jobs that waited.
+func (tx *Tx) NoteStopped(workerID int64, keys []int64) ([]int64, error) {
+	return collect(tx.Reader, scalar[int64], `DELETE FROM stopping WHERE worker_id = ? AND key IN (SELECT value FROM json_each(?)) RETURNING workflow_id`, workerID, idList(keys))
+}
+
+// StopperOf returns a worker that is still stopping a process of the job, or 0.
+func (r Reader) StopperOf(jobID int64) (int64, error) {
+	return first(r, scalar[int64], `SELECT coalesce(min(worker_id), 0) FROM stopping WHERE job_id = ?`, jobID)
+}
+
+// CountStopping counts the workflow's ready jobs that wait for a process of theirs to be stopped.
+func (r Reader) CountStopping(workflowID int64) (int, error) {
+	return first(r, scalar[int], `SELECT count(DISTINCT job_id) FROM stopping CROSS JOIN jobs ON jobs.id = job_id WHERE stopping.workflow_id = ? AND status = 2`, workflowID)
+}
+
+// WorkersAtWork lists the workers that have an open attempt of the workflow, or of a sub-workflow below it.
+func (r Reader) WorkersAtWork(workflowID int64) ([]Worker, error) {
+	var workers []Worker
+	err := r.orm.NewSelect().Model(&workers).Where(`key IS NOT NULL AND id IN (WITH RECURSIVE family (id) AS (
+			SELECT ? UNION SELECT child_id FROM family CROSS JOIN children ON workflow_id = family.id AND is_open = 1
+		) SELECT worker_id FROM attempts INDEXED BY attempts_open WHERE ended_at = 0 AND +workflow_id IN family)`, workflowID).Scan(r.ctx)
+	return workers, err
+}
