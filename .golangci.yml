@@ -116,6 +116,11 @@ linters:
           files: ["${base-path}/daemon/server/**", "!$test"]
           allow: [*sdk, *config, *store, *events, *auth, *journal, github.com/belay-hpc/belay/daemon/server, github.com/belay-hpc/belay/plugins$]
           deny: [*ours, *sqlite, *bun, *huma]
+        restore:
+          list-mode: lax
+          files: ["${base-path}/daemon/restore/**", "!$test"]
+          allow: [*sdk, *config, *store, *slowfs]
+          deny: [*ours, *sqlite, *bun, *huma]
         metrics:
           list-mode: lax
           files: ["${base-path}/daemon/metrics/**", "!$test"]

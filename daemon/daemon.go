@@ -24,6 +24,7 @@ import (
 	"github.com/belay-hpc/belay/daemon/journal"
 	"github.com/belay-hpc/belay/daemon/metrics"
 	"github.com/belay-hpc/belay/daemon/provision"
+	"github.com/belay-hpc/belay/daemon/restore"
 	"github.com/belay-hpc/belay/daemon/server"
 	"github.com/belay-hpc/belay/daemon/server/lock"
 	"github.com/belay-hpc/belay/daemon/server/systemd"
@@ -74,6 +75,7 @@ type daemon struct {
 	core        *core.Core
 	provisioner *provision.Provisioner
 	sweeper     *sweeper.Sweeper
+	hold        *restore.Hold
 	api         *api.Server
 	mux         *http.ServeMux
 	listeners   *server.Listeners
@@ -140,6 +142,7 @@ func (d *daemon) wire(ctx context.Context) {
 	d.api.Sweeper, d.api.Plugins, d.api.Provisioner = d.sweeper, d.host, d.provisioner
 	d.api.Schedules = &automation.Scheduler{Automation: d.core.Automation}
 	d.wireUpkeep()
+	d.wireRestore()
 	d.listeners = server.New(ctx, server.Options{
 		Home: d.Home, Config: settings, Log: d.Log,
 		Handler: func(listener auth.Listener) http.Handler { return d.api.Guard(listener, d.mux) },
@@ -156,6 +159,10 @@ func (d *daemon) serve(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	wasRestored, err := d.hold.Begin(ctx)
+	if err != nil {
+		return err
+	}
 	allocations, err := d.db.Read(ctx).LiveAllocations()
 	if err != nil {
 		return err
@@ -168,7 +175,7 @@ func (d *daemon) serve(ctx context.Context) error {
 		return err
 	}
 	err = d.listeners.Open(d.Systemd.Socket, func() {
-		d.listeners.Reopen(len(allocations) > 0)
+		d.listeners.Reopen(len(allocations) > 0 || wasRestored)
 		d.Log.Info("serving", "home", d.Home, "url", d.listeners.LoopbackURL(), "pid", os.Getpid(), "version", sdk.Version())
 	})
 	if err != nil {
@@ -183,6 +190,7 @@ func (d *daemon) serve(ctx context.Context) error {
 	tasks.Go(func() { scripts.Run(ctx) })
 	tasks.Go(func() { d.api.Schedules.Run(ctx) })
 	tasks.Go(func() { d.keepUp(ctx) })
+	tasks.Go(func() { d.hold.Run(ctx) })
 	tasks.Go(func() { d.purge(ctx, unpublished) })
 	if d.ExitWhenIdle && d.listeners.SharedURL() == "" { // other users could not start it again
 		tasks.Go(func() { d.stopWhenIdle(ctx) })

@@ -7,6 +7,8 @@ import (
 	"os"
 
 	"github.com/belay-hpc/belay/config"
+	"github.com/belay-hpc/belay/daemon/events"
+	"github.com/belay-hpc/belay/daemon/restore"
 	"github.com/belay-hpc/belay/daemon/server"
 	"github.com/belay-hpc/belay/store"
 )
@@ -40,6 +42,17 @@ func (d *daemon) openDatabase(ctx context.Context) (err error) {
 func (d *daemon) wasEmptied() bool {
 	info, err := os.Stat(d.Home.Database())
 	return err == nil && info.Size() == 0 && server.HasServed(d.Home)
+}
+
+func (d *daemon) wireRestore() {
+	d.hold = &restore.Hold{
+		Roster: restore.NewRoster(d.Home), Home: d.Home, DB: d.db, Config: d.settings.Load, Clock: d.Clock, Log: d.Log,
+		OnRelease: func() {
+			d.core.Dispatcher.WakeWorkers()
+			d.hub.Publish(events.Demand)
+		},
+	}
+	d.core.Dispatcher.Restores, d.provisioner.IsHeld, d.api.Hold = d.hold, d.hold.Holds, d.hold
 }
 
 // leavesWork reports whether jobs may run on after this daemon. Their workers call this host, and

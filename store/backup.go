@@ -90,7 +90,8 @@ var ErrBadBackup = errors.New("it is no sound backup, so nothing was changed")
 
 // Restore puts a backup in the place of the database at path, which nothing may have open.
 // It returns where it has moved the old one, or "" if there was none.
-func Restore(ctx context.Context, backup, path string, now time.Time) (kept string, err error) {
+// Once the backup has proved sound, and before anything is moved, it calls prepare, which gives the highest workflow id that it knows to be used.
+func Restore(ctx context.Context, backup, path string, now time.Time, prepare func() (int64, error)) (kept string, err error) {
 	source, err := os.Open(backup)
 	if err != nil {
 		return "", fmt.Errorf("%w: %w", ErrBadBackup, err)
@@ -103,14 +104,15 @@ func Restore(ctx context.Context, backup, path string, now time.Time) (kept stri
 		if _, err := io.Copy(draft, source); err != nil {
 			return err
 		}
-		err := using(ctx, alone(draft.Name()), func(conn *sql.Conn) error {
-			if err := checkBackup(ctx, conn); err != nil {
-				return err
-			}
-			return skipUsedIDs(ctx, conn, path)
-		})
-		if err != nil {
+		if err := using(ctx, alone(draft.Name()), func(conn *sql.Conn) error { return checkBackup(ctx, conn) }); err != nil {
 			return fmt.Errorf("%w: %w", ErrBadBackup, err)
+		}
+		lastWorkflow, err := prepare()
+		if err != nil {
+			return err
+		}
+		if err := using(ctx, alone(draft.Name()), func(conn *sql.Conn) error { return skipUsed(ctx, conn, path, lastWorkflow, now) }); err != nil {
+			return err
 		}
 		kept, err = setAside(path, now)
 		return err
@@ -132,22 +134,6 @@ func checkBackup(ctx context.Context, conn *sql.Conn) error {
 		return fmt.Errorf("a newer belay wrote it (format %d; this one reads up to %d)", version, latest)
 	}
 	return check(ctx, conn, "integrity_check")
-}
-
-// skipUsedIDs keeps the ids given out since the backup from being given again, since logs and running workers bear them.
-func skipUsedIDs(ctx context.Context, conn *sql.Conn, old string) error {
-	var used string
-	err := using(ctx, fileURL(old, "mode=ro"), func(old *sql.Conn) error {
-		return old.QueryRowContext(ctx, `SELECT json_group_object(name, seq) FROM sqlite_sequence`).Scan(&used)
-	})
-	if err != nil {
-		return nil // it is lost or damaged, which is what backups are for
-	}
-	_, err = conn.ExecContext(ctx, `
-		INSERT INTO sqlite_sequence SELECT key, 0 FROM json_each(?1)
-			WHERE key IN (SELECT name FROM sqlite_schema) AND key NOT IN (SELECT name FROM sqlite_sequence);
-		UPDATE sqlite_sequence SET seq = max(seq, coalesce(?1 ->> name, 0))`, used)
-	return err
 }
 
 // setAside moves a database and its journals, which must not meet another database.

@@ -88,7 +88,7 @@ func TestDamagedDatabaseIsLeftAlone(t *testing.T) {
 			if _, err := OpenIn(t.Context(), path, mode, time.Now); !errors.Is(err, ErrDamaged) {
 				t.Errorf("%s in %s: %v, want ErrDamaged", name, mode, err)
 			}
-			if _, err := Restore(t.Context(), path, sound, time.Now()); !errors.Is(err, ErrBadBackup) {
+			if _, err := Restore(t.Context(), path, sound, time.Now(), nil); !errors.Is(err, ErrBadBackup) {
 				t.Errorf("restoring %s: %v, want ErrBadBackup", name, err)
 			}
 			if !bytes.Equal(contentOf(t, path), damaged) || !bytes.Equal(contentOf(t, sound), data) {
@@ -166,7 +166,7 @@ func TestBackupAmidWritesRestores(t *testing.T) {
 	last, all := addNamed(t, db, "after"), workflowNames(t, db)
 	succeed(t, db.Close())
 
-	kept, err := Restore(t.Context(), backup, path, time.Now())
+	kept, err := Restore(t.Context(), backup, path, time.Now(), func() (int64, error) { return 0, nil })
 	succeed(t, err)
 	db, old := openAt(t, path), openAt(t, kept)
 	if got := workflowNames(t, db); len(got) == 0 || len(got) == len(all) || !cmp.Equal(got, all[:len(got)]) {

@@ -19,6 +19,7 @@ import (
 	"github.com/belay-hpc/belay/daemon/events"
 	"github.com/belay-hpc/belay/daemon/metrics"
 	"github.com/belay-hpc/belay/daemon/provision"
+	"github.com/belay-hpc/belay/daemon/restore"
 	"github.com/belay-hpc/belay/daemon/retention"
 	"github.com/belay-hpc/belay/sdk"
 	"github.com/belay-hpc/belay/sdk/wire"
@@ -53,6 +54,7 @@ type Server struct {
 	Provisioner *provision.Provisioner
 	Schedules   *automation.Scheduler
 	Pruner      *retention.Pruner
+	Hold        *restore.Hold
 	Metrics     *metrics.Metrics
 	// Reload reads the configuration again.
 	Reload func(context.Context) (*wire.Reloaded, error)

@@ -71,6 +71,7 @@ func isFatal(status int) bool {
 }
 
 func (s *Server) disown(status int, why error) *errorResponse {
+	s.Hold.NoteDisowned()
 	response := failure(status, why.Error())
 	response.Detail.Disowned = true
 	return response

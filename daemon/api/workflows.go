@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"net/http"
+	"slices"
 	"time"
 
 	"github.com/belay-hpc/belay/daemon/auth"
@@ -145,7 +146,7 @@ func (s *Server) workflowStatus(ctx context.Context, in *WorkflowPath) (*wire.Wo
 	status, err := explain.Status(s.DB.Read(ctx), in.ID, s.Clock(), func(w *store.Workflow, counts store.Counts) ([]string, string, error) {
 		notices, refusal, err := s.Provisioner.Notices(ctx, w, counts)
 		if w.Active() {
-			notices = append(s.Dispatcher.Stalls(w), notices...)
+			notices = slices.Concat(s.Hold.Notices(w.ID), s.Dispatcher.Stalls(w), notices)
 		}
 		return notices, refusal, err
 	})

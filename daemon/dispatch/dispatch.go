@@ -26,6 +26,7 @@ type Actions interface {
 // Dispatcher serves workers.
 type Dispatcher struct {
 	*engine.Engine
+	Restores Restores
 	// OnQuiet, if set, hears of an allocation whose worker has stopped calling, and since when. It must not wait.
 	OnQuiet func(store.Allocation, time.Time)
 
@@ -37,7 +38,7 @@ type Dispatcher struct {
 
 // New makes a dispatcher. The engine's observer must call its Wake and JudgeNode.
 func New(e *engine.Engine, actions Actions, journals journal.Folder) *Dispatcher {
-	return &Dispatcher{Engine: e, actions: actions, journals: journals, sessions: newSessions(e.Clock)}
+	return &Dispatcher{Engine: e, Restores: noRestores{}, actions: actions, journals: journals, sessions: newSessions(e.Clock)}
 }
 
 // change is the engine's, with what the dispatcher keeps in memory.

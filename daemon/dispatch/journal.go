@@ -42,6 +42,7 @@ func (c *change) acceptJournal(worker *store.Worker, record journal.Record) erro
 // removeJournals is for workers that have no open attempt left.
 func (d *Dispatcher) removeJournals(workers []store.Worker) {
 	for _, worker := range workers {
+		d.Restores.Leave(worker.Key)
 		if err := d.journals.Remove(worker.Key); err != nil {
 			d.Log.Warn("cannot remove a worker's journal", "worker", worker.ID, "error", err)
 		}

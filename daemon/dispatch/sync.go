@@ -55,6 +55,7 @@ func (d *Dispatcher) Sync(ctx context.Context, caller Caller, request *wire.Sync
 		isLatest, err := d.passOrSalvage(ctx, s, request, &reply)
 		if err != nil || !isLatest || !wait || hasNews(&reply) || d.sessions.wasProdded(s) {
 			s.withholdEnvironment(&reply)
+			d.keepRoster(request, &reply)
 			return &reply, cmp.Or(err, unanswered(d.localize(d.DB.Read(ctx), s, request, &reply)))
 		}
 		select {
@@ -100,6 +101,11 @@ func (d *Dispatcher) pass(ctx context.Context, s *session, request *wire.SyncReq
 			return false, ErrSuperseded
 		}
 		return false, nil
+	}
+	if d.Restores.Awaits(s.worker.ID) {
+		if err := d.reconcile(ctx, s, request); err != nil {
+			return true, err
+		}
 	}
 	if request, err = s.besidePredecessors(d.DB.Read(ctx), request); err != nil {
 		return true, err

@@ -33,6 +33,9 @@ func (d *Dispatcher) session(ctx context.Context, caller Caller, request *wire.S
 	if err != nil && d.sessions.find(request.WorkerKey) == s {
 		d.sessions.remove(s.worker.ID)
 	}
+	if err == nil && s.worker.EndedAt == 0 {
+		d.warnOfRoster(d.Restores.Enter(s.worker, s.allocation))
+	}
 	return s, err
 }
 

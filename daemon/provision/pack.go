@@ -28,7 +28,8 @@ type demand struct {
 type bin struct {
 	// Allocation has no id if it is only planned.
 	*store.Allocation
-	// partition is set for a planned one.
+	// madeFor, a workflow, and partition are set for a planned one.
+	madeFor        int64
 	partition      sdk.Partition
 	memoryDeclared bool
 
@@ -98,7 +99,7 @@ func (b *bin) rounds(needs workflow.Needs) int {
 func plannedBin(d *demand, executor string, pooled bool) *bin {
 	b := &bin{
 		Allocation: &store.Allocation{Executor: executor, WorkflowID: d.workflow.ID, Shape: d.shape},
-		partition:  d.partition, memoryDeclared: d.Needs.MemoryDeclared,
+		madeFor:    d.workflow.ID, partition: d.partition, memoryDeclared: d.Needs.MemoryDeclared,
 		capacity: d.partition.Resources, nodes: d.shape.Nodes, timeLeft: cmp.Or(d.shape.Walltime.Std(), forever),
 	}
 	if pooled {

@@ -54,6 +54,8 @@ type Provisioner struct {
 	Binary string
 	// Listen makes sure that workers with the reach can get in.
 	Listen func(sdk.Reach) (Endpoint, error)
+	// IsHeld, if set, tells of a workflow whose jobs no worker would be given for now.
+	IsHeld func(workflowID int64) bool
 	Clock  func() time.Time
 	Log    *slog.Logger
 

@@ -74,7 +74,7 @@ func (s *survey) wanted(ctx context.Context) (wanted []*store.Allocation, err er
 		}
 	}
 	for _, b := range s.planned {
-		if s.isBacklogFull(b.Allocation) || s.pauseOf(b.WorkflowID) != nil {
+		if s.isBacklogFull(b.Allocation) || s.pauseOf(b.WorkflowID) != nil || (s.IsHeld != nil && s.IsHeld(b.madeFor)) {
 			continue
 		}
 		if fillsMachine(s.info) {

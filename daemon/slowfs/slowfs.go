@@ -44,6 +44,18 @@ func ReadFile(ctx context.Context, path string, size int64) ([]byte, error) {
 	})
 }
 
+// Names lists what is in a folder.
+func Names(ctx context.Context, dir string) ([]string, error) {
+	return within(ctx, func() ([]string, error) {
+		folder, err := os.OpenFile(dir, os.O_RDONLY|syscall.O_DIRECTORY, 0)
+		if err != nil {
+			return nil, err
+		}
+		defer folder.Close()
+		return folder.Readdirnames(0)
+	})
+}
+
 // Remove is os.Remove.
 func Remove(ctx context.Context, path string) error {
 	_, err := within(ctx, func() (struct{}, error) { return struct{}{}, os.Remove(path) })

@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/belay-hpc/belay/cmd/belay/cli"
+	"github.com/belay-hpc/belay/daemon/restore"
 	"github.com/belay-hpc/belay/daemon/server/lock"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
@@ -44,16 +45,18 @@ type restored struct {
 
 // Restore is `belay restore`.
 func Restore(a *cli.App) *cobra.Command {
-	return &cobra.Command{
+	var noWait bool
+	cmd := &cobra.Command{
 		Use: "restore FILE", Short: "Put a backup in the place of the database", Args: cobra.ExactArgs(1),
 		Long: `Put a backup in the place of the database. The daemon must be stopped. The backup is
 checked first, and the old database is moved to the folder backups in the state folder.
 
 Workflows go on from where the backup has them, so jobs that have ended since then
-are run again, or count as lost.`,
+are run again, or count as lost. Jobs that have begun since then are stopped, and
+nothing starts until they are known to be gone.`,
 		Example: "  belay daemon stop && belay restore belay-monday.db",
 		RunE: func(cmd *cobra.Command, args []string) error {
-			done, err := restore(cmd.Context(), a, args[0])
+			done, err := restoreHome(cmd.Context(), a, args[0], !noWait)
 			switch {
 			case errors.Is(err, store.ErrBadBackup):
 				return cli.BadInput("%s: %w", args[0], err)
@@ -65,9 +68,11 @@ are run again, or count as lost.`,
 			return a.Print(done, "Restored %s. The old database is now %s.", args[0], done.Replaced)
 		},
 	}
+	cmd.Flags().BoolVar(&noWait, "no-wait", false, "start jobs without waiting for the old workers; a job that one still runs then runs twice")
+	return cmd
 }
 
-func restore(ctx context.Context, a *cli.App, backup string) (done restored, err error) {
+func restoreHome(ctx context.Context, a *cli.App, backup string, waits bool) (done restored, err error) {
 	home, err := a.OwnHome()
 	if err != nil {
 		return done, err
@@ -77,6 +82,6 @@ func restore(ctx context.Context, a *cli.App, backup string) (done restored, err
 		return done, err
 	}
 	done.Path = home.Database()
-	done.Replaced, err = store.Restore(ctx, backup, done.Path, time.Now())
+	done.Replaced, err = restore.Run(ctx, home, backup, waits, time.Now())
 	return done, errors.Join(err, held.Undo())
 }
