@@ -40,6 +40,10 @@ func TestEarlierDatabasesOpenWhole(t *testing.T) {
 		if diff := cmp.Diff(want, outcomes); diff != "" {
 			t.Errorf("%s: %s", fixture, diff)
 		}
+		bundle, err := read.Bundle(1)
+		if succeed(t, err); !bundle.RespellsNumbers {
+			t.Errorf("%s: a stored sub-workflow would spell its values anew", fixture)
+		}
 		w, err := read.Workflow(1)
 		succeed(t, err)
 		active, err := read.ActiveWorkflows()
@@ -61,6 +65,9 @@ func compareRows(t *testing.T, old, migrated Reader) {
 		succeed(t, err)
 		got, err := collect(migrated, scalar[string], query)
 		succeed(t, err)
+		for i := range got { // bundles gain this key
+			got[i] = strings.Replace(got[i], `,\"respells_numbers\":true`, "", 1)
+		}
 		if diff := cmp.Diff(want, got); diff != "" {
 			t.Errorf("%s: %s", query[strings.LastIndex(query, "FROM"):], diff)
 		}

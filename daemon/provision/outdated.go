@@ -9,14 +9,14 @@ import (
 	"github.com/belay-hpc/belay/store"
 )
 
-// The worker of a local executor serves every workflow, and so may never idle out. When the executor's limits
+// The worker of a local executor serves every workflow, and so may never idle out. When belay or the executor's limits
 // or tags change it is drained: it finishes its jobs, while a new one takes what room those leave.
 
 func fillsMachine(info sdk.Info) bool { return info.Pooled && info.MaxAllocations == 1 }
 
 // offerOf sums up what a worker is started with.
 func offerOf(tags []string, partitions []sdk.Partition) string {
-	offer := fmt.Sprint(slices.Sorted(slices.Values(tags)))
+	offer := fmt.Sprint(sdk.Version(), " ", slices.Sorted(slices.Values(tags)))
 	for _, p := range partitions {
 		offer += fmt.Sprintf(" %d/%d/%d", p.CPUs, p.Memory, p.GPUs)
 	}
@@ -27,23 +27,10 @@ func offerOf(tags []string, partitions []sdk.Partition) string {
 func (l *loop) drainOutdated(ctx context.Context, info sdk.Info, live []store.Allocation) error {
 	for i := range live {
 		a := &live[i]
-		if !fillsMachine(info) || a.WorkflowID != 0 || a.ReleasedAt > 0 {
+		if !fillsMachine(info) || a.WorkflowID != 0 || a.ReleasedAt > 0 || a.Shape.Offer == offerOf(info.Tags, info.Partitions) {
 			continue
 		}
-		offer := a.Shape.Offer
-		if offer == "" { // the first release did not record it
-			workers, err := l.DB.Read(ctx).WorkersOfAllocation(a.ID)
-			if err != nil {
-				return err
-			}
-			for _, w := range workers {
-				offer = offerOf(w.Tags, []sdk.Partition{{Resources: a.Shape.Resources}})
-			}
-		}
-		if offer == "" || offer == offerOf(info.Tags, info.Partitions) {
-			continue
-		}
-		l.Log.Info("the executor's limits or tags have changed, so its worker takes no more jobs", "executor", l.name, "allocation", a.ID)
+		l.Log.Info("belay or the executor's limits or tags have changed, so its worker takes no more jobs", "executor", l.name, "allocation", a.ID)
 		if err := l.Workers.Drain(ctx, a.ID); err != nil {
 			return err
 		}

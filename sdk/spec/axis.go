@@ -21,7 +21,7 @@ type axis struct {
 	// oddLine is that of a row that has had its warning.
 	oddLine int32
 
-	isRange bool
+	isRange, isFloatRange bool
 	// paddedStart is the start of a range such as 001:100.
 	paddedStart string
 	surveys     map[format]survey
@@ -104,7 +104,7 @@ func splitItems(text string) (items []string) {
 
 // parseRange counts in units of the last decimal place, so that every value is exact.
 func parseRange(text string, ends []string) (*axis, error) {
-	a := &axis{isRange: true}
+	a := &axis{isRange: true, isFloatRange: strings.ContainsAny(text, ".eE")}
 	if isZeroPadded(ends[0]) {
 		a.paddedStart = ends[0]
 	}

@@ -22,6 +22,8 @@ type Bundle struct {
 	Files map[string]string `json:"files" doc:"The text of each file, by the path that refers to it."`
 	// FileTimes let a later reinitialize tell which inputs have changed.
 	FileTimes map[string]float64 `json:"file_times,omitempty" doc:"The st_mtime of the workflow's input files, by their paths."`
+	// RespellsNumbers keeps a child that starts after an upgrade in step with the files that its parent has named.
+	RespellsNumbers bool `json:"respells_numbers,omitempty" doc:"Spell values as the first release did: 007 in a table is 7."`
 }
 
 // Read loads the workflow file at path, or standard input for "-", and the files that it refers to.
@@ -150,7 +152,7 @@ func (w *Workflow) shared() *Sweep {
 
 // Child gives the bundle of the sub-workflow that a job's workflow field names.
 func (b Bundle) Child(path string) (Bundle, error) {
-	child := Bundle{Main: b.beside(path), Files: b.Files}
+	child := Bundle{Main: b.beside(path), Files: b.Files, RespellsNumbers: b.RespellsNumbers}
 	if _, held := b.Files[child.Main]; !held {
 		return Bundle{}, fmt.Errorf("the sub-workflow %s was not sent with %s", child.Main, b.Main)
 	}

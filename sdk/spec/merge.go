@@ -40,6 +40,7 @@ func (x *expansion) checkMerge(s *jobSweep, name string, first, n int, second []
 		}
 	}
 	switch {
+	case x.Workflow.bundle.RespellsNumbers: // they were one job when the workflow was accepted
 	case these != nil && x.isFirst(s.node):
 		x.fail(s.node, "%.200s and %.200s both give the job %q; make the name tell them apart, with quotes around the values, more digits or a separator",
 			strings.Join(these, ", "), strings.Join(those, ", "), name)

@@ -100,6 +100,9 @@ func (x *expansion) table(path string, at *document.Node) *instances {
 			column.oddLine = t.lines[row]
 		}
 	}
+	for _, column := range in.axes {
+		x.respell(column)
+	}
 	x.tables[path] = in
 	return in
 }
@@ -140,6 +143,7 @@ func (x *expansion) axis(p Parameter, at *document.Node) *axis {
 	if a.size == 0 {
 		x.warn(at, "parameter %s has no values, so what uses it is left out; a falling range needs a negative step", p.Name)
 	}
+	x.respell(a)
 	x.axes[key] = a
 	return a
 }

@@ -91,7 +91,11 @@ func (t template) fill(values []value) string {
 	var buffer [256]byte
 	out := buffer[:0]
 	for _, s := range t.slots {
-		out, _ = s.format.appendTo(append(out, s.before...), values[s.parameter].text)
+		v := &values[s.parameter]
+		if v.onlyVerb != 0 && v.onlyVerb != s.format.verb {
+			s.format = format{}
+		}
+		out, _ = s.format.appendTo(append(out, s.before...), v.text)
 	}
 	return string(append(out, t.tail...))
 }

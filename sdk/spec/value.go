@@ -16,6 +16,10 @@ type value struct {
 	written string
 	// isMissing marks an empty cell, as opposed to '', and a null of a JSON table.
 	isMissing bool
+	// isQuoted marks text that is no number, whatever it looks like.
+	isQuoted bool
+	// onlyVerb, if set, is the one kind of format that applies to it.
+	onlyVerb byte
 }
 
 func (v value) asWritten() string { return cmp.Or(v.written, v.text) }
@@ -25,7 +29,7 @@ func cellValue(cell string) value {
 	if last := len(cell) - 1; last > 0 && cell[0] == cell[last] && (cell[0] == '"' || cell[0] == '\'') {
 		// 'a' or 'b' is two quoted words and not one.
 		if inner := cell[1:last]; strings.Count(inner, cell[:1]) < 2 || inner[0] == cell[0] {
-			return value{text: inner}
+			return value{text: inner, isQuoted: true}
 		}
 	}
 	return value{text: cell, isMissing: cell == ""}
@@ -55,7 +59,7 @@ func singleValue(text string) value {
 func nodeValue(n *document.Node, readNumber func(string) value) value {
 	switch n.Kind {
 	case document.String:
-		return value{text: strings.ReplaceAll(n.Text, "\r\n", "\n")}
+		return value{text: strings.ReplaceAll(n.Text, "\r\n", "\n"), isQuoted: true}
 	case document.Number:
 		return readNumber(n.Text)
 	}
