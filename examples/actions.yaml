@@ -14,4 +14,4 @@ actions:
     commands: [sort -n scratch/*.txt > samples.txt]
   - trigger_type: on_workflow_complete
     action_type: run_commands
-    commands: [rm -r scratch]
+    commands: [tar -cf scratch.tar scratch]

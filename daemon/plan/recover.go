@@ -38,6 +38,7 @@ func recoverFailures(c *engine.Change, plan *wire.Recovered, asked *workflow.Rec
 		return err
 	}
 	classes := map[int64]recovery.Case{}
+	var retried []int64
 	for _, job := range jobs {
 		facts, known := classes[job.ClassID]
 		if !known || job.Options.Recovery != nil {
@@ -53,11 +54,14 @@ func recoverFailures(c *engine.Change, plan *wire.Recovered, asked *workflow.Rec
 			return err
 		}
 		if remedy.By = by; remedy.Action == wire.ChoiceRetry {
-			plan.Retried++
+			plan.Retried, retried = plan.Retried+1, append(retried, job.ID)
 		} else {
 			plan.Left++
 		}
 		plan.Jobs = append(plan.Jobs, remedy)
+	}
+	if plan.Redone, err = countRedone(c, retried); err != nil {
+		return err
 	}
 	if !request.DryRun && plan.Retried > 0 {
 		if err := applyRemedies(c, w, "job_recovered", jobs, plan.Jobs); err != nil {
@@ -65,6 +69,21 @@ func recoverFailures(c *engine.Change, plan *wire.Recovered, asked *workflow.Rec
 		}
 	}
 	return recoverRunningChildren(c, plan, asked, request, by)
+}
+
+// countRedone leaves out the jobs that the failures kept from running.
+func countRedone(c *engine.Change, retried []int64) (n int, err error) {
+	stale, err := c.MadeFrom(retried)
+	if err != nil {
+		return 0, err
+	}
+	nodes, err := c.Tx.NodesByID(stale)
+	for _, node := range nodes {
+		if node.Status != workflow.Canceled {
+			n++
+		}
+	}
+	return n, err
 }
 
 // recoverRunningChildren adds to a plan the failures of sub-workflows whose jobs still wait for them.
@@ -81,6 +100,7 @@ func recoverRunningChildren(c *engine.Change, plan *wire.Recovered, asked *workf
 		if err := recoverFailures(c, below, asked, request, by); err != nil {
 			return err
 		}
+		plan.Redone += below.Redone
 		plan.Retried, plan.Left, plan.Jobs = plan.Retried+below.Retried, plan.Left+below.Left, append(plan.Jobs, below.Jobs...)
 	}
 	return nil

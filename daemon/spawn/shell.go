@@ -1,7 +1,7 @@
 // Package spawn is what it takes to run a user's command, on a worker or on the daemon's host.
 //
 // Start with shell.go, which hands a command of any length to the shell. proxy.go keeps
-// $TORC_API_URL from a proxy, and wait.go waits for a process without a thread.
+// $TORC_API_URL from a proxy, wait.go waits for a process without a thread, and unstarted.go says what is worth another try.
 package spawn
 
 import (

@@ -69,6 +69,7 @@ type Recovered struct {
 	Orphans    Orphans  `json:"orphans"`
 	Retried    int      `json:"retried"`
 	Left       int      `json:"left"`
+	Redone     int      `json:"redone,omitempty" doc:"Jobs that ran despite the failures of the retried ones, and so run again too."`
 	Jobs       []Remedy `json:"jobs" nullable:"false"`
 }
 

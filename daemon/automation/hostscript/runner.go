@@ -19,6 +19,7 @@ import (
 	"github.com/belay-hpc/belay/config"
 	"github.com/belay-hpc/belay/daemon/events"
 	"github.com/belay-hpc/belay/daemon/inherit"
+	"github.com/belay-hpc/belay/daemon/spawn"
 	"github.com/belay-hpc/belay/store"
 )
 
@@ -26,6 +27,8 @@ const (
 	// maxRunning keeps the end of many workflows at once from swamping a login node.
 	maxRunning = 16
 	retryPause = time.Second
+	// startLimit is how long a script is tried that cannot be started for now. Meanwhile it holds up its workflow's next.
+	startLimit = 10 * time.Minute
 )
 
 var errWithdrawn = errors.New("it was taken back")
@@ -91,7 +94,7 @@ func (r *Runner) Run(ctx context.Context) {
 
 // see sees a host script through. One whose end could not be stored is taken up again after a pause.
 func (r *Runner) see(ctx context.Context, e store.HostScript) {
-	if err := r.perform(ctx, e); err != nil && ctx.Err() == nil {
+	if err := r.run(ctx, e); err != nil && ctx.Err() == nil {
 		r.Log.Error("cannot run a hook or an action", "workflow", e.WorkflowID, "script", e.Title, "error", err)
 		select {
 		case <-ctx.Done():
@@ -100,7 +103,7 @@ func (r *Runner) see(ctx context.Context, e store.HostScript) {
 	}
 }
 
-func (r *Runner) perform(ctx context.Context, e store.HostScript) error {
+func (r *Runner) run(ctx context.Context, e store.HostScript) error {
 	w, err := r.DB.Read(ctx).Workflow(e.WorkflowID)
 	if err != nil {
 		return err
@@ -117,15 +120,9 @@ func (r *Runner) perform(ctx context.Context, e store.HostScript) error {
 
 	var failure error
 	if e.StartedAt == 0 || !p.adopt() {
-		err := r.DB.Write(ctx, func(tx *store.Tx) error {
-			e.StartedAt = tx.Now
-			return store.Update(tx, &e, "started_at")
-		})
-		if err != nil {
+		if failure, err = r.start(ctx, &e, p); err != nil {
 			return err
 		}
-		p.startedAt = e.StartedAt
-		failure = p.start()
 	}
 	if failure == nil {
 		limited := ctx
@@ -168,4 +165,29 @@ func (r *Runner) environment(w *store.Workflow, e store.HostScript) []string {
 		env = append(env, name+"="+value)
 	}
 	return env
+}
+
+// start keeps trying while the cause may pass, such as a full quota. The script's time limit counts from the try that works.
+func (r *Runner) start(ctx context.Context, e *store.HostScript, p *process) (failure, err error) {
+	for waited := time.Duration(0); ; waited += retryPause {
+		err := r.DB.Write(ctx, func(tx *store.Tx) error {
+			e.StartedAt = tx.Now
+			return store.Update(tx, e, "started_at")
+		})
+		if err != nil {
+			return nil, err
+		}
+		p.startedAt = e.StartedAt
+		if failure = p.start(); failure == nil || waited >= startLimit || (waited >= spawn.GoneLimit && !spawn.MayPass(failure)) {
+			return failure, nil
+		}
+		if waited == 0 {
+			r.Log.Warn("cannot start a hook or an action; trying again", "workflow", e.WorkflowID, "script", e.Title, "error", failure)
+		}
+		select {
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		case <-time.After(retryPause):
+		}
+	}
 }

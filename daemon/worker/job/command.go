@@ -39,6 +39,9 @@ func (a *Attempt) setCommand(p *process) error {
 	}
 	step := site.Step{Name: a.Label(), CPUs: a.Needs.CPUs, Memory: a.memoryLimit(), GPUs: a.GPUs, BindCPUs: execution.EnableCPUBind}
 	p.argv = a.runner.place.AsStep(step, p.argv)
+	if _, err := p.program(); err != nil {
+		return passingError{err}
+	}
 	return nil
 }
 

@@ -57,6 +57,9 @@ func look(path string, deep bool) (s state) {
 	if s.exists, s.isDir = true, info.IsDir(); !s.isDir && !info.Mode().IsRegular() { // a device or a pipe keeps nothing
 		return s
 	}
+	if link, err := os.Lstat(path); err == nil { // a link that is made anew has been written
+		s.changed = changeTime(link)
+	}
 	if s.add(info); s.isDir && deep {
 		_ = fs.WalkDir(os.DirFS(path), ".", func(_ string, entry fs.DirEntry, err error) error { // what cannot be read is left out
 			if err == nil {

@@ -6,12 +6,11 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"slices"
-	"syscall"
 	"time"
 
 	"golang.org/x/sys/unix"
 
+	"github.com/belay-hpc/belay/daemon/spawn"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
@@ -19,24 +18,14 @@ import (
 // codeCannotStart is the shell's code for a command that could not be run.
 const codeCannotStart = 127
 
-// goneLimit is how long jobs wait for a folder that has been moved or removed, in case it is put back.
-const goneLimit = 10 * time.Second
-
 // passingError marks a cause that is never the job's, whatever the system calls it.
 type passingError struct{ error }
 
 func (e passingError) Unwrap() error { return e.error }
 
-// mayPass reports whether what kept a process from starting may be gone later. A command that is wrong stays so.
 func mayPass(err error) bool {
-	if _, is := errors.AsType[passingError](err); is {
-		return true
-	}
-	errno, is := errors.AsType[syscall.Errno](err)
-	return is && !slices.Contains([]syscall.Errno{
-		syscall.ENOENT, syscall.ENOTDIR, syscall.EISDIR, syscall.ELOOP, syscall.ENAMETOOLONG,
-		syscall.EACCES, syscall.EPERM, syscall.ENOEXEC, syscall.ELIBBAD, syscall.E2BIG, syscall.EINVAL,
-	}, errno)
+	_, is := errors.AsType[passingError](err)
+	return is || spawn.MayPass(err)
 }
 
 // judgeUnstarted gives a job that never began back, unless it never could.
@@ -65,7 +54,7 @@ func (c *Context) explain(err error) (reason string, isPassing bool) {
 	}
 	c.goneSince.CompareAndSwap(nil, new(time.Now()))
 	since := c.goneSince.Load()
-	return fmt.Sprintf("its folder is not there: %s has been moved or removed", c.Dir), since == nil || time.Since(*since) < goneLimit
+	return fmt.Sprintf("its folder is not there: %s has been moved or removed", c.Dir), since == nil || time.Since(*since) < spawn.GoneLimit
 }
 
 // wasRemoved reports whether a missing folder's own is there and in use. With a file system that is not mounted, it is missing or empty.

@@ -119,6 +119,9 @@ func describePlan(plan *wire.Recovered) string {
 	if more := len(plan.Jobs) - planLines; more > 0 {
 		lines = append(lines, fmt.Sprintf("… and %d more; -f json lists them all", more))
 	}
+	if plan.Redone > 0 {
+		lines = append(lines, fmt.Sprintf("redo %s that ran despite these failures", workflow.Count(plan.Redone, "job")))
+	}
 	summary := fmt.Sprintf("Workflow %d: %s to run again, %d left as they are.", plan.WorkflowID, workflow.Count(plan.Retried, "job"), plan.Left)
 	if len(plan.Jobs) == 0 {
 		summary = fmt.Sprintf("Workflow %d has no failed job to recover.", plan.WorkflowID)
