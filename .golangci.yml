@@ -67,7 +67,7 @@ linters:
           deny: [*ours, *sqlite, *bun, *huma]
         leaves:
           list-mode: lax
-          files: ["${base-path}/daemon/events/**", "${base-path}/daemon/auth/**", "${base-path}/daemon/journal/**", "${base-path}/daemon/declared/**", "${base-path}/daemon/slowfs/**", "${base-path}/daemon/retention/**", "${base-path}/daemon/outline/**", "!$test"]
+          files: ["${base-path}/daemon/events/**", "${base-path}/daemon/auth/**", "${base-path}/daemon/journal/**", "${base-path}/daemon/declared/**", "${base-path}/daemon/slowfs/**", "${base-path}/daemon/spawn/**", "${base-path}/daemon/retention/**", "${base-path}/daemon/outline/**", "!$test"]
           allow: [*sdk, *config, *store]
           deny: [*ours, *sqlite, *bun, *huma]
         explain:
@@ -109,7 +109,7 @@ linters:
         automation:
           list-mode: lax
           files: ["${base-path}/daemon/automation/**", "!$test"]
-          allow: [*sdk, *config, *store, *events, *auth, *journal, *declared, *inherit, *spawn, *engine, github.com/belay-hpc/belay/daemon/plan]
+          allow: [*sdk, *config, *store, *events, *auth, *journal, *declared, *inherit, *slowfs, *spawn, *engine, github.com/belay-hpc/belay/daemon/plan]
           deny: [*ours, *sqlite, *bun, *huma]
         server:
           list-mode: lax
@@ -137,6 +137,12 @@ linters:
           deny:
             - {pkg: github.com/belay-hpc/belay/daemon$, desc: "the daemon wires the API, and not the reverse"}
             - {pkg: github.com/belay-hpc/belay/daemon/server, desc: "the API does not know how it is reached"}
+        clients:
+          list-mode: lax
+          files: ["${base-path}/cmd/belay/cli/**", "${base-path}/cmd/belay/mcp/**", "${base-path}/daemon/web/**", "!${base-path}/cmd/belay/cli/admin/**", "!$test"]
+          deny:
+            - {pkg: github.com/belay-hpc/belay/store, desc: "only the daemon opens the database; call the API"}
+            - {pkg: github.com/belay-hpc/belay/daemon/engine, desc: "call the API"}
         daemon:
           list-mode: lax
           files: ["${base-path}/daemon/**", "!$test"]

@@ -1,4 +1,4 @@
-// Package store keeps belay's state in SQLite. It holds all the SQL and no policy.
+// Package store keeps belay's state in SQLite. It holds all the SQL and no policy. Start at db.go.
 //
 // Reads go through DB.Read and may run at any time. Writes go through DB.Write,
 // which returns once they are on disk.

@@ -1,4 +1,4 @@
-// Package api is the HTTP API: huma operations, a file for each resource.
+// Package api is the HTTP API: huma operations, a file for each resource. Start at api.go.
 package api
 
 import (

@@ -17,7 +17,7 @@ const (
 
 type timelineInput struct {
 	WorkflowPath
-	JobID int64 `query:"job_id" doc:"Give this job's attempts, of every run, and no lanes."`
+	JobID int64 `query:"job_id" doc:"Give this job's attempts, of every run, and no rows of the timeline."`
 }
 
 func init() { resources = append(resources, (*Server).outlineOperations) }

@@ -30,7 +30,12 @@ func (e *Explainer) unclaimed(needs workflow.Needs, why *wire.Why) (string, erro
 	if err != nil {
 		return "", err
 	}
-	if tags := strings.Join(missing, ","); tags != "" {
+	switch tags := strings.Join(missing, ","); tags {
+	case "":
+	case workflow.TagScript: // which every worker has
+		suggest(why, fmt.Sprintf("Start a worker with `belay worker %d` before the sweeper gives up.", w.ID))
+		return "no worker is left", nil
+	default:
 		suggest(why, fmt.Sprintf("Start a worker with `belay worker %d --tags %s` before the sweeper gives up.", w.ID, tags))
 		return "no worker or executor has the tags " + tags, nil
 	}

@@ -1,4 +1,4 @@
-// Package recovery decides what happens to a job when an attempt has ended. It is pure.
+// Package recovery decides what happens to a job when an attempt has ended. It is pure. Start at verdict.go.
 package recovery
 
 import (

@@ -1267,7 +1267,7 @@ type SyncWorkflowStatusParams struct {
 
 // GetWorkflowTimelineParams defines parameters for GetWorkflowTimeline.
 type GetWorkflowTimelineParams struct {
-	// JobID Give this job's attempts, of every run, and no lanes.
+	// JobID Give this job's attempts, of every run, and no rows of the timeline.
 	JobID *int64 `form:"job_id,omitempty" json:"job_id,omitempty"`
 }
 

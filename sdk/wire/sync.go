@@ -53,7 +53,7 @@ type SyncRequest struct {
 
 	RunningChores  []int64       `json:"running_chores,omitempty"`
 	EndedChores    []ChoreReport `json:"ended_chores,omitempty"`
-	StoppingChores []int64       `json:"stopping_chores,omitempty" doc:"Running chores that the worker is already killing."`
+	StoppingChores []int64       `json:"stopping_chores,omitempty" doc:"Running scripts that the worker is already killing."`
 
 	Stalled []Stall `json:"stalled,omitempty" doc:"Workflows whose jobs the worker cannot start for now."`
 
@@ -64,7 +64,7 @@ type SyncRequest struct {
 	Known     []int64            `json:"known,omitempty" doc:"Revisions of the contexts that the worker holds."`
 	Wait      bool               `json:"wait,omitempty" doc:"Hold the call until there is something to say, or the next heartbeat is due."`
 	Stopping  []int64            `json:"stopping,omitempty" doc:"Keys of running attempts that the worker is already killing."`
-	Leaving   bool               `json:"leaving,omitempty" doc:"The worker's last call: all its processes have ended. If the reply has chores, it runs those and then calls again."`
+	Leaving   bool               `json:"leaving,omitempty" doc:"The worker's last call: all its processes have ended. If the reply has scripts, it runs those and then calls again."`
 
 	Held  *Held   `json:"held,omitempty" doc:"Sent by a worker on the daemon's host."`
 	Unmet []Unmet `json:"unmet,omitempty" doc:"Sent until a reply has come."`
@@ -115,14 +115,14 @@ type SyncReply struct {
 	Queue      []Queued          `json:"queue,omitempty"`
 	Chores     []Chore           `json:"chores,omitempty"`
 	Kill       []int64           `json:"kill,omitempty" doc:"Keys of attempts that are no longer the worker's."`
-	KillChores []int64           `json:"kill_chores,omitempty" doc:"Running chores that have been taken back."`
+	KillChores []int64           `json:"kill_chores,omitempty" doc:"Running scripts that have been taken back."`
 	Recall     bool              `json:"recall,omitempty" doc:"Give up the queue, and call again at once."`
 	Exit       bool              `json:"exit,omitempty" doc:"No more work will come."`
 
 	Protocol       int     `json:"protocol,omitempty" doc:"The version that the daemon speaks; unset is 1."`
 	Daemon         string  `json:"daemon,omitempty" doc:"Tells this daemon, through its restarts, from another at the same address."`
 	Unstored       []int64 `json:"unstored,omitempty" doc:"Keys of the reports that could not be stored, and must be sent again. From version 2."`
-	UnstoredChores []int64 `json:"unstored_chores,omitempty" doc:"The same for chores."`
+	UnstoredChores []int64 `json:"unstored_chores,omitempty" doc:"The same for scripts."`
 }
 
 // Context is what all jobs of a workflow share.

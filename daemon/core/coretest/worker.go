@@ -121,9 +121,7 @@ func (w *Worker) Sync() *Worker {
 	if reply.Recall {
 		w.Queue = nil
 	}
-	for _, id := range reply.KillChores {
-		w.StoppingScripts = append(w.StoppingScripts, id)
-	}
+	w.StoppingScripts = append(w.StoppingScripts, reply.KillChores...)
 	for _, script := range reply.Chores {
 		if w.OnScript != nil {
 			w.OnScript(script)

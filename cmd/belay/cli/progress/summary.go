@@ -19,7 +19,7 @@ import (
 const (
 	summaryFailures    = 50
 	summaryStderrLines = 8
-	summaryChildren = 3
+	summaryChildren    = 3
 )
 
 // Describe counts a workflow's jobs by status.

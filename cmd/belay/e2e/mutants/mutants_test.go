@@ -49,8 +49,10 @@ func TestEachFaultIsCaught(t *testing.T) {
 	if !*mutate {
 		t.Skip("`make mutants` runs it")
 	}
+	tried := 0
 	for _, m := range mutants {
 		t.Run(m.name, func(t *testing.T) {
+			tried++
 			run := m.overlay(t)
 			if out, err := run("go", "build", "./"+filepath.Dir(m.file)); err != nil {
 				t.Fatalf("the mutant does not compile:\n%s", out)
@@ -69,6 +71,9 @@ func TestEachFaultIsCaught(t *testing.T) {
 			}
 			t.Error("no test catches it")
 		})
+	}
+	if tried == 0 {
+		t.Error("no mutant has such a name; see faults_test.go")
 	}
 }
 
