@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 
 	"github.com/belay-hpc/belay/sdk/spec"
+	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
 // Child is a row of children: an attempt of a sub-workflow job, and the workflow that does its work.
@@ -41,6 +42,13 @@ func (r Reader) ChildToResume(child Child) (int64, error) {
 		), 0, child_id) FROM children CROSS JOIN attempts ON attempts.id = attempt_key
 		WHERE children.workflow_id = ?1 AND children.job_id = ?2 AND child_id > 0 ORDER BY attempt_key DESC LIMIT 1)), 0)`,
 		child.WorkflowID, child.JobID)
+}
+
+// KeepsResults reports whether a job has completed in a workflow, or in a child below it that may be taken up again.
+func (r Reader) KeepsResults(workflowID int64) (bool, error) {
+	return first(r, scalar[bool], `WITH RECURSIVE family(id) AS (
+			SELECT ?1 UNION SELECT child_id FROM family CROSS JOIN children ON children.workflow_id = family.id WHERE NOT is_spent)
+		SELECT EXISTS (SELECT 1 FROM family CROSS JOIN job_counts ON workflow_id = family.id WHERE status = ?2 AND n > 0)`, workflowID, workflow.Completed)
 }
 
 // EndedChildren returns the open children whose workflows have ended. Only their jobs' outputs are left to check.

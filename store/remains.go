@@ -40,3 +40,13 @@ func (tx *Tx) StampRemains(jobID int64, stamps map[string]string) error {
 func (tx *Tx) ForgetRemains(jobID int64) error {
 	return tx.exec(`DELETE FROM remains WHERE job_id = ?`, jobID)
 }
+
+// InheritRemains gives a workflow's jobs the stamps of their namesakes in its user's other workflows in the same folder,
+// since running a file again is a retry too. A stamp fits only a file that is still as it was.
+func (tx *Tx) InheritRemains(w *Workflow) error {
+	return tx.exec(`INSERT OR IGNORE INTO remains SELECT heir.id, ?1, stamps, 0 FROM remains
+		CROSS JOIN workflows other ON other.id = remains.workflow_id CROSS JOIN jobs failed ON failed.id = job_id
+		CROSS JOIN jobs heir ON heir.workflow_id = ?1 AND heir.name = failed.name
+		WHERE stamps != '{}' AND other.id != ?1 AND other.user = ?2 AND other.launch ->> 'dir' = ?3 AND heir.status != ?4
+		ORDER BY job_id DESC`, w.ID, w.User, w.Launch.Dir, workflow.Completed)
+}

@@ -59,7 +59,8 @@ func Expand(path, dir string, env []string) (expanded string, isWhole bool) {
 		parts := variable().FindStringSubmatch(reference)
 		value, isSet := lookUp(env, parts[1]+parts[2])
 		if operator := parts[3]; (operator == "-" && !isSet) || (operator == ":-" && value == "") {
-			return variable().ReplaceAllStringFunc(parts[4], replace)
+			home, rest := splitHome(parts[4], env)
+			return home + variable().ReplaceAllStringFunc(rest, replace)
 		}
 		isWhole = isWhole && isSet
 		return value
@@ -75,6 +76,9 @@ func within(dir, path string) string {
 	if path = workflow.DecodeBytes(path); filepath.IsAbs(path) {
 		return path
 	}
+	if dir != "" && strings.Contains(path, "/..") { // after a link, it is not the folder before
+		return dir + "/" + path
+	}
 	return filepath.Join(dir, path)
 }
 
@@ -88,6 +92,13 @@ func lookUp(env []string, name string) (value string, isSet bool) {
 		if value, isSet = strings.CutPrefix(pair, name+"="); isSet {
 			return value, true
 		}
+	}
+	switch name { // bash sets these itself
+	case "UID", "EUID":
+		return strconv.Itoa(os.Getuid()), true
+	case "HOSTNAME":
+		host, err := os.Hostname()
+		return host, err == nil
 	}
 	return "", false
 }

@@ -1,6 +1,7 @@
 package declared
 
 import (
+	"errors"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -14,9 +15,9 @@ func TestPathsMeanWhatTheyDoToTheShell(t *testing.T) {
 	for _, path := range []string{
 		"plain.txt", "/abs/plain.txt", "~", "~/out.txt", "~root/out.txt", "~no-such-user/out.txt", "a/~/b", "~$SAMPLE/x", "$DATA/x", "${DATA}x/${SAMPLE}.bam",
 		"$SAMPLE.txt", "$SAMPLE_x.txt", "a$EMPTY/b", "$UNSET/x", "${UNSET:-/tmp}/x", "${EMPTY:-$DATA}/x", "${EMPTY-no}x", "${DATA:-no}/x", "$LATIN/x",
-		"$DOLLAR/x", "$TILDE/x", "cost$", "a$/b", "caf\xe9/$SAMPLE",
+		"$DOLLAR/x", "$TILDE/x", "cost$", "a$/b", "caf\xe9/$SAMPLE", "${UNSET:-~/m}.txt", "$HOSTNAME.$UID",
 	} {
-		shell := exec.Command("sh", "-c", "printf %s "+path)
+		shell := exec.Command("bash", "--norc", "-c", "printf %s "+path)
 		shell.Env = env
 		out, err := shell.Output()
 		if err != nil {
@@ -45,5 +46,15 @@ func TestANameAsWrittenCounts(t *testing.T) {
 		if got := Path(path, dir, none); exists(got) {
 			t.Errorf("%s passes for %s", got, path)
 		}
+	}
+}
+
+func TestUpFromALinkIsAboveItsTarget(t *testing.T) {
+	dir, far := t.TempDir(), t.TempDir()
+	if err := errors.Join(os.Mkdir(far+"/inner", 0o700), os.Symlink(far+"/inner", dir+"/link"), os.WriteFile(far+"/out", nil, 0o600)); err != nil {
+		t.Fatal(err)
+	}
+	if got := Path("link/../out", dir, nil); !exists(got) {
+		t.Errorf("it was looked for at %s", got)
 	}
 }

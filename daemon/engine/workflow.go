@@ -65,6 +65,9 @@ func (c *Change) Begin(w *store.Workflow) error {
 		if err := c.Note(w.ID, 0, "workflow_started", wire.SeverityInfo, "started on executor %s", w.Launch.Executor); err != nil {
 			return err
 		}
+		if err := c.Tx.InheritRemains(w); err != nil {
+			return err
+		}
 	}
 	if err := store.Update(c.Tx, w); err != nil {
 		return err

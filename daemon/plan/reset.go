@@ -130,8 +130,8 @@ func (p *Planner) ResetWorkflow(ctx context.Context, id int64, force bool, by st
 			}
 		}
 		if w.HasActions {
-			counts, err := c.Tx.Counts(id)
-			if err = cmp.Or(err, RearmActions(c, id, counts[workflow.Completed] > 0)); err != nil {
+			keepsResults, err := c.Tx.KeepsResults(id)
+			if err = cmp.Or(err, RearmActions(c, id, keepsResults)); err != nil {
 				return err
 			}
 		}

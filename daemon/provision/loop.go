@@ -44,7 +44,9 @@ type loop struct {
 	submitProblem, pollProblem string
 	// crowdedOut are the workflows that have no allocation because the executor is at its maximum.
 	crowdedOut map[int64]bool
-	wasResumed bool
+	// folderProblems say, by workflow, why its output folder cannot be written.
+	folderProblems map[int64]string
+	wasResumed     bool
 }
 
 func newLoop(p *Provisioner, name string) *loop {

@@ -71,6 +71,8 @@ func (l *loop) notices(workflowID int64, pause *store.Pause, hasReady bool) (not
 		notices = append(notices, describePause(*pause))
 	} else if l.submitProblem != "" && hasReady {
 		notices = append(notices, fmt.Sprintf("executor %s is backing off, and will try again: %s", l.name, l.submitProblem))
+	} else if problem := l.folderProblems[workflowID]; problem != "" && hasReady {
+		notices = append(notices, problem)
 	} else if l.crowdedOut[workflowID] && hasReady {
 		notices = append(notices, fmt.Sprintf("other workflows hold all the allocations that executor %s may have; see max_allocations", l.name))
 	}

@@ -43,8 +43,12 @@ func (s *survey) submitNext(ctx context.Context) error {
 		held[a.WorkflowID]++
 	}
 	slices.SortStableFunc(wanted, func(a, b *store.Allocation) int { return held[a.WorkflowID] - held[b.WorkflowID] })
+	next := s.nextWritable(wanted, s.deferrals%len(wanted))
+	if next == nil {
+		return nil
+	}
 	s.wakeAt(s.now)
-	return s.submit(ctx, wanted[s.deferrals%len(wanted)])
+	return s.submit(ctx, next)
 }
 
 // wanted returns the allocations that could be submitted now: those that wait in the store, and new ones.

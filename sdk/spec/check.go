@@ -160,6 +160,7 @@ func (x *expansion) checkNames(job *Job, defined definitions) {
 func (x *expansion) checkJob(s *jobSweep) {
 	x.checkEnv(s.Env, s.node.At("env"))
 	x.checkRecovery(s.Recovery, s.node.At("recovery"))
+	x.checkInvocation(s.Job)
 	switch hasCommand := strings.TrimSpace(s.Command.String()) != ""; {
 	case s.node != nil && (s.node.Kind != document.Map || len(s.node.At("command").Keys) > 0 && s.node.Get("command") != nil):
 		// The decoder has said what is wrong with it.

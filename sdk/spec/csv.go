@@ -123,10 +123,22 @@ func (l layout) orMarkedHeader(text string, wanted map[string]bool) layout {
 	return best
 }
 
+// orOneColumn takes what looked like a title for the header, if it is a wanted column and the header names none. The cells may then hold bars.
+func (l layout) orOneColumn(text string, wanted map[string]bool) layout {
+	isWanted := func(name string) bool { return wanted[strings.ToLower(unmarked(name))] }
+	_ = eachRow(text, ',', '#', func(line int, cells []string) bool { // the real pass reports errors
+		if line < l.headerLine && len(cells) == 1 && isWanted(cells[0]) && !slices.ContainsFunc(l.header, isWanted) {
+			l = layout{',', cells, line}
+		}
+		return false
+	})
+	return l
+}
+
 func unmarked(name string) string { return strings.TrimLeft(name, "# ") }
 
 func parseCSV(text string, wanted map[string]bool) (*table, error) {
-	l := findLayout(text).orMarkedHeader(text, wanted)
+	l := findLayout(text).orMarkedHeader(text, wanted).orOneColumn(text, wanted)
 	t := &table{}
 	for i, name := range l.header {
 		if name != "" && slices.Contains(t.names, name) {

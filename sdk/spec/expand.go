@@ -107,6 +107,7 @@ func (x *expansion) expandFiles(plans []*instances, total int) {
 	x.files = newNames("file", total, func(i int32) string { return x.Files[i].Name })
 	for i, in := range plans {
 		f := &x.Workflow.Files[i]
+		x.checkPath(f)
 		name, path, identifier := compile(f.Name, in.names), compile(f.Path, in.names), compile(f.Identifier, in.names)
 		for _, values := range in.all() {
 			file := File{Name: name.fill(values), Path: path.fill(values), Identifier: identifier.fill(values), Mtime: f.Mtime, Sweep: Sweep{source: f.source}}

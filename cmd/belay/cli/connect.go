@@ -78,6 +78,9 @@ func (a *App) Connect(start bool) (err error) {
 		}
 		return conn, nil
 	})
+	if start {
+		a.API.Transport = repeatReads{a.API.Transport}
+	}
 	a.watchVersion(start)
 	return nil
 }

@@ -49,3 +49,14 @@ func TestJobsAndActionsWaitOutAReadOnlyDisk(t *testing.T) {
 	s.Run("watch", "1")
 	s.Run("watch", "2")
 }
+
+func TestAWriterThatFillsTheDiskFailsItsJob(t *testing.T) {
+	s, _ := smallOutput(t, "size=1m")
+	s.Write("flow.yaml", `{name: full, jobs: [{name: fill, command: "true > >(sleep 0.5; head -c 2000000 /dev/zero > output/big)"}]}`)
+	if err := s.Command("run", "flow.yaml").Run(); err == nil {
+		t.Fatal("the job did not fail")
+	}
+	if why := s.Run("why", "1"); !strings.Contains(why, "output is full") {
+		t.Errorf("why says:\n%s", why)
+	}
+}

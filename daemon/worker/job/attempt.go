@@ -81,6 +81,9 @@ func (a *Attempt) execute(ctx context.Context) (wire.Report, error) {
 		exit.stopped = a.awaitShutdown(ctx, measured.CatchesTerm || exit.hadWriters)
 	}
 	report := a.judge(exit, measured.OOM)
+	if report.Cause == workflow.CauseOK && exit.hadWriters && a.fullDisk(outputs) != "" { // no exit code tells how they have fared
+		report = wire.Report{Cause: workflow.CauseExit, ExitCode: 1, Detail: "what it piped into may not have written all"}
+	}
 	if report.Cause == workflow.CauseOK {
 		report = outputs.check(ctx)
 	}
@@ -95,7 +98,7 @@ func (a *Attempt) execute(ctx context.Context) (wire.Report, error) {
 		report.Cause, report.Detail, report.Suspect = workflow.CauseOOM, "Slurm says that its step ran out of memory", false
 	}
 	if report.Cause == workflow.CauseExit || report.Cause == workflow.CauseMissingOutput {
-		report.Detail = joinDetails(report.Detail, a.fullDisk(outputs))
+		report.Detail = joinDetails(report.Detail, a.obstacle(outputs))
 	}
 	report.Detail = joinDetails(report.Detail, exit.note)
 	return report, nil

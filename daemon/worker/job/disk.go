@@ -2,6 +2,7 @@ package job
 
 import (
 	"errors"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
@@ -14,11 +15,10 @@ import (
 // nearlyFull is what a file system may have left when a write has failed for want of room.
 const nearlyFull = 64 << 10
 
-// fullDisk says so if a job that has failed had no room to write. Its own message may be lost for the same reason.
-func (a *Attempt) fullDisk(o outputs) string {
-	dirs := []string{a.Workflow.Dir, a.Workflow.OutputDir}
-	for _, each := range o.all {
-		dirs = append(dirs, filepath.Dir(each.path()))
+// obstacle says what kept a job that has failed from writing, if anything did. Its own message may be lost for the same reason.
+func (a *Attempt) obstacle(o outputs) string {
+	if _, err := os.Stat(a.Workflow.Dir); errors.Is(err, fs.ErrNotExist) {
+		return a.Workflow.describeMove()
 	}
 	temporary := "/tmp"
 	for _, pair := range a.environment() {
@@ -26,8 +26,17 @@ func (a *Attempt) fullDisk(o outputs) string {
 			temporary = value
 		}
 	}
+	return a.fullDisk(o, temporary)
+}
+
+// fullDisk says so if there is no room in the job's folder, beside its logs or outputs, or in the other folders.
+func (a *Attempt) fullDisk(o outputs, others ...string) string {
+	dirs := []string{a.Workflow.Dir, a.Workflow.OutputDir}
+	for _, each := range o.all {
+		dirs = append(dirs, filepath.Dir(each.path()))
+	}
 	slices.Sort(dirs)
-	for _, dir := range append(slices.Compact(dirs), temporary) {
+	for _, dir := range append(slices.Compact(dirs), others...) {
 		var system syscall.Statfs_t
 		switch err := syscall.Statfs(dir, &system); {
 		case err != nil || system.Blocks == 0:

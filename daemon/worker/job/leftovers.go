@@ -92,7 +92,7 @@ func (l *leftover) inspect(stdin pipe) {
 		l.names = append(l.names, strings.ToValidUTF8(readStatus(p.PID)["Name"], "?"))
 		l.readFiles(p.PID)
 	}
-	readsFIFO := len(l.reads) > 0
+	readsFIFO := len(l.reads) > 0 || slices.ContainsFunc(l.family, namesFIFO)
 	info, err := os.Stat(fmt.Sprintf("/proc/%d/fd/0", l.PID))
 	input, isPiped := pipeOf(info, err)
 	if isPiped = isPiped && input != stdin; isPiped {
@@ -102,6 +102,8 @@ func (l *leftover) inspect(stdin pipe) {
 	// A daemon does so too, but has a session of its own.
 	l.isHidden = errors.Is(err, fs.ErrPermission)
 	mayBePiped := l.isHidden || errors.Is(err, fs.ErrNotExist)
+	// It may also have gone on to read a file that it has made of its input.
+	mayBePiped = mayBePiped || (err == nil && info.Mode().IsRegular())
 	switch {
 	case !inBackground && (isPiped || (mayBePiped && !hasOwnSession(l.PID))):
 		l.role = writer
@@ -110,6 +112,20 @@ func (l *leftover) inspect(stdin pipe) {
 	case isPiped:
 		l.role = lastStage
 	}
+}
+
+// namesFIFO reports whether a process was given a named pipe as an argument. It may have read all of it, and closed it.
+func namesFIFO(p proc.Process) bool {
+	const mostArguments = 64
+	text, _ := os.ReadFile(fmt.Sprintf("/proc/%d/cmdline", p.PID)) // it may have ended
+	return slices.ContainsFunc(strings.SplitN(string(text), "\x00", mostArguments)[1:], func(argument string) bool {
+		path := argument[strings.IndexByte(argument, '=')+1:]
+		if !strings.HasPrefix(path, "/") {
+			path = fmt.Sprintf("/proc/%d/cwd/%s", p.PID, path)
+		}
+		_, isPipe := pipeOf(os.Stat(path))
+		return isPipe && !strings.HasPrefix(path, "/dev/") // those would be the worker's own
+	})
 }
 
 func hasOwnSession(pid int) bool {

@@ -34,6 +34,12 @@ type state struct {
 // stamp is the same for as long as the content is, through a chmod or a copy of the whole folder.
 func (s state) stamp() string { return fmt.Sprint(s.entries, " ", s.size, " ", s.modified.UnixNano()) }
 
+// isAs reports whether nothing has been written since an earlier look. A chmod changes only one of the two times.
+// So does a cp -p, but not after a plain write, whose time it would replace.
+func (s state) isAs(before state) bool {
+	return s == before || (s.exists && s.stamp() == before.stamp() && before.modified.Equal(before.changed))
+}
+
 func (s *state) add(info fs.FileInfo) {
 	s.entries, s.size = s.entries+1, s.size+info.Size()
 	if info.ModTime().After(s.modified) {
@@ -140,7 +146,7 @@ func (o outputs) check(ctx context.Context) wire.Report {
 		switch {
 		case !now.exists:
 			return wire.Report{Cause: workflow.CauseMissingOutput, Detail: "it did not write " + each.path()}
-		case each.isRemains && now == each.before:
+		case each.isRemains && now.isAs(each.before):
 			return wire.Report{Cause: workflow.CauseMissingOutput, Detail: fmt.Sprintf("it did not write %s, which is as a failed attempt left it; "+
 				"if the job is meant to keep what earlier attempts wrote, give it reuses_outputs: true", each.path())}
 		case now.isDir || now.entries == 0: // other jobs may add to a folder
@@ -157,7 +163,7 @@ func (o outputs) check(ctx context.Context) wire.Report {
 // await looks until the output has been written, or the deadline. NFS remembers what it has seen until the file and its folder are opened again.
 func (o output) await(ctx context.Context, held turn, deadline time.Time) state {
 	for isLast := false; ; {
-		if now := look(o.path(), o.isRemains); isLast || (now.exists && (!o.isRemains || now != o.before)) {
+		if now := look(o.path(), o.isRemains); isLast || (now.exists && (!o.isRemains || !now.isAs(o.before))) {
 			return now
 		}
 		for _, path := range []string{filepath.Dir(o.path()), o.path()} {

@@ -54,7 +54,11 @@ func (c *Context) explain(err error) (reason string, isPassing bool) {
 	}
 	c.goneSince.CompareAndSwap(nil, new(time.Now()))
 	since := c.goneSince.Load()
-	return fmt.Sprintf("its folder is not there: %s has been moved or removed", c.Dir), since == nil || time.Since(*since) < spawn.GoneLimit
+	return c.describeMove(), since == nil || time.Since(*since) < spawn.GoneLimit
+}
+
+func (c *Context) describeMove() string {
+	return fmt.Sprintf("its folder is not there: %s has been moved or removed; put it back, or take the workflow along with `belay run %d --here`", c.Dir, c.WorkflowID)
 }
 
 // wasRemoved reports whether a missing folder's own is there and in use. With a file system that is not mounted, it is missing or empty.

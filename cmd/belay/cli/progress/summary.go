@@ -69,7 +69,7 @@ func summarize(ctx context.Context, a *cli.App, status *wire.WorkflowStatus) err
 		fmt.Fprintf(out, "\nNext: `belay triage %d` to retry or fail what waits.\n", id)
 		return cli.ExitNeedsTriage
 	case wire.StateFailed:
-		fmt.Fprintf(out, "\nNext: `belay why %d` for the whole story, or `belay recover %[1]d` to run what failed again.\n", id)
+		fmt.Fprintf(out, "\nNext: `belay why %d` for the whole story, or `belay recover %[1]d --retry-unknown` to run what failed again.\n", id)
 	default:
 		fmt.Fprintf(out, "Next: `belay jobs list %d` shows how far it got.\n", id)
 	}
