@@ -159,6 +159,11 @@ func (d *daemon) serve(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	scripts := &hostscript.Runner{DB: d.db, Engine: d.core.Automation, Hub: &d.hub, Home: d.Home, Binary: d.Binary, Clock: d.Clock, Log: d.Log}
+	d.core.Automation.AwaitWithdrawn = scripts.AwaitWithdrawn
+	if err := scripts.StopStrays(ctx); err != nil {
+		return err
+	}
 	wasRestored, err := d.hold.Begin(ctx)
 	if err != nil {
 		return err
@@ -181,12 +186,12 @@ func (d *daemon) serve(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	scripts.APIURL = d.listeners.LoopbackURL()
 
 	var tasks sync.WaitGroup
 	defer tasks.Wait()
 	tasks.Go(func() { d.core.Run(ctx) })
 	tasks.Go(func() { d.provisioner.Run(ctx) })
-	scripts := &hostscript.Runner{DB: d.db, Engine: d.core.Automation, Hub: &d.hub, Home: d.Home, APIURL: d.listeners.LoopbackURL(), Binary: d.Binary, Clock: d.Clock, Log: d.Log}
 	tasks.Go(func() { scripts.Run(ctx) })
 	tasks.Go(func() { d.api.Schedules.Run(ctx) })
 	tasks.Go(func() { d.keepUp(ctx) })

@@ -51,6 +51,22 @@ func (r Reader) KeepsResults(workflowID int64) (bool, error) {
 		SELECT EXISTS (SELECT 1 FROM family CROSS JOIN job_counts ON workflow_id = family.id WHERE status = ?2 AND n > 0)`, workflowID, workflow.Completed)
 }
 
+// Stray is an active sub-workflow that no job waits for, since someone has taken it up by its own id.
+type Stray struct {
+	ID int64
+	// JobID and ChildID are the job and the child under which it is, at any depth.
+	JobID, ChildID int64
+}
+
+// Strays returns those below a workflow.
+func (r Reader) Strays(workflowID int64) ([]Stray, error) {
+	return collect(r, func(s *Stray) []any { return []any{&s.ID, &s.JobID, &s.ChildID} }, `WITH RECURSIVE up (id, job_id, child_id, workflow_id) AS (
+			SELECT w.id, job_id, child_id, workflow_id FROM workflows w CROSS JOIN children ON child_id = w.id
+			WHERE started_at > 0 AND ended_at = 0 AND published AND NOT EXISTS (SELECT 1 FROM children INDEXED BY children_by_child WHERE child_id = w.id AND is_open = 1)
+			UNION SELECT up.id, above.job_id, above.child_id, above.workflow_id FROM up CROSS JOIN children above ON above.child_id = up.workflow_id
+		) SELECT id, job_id, child_id FROM up WHERE workflow_id = ?`, workflowID)
+}
+
 // EndedChildren returns the open children whose workflows have ended. Only their jobs' outputs are left to check.
 func (r Reader) EndedChildren() ([]Child, error) {
 	return collect(r, childFields, openChildren+`EXISTS (SELECT 1 FROM workflows w WHERE w.id = child_id AND w.ended_at > 0)`)

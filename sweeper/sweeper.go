@@ -70,6 +70,7 @@ type Sweeper struct {
 	excused map[int64]time.Time
 	// The stopwatches belong to their phases.
 	jobTimes, workflowTimes stopwatch
+	pauses                  pauses
 	// turns keep a timer and the sweep from being in one phase together, and changes tell the timers to look again.
 	turns   [timedPhases]sync.Mutex
 	changes [timedPhases]signal

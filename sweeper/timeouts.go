@@ -43,7 +43,7 @@ func (s *Sweeper) jobDeadlines(ctx context.Context) (deadlines []time.Duration, 
 func (s *Sweeper) eachTimedAttempt(ctx context.Context, act func(a store.TimedAttempt, left time.Duration) error) error {
 	s.jobTimes.newRound()
 	return inBatches(s.DB.Read(ctx).TimedAttempts, func(a store.TimedAttempt) int64 { return a.ID }, func(a store.TimedAttempt) error {
-		left := a.Timeout.Std() - min(s.jobTimes.elapsed(a.ID, a.StartedAt, s.Clock()), s.awake())
+		left := a.Timeout.Std() - min(s.elapsed(&s.jobTimes, a.ID, a.StartedAt), s.awake())
 		switch {
 		case a.WorkerID == 0:
 			return act(a, left)

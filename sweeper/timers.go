@@ -51,6 +51,7 @@ func (s *Sweeper) LookAgain() {
 func (s *Sweeper) KeepDeadlines(ctx context.Context) {
 	var timers sync.WaitGroup
 	defer timers.Wait()
+	timers.Go(func() { s.pauses.watch(ctx, s.Clock) })
 	for i := range timedPhases {
 		timers.Go(func() { s.keep(ctx, i) })
 	}
@@ -95,26 +96,4 @@ func (s *Sweeper) look(ctx context.Context, i int, sinceLast time.Duration) (nex
 		s.run(ctx, phase)
 	}
 	return next - s.Clock().Sub(began), hasNext
-}
-
-// stopwatch measures the time since stored moments on the monotonic clock, from when it first sees each.
-// So neither a step of the wall clock nor a laptop's sleep counts.
-type stopwatch struct{ laps, earlier map[int64]lap }
-
-type lap struct {
-	startedAt int64
-	zero      time.Time
-}
-
-// newRound forgets what the last round did not ask about.
-func (w *stopwatch) newRound() { w.laps, w.earlier = map[int64]lap{}, w.laps }
-
-// elapsed is the time since something started. A later start of it counts afresh.
-func (w *stopwatch) elapsed(id, startedAt int64, now time.Time) time.Duration {
-	l, isKnown := w.earlier[id]
-	if !isKnown || startedAt > l.startedAt {
-		l = lap{startedAt, now.Add(-max(now.Sub(time.UnixMilli(startedAt)), 0))}
-	}
-	w.laps[id] = l
-	return now.Sub(l.zero)
 }

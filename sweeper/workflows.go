@@ -37,7 +37,7 @@ func (s *Sweeper) eachTimedWorkflow(ctx context.Context, act func(w *store.Workf
 	s.workflowTimes.newRound()
 	for _, w := range workflows {
 		if limit := w.Settings.Timeout.Std(); limit > 0 {
-			err = errors.Join(err, act(w, limit-s.workflowTimes.elapsed(w.ID, w.StartedAt, s.Clock())))
+			err = errors.Join(err, act(w, limit-s.elapsed(&s.workflowTimes, w.ID, w.StartedAt)))
 		}
 	}
 	return err

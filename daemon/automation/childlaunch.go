@@ -67,6 +67,11 @@ func (m *Automation) provideChild(ctx context.Context, child store.Child) error 
 }
 
 func (m *Automation) makeChild(ctx context.Context, child store.Child) error {
+	if m.AwaitWithdrawn != nil { // it may be the job's recovery script
+		if err := m.AwaitWithdrawn(ctx, child.WorkflowID); err != nil {
+			return err
+		}
+	}
 	read := m.DB.Read(ctx)
 	parent, err := read.Workflow(child.WorkflowID)
 	if err != nil {

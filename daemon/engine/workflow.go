@@ -3,6 +3,7 @@ package engine
 import (
 	"context"
 	"errors"
+	"fmt"
 
 	"github.com/belay-hpc/belay/daemon/events"
 	"github.com/belay-hpc/belay/sdk/wire"
@@ -88,7 +89,10 @@ func (e *Engine) Cancel(ctx context.Context, id int64, reason string) error {
 // Cancel is the Engine's, inside a change.
 func (c *Change) Cancel(id int64, reason string) error {
 	w, err := c.Workflow(id)
-	if err != nil || w.EndedAt > 0 {
+	if err != nil {
+		return err
+	}
+	if err := c.cancelStrays(w); err != nil || w.EndedAt > 0 {
 		return err
 	}
 	w.IsCanceled = true
@@ -111,6 +115,17 @@ func (c *Change) Cancel(id int64, reason string) error {
 	}
 	c.Publish(events.HostScripts)
 	return errors.Join(c.Tx.StopRecoveryScripts(id), c.Tx.CancelUnfinished(id))
+}
+
+func (c *Change) cancelStrays(w *store.Workflow) error {
+	if !w.HasChildren {
+		return nil
+	}
+	strays, err := c.Tx.Strays(w.ID)
+	for _, stray := range strays {
+		err = errors.Join(err, c.Cancel(stray.ID, fmt.Sprintf("workflow %d, of which it is a part, was canceled", w.ID)), c.Conclude(stray.ID))
+	}
+	return err
 }
 
 // Delete cancels a workflow and removes it. Its logs stay.

@@ -44,6 +44,9 @@ func addChildren(read store.Reader, w *store.Workflow, counts store.Counts, stat
 			status.PendingFailedBelow, status.TriageBelow = status.PendingFailedBelow+n, append(status.TriageBelow, below.WorkflowID)
 		}
 		status.PendingFailedBelow, status.TriageBelow = status.PendingFailedBelow+below.PendingFailedBelow, append(status.TriageBelow, below.TriageBelow...)
+		if below.State == wire.StateCreated {
+			below.Notices = append(below.Notices, fmt.Sprintf("It has been reset, and waits for `belay run %d`.", w.ID))
+		}
 		if below.State == wire.StateTriage {
 			inTriage++
 		}

@@ -65,8 +65,12 @@ func (e *Explainer) unserved(needs workflow.Needs, why *wire.Why) (string, error
 		return capacity.Holds(needs.Resources) > 0 && needs.Nodes <= worker.Nodes && len(needs.MissingTags(worker.Tags)) == 0
 	}
 	switch {
+	case slices.ContainsFunc(workers, fits) && len(e.Status.Notices) > 0:
+		return "no worker has taken it yet", err
 	case slices.ContainsFunc(workers, fits):
 		return "the workers that could offer " + needs.Describe() + " are busy", err
+	case w.Launch.Executor != workflow.ExecutorNone && needs.Executor == "" && (len(needs.Tags) > 0 || needs.Image != ""): // its tags choose the executor
+		return "no executor has yet started a worker with its tags and " + needs.Describe(), err
 	case w.Launch.Executor != workflow.ExecutorNone:
 		return fmt.Sprintf("executor %s has yet to start a worker with %s", cmp.Or(needs.Executor, w.Launch.Executor), needs.Describe()), err
 	}

@@ -50,7 +50,7 @@ func ending(cause workflow.Cause, returnCode int) string {
 		workflow.CausePreempted:     "had to give way to other work",
 		workflow.CauseNodeFail:      "went down with the node",
 		workflow.CauseWorkerLost:    "lost the worker",
-		workflow.CauseUnmatched:     "found no worker with the right tags",
+		workflow.CauseUnmatched:     "found no worker that can run it",
 		workflow.CauseCanceled:      "had to stop",
 	}[cause], cause)
 }
@@ -70,7 +70,7 @@ func (e *Explainer) advice(status workflow.Status, cause workflow.Cause, job int
 	case cause == workflow.CausePreempted || cause == workflow.CauseNodeFail || cause == workflow.CauseWorkerLost:
 		format = "The job is not to blame, but may have half run. `belay recover %[3]d` runs it again."
 	case cause == workflow.CauseUnmatched:
-		format = "Start a worker with the tags (`belay worker --tags ...`) or give them to an executor, then run `belay recover %[3]d`."
+		format = "Give an executor what the job lacks, or start a worker that has it (`belay worker --tags ...`), then run `belay recover %[3]d`."
 	case cause == workflow.CauseTimeout:
 		format = "Recovery never raises a timeout. Raise it yourself, or try again with `belay recover %[3]d --retry-unknown`."
 	}

@@ -46,7 +46,7 @@ func TestWhyAJobWaits(t *testing.T) {
 		{"", "", func() {}, "executor sim has yet to start a worker with 1 CPU"},
 		{"", "executor: none", func() {}, "Start a worker with `belay worker"},
 		{", tags: [gpu]", "", func() {}, "no worker or executor has the tags gpu"},
-		{"", "", func() { r.Allocated("n1", 1).Sync() }, "are busy.\na notice"},
+		{"", "", func() { r.Allocated("n1", 1).Sync() }, "no worker has taken it yet.\na notice"},
 		{"", "", func() {
 			r.Check(r.Dispatcher.Observe(r.Ctx, r.Scheduler.Allocate(), sdk.Status{State: sdk.Pending, Reason: "Priority"}))
 		}, "is pending (Priority)"},

@@ -111,7 +111,7 @@ func (e *Explainer) addWaiting(why *wire.Why) error {
 		why.Waiting = append(why.Waiting, workflow.Count(n, "job")+" pending: in a worker's queue, held by a backoff or a recovery script, or claimed by a client.")
 	}
 	if n := e.Status.Jobs(workflow.Canceled); n > 0 {
-		why.Waiting = append(why.Waiting, workflow.Count(n, "job")+" canceled: downstream of a job that did not succeed.")
+		why.Waiting = append(why.Waiting, workflow.Count(n, "job")+" canceled: stopped, or downstream of a job that did not succeed.")
 	}
 	if e.Status.Jobs(workflow.Uninitialized) > 0 {
 		suggest(why, e.start())

@@ -189,7 +189,7 @@ func recoverChild(c *engine.Change, parent *store.Workflow, remedy wire.Remedy, 
 		return remedy, err
 	}
 	if child.IsCanceled || child.IsArchived {
-		remedy.Reason = fmt.Sprintf("its sub-workflow %d is canceled or archived", id)
+		remedy.Reason = fmt.Sprintf("its sub-workflow %d is canceled or archived; `belay workflows reset-status %d --failed-only` and then `belay run %[2]d` take it up", id, parent.ID)
 		return remedy, nil
 	}
 	plan := &wire.Recovered{WorkflowID: id}

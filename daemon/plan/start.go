@@ -3,6 +3,7 @@ package plan
 import (
 	"cmp"
 	"context"
+	"errors"
 	"os"
 	"path/filepath"
 
@@ -59,7 +60,23 @@ func (p *Planner) StartIn(c *engine.Change, w *store.Workflow, start wire.Start)
 	if err := p.choose(w, start); err != nil {
 		return err
 	}
-	return c.Begin(w)
+	return errors.Join(beginChildren(c, w), c.Begin(w))
+}
+
+// beginChildren starts the sub-workflows that a workflow's jobs wait for, and that a reset has left unstarted.
+func beginChildren(c *engine.Change, w *store.Workflow) error {
+	if !w.HasChildren {
+		return nil
+	}
+	children, err := c.Tx.OpenChildren(w.ID)
+	for _, link := range children {
+		if child, findErr := c.Workflow(link.ChildID); findErr == nil && !link.AttemptEnded { // else it has yet to be made
+			if err = errors.Join(err, beginChildren(c, child)); child.StartedAt == 0 && !child.IsCanceled {
+				err = errors.Join(err, c.Begin(child))
+			}
+		}
+	}
+	return err
 }
 
 // choose puts the choices of the command that starts a workflow over its earlier ones.

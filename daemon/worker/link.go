@@ -17,6 +17,8 @@ const (
 	// pauseWhenUnstored paces the calls that repeat a report which the daemon could not store.
 	pauseWhenUnstored = time.Second
 
+	// answerLimit is how long results wait for their receipt before they are put on disk, where a cancel finds them.
+	answerLimit = time.Second
 	// farewellLimit is how long a leaving worker tries to reach the daemon.
 	farewellLimit = 3 * time.Second
 )
@@ -31,6 +33,9 @@ type link struct {
 	daemon string
 	// isDisowned is set once the daemon has said that it will take nothing more.
 	isDisowned bool
+	// overdue rings when a call that should be answered at once has not been, and isOverdue is set from then until it is.
+	overdue   *time.Timer
+	isOverdue bool
 	// current is the call that counts, or nil between calls.
 	current *call
 	// isUrgent is set while there is news that the current call lacks.
@@ -56,7 +61,7 @@ type answer struct {
 }
 
 func newLink() link {
-	return link{answers: make(chan answer), answered: make(chan struct{}), nextCall: stoppedTimer(), heardAt: time.Now()}
+	return link{answers: make(chan answer), answered: make(chan struct{}), nextCall: stoppedTimer(), overdue: stoppedTimer(), heardAt: time.Now()}
 }
 
 func (w *worker) send(ctx context.Context) {
@@ -71,6 +76,9 @@ func (w *worker) send(ctx context.Context) {
 	// After a failure, a prompt reply shows that the link is back.
 	request.Wait = w.id != 0 && w.backoff == 0 && len(request.Ended)+len(request.EndedChores) == 0 && !request.Leaving
 	w.current, w.isUrgent = &call{request, w.entries}, false
+	if !request.Wait {
+		w.overdue.Reset(answerLimit)
+	}
 	deadline := w.heartbeat + callMargin
 	if request.Leaving {
 		deadline = farewellLimit
@@ -95,7 +103,7 @@ func (w *worker) sendIfDue(ctx context.Context) {
 
 // sendNews calls at once, unless a call that will soon be answered is on its way.
 func (w *worker) sendNews(ctx context.Context) {
-	if w.backoff > 0 {
+	if w.backoff > 0 || w.isOverdue {
 		w.spool(false)
 	}
 	if w.isUrgent = true; w.current == nil || w.current.Wait || (w.leaving && w.isIdle() && !w.current.Leaving) {
@@ -130,6 +138,8 @@ func (w *worker) receive(ctx context.Context, a answer) (done bool, err error) {
 		return false, nil
 	}
 	request := w.current
+	w.overdue.Stop()
+	w.isOverdue = false
 	close(w.answered)
 	w.current, w.answered = nil, make(chan struct{})
 	if a.err == nil && (a.reply.WorkerID <= 0 || a.reply.Heartbeat <= 0) {

@@ -104,6 +104,8 @@ func (w *worker) loop(ctx context.Context, stop <-chan struct{}) (err error) {
 			handle = func() { done, err = w.receive(ctx, answer) }
 		case <-w.nextCall.C:
 			handle = func() { w.sendIfDue(ctx) }
+		case <-w.overdue.C:
+			handle = func() { w.isOverdue = true; w.spool(false) }
 		case <-w.expiry.C:
 			handle = func() { w.sendNews(ctx) }
 		case <-w.stallAlarm.C:

@@ -10,6 +10,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"runtime"
+	"slices"
 	"strconv"
 	"strings"
 	"syscall"
@@ -137,7 +138,23 @@ func (e *executor) Poll(ctx context.Context, refs []sdk.Ref) ([]sdk.Status, erro
 func killRemains(ctx context.Context, ref sdk.Ref) error {
 	ctx, cancel := context.WithTimeout(ctx, cancelGrace)
 	defer cancel()
-	return proc.KillTrees(ctx, belongsTo(ref))
+	return proc.KillTrees(ctx, func(p proc.Process) bool { return belongsTo(ref)(p) || isJobOf(ref, p) })
+}
+
+// isJobOf finds a job that has cleared its environment by its session, which is the worker's.
+// The number of a session may have been given again, so it must also write to a job's log.
+func isJobOf(ref sdk.Ref, p proc.Process) bool {
+	session, err := unix.Getsid(p.PID)
+	if err != nil || !strings.HasPrefix(ref.Handle, strconv.Itoa(session)+":") {
+		return false
+	}
+	if _, hasLeader := proc.Find(session); hasLeader {
+		return false
+	}
+	return slices.ContainsFunc([]int{syscall.Stdout, syscall.Stderr}, func(fd int) bool {
+		path, _ := os.Readlink(fmt.Sprintf("/proc/%d/fd/%d", p.PID, fd)) // it may have ended
+		return filepath.Base(filepath.Dir(path)) == workflow.StdioFolder
+	})
 }
 
 func (e *executor) Cancel(ctx context.Context, ref sdk.Ref) error {

@@ -50,6 +50,17 @@ type Runner struct {
 	Binary string
 	Clock  func() time.Time
 	Log    *slog.Logger
+
+	mu sync.Mutex
+	// running is by workflow. Only Run writes it.
+	running map[int64]task
+}
+
+// task sees one script through.
+type task struct {
+	id       int64
+	withdraw context.CancelCauseFunc
+	ended    chan struct{}
 }
 
 // Run works until ctx ends. Commands that are running then run on.
@@ -58,38 +69,55 @@ func (r *Runner) Run(ctx context.Context) {
 	defer unsubscribe()
 	var tasks sync.WaitGroup
 	defer tasks.Wait()
-	running, done := map[int64]context.CancelCauseFunc{}, make(chan int64, maxRunning)
+	done := make(chan int64, maxRunning)
 	for {
 		var again <-chan time.Time
-		scripts, err := r.DB.Read(ctx).NextHostScripts()
-		if err != nil {
+		r.mu.Lock()
+		if err := r.follow(ctx, &tasks, done); err != nil {
 			again = time.After(retryPause)
 		}
-		for id, withdraw := range running {
-			if err == nil && !slices.ContainsFunc(scripts, func(e store.HostScript) bool { return e.ID == id }) {
-				withdraw(errWithdrawn)
-			}
-		}
-		for _, e := range scripts {
-			if running[e.ID] == nil && len(running) < maxRunning {
-				own, withdraw := context.WithCancelCause(ctx)
-				running[e.ID] = withdraw
-				tasks.Go(func() {
-					r.see(own, e)
-					done <- e.ID
-				})
-			}
-		}
+		r.mu.Unlock()
 		select {
 		case <-ctx.Done():
 			return
-		case id := <-done:
-			running[id](nil)
-			delete(running, id)
+		case workflowID := <-done:
+			r.mu.Lock()
+			r.running[workflowID].withdraw(nil)
+			delete(r.running, workflowID)
+			r.mu.Unlock()
 		case <-changed:
 		case <-again:
 		}
 	}
+}
+
+// follow stops the scripts that have been taken back, and starts the next of each workflow that has none running.
+func (r *Runner) follow(ctx context.Context, tasks *sync.WaitGroup, done chan<- int64) error {
+	scripts, err := r.DB.Read(ctx).NextHostScripts()
+	if err != nil {
+		return err
+	}
+	if r.running == nil {
+		r.running = map[int64]task{}
+	}
+	for _, t := range r.running {
+		if !slices.ContainsFunc(scripts, func(e store.HostScript) bool { return e.ID == t.id }) {
+			t.withdraw(errWithdrawn)
+		}
+	}
+	for _, e := range scripts {
+		if _, isBusy := r.running[e.WorkflowID]; !isBusy && len(r.running) < maxRunning {
+			own, withdraw := context.WithCancelCause(ctx)
+			t := task{e.ID, withdraw, make(chan struct{})}
+			r.running[e.WorkflowID] = t
+			tasks.Go(func() {
+				r.see(own, e)
+				close(t.ended)
+				done <- e.WorkflowID
+			})
+		}
+	}
+	return nil
 }
 
 // see sees a host script through. One whose end could not be stored is taken up again after a pause.
@@ -108,8 +136,7 @@ func (r *Runner) run(ctx context.Context, e store.HostScript) error {
 	if err != nil {
 		return err
 	}
-	// The folder keeps its released name, since scripts run on through an upgrade.
-	p := &process{Chore: e.Body, input: e.Input, workflowDir: w.Launch.Dir, stem: r.Home.Path("errands", strconv.FormatInt(e.ID, 10))}
+	p := &process{Chore: e.Body, input: e.Input, workflowDir: w.Launch.Dir, stem: r.stem(e.ID)}
 	p.binary, p.startedAt = r.Binary, e.StartedAt
 	if p.env, p.as = r.environment(w, e), new(inherit.Plan); e.Body.Dir != "" {
 		p.as = inherit.For(w.Launch.Submitter, inherit.Daemon)
