@@ -13,7 +13,7 @@ var mutants = []mutant{
 	{"lost replies are not sent again", "daemon/dispatch/sync.go", "} else if a.AwaitUntil == 0 {", "} else if false {", model},
 	{"a silent allocation's jobs are lost at once", "daemon/dispatch/sweep.go", "err != nil || worker.AllocationID != 0", "err != nil", model},
 	{"a retry does not wait for its script", "daemon/engine/holds.go", "isHeld = isHeld || waits;", "isHeld = isHeld || (waits && false);", model},
-	{"no re-blocking", "daemon/engine/redo.go", "if len(stale) == 0 {", "if len(stale) >= 0 {", model},
+	{"no re-blocking", "daemon/engine/redo.go", "|| len(stale) == 0 {", "|| len(stale) >= 0 {", model},
 	{"fairness is reversed", "daemon/dispatch/claim.go", "return a.running - b.running", "return b.running - a.running", dispatch},
 	{"wake-ups for work are dropped", "daemon/dispatch/dispatch.go", "d.sessions.offerWork()", "", dispatch},
 
