@@ -36,17 +36,19 @@ func (tx *Tx) StampRemains(jobID int64, stamps map[string]string) error {
 	return tx.exec(`UPDATE remains SET stamps = ?, unseen_since = 0 WHERE job_id = ?`, string(Document(stamps)), jobID)
 }
 
-// ForgetRemains is for a job that has succeeded.
-func (tx *Tx) ForgetRemains(jobID int64) error {
-	return tx.exec(`DELETE FROM remains WHERE job_id = ?`, jobID)
+// ForgetRemains is for jobs that have succeeded.
+func (tx *Tx) ForgetRemains(jobIDs []int64) error {
+	if len(jobIDs) == 0 {
+		return nil
+	}
+	return tx.exec(`DELETE FROM remains WHERE job_id IN (SELECT value FROM json_each(?))`, idList(jobIDs))
 }
 
-// InheritRemains gives a workflow's jobs the stamps of their namesakes in its user's other workflows in the same folder,
-// since running a file again is a retry too. A stamp fits only a file that is still as it was.
+// InheritRemains gives a workflow's jobs those of their namesakes in the last workflow of the same name, user and folder,
+// since running a file again is a retry too.
 func (tx *Tx) InheritRemains(w *Workflow) error {
-	return tx.exec(`INSERT OR IGNORE INTO remains SELECT heir.id, ?1, stamps, 0 FROM remains
-		CROSS JOIN workflows other ON other.id = remains.workflow_id CROSS JOIN jobs failed ON failed.id = job_id
-		CROSS JOIN jobs heir ON heir.workflow_id = ?1 AND heir.name = failed.name
-		WHERE stamps != '{}' AND other.id != ?1 AND other.user = ?2 AND other.launch ->> 'dir' = ?3 AND heir.status != ?4
-		ORDER BY job_id DESC`, w.ID, w.User, w.Launch.Dir, workflow.Completed)
+	return tx.exec(`INSERT OR IGNORE INTO remains SELECT heir.id, ?1, stamps, unseen_since FROM remains
+		CROSS JOIN jobs failed ON failed.id = job_id CROSS JOIN jobs heir ON heir.workflow_id = ?1 AND heir.name = failed.name
+		WHERE remains.workflow_id = (SELECT max(id) FROM workflows WHERE id < ?1 AND started_at > 0 AND name = ?2 AND user = ?3 AND launch ->> 'dir' = ?4)
+		AND NOT EXISTS (SELECT 1 FROM attempts WHERE job_id = heir.id)`, w.ID, w.Name, w.User, w.Launch.Dir)
 }

@@ -13,9 +13,12 @@ const isAtRest = `w.published AND w.ended_at BETWEEN 1 AND ?1 AND NOT w.is_archi
 	AND NOT EXISTS (SELECT 1 FROM tasks WHERE workflow_id = w.id AND finished_at = 0)`
 
 // WorkflowsAtRest lists, by id, those that ended by a time, are not archived, and of which nothing runs.
-// A sub-workflow is listed only if its parent is too, or is gone.
+// A sub-workflow is listed only if its parent is too, or is gone. One that is active or recent keeps its parent.
 func (r Reader) WorkflowsAtRest(endedBy int64) ([]int64, error) {
-	return collect(r, scalar[int64], `WITH RECURSIVE resting AS MATERIALIZED (SELECT id, parent_id FROM workflows w WHERE `+isAtRest+`),
+	return collect(r, scalar[int64], `WITH RECURSIVE busy (id) AS (
+			SELECT parent_id FROM workflows WHERE published AND parent_id > 0 AND (ended_at > ?1 OR (started_at > 0 AND ended_at = 0))
+			UNION SELECT parent_id FROM busy JOIN workflows USING (id)),
+		resting AS MATERIALIZED (SELECT id, parent_id FROM workflows w WHERE id NOT IN busy AND `+isAtRest+`),
 		listed (id) AS (
 			SELECT id FROM resting WHERE parent_id NOT IN (SELECT id FROM workflows WHERE published)
 			UNION SELECT resting.id FROM listed JOIN resting ON parent_id = listed.id)

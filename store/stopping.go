@@ -55,6 +55,11 @@ func (r Reader) StopperOf(jobID int64) (int64, error) {
 	return first(r, scalar[int64], `SELECT coalesce(min(worker_id), 0) FROM stopping WHERE job_id = ?`, jobID)
 }
 
+// IsStopping reports whether a process of the workflow that was told to stop may still run.
+func (r Reader) IsStopping(workflowID int64) (bool, error) {
+	return first(r, scalar[bool], `SELECT EXISTS (SELECT 1 FROM stopping WHERE workflow_id = ?)`, workflowID)
+}
+
 // CountStopping counts the workflow's ready jobs that wait for a process of theirs to be stopped.
 func (r Reader) CountStopping(workflowID int64) (int, error) {
 	return first(r, scalar[int], `SELECT count(DISTINCT job_id) FROM stopping CROSS JOIN jobs ON jobs.id = job_id WHERE stopping.workflow_id = ? AND status = 2`, workflowID)

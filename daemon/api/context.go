@@ -8,6 +8,7 @@ import (
 	"github.com/belay-hpc/belay/daemon/auth"
 	"github.com/belay-hpc/belay/daemon/plan"
 	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/store"
 )
 
 func init() { resources = append(resources, (*Server).contextOperations) }
@@ -20,7 +21,7 @@ func (s *Server) contextOperations() {
 		read := s.DB.Read(ctx)
 		w, err := read.Workflow(in.ID)
 		if err == nil {
-			_, err = plan.Vet(w, auth.From(ctx), &in.Body)
+			_, err = plan.Vet(w, s.starterOf(ctx, w), &in.Body)
 		}
 		if err != nil {
 			return nil, err
@@ -41,7 +42,7 @@ func (s *Server) vet(ctx context.Context, workflowID int64, start *wire.Start) (
 	if err != nil || start == nil {
 		return nil, err
 	}
-	return plan.Vet(w, auth.From(ctx), start)
+	return plan.Vet(w, s.starterOf(ctx, w), start)
 }
 
 // unmet is Planner.Unmet for a workflow that has just been started, and may be gone already.
@@ -50,4 +51,13 @@ func (s *Server) unmet(ctx context.Context, workflowID int64, start *wire.Start)
 		return s.Planner.Unmet(w, *start)
 	}
 	return nil
+}
+
+// starterOf is the caller. On a daemon with no other users, a workflow is the owner's whatever user a client has labelled it with.
+func (s *Server) starterOf(ctx context.Context, w *store.Workflow) auth.Principal {
+	caller := auth.From(ctx)
+	if caller.IsOwner && !w.IsGuest && !s.Engine.Config().Auth.IsShared() {
+		caller.User = w.User
+	}
+	return caller
 }

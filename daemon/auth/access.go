@@ -45,6 +45,9 @@ func (g *Gate) IsAdmin(read store.Reader, p Principal) (bool, error) {
 
 // MayUse says whether the caller may use a workflow, and why.
 func (g *Gate) MayUse(read store.Reader, p Principal, w *store.Workflow) (allowed bool, reason string, err error) {
+	if p.WorkflowID != 0 && p.AllocationID == 0 && isBelow(read, w, p.WorkflowID) { // as for an agent that triages it
+		p.WorkflowID = w.ID
+	}
 	switch {
 	case g.IsShutOut(p):
 		return false, "the caller has no name", nil
@@ -64,6 +67,16 @@ func (g *Gate) MayUse(read store.Reader, p Principal, w *store.Workflow) (allowe
 		return isAdmin, "the user is an admin", err
 	}
 	return false, "the workflow is another user's, and is not shared with a group of this one's", nil
+}
+
+// isBelow reports whether w is a sub-workflow of the other, at any depth.
+func isBelow(read store.Reader, w *store.Workflow, ancestorID int64) bool {
+	for err := error(nil); err == nil && w.ParentID != 0; w, err = read.Workflow(w.ParentID) {
+		if w.ParentID == ancestorID {
+			return true
+		}
+	}
+	return false
 }
 
 // Visible picks the workflows that MayUse allows a user, or one of their jobs.

@@ -22,7 +22,11 @@ func (m *Automation) RunSchedule(ctx context.Context, id int64) error {
 	if err != nil && !store.IsNotFound(err) {
 		return err
 	}
-	if err == nil && last.Active() {
+	isStopping, stopErr := read.IsStopping(s.LastWorkflowID)
+	if stopErr != nil {
+		return stopErr
+	}
+	if err == nil && (last.Active() || isStopping) {
 		s.SkippedRuns++
 		return m.Write(ctx, func(c *engine.Change) error {
 			if err := store.Update(c.Tx, s, "skipped_runs"); err != nil {

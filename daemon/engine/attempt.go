@@ -57,6 +57,7 @@ type endKind struct {
 func (c *Change) End(attempts []store.Attempt) error {
 	moves, seconds := map[int64]*Steps{}, map[int64]float64{}
 	var ends []endEvents
+	var succeeded []int64
 	for i := range attempts {
 		a := &attempts[i]
 		from := workflow.Running
@@ -75,12 +76,17 @@ func (c *Change) End(attempts []store.Attempt) error {
 			c.Publish(events.Stored(a.WorkflowID))
 		}
 		moves[a.WorkflowID].Add(from, to, a.JobID)
-		seconds[a.WorkflowID] += a.Seconds
+		if seconds[a.WorkflowID] += a.Seconds; a.Cause == workflow.CauseOK {
+			succeeded = append(succeeded, a.JobID)
+		}
 		if kind := (endKind{a.Status, severityOf(a), from == workflow.Pending}); len(ends) == 0 || ends[len(ends)-1].kind != kind {
 			ends = append(ends, endEvents{kind: kind})
 		}
 		last := &ends[len(ends)-1]
 		last.keys = append(last.keys, a.ID)
+	}
+	if err := c.Tx.ForgetRemains(succeeded); err != nil {
+		return err
 	}
 	for _, e := range ends {
 		add := c.Tx.AddEndEvents
@@ -137,16 +143,10 @@ func (c *Change) close(a *store.Attempt) (to workflow.Status, wasOpen bool, err 
 
 // noteRemains keeps track of outputs that may be half written, so that no later attempt passes them off as its own.
 func (c *Change) noteRemains(a *store.Attempt) error {
-	switch {
-	case a.Cause == workflow.CauseUnmatched:
-		return nil
-	case a.Cause != workflow.CauseOK:
-		return c.Tx.SuspectRemains(a)
-	case a.AttemptID > 1 || a.RunID > 1:
-		return c.Tx.ForgetRemains(a.JobID)
-	default:
+	if a.Cause == workflow.CauseUnmatched || a.Cause == workflow.CauseOK {
 		return nil
 	}
+	return c.Tx.SuspectRemains(a)
 }
 
 // returnCode is the attempt's, or the one that its workflow's execution_config has for the cause.

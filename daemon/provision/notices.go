@@ -58,10 +58,16 @@ func (p *Provisioner) Notices(ctx context.Context, w *store.Workflow, counts sto
 			notices = append(notices, p.loopOf(name).notices(w.ID, pause, hasReady[name])...)
 		}
 	}
+	all, err := read.LiveAllocations()
+	for _, a := range all { // a pooled worker may have its jobs too
+		if _, isTold := hasReady[a.Executor]; a.WorkflowID == 0 && !isTold {
+			hasReady[a.Executor], notices = false, append(notices, p.loopOf(a.Executor).notices(w.ID, nil, false)...)
+		}
+	}
 	if canGoOn {
 		refusal = ""
 	}
-	return slices.Concat(notices, waitingReasons(live)), refusal, nil
+	return slices.Concat(notices, waitingReasons(live)), refusal, err
 }
 
 func (l *loop) notices(workflowID int64, pause *store.Pause, hasReady bool) (notices []string) {

@@ -18,6 +18,8 @@ type spooling struct {
 	// spooled is how many reports the files hold, and spoolFiles are their paths.
 	spooled    int
 	spoolFiles map[string]bool
+	// hasFailed has the next call write them again, as the disk may have room by then.
+	hasFailed bool
 	// reportContexts and scriptContexts go with the reports that are kept, in the same order.
 	reportContexts, scriptContexts []*job.Context
 	// lastContext is that of the latest job.
@@ -27,10 +29,11 @@ type spooling struct {
 // spool writes the reports that the daemon lacks. With final, it also says that nothing else ran.
 func (w *worker) spool(final bool) {
 	count := len(w.ended) + len(w.endedScripts)
-	if w.isDisowned || (!final && count == w.spooled) {
+	if w.isDisowned || (!final && count == w.spooled && !w.hasFailed) {
 		return
 	}
-	w.spooled = count
+	hadFailed := w.hasFailed
+	w.spooled, w.hasFailed = count, false
 	spools, contexts := map[int64]*wire.Spool{}, map[int64]*job.Context{}
 	of := func(c *job.Context) *wire.Spool {
 		if c == nil { // there is no folder to write to
@@ -63,7 +66,9 @@ func (w *worker) spool(final bool) {
 			err = replaceFile(path, text)
 		}
 		if err != nil {
-			w.Log.Error("cannot keep results for the daemon", "error", err)
+			if w.hasFailed = true; !hadFailed {
+				w.Log.Error("cannot keep results for the daemon; trying again", "error", err)
+			}
 			continue
 		}
 		w.spoolFiles[path] = true

@@ -8,14 +8,18 @@ import (
 var (
 	// setsUp ends a line whose last command changes the shell, and runs none of its arguments.
 	setsUp = lazyPattern(`(^|[;&|])\s*(export|unset|set|cd|source|\.|ulimit|umask|module|ml|spack load|(conda|mamba|micromamba) activate)\s[^;&|]*$`)
+	// wraps is a last line that is meant to run the command.
+	wraps = lazyPattern(`\n\s*(exec\s+[^\s<>\d{]|(env|nice|time|timeout|srun|mpirun|mpiexec|(apptainer|singularity) exec|conda run)\s)[^\n;&|]*[^\\\n;&|]$`)
 	// beyondBelay is an expansion that only a shell can carry out.
 	beyondBelay = lazyPattern("\\$\\(|`|\\$\\{[#!]|\\$\\{\\w+([%#/^,\\[?=+]|:[^-])")
 )
 
-// checkInvocation warns of a one-line invocation_script that the command would be lost in, since it is put on the same line.
+// checkInvocation warns of an invocation_script that would swallow the command, or miss it.
 func (x *expansion) checkInvocation(job *Job) {
 	script, at := strings.TrimSpace(job.InvocationScript), job.node.At("invocation_script")
 	switch {
+	case wraps().MatchString(script) && (strings.HasPrefix(strings.TrimSpace(wraps().FindString(script)), "exec") || !strings.HasSuffix(job.InvocationScript, "\n")):
+		x.warn(at, "the command starts a new line after the invocation_script, so `%.60s` does not get it; to hand it over, end that line with a space and \\", strings.TrimSpace(wraps().FindString(script)))
 	case strings.ContainsAny(job.InvocationScript, "\r\n"):
 	case slices.ContainsFunc(quotedSpans(script), func(s span) bool { return s.kind == '#' }):
 		x.warn(at, "the command is put after the invocation_script on the same line, and so into its comment; remove the comment")

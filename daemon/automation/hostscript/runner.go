@@ -53,7 +53,8 @@ type Runner struct {
 
 	mu sync.Mutex
 	// running is by workflow. Only Run writes it.
-	running map[int64]task
+	running  map[int64]task
+	hasBegun chan struct{}
 }
 
 // task sees one script through.
@@ -70,13 +71,19 @@ func (r *Runner) Run(ctx context.Context) {
 	var tasks sync.WaitGroup
 	defer tasks.Wait()
 	done := make(chan int64, maxRunning)
-	for {
+	for isFirst := true; ; isFirst = false {
 		var again <-chan time.Time
 		r.mu.Lock()
 		if err := r.follow(ctx, &tasks, done); err != nil {
 			again = time.After(retryPause)
 		}
 		r.mu.Unlock()
+		if isFirst { // the command that started the daemon may have taken one back already
+			if err := r.StopStrays(ctx); err != nil && ctx.Err() == nil {
+				r.Log.Error("cannot look for scripts that were taken back", "error", err)
+			}
+			close(r.begun())
+		}
 		select {
 		case <-ctx.Done():
 			return
@@ -122,7 +129,11 @@ func (r *Runner) follow(ctx context.Context, tasks *sync.WaitGroup, done chan<- 
 
 // see sees a host script through. One whose end could not be stored is taken up again after a pause.
 func (r *Runner) see(ctx context.Context, e store.HostScript) {
-	if err := r.run(ctx, e); err != nil && ctx.Err() == nil {
+	err := r.run(ctx, e)
+	if errors.Is(context.Cause(ctx), errWithdrawn) && err != nil { // it had not got as far as to look for its process
+		r.stop(e.ID)
+	}
+	if err != nil && ctx.Err() == nil {
 		r.Log.Error("cannot run a hook or an action", "workflow", e.WorkflowID, "script", e.Title, "error", err)
 		select {
 		case <-ctx.Done():

@@ -16,6 +16,11 @@ func (r *Runner) stem(id int64) string { return r.Home.Path("errands", strconv.F
 
 // AwaitWithdrawn returns once no process is left of a script of the workflow that has been taken back.
 func (r *Runner) AwaitWithdrawn(ctx context.Context, workflowID int64) error {
+	select {
+	case <-r.begun():
+	case <-ctx.Done():
+		return ctx.Err()
+	}
 	r.mu.Lock()
 	t, runs := r.running[workflowID]
 	r.mu.Unlock()
@@ -33,7 +38,7 @@ func (r *Runner) AwaitWithdrawn(ctx context.Context, workflowID int64) error {
 	}
 }
 
-// StopStrays stops the scripts that an earlier daemon left running and the database does not have, as after a restore. It comes before Run.
+// StopStrays stops the scripts that an earlier daemon left running and the database does not have, as after a restore.
 func (r *Runner) StopStrays(ctx context.Context) error {
 	var stopping sync.WaitGroup
 	defer stopping.Wait()
@@ -47,13 +52,26 @@ func (r *Runner) StopStrays(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		if p := (&process{stem: r.stem(id)}); !isWanted {
-			stopping.Go(func() {
-				p.adopt()
-				p.kill()
-				_ = p.clean() // the next start tries again
-			})
+		if !isWanted {
+			stopping.Go(func() { r.stop(id) })
 		}
 	}
 	return nil
+}
+
+func (r *Runner) stop(id int64) {
+	p := &process{stem: r.stem(id)}
+	p.adopt()
+	p.kill()
+	_ = p.clean() // the next start tries again
+}
+
+// begun is closed once Run knows of every script that runs.
+func (r *Runner) begun() chan struct{} {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.hasBegun == nil {
+		r.hasBegun = make(chan struct{})
+	}
+	return r.hasBegun
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"strconv"
+	"strings"
 	"syscall"
 	"time"
 
@@ -73,7 +74,7 @@ func (a *Attempt) execute(ctx context.Context) (wire.Report, error) {
 	}
 	defer logs.close()
 	outputs := a.surveyOutputs(ctx, logs)
-	exit, measured, err := a.measure(ctx, logs)
+	exit, measured, err := a.measure(ctx, logs, outputs)
 	if err != nil {
 		return wire.Report{}, err
 	}
@@ -81,7 +82,7 @@ func (a *Attempt) execute(ctx context.Context) (wire.Report, error) {
 		exit.stopped = a.awaitShutdown(ctx, measured.CatchesTerm || exit.hadWriters)
 	}
 	report := a.judge(exit, measured.OOM)
-	if report.Cause == workflow.CauseOK && exit.hadWriters && a.fullDisk(outputs) != "" { // no exit code tells how they have fared
+	if report.Cause == workflow.CauseOK && (exit.hadWriters || strings.Contains(a.Command, ">(")) && a.fullDisk(outputs) != "" { // no exit code tells how they have fared
 		report = wire.Report{Cause: workflow.CauseExit, ExitCode: 1, Detail: "what it piped into may not have written all"}
 	}
 	if report.Cause == workflow.CauseOK {
@@ -105,7 +106,7 @@ func (a *Attempt) execute(ctx context.Context) (wire.Report, error) {
 }
 
 // measure runs the job's process under the meter.
-func (a *Attempt) measure(ctx context.Context, logs *logs) (exit, meter.Result, error) {
+func (a *Attempt) measure(ctx context.Context, logs *logs, o outputs) (exit, meter.Result, error) {
 	sampled, keepsSeries := jobMonitoring(a.Workflow.Monitor)
 	limit := a.memoryLimit()
 	watch := a.runner.meter.Watch(meter.Job{
@@ -117,7 +118,7 @@ func (a *Attempt) measure(ctx context.Context, logs *logs) (exit, meter.Result, 
 	}
 	p := process{
 		turn: a.turn, as: a.Workflow.As, dir: a.Workflow.Dir, env: a.environment(), stdout: logs.stdout, stderr: logs.stderr,
-		marker: a.marker, watch: watch, noticeFor: a.noticeFor,
+		marker: a.marker, watch: watch, noticeFor: a.noticeFor, outputs: o.paths,
 	}
 	defer p.close()
 	var exit exit

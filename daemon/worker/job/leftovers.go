@@ -5,11 +5,14 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
 	"syscall"
 	"time"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/belay-hpc/belay/daemon/worker/meter"
 	"github.com/belay-hpc/belay/sdk/proc"
@@ -27,6 +30,8 @@ const (
 	fifoReader
 	// lastStage is a later stage of a background pipeline: `server | tee log &`.
 	lastStage
+	// outputWriter is in the background, and has a declared output open: `sort in >out &`.
+	outputWriter
 )
 
 // leftover is a process that has outlived its command, with its descendants.
@@ -103,7 +108,7 @@ func (l *leftover) inspect(stdin pipe) {
 	l.isHidden = errors.Is(err, fs.ErrPermission)
 	mayBePiped := l.isHidden || errors.Is(err, fs.ErrNotExist)
 	// It may also have gone on to read a file that it has made of its input.
-	mayBePiped = mayBePiped || (err == nil && info.Mode().IsRegular())
+	mayBePiped = mayBePiped || (err == nil && info.Mode().IsRegular() && !info.ModTime().Before(startOf(l.Process)))
 	switch {
 	case !inBackground && (isPiped || (mayBePiped && !hasOwnSession(l.PID))):
 		l.role = writer
@@ -112,6 +117,37 @@ func (l *leftover) inspect(stdin pipe) {
 	case isPiped:
 		l.role = lastStage
 	}
+}
+
+// startOf is a tick early, as the times of files are.
+func startOf(p proc.Process) time.Time {
+	const tick = 10 * time.Millisecond
+	var up unix.Timespec
+	_ = unix.ClockGettime(unix.CLOCK_BOOTTIME, &up) // every kernel has it
+	return time.Now().Add(time.Duration(p.Started-1)*tick - time.Duration(up.Nano()))
+}
+
+// writesTo reports whether the family has one of the files open for writing.
+func (l *leftover) writesTo(paths []string) (writes bool) {
+	if len(paths) == 0 {
+		return false
+	}
+	var files []fs.FileInfo
+	for _, path := range paths {
+		if info, err := os.Stat(path); err == nil && info.Mode().IsRegular() {
+			files = append(files, info)
+		}
+	}
+	each(l.family, func(p proc.Process) {
+		links, _ := filepath.Glob(fmt.Sprintf("/proc/%d/fd/*", p.PID)) // the pattern is sound
+		for _, path := range links {
+			link, linkErr := os.Lstat(path)
+			if file, err := os.Stat(path); err == nil && linkErr == nil && link.Mode()&0o200 != 0 {
+				writes = writes || slices.ContainsFunc(files, func(output fs.FileInfo) bool { return os.SameFile(output, file) })
+			}
+		}
+	})
+	return writes
 }
 
 // namesFIFO reports whether a process was given a named pipe as an argument. It may have read all of it, and closed it.

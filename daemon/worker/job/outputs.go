@@ -34,6 +34,9 @@ type state struct {
 // stamp is the same for as long as the content is, through a chmod or a copy of the whole folder.
 func (s state) stamp() string { return fmt.Sprint(s.entries, " ", s.size, " ", s.modified.UnixNano()) }
 
+// holdsData is false for an empty folder, which a deep look counts twice.
+func (s state) holdsData() bool { return s.entries > 2 || (s.entries == 1 && !s.isDir) }
+
 // isAs reports whether nothing has been written since an earlier look. A chmod changes only one of the two times.
 // So does a cp -p, but not after a plain write, whose time it would replace.
 func (s state) isAs(before state) bool {
@@ -112,7 +115,7 @@ func (a *Attempt) surveyOutputs(ctx context.Context, logs *logs) (o outputs) {
 	for _, name := range a.Outputs {
 		each := output{name: name, path: func() string { return declared.Path(name, a.Workflow.Dir, a.environment) }}
 		isSuspect := a.Remains != nil && !mayReuse
-		if each.before = look(each.path(), isSuspect); isSuspect && each.before.entries > 0 {
+		if each.before = look(each.path(), isSuspect); isSuspect && each.before.holdsData() {
 			unseenSince := o.began.Add(-a.Remains.Unseen.Std() - time.Since(a.sentAt) - coarseTick)
 			each.isRemains = each.before.stamp() == a.Remains.Stamps[name] || (a.Remains.Unseen > 0 && each.before.changed.After(unseenSince))
 		}
@@ -122,6 +125,14 @@ func (a *Attempt) surveyOutputs(ctx context.Context, logs *logs) (o outputs) {
 		o.all = append(o.all, each)
 	}
 	return o
+}
+
+// paths are where the outputs are now.
+func (o outputs) paths() (all []string) {
+	for _, each := range o.all {
+		all = append(all, each.path())
+	}
+	return all
 }
 
 // awaitTick returns once a write would get a later time than the last one did.

@@ -31,7 +31,8 @@ type process struct {
 	as *inherit.Plan
 	// turn is held by the caller of run.
 	turn turn
-	// watch and noticeFor are nil for a script.
+	// watch, outputs and noticeFor are nil for a script.
+	outputs   func() []string
 	watch     *meter.Watch
 	noticeFor func(why error) (notice, bool)
 }
@@ -98,13 +99,17 @@ func (p *process) wait(ctx context.Context, pid int) (exit, error) {
 }
 
 func (p *process) settle(ctx context.Context, left *tree, result *exit) {
-	s := settling{tree: left}
+	line := strings.Join(p.argv, " ")
+	s := settling{tree: left, hasOtherPipes: !strings.Contains(line, ">(") && (strings.Contains(line, "<<") || strings.Contains(line, "|") || strings.Contains(line, "coproc"))}
+	if p.outputs != nil {
+		s.outputs = p.outputs()
+	}
 	if result.stopped = s.run(ctx); result.stopped != nil {
 		p.stop(ctx, left)
 		return
 	}
 	code, note := s.verdict(result.code)
-	result.code, result.note, result.hadWriters = code, cmp.Or(result.note, note), len(s.awaited) > 0
+	result.code, result.note, result.hadWriters = code, cmp.Or(result.note, note), s.hadWriters
 }
 
 var devNull = sync.OnceValues(func() (*os.File, error) { return os.OpenFile(os.DevNull, os.O_RDWR, 0) })

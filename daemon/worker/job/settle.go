@@ -16,8 +16,8 @@ import (
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
-// patience is how long a writer may be idle, how long a fifoReader may, and how long a lastStage has in all.
-var patience = map[role]time.Duration{writer: 5 * time.Minute, fifoReader: 10 * time.Second, lastStage: 10 * time.Second}
+// patience is how long a writer may be idle, how long a fifoReader or an outputWriter may, and how long a lastStage has in all.
+var patience = map[role]time.Duration{writer: 5 * time.Minute, fifoReader: 10 * time.Second, lastStage: 10 * time.Second, outputWriter: 10 * time.Second}
 
 const (
 	// A leftover is idle if in all its patience it has done less than these.
@@ -35,6 +35,11 @@ type settling struct {
 	stdin pipe
 	// keepsServers leaves running whatever is not waited for.
 	keepsServers bool
+	// hasOtherPipes is set for a command that has pipes and shows no >(…). A server may then have inherited one as its stdin.
+	hasOtherPipes bool
+	// outputs are the paths that the job has declared.
+	outputs    []string
+	hadWriters bool
 
 	awaited map[identity]*awaited
 	// These are names: of what was stopped, and of the idle writers that were cut short or left running.
@@ -93,6 +98,10 @@ func (s *settling) look(ctx context.Context) (all []*leftover) {
 	for _, l := range all {
 		if known := s.awaited[identity{l.PID, l.Started}]; known != nil {
 			l.role = known.role
+		} else if l.role == writer && s.hasOtherPipes {
+			l.role = fifoReader
+		} else if (l.role == server || l.role == lastStage) && l.writesTo(s.outputs) {
+			l.role = outputWriter
 		}
 	}
 	markFed(all)
@@ -111,6 +120,7 @@ func (s *settling) unfinished(all []*leftover) (waitFor []proc.Process, due time
 			a = new(awaited)
 			s.awaited[identity{l.PID, l.Started}] = a
 		}
+		s.hadWriters = s.hadWriters || l.role != outputWriter
 		if a.role = l.role; l.isFed {
 			a.due = time.Time{}
 			continue
@@ -139,7 +149,11 @@ func (s *settling) noteIdle(l *leftover) {
 // renew gives a leftover its first stretch of patience, or another if it was busy in the last.
 func (a *awaited) renew(l *leftover, now time.Time) bool {
 	cpu, bytes := l.work()
-	if isBusy := (cpu-a.cpu).Abs() >= busyCPU || max(bytes-a.bytes, a.bytes-bytes) >= busyBytes; !a.due.IsZero() && (!isBusy || l.role == lastStage) {
+	isBusy := (cpu-a.cpu).Abs() >= busyCPU || max(bytes-a.bytes, a.bytes-bytes) >= busyBytes
+	if l.role == outputWriter { // a monitor that logs to an output never ends, and uses little
+		isBusy = cpu-a.cpu >= patience[outputWriter]/4
+	}
+	if !a.due.IsZero() && (!isBusy || l.role == lastStage) {
 		return false
 	}
 	a.due, a.cpu, a.bytes = now.Add(patience[l.role]), cpu, bytes

@@ -27,6 +27,8 @@ func TestWhatNeverEndsIsGivenUp(t *testing.T) {
 		`true > >(timeout 600 sleep 600)`:                         {code: 1, note: "did nothing for"},
 		`true > >(sleep 1; touch ended); wait $!; test -e ended`:  {},
 		`true > >(setsid sleep 600)`:                              {note: "(sleep) is idle, and was left running", isLeft: true},
+		`echo | perl -e 'fork or exec "sleep", 600'`:              {note: stopped},
+		`env --default-signal sleep 600 </etc/passwd & sleep 0.1`: {note: stopped},
 		`echo password | sleep 600 &`:                             {note: stopped},
 		`sleep 600 | sleep 600 &`:                                 {note: stopped},
 		`sleep 600 | env --default-signal sleep 600 &`:            {note: stopped},

@@ -58,7 +58,7 @@ func (c *Context) explain(err error) (reason string, isPassing bool) {
 }
 
 func (c *Context) describeMove() string {
-	return fmt.Sprintf("its folder is not there: %s has been moved or removed; put it back, or take the workflow along with `belay run %d --here`", c.Dir, c.WorkflowID)
+	return fmt.Sprintf("its folder is not there: %s has been moved or removed; put it back, or when the workflow has failed move it with `belay run %d --here`, and recover it", c.Dir, c.WorkflowID)
 }
 
 // wasRemoved reports whether a missing folder's own is there and in use. With a file system that is not mounted, it is missing or empty.
