@@ -69,7 +69,7 @@ func (r Reader) CountStopping(workflowID int64) (int, error) {
 func (r Reader) WorkersAtWork(workflowID int64) ([]Worker, error) {
 	var workers []Worker
 	err := r.orm.NewSelect().Model(&workers).Where(`key IS NOT NULL AND id IN (WITH RECURSIVE family (id) AS (
-			SELECT ? UNION SELECT child_id FROM family CROSS JOIN children ON workflow_id = family.id AND is_open = 1
+			SELECT ? UNION SELECT child_id FROM family CROSS JOIN children ON workflow_id = family.id
 		) SELECT worker_id FROM attempts INDEXED BY attempts_open WHERE ended_at = 0 AND +workflow_id IN family)`, workflowID).Scan(r.ctx)
 	return workers, err
 }

@@ -22,6 +22,9 @@ func followChildren(c *engine.Change, w *store.Workflow, counts store.Counts) er
 	if err != nil {
 		return err
 	}
+	if err := cancelReplaced(c, w); err != nil {
+		return err
+	}
 	room := store.MaxOpenChildren
 	for _, child := range children {
 		if !child.AttemptEnded {
@@ -46,9 +49,6 @@ func followChildren(c *engine.Change, w *store.Workflow, counts store.Counts) er
 	if held, err := awaitsSetup(c, w); err != nil || held {
 		return err
 	}
-	if jobs, err = withoutStrays(c, w, jobs); err != nil || len(jobs) == 0 {
-		return err
-	}
 	keys, err := c.Start(w, jobs, workflow.Ready, 0)
 	if err != nil {
 		return err
@@ -62,25 +62,26 @@ func followChildren(c *engine.Change, w *store.Workflow, counts store.Counts) er
 	return nil
 }
 
-// withoutStrays cancels what still runs of the jobs' old children, where a job is to get a new one, and gives the jobs that can start then.
-func withoutStrays(c *engine.Change, w *store.Workflow, jobs []store.Runnable) ([]store.Runnable, error) {
+// cancelReplaced cancels what still runs of an old child whose job is to get a new one.
+func cancelReplaced(c *engine.Change, w *store.Workflow) error {
 	strays, err := c.Tx.Strays(w.ID)
-	if err != nil || len(strays) == 0 {
-		return jobs, err
+	if err != nil {
+		return err
 	}
 	for _, stray := range strays {
-		kept, err := c.Tx.ChildToResume(store.Child{WorkflowID: w.ID, JobID: stray.JobID})
-		if err == nil && kept != stray.ChildID && slices.ContainsFunc(jobs, func(job store.Runnable) bool { return job.ID == stray.JobID }) {
+		job, err := c.Tx.Job(stray.JobID)
+		if store.IsNotFound(err) || (err == nil && job.Status > workflow.Pending) {
+			continue
+		}
+		kept, keptErr := c.Tx.ChildToResume(store.Child{WorkflowID: w.ID, JobID: stray.JobID})
+		if err = cmp.Or(err, keptErr); err == nil && kept != stray.ChildID {
 			err = errors.Join(c.Cancel(stray.ID, fmt.Sprintf("its job in workflow %d begins afresh", w.ID)), c.Conclude(stray.ID))
 		}
 		if err != nil {
-			return nil, err
+			return err
 		}
 	}
-	ready, err := c.Tx.ReadySubWorkflows(w.ID, len(jobs))
-	return slices.DeleteFunc(ready, func(job store.Runnable) bool {
-		return !slices.ContainsFunc(jobs, func(seen store.Runnable) bool { return seen.ID == job.ID })
-	}), err
+	return nil
 }
 
 // awaitsSetup reports whether commands of on_workflow_start have yet to end, and will.
