@@ -72,7 +72,9 @@ func audit(h *history) (findings []finding) {
 			check(falseSuccess, a.succeeded() && !j.isSubWorkflow && !a.wrote("end"))
 			check(baselessEnd, !h.explainsEnd(j, a))
 			check(startUnknown, a.wasLost() && strings.Contains(a.Detail, "queue"))
-			check(discarded, !a.succeeded() && slices.ContainsFunc(h.steps, func(s step) bool { return slices.Contains(s.spooled, a.ID) }))
+			check(discarded, !a.succeeded() && slices.ContainsFunc(h.steps, func(s step) bool {
+				return s.asked <= a.ended() && slices.Contains(s.spooled, a.ID) // one that ended after its stop may be spooled later
+			}))
 			check(overlapped, a.wrote("overlap") || len(h.outlivedBy(a)) > 0)
 			check(early, !h.waitedForBlockers(j, a))
 			check(stale, i == len(attempts)-1 && h.isStale(j, a))
