@@ -143,6 +143,16 @@ linters:
           deny:
             - {pkg: github.com/belay-hpc/belay/store, desc: "only the daemon opens the database; call the API"}
             - {pkg: github.com/belay-hpc/belay/daemon/engine, desc: "call the API"}
+        sections:
+          list-mode: lax
+          files: ["${base-path}/cmd/belay/cli/**", "${base-path}/cmd/belay/mcp/**", "!$test"]
+          deny:
+            - {pkg: github.com/belay-hpc/belay/cmd/belay/cli/about, desc: &section "only main.go imports a section of the help; move what is shared out of it"}
+            - {pkg: github.com/belay-hpc/belay/cmd/belay/cli/admin, desc: *section}
+            - {pkg: github.com/belay-hpc/belay/cmd/belay/cli/cluster, desc: *section}
+            - {pkg: github.com/belay-hpc/belay/cmd/belay/cli/diagnose, desc: *section}
+            - {pkg: github.com/belay-hpc/belay/cmd/belay/cli/inspect, desc: *section}
+            - {pkg: github.com/belay-hpc/belay/cmd/belay/cli/run, desc: *section}
         daemon:
           list-mode: lax
           files: ["${base-path}/daemon/**", "!$test"]
