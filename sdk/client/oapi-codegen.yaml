@@ -6,5 +6,6 @@ generate:
 output-options:
   name-normalizer: ToCamelCaseWithInitialisms
   user-templates:
+    imports.tmpl: templates/imports.tmpl
     client.tmpl: templates/client.tmpl
     client-with-responses.tmpl: templates/client-with-responses.tmpl
