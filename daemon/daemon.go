@@ -11,8 +11,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/robfig/cron/v3"
-
 	"github.com/belay-hpc/belay/config"
 	"github.com/belay-hpc/belay/daemon/api"
 	"github.com/belay-hpc/belay/daemon/auth"
@@ -200,16 +198,14 @@ func (d *daemon) serve(ctx context.Context) error {
 	if d.ExitWhenIdle && d.listeners.SharedURL() == "" { // other users could not start it again
 		tasks.Go(func() { d.stopWhenIdle(ctx) })
 	}
-	schedule := cron.New()
-	d.sweeper.Schedule(ctx, schedule)
-	schedule.Start()
+	d.sweeper.Wake()
+	tasks.Go(func() { d.sweeper.SweepOnSchedule(ctx) })
 	tasks.Go(func() { d.sweeper.KeepDeadlines(ctx) })
 	d.Systemd.Notify(systemd.Ready)
 
 	<-ctx.Done()
 	d.Systemd.Notify(systemd.Stopping)
 	d.Log.Info("stopping")
-	<-schedule.Stop().Done()
 	return nil
 }
 

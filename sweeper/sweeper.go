@@ -12,8 +12,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/robfig/cron/v3"
-
 	"github.com/belay-hpc/belay/config"
 	"github.com/belay-hpc/belay/sdk"
 	"github.com/belay-hpc/belay/sdk/workflow"
@@ -31,7 +29,7 @@ type Engine interface {
 	RestoreNodes(ctx context.Context, workflowID int64) (int, error)
 	TimeOut(ctx context.Context, overdue store.TimedAttempt) (bool, error)
 	TimeOutWorkflow(ctx context.Context, overdue *store.Workflow) error
-	FailUnmatched(ctx context.Context, workflowID, classID, since int64, missing []string, limit int) (int, error)
+	FailUnmatched(ctx context.Context, workflowID, classID, since int64, missing string, limit int) (int, error)
 	Observe(ctx context.Context, allocationID int64, status sdk.Status) error
 	EndWorkerless(ctx context.Context, workflowID int64, limit int) ([]store.Attempt, error)
 }
@@ -97,12 +95,6 @@ func (s *Sweeper) phases() []phase {
 	}
 }
 
-// Schedule adds the sweep to c. A sweep that is still going when the next is due makes that one be skipped.
-func (s *Sweeper) Schedule(ctx context.Context, c *cron.Cron) {
-	s.Wake()
-	c.Schedule(interval(s.Config), cron.SkipIfStillRunning(cron.DiscardLogger)(cron.FuncJob(func() { s.Tick(ctx) })))
-}
-
 // Wake gives every worker a full heartbeat timeout from now. It must come before the first sweep.
 func (s *Sweeper) Wake() {
 	s.sweptAt = s.Clock()
@@ -155,13 +147,6 @@ func inBatches[T any](query func(after int64, limit int) ([]T, error), id func(T
 			return errors.Join(append(errs, err)...)
 		}
 	}
-}
-
-// interval is a cron.Schedule that follows the configuration, and unlike cron.Every goes below a second.
-type interval func() *config.Config
-
-func (settings interval) Next(now time.Time) time.Time {
-	return now.Add(settings().Recovery.SweepIntervalSecs.Duration())
 }
 
 // Sweep runs every phase once. One's error does not stop the next.

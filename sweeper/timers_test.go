@@ -3,10 +3,12 @@ package sweeper_test
 import (
 	"context"
 	"slices"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
 
+	"github.com/belay-hpc/belay/config"
 	"github.com/belay-hpc/belay/daemon/core/coretest"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
@@ -54,4 +56,30 @@ func TestEachLimitIsActedOnWithinTwoSeconds(t *testing.T) {
 			})
 		})
 	}
+}
+
+// A next sweep that is further off than the interval is also what cron has when the clock is set back.
+func TestTheSweepIsNeverFurtherOffThanItsInterval(t *testing.T) {
+	t.Parallel()
+	synctest.Test(t, func(t *testing.T) {
+		r := coretest.NewWithClock(t, time.Now)
+		var settings atomic.Pointer[config.Config]
+		var sweeps atomic.Int32
+		every := func(seconds config.Seconds) {
+			next := config.Default()
+			next.Recovery.SweepIntervalSecs = seconds
+			settings.Store(&next)
+		}
+		every(3600)
+		r.Sweeper.Config, r.Sweeper.OnSweep = settings.Load, func(time.Duration) { sweeps.Add(1) }
+		ctx, stop := context.WithCancel(r.Ctx)
+		defer synctest.Wait()
+		defer stop()
+		go r.Sweeper.SweepOnSchedule(ctx)
+		synctest.Wait()
+		every(60)
+		if time.Sleep(200 * time.Second); sweeps.Load() != 3 {
+			t.Errorf("there were %d sweeps", sweeps.Load())
+		}
+	})
 }

@@ -4,7 +4,9 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"strings"
 
+	"github.com/belay-hpc/belay/sdk"
 	"github.com/belay-hpc/belay/sdk/workflow"
 	"github.com/belay-hpc/belay/store"
 )
@@ -24,12 +26,24 @@ func (s *Sweeper) UnmatchedTags(ctx context.Context) (int, error) {
 			missing, err := s.Uncovered(ctx, w, class.Needs)
 			since := s.Clock().Add(-patience).UnixMilli()
 			for failed := batchSize; err == nil && len(missing) > 0 && failed == batchSize; n += failed {
-				failed, err = s.Engine.FailUnmatched(ctx, w.ID, class.ID, since, missing, batchSize)
+				failed, err = s.Engine.FailUnmatched(ctx, w.ID, class.ID, since, s.describeLack(ctx, w, class.Needs, missing), batchSize)
 			}
 			errs = append(errs, err)
 		}
 	}
 	return n, errors.Join(errs...)
+}
+
+// describeLack lists the tags, and says so if the job's executor is gone.
+func (s *Sweeper) describeLack(ctx context.Context, w *store.Workflow, needs workflow.Needs, missing []string) string {
+	text, executor := strings.Join(missing, ", "), cmp.Or(needs.Executor, w.Launch.Executor)
+	if executor == workflow.ExecutorNone || w.Launch.Executor == workflow.ExecutorNone {
+		return text
+	}
+	if _, err := s.Allocations.TagsOf(ctx, executor); errors.Is(err, sdk.ErrNever) {
+		return text + "; " + err.Error()
+	}
+	return text
 }
 
 // Uncovered returns the tags for want of which no active worker, pending allocation or executor can

@@ -3,7 +3,6 @@ package engine
 import (
 	"context"
 	"slices"
-	"strings"
 
 	"github.com/belay-hpc/belay/sdk/workflow"
 	"github.com/belay-hpc/belay/store"
@@ -31,8 +30,8 @@ func (e *Engine) TimeOutWorkflow(ctx context.Context, overdue *store.Workflow) e
 const UnmatchedMessage = "No active worker with required tags to run this step"
 
 // FailUnmatched fails up to limit jobs of a class that have been ready since a time, for want of the tags.
-func (e *Engine) FailUnmatched(ctx context.Context, workflowID, classID, since int64, missing []string, limit int) (failed int, err error) {
-	return e.failReady(ctx, workflowID, classID, since, UnmatchedMessage+": "+strings.Join(missing, ", "), limit)
+func (e *Engine) FailUnmatched(ctx context.Context, workflowID, classID, since int64, missing string, limit int) (failed int, err error) {
+	return e.failReady(ctx, workflowID, classID, since, UnmatchedMessage+": "+missing, limit)
 }
 
 // FailClass fails the ready jobs of a class, because their executor can never run them.
