@@ -54,11 +54,24 @@ func (h *Host) Executor(name string) (sdk.Executor, error) {
 	return p, nil
 }
 
+// Former returns an executor that has left the configuration, with the entry that it had.
+func (h *Host) Former(name string, entry config.Executor) (sdk.Executor, error) {
+	p, err := h.processOf("former "+name, name, entry)
+	if err != nil {
+		return nil, err
+	}
+	return p, nil
+}
+
 // process looks at the file and configuration each time, so that a change to either needs no restart.
 func (h *Host) process(name string) (*process, error) {
-	source, err := h.find(name)
+	return h.processOf(name, name, h.Config().Executors[name])
+}
+
+func (h *Host) processOf(key, name string, entry config.Executor) (*process, error) {
+	source, err := h.find(name, entry)
 	h.mu.Lock()
-	old := h.processes[name]
+	old := h.processes[key]
 	switch {
 	case h.closed:
 		err = errClosed
@@ -67,12 +80,12 @@ func (h *Host) process(name string) (*process, error) {
 		return old, nil
 	}
 	var fresh *process
-	if delete(h.processes, name); err == nil {
+	if delete(h.processes, key); err == nil {
 		if h.processes == nil {
 			h.processes = map[string]*process{}
 		}
 		fresh = newProcess(h, source)
-		h.processes[name] = fresh
+		h.processes[key] = fresh
 	}
 	h.mu.Unlock()
 	if old != nil {
@@ -96,7 +109,7 @@ func (h *Host) Reload() {
 
 // LaunchOptions says how the executor would be started, once its file has passed the checks.
 func (h *Host) LaunchOptions(name string) (launch.Options, error) {
-	source, err := h.find(name)
+	source, err := h.find(name, h.Config().Executors[name])
 	if err != nil {
 		return launch.Options{}, err
 	}

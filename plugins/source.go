@@ -11,6 +11,7 @@ import (
 	"strings"
 	"syscall"
 
+	"github.com/belay-hpc/belay/config"
 	"github.com/belay-hpc/belay/sdk"
 )
 
@@ -50,9 +51,7 @@ func (h *Host) droppedIn() []string {
 }
 
 // find gives the source of an executor. A built-in plugin comes first, and then the folders in order.
-func (h *Host) find(name string) (source, error) {
-	settings := h.Config()
-	entry := settings.Executors[name]
+func (h *Host) find(name string, entry config.Executor) (source, error) {
 	s := source{name: name, plugin: entry.Plugin(name), options: "{}"}
 	if !isName(name) || !isName(s.plugin) {
 		return s, sdk.Never(fmt.Errorf("executor %q: the names of executors and plugins hold only letters, digits, - and _", name))
@@ -74,7 +73,7 @@ func (h *Host) find(name string) (source, error) {
 		}
 		var stat syscall.Stat_t
 		_ = syscall.Stat(path, &stat) // verify reports a broken link
-		s.path, s.pin, s.inode, s.changed = path, settings.Plugins.SHA256[s.plugin], stat.Ino, stat.Ctim
+		s.path, s.pin, s.inode, s.changed = path, h.Config().Plugins.SHA256[s.plugin], stat.Ino, stat.Ctim
 		return s, nil
 	}
 	return s, sdk.Never(h.unknown(name, s.plugin))

@@ -21,6 +21,7 @@ import (
 type description struct {
 	Plugin string
 	Info   sdk.Info
+	Entry  config.Executor
 }
 
 // Recall reads what executors told the daemons before this one, and keeps in dir what they tell this. It comes before any other call.
@@ -43,10 +44,21 @@ func (c *Catalog) recalled(name string) (d description, has bool) {
 
 func (c *Catalog) remember(name string, info sdk.Info) {
 	path := filepath.Join(c.dir, name+".json")
-	text, err := json.Marshal(description{c.plugin(name), info})
+	text, err := json.Marshal(description{c.plugin(name), info, c.config().Executors[name]})
 	if old, _ := os.ReadFile(path); c.dir != "" && err == nil && !bytes.Equal(old, text) && os.WriteFile(path+".new", text, 0o600) == nil {
 		_ = os.Rename(path+".new", path) // without it, only a restart while the plugin is away knows less
 	}
+}
+
+// keeperOf gives the executor that knows the allocations made under a name. If the name has left the configuration, that is as it last was.
+func (c *Catalog) keeperOf(name string) (sdk.Executor, error) {
+	executor, err := c.host.Executor(name)
+	if _, isConfigured := c.config().Executors[name]; err != nil && !isConfigured {
+		if d, has := c.recalled(name); has && d.Entry != nil {
+			return c.host.Former(name, d.Entry)
+		}
+	}
+	return executor, err
 }
 
 func (c *Catalog) isFailing(name string) bool {

@@ -23,6 +23,7 @@ type Host interface {
 	Names() []string
 	// Executor returns an error made by sdk.Never if there is none by the name.
 	Executor(name string) (sdk.Executor, error)
+	Former(name string, entry config.Executor) (sdk.Executor, error)
 }
 
 // Catalog remembers what each executor can start, and picks the one for a job.

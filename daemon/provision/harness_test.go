@@ -125,6 +125,10 @@ func (all schedulers) Executor(name string) (sdk.Executor, error) {
 	return all[name], nil
 }
 
+func (all schedulers) Former(name string, _ config.Executor) (sdk.Executor, error) {
+	return all.Executor(name)
+}
+
 func cluster() sdk.Info {
 	return sdk.Info{PollInterval: 30 * time.Second, Partitions: []sdk.Partition{
 		{Name: "standard", Resources: workflow.Resources{CPUs: 4, Memory: 8 * workflow.GiB}, MaxWalltime: 4 * time.Hour, Shared: true, Default: true},

@@ -86,7 +86,7 @@ func (l *loop) ask(ctx context.Context, allocations []store.Allocation) (map[int
 		refs[i] = a.Ref()
 	}
 	var answers []sdk.Status
-	executor, err := l.Catalog.host.Executor(l.name)
+	executor, err := l.Catalog.keeperOf(l.name)
 	if err == nil {
 		answers, err = executor.Poll(ctx, refs)
 	}
