@@ -38,6 +38,8 @@ type Hold struct {
 	OnRelease func()
 
 	isOn atomic.Bool
+	// isVouched is set if the user has said that no worker need be waited for. One that calls must still show what it has.
+	isVouched bool
 
 	mu                  sync.Mutex
 	beganAt, quietUntil time.Time
@@ -62,10 +64,10 @@ func (h *Hold) Begin(ctx context.Context) (bool, error) {
 		return true, fmt.Errorf("take up the workers from before the restore: %w", err)
 	}
 	h.awaited, h.released = map[int64]store.Worker{}, map[int64]bool{}
-	if h.isOn.Store(true); string(marker) == noWait {
-		return true, nil
+	h.isOn.Store(true)
+	if h.isVouched = string(marker) == noWait; !h.isVouched {
+		h.beganAt, h.quietUntil = h.Clock(), h.Clock().Add(quiet)
 	}
-	h.beganAt, h.quietUntil = h.Clock(), h.Clock().Add(quiet)
 	read := h.DB.Read(ctx)
 	workers, err := read.UnendedWorkers()
 	for _, w := range workers {
@@ -106,10 +108,10 @@ func (h *Hold) review(ctx context.Context) error {
 	h.mu.Lock()
 	isAwaited := map[int64]bool{0: h.Clock().Before(h.quietUntil)}
 	for id, w := range h.awaited {
-		if mayRun[id] {
-			isAwaited[w.WorkflowID] = true
-		} else {
+		if !mayRun[id] {
 			delete(h.awaited, id)
+		} else if !h.isVouched {
+			isAwaited[w.WorkflowID] = true
 		}
 	}
 	isLast := len(h.awaited) == 0
@@ -191,7 +193,7 @@ func (h *Hold) Notices(workflowID int64) []string {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	for _, id := range slices.Sorted(maps.Keys(h.awaited)) {
-		if w := h.awaited[id]; w.WorkflowID == 0 || w.WorkflowID == workflowID {
+		if w := h.awaited[id]; !h.isVouched && (w.WorkflowID == 0 || w.WorkflowID == workflowID) {
 			return []string{fmt.Sprintf("Waiting: the database was restored, and worker %d on %s may still run jobs from before. "+
 				"If you know that it does not, `belay daemon stop && belay restore --no-wait FILE` goes on without it.", w.ID, w.Hostname)}
 		}
