@@ -80,6 +80,9 @@ func (e *Explainer) tell(a *store.Attempt) (wire.AttemptStory, error) {
 		return told, err
 	}
 	needs, err := e.Read.Needs(a.ClassID)
+	if err == nil && needs.SubWorkflow {
+		told.SubWorkflowID, err = e.Read.ChildOf(a.ID)
+	}
 	switch {
 	case a.AwaitUntil > 0:
 		told.Story += fmt.Sprintf(" was ended%s by a signal, and waits for the scheduler to give the cause.", where)

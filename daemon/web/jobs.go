@@ -121,6 +121,10 @@ func (req *pageRequest) job() (*page, error) {
 	for i, span := range spans.Attempts {
 		attempts[i] = attemptRowOf(span, req.now.UnixMilli())
 	}
+	var child int64
+	for _, story := range why.Attempts {
+		child = cmp.Or(story.SubWorkflowID, child)
+	}
 	return &page{Template: "job", Title: job.Name, Section: "workflows", IsLive: true, Data: struct {
 		Job      *wire.Job
 		Workflow *wire.Workflow
@@ -128,5 +132,6 @@ func (req *pageRequest) job() (*page, error) {
 		Why      string
 		Events   []wire.Event
 		Log      logView
-	}{job, w, attempts, why.Text, events.Items, log}}, nil
+		Child    int64
+	}{job, w, attempts, why.Text, events.Items, log, child}}, nil
 }

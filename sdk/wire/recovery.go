@@ -135,12 +135,13 @@ type Why struct {
 
 // AttemptStory tells one attempt.
 type AttemptStory struct {
-	RunID      int              `json:"run_id"`
-	AttemptID  int              `json:"attempt_id"`
-	Cause      workflow.Cause   `json:"cause,omitempty"`
-	Verdict    workflow.Verdict `json:"verdict,omitempty"`
-	Story      string           `json:"story"`
-	StderrTail string           `json:"stderr_tail,omitempty"`
+	RunID         int              `json:"run_id"`
+	AttemptID     int              `json:"attempt_id"`
+	Cause         workflow.Cause   `json:"cause,omitempty"`
+	Verdict       workflow.Verdict `json:"verdict,omitempty"`
+	Story         string           `json:"story"`
+	SubWorkflowID int64            `json:"sub_workflow_id,omitempty" doc:"The workflow that did this attempt's work."`
+	StderrTail    string           `json:"stderr_tail,omitempty"`
 }
 
 // Trouble is the jobs of a workflow that met the same end.
