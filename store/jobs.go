@@ -29,6 +29,8 @@ type JobOptions struct {
 	// Workflow is the file of a sub-workflow job, as its own workflow's file names it.
 	Workflow string `json:"workflow,omitempty"`
 	Origin   string `json:"origin,omitempty"`
+	// ParentOutputs are those of the sub-workflow jobs above it that it may be the one to write.
+	ParentOutputs []string `json:"parent_outputs,omitempty"`
 	// These are kept for Torc's clients, and have no effect.
 	LocalSchedulerID int64                     `json:"local_scheduler_id,omitempty"`
 	Schedule         *wire.ComputeNodeSchedule `json:"schedule_compute_nodes,omitempty"`
@@ -77,7 +79,7 @@ type Runnable struct {
 const runnableColumns = `id, attempt_id, priority, name, command, options,
 	CASE WHEN EXISTS (SELECT 1 FROM job_files WHERE job_id = jobs.id AND is_output = 1)
 	THEN (SELECT json_group_array(path) FROM job_files JOIN files ON files.id = target_id WHERE job_id = jobs.id AND is_output = 1) END,
-	(SELECT json_object('stamps', json(stamps), 'unseen_since', unseen_since) FROM remains WHERE job_id = jobs.id)`
+	(SELECT json_object('stamps', json(stamps), 'unseen_since', unseen_since, 'is_stale', json(iif(is_stale, 'true', 'false'))) FROM remains WHERE job_id = jobs.id)`
 
 func runnableFields(j *Runnable) []any {
 	return []any{&j.ID, &j.AttemptID, &j.Priority, &j.Name, &j.Command, fromJSON(&j.Options), fromJSON(&j.Outputs), fromJSON(&j.Remains)}

@@ -13,6 +13,18 @@ func (r Reader) UnpublishedWorkflows() ([]int64, error) {
 	return collect(r, scalar[int64], `SELECT id FROM workflows WHERE NOT published`)
 }
 
+// Unpublish hides a workflow so that it can be purged.
+func (tx *Tx) Unpublish(workflowID int64) error {
+	w, err := tx.Workflow(workflowID)
+	if err != nil {
+		return err
+	}
+	if err := tx.bequeathRemains(w); err != nil {
+		return err
+	}
+	return tx.exec(`UPDATE workflows SET published = 0 WHERE id = ?`, workflowID)
+}
+
 // Purge deletes an unpublished workflow and its rows in every table that has a
 // workflow_id, a batch at a time so that it stalls nobody.
 func (db *DB) Purge(ctx context.Context, workflowID int64) error {

@@ -25,10 +25,13 @@ func (r Reader) WorkflowsAtRest(endedBy int64) ([]int64, error) {
 		SELECT id FROM listed ORDER BY id`, endedBy)
 }
 
-// Retire hides a workflow so that it can be purged, unless it is no longer at rest.
+// Retire unpublishes a workflow, unless it is no longer at rest.
 func (tx *Tx) Retire(workflowID, endedBy int64) (bool, error) {
-	n, err := tx.execCount(`UPDATE workflows AS w SET published = 0 WHERE id = ?2 AND `+isAtRest, endedBy, workflowID)
-	return n > 0, err
+	isResting, err := first(tx.Reader, scalar[bool], `SELECT EXISTS (SELECT 1 FROM workflows w WHERE id = ?2 AND `+isAtRest+`)`, endedBy, workflowID)
+	if err != nil || !isResting {
+		return false, err
+	}
+	return true, tx.Unpublish(workflowID)
 }
 
 // EachAttempt calls each for all of a workflow's attempts, which it reads a batch at a time.

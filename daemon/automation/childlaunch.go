@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"slices"
 	"time"
 
 	"github.com/belay-hpc/belay/daemon/engine"
@@ -115,7 +116,15 @@ func (m *Automation) makeChild(ctx context.Context, child store.Child) error {
 		return &engine.RefusedError{Reason: err}
 	}
 	start := inherit(&graph.Workflow.Settings, parent, job.Options.JobOptions, needs.Executor)
-	_, err = m.Planner.Submit(ctx, graph, parent.User, &start, plan.Origin{Bundle: &bundle, Parent: parent, OnPublish: link})
+	from := plan.Origin{Bundle: &bundle, Parent: parent, OnPublish: link}
+	if !job.Options.ReusesOutputs {
+		runnable, err := read.Runnable(job.ID)
+		if err != nil {
+			return err
+		}
+		from.ParentOutputs = slices.Concat(runnable.Outputs, job.Options.ParentOutputs)
+	}
+	_, err = m.Planner.Submit(ctx, graph, parent.User, &start, from)
 	return err
 }
 

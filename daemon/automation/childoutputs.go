@@ -17,9 +17,6 @@ import (
 	"github.com/belay-hpc/belay/store"
 )
 
-// lateFileLimit is how long an output that another host wrote may take to be seen on the daemon's.
-const lateFileLimit = 15 * time.Second
-
 // CheckChildren ends the attempts of sub-workflow jobs whose children have completed, as their declared outputs have it.
 // After an error it is worth calling again.
 func (m *Automation) CheckChildren(ctx context.Context) error {
@@ -46,7 +43,7 @@ func (m *Automation) checkChild(ctx context.Context, child store.Child) error {
 		if err != nil && declared.NeedsShell(output) { // a command may have quoted it
 			info, err = slowfs.Stat(ctx, workflow.DecodeBytes(filepath.Join(parent.Launch.Dir, output)))
 		}
-		mayBeLate := w.Launch.Executor != "local" && m.Clock().Sub(time.UnixMilli(w.EndedAt)) < lateFileLimit
+		mayBeLate := w.Launch.Executor != "local" && m.Clock().Sub(time.UnixMilli(w.EndedAt)) < declared.LateLimit
 		switch {
 		case err == nil && !info.IsDir():
 			times[output] = wire.Mtime(info)

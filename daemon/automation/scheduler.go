@@ -121,6 +121,7 @@ func (s *Scheduler) Add(ctx context.Context, user string, request wire.NewSchedu
 	if err := s.Planner.CheckStart(ctx, graph, request.Start); err != nil {
 		return nil, err
 	}
+	request.Start.Submitter = request.Start.Submitter.InAnyFolder()
 	row := &store.Schedule{Name: graph.Workflow.Name, User: user, Cron: request.Cron, TimeZone: request.TimeZone, Bundle: request.Bundle, Start: request.Start}
 	s.mu.Lock()
 	defer s.mu.Unlock()

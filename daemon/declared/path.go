@@ -17,6 +17,9 @@ import (
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
+// LateLimit is how long a file that another host wrote may take to be seen on this one.
+const LateLimit = 15 * time.Second
+
 // Path gives the bytes by which the system knows a declared file, for a job that runs in dir with the NAME=value
 // pairs of env. dir is bytes too. Of two values the later counts, and env is called only if the path needs it.
 //

@@ -76,7 +76,12 @@ func (d *Dispatcher) offers(read store.Reader, s *session, request *wire.SyncReq
 				return nil, err
 			}
 		}
-		if len(o.classes) > 0 && o.slots > 0 {
+		if len(o.classes) == 0 || o.slots <= 0 {
+			continue
+		}
+		if waits, err := read.HasScriptAbove(w); err != nil {
+			return nil, err
+		} else if !waits { // else someone has taken the child up by its own id
 			offers = append(offers, o)
 		}
 	}
@@ -191,7 +196,8 @@ func (job candidate) assignment(key, workflowID int64, runID int, now int64) wir
 	return wire.Assignment{
 		Key: key, AttemptRef: workflow.AttemptRef{WorkflowID: workflowID, JobID: job.ID, RunID: runID, AttemptID: job.AttemptID},
 		Name: job.Name, Command: job.Command, Argv: job.Options.Argv,
-		Needs: job.needs, ClassID: job.classID, Outputs: job.Outputs, Remains: job.Remains.At(now), JobOptions: job.Options.JobOptions,
+		Needs: job.needs, ClassID: job.classID, Outputs: job.Outputs, ParentOutputs: job.Options.ParentOutputs, Remains: job.Remains.At(now),
+		JobOptions: job.Options.JobOptions,
 	}
 }
 

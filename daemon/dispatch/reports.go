@@ -68,10 +68,13 @@ func (c *change) acceptReports(worker *store.Worker, reports []wire.Report, leav
 		return nil, err
 	}
 	for _, a := range ended {
-		if stamps := byKey[a.ID].Remains; stamps != nil {
-			if err := c.Tx.StampRemains(a.JobID, stamps); err != nil {
-				return nil, err
-			}
+		if report := byKey[a.ID]; report.Remains != nil {
+			err = c.Tx.StampRemains(a.JobID, report.Remains)
+		} else if report.Warns {
+			err = c.Note(a.WorkflowID, a.JobID, "job_warning", wire.SeverityWarning, "%s completed, but %s", a.JobName, a.Detail)
+		}
+		if err != nil {
+			return nil, err
 		}
 	}
 	return rest, c.takeBack(worker, unstarted, byKey)

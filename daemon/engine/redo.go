@@ -15,6 +15,9 @@ func (c *Change) Redo(w *store.Workflow, jobs []int64) error {
 	if err != nil || len(stale) == 0 {
 		return err
 	}
+	if err := c.Tx.SuspectStale(stale); err != nil {
+		return err
+	}
 	reset, err := c.Reset(w, stale, "a job that it depends on runs again")
 	if err != nil {
 		return err

@@ -40,9 +40,9 @@ func (c *Change) Conclude(id int64) error {
 }
 
 func (c *Change) finish(w *store.Workflow, counts store.Counts) error {
-	w.EndedAt = c.Tx.Now
+	w.EndedAt, w.Launch.Submitter = c.Tx.Now, w.Launch.Submitter.InAnyFolder()
 	c.WakeAllWorkers()
-	if err := store.Update(c.Tx, w, "ended_at"); err != nil {
+	if err := store.Update(c.Tx, w, "ended_at", "launch"); err != nil {
 		return err
 	}
 	state := w.State(counts)
@@ -142,7 +142,7 @@ func (e *Engine) Delete(ctx context.Context, id int64) error {
 		if err := c.Tx.DropScripts(id); err != nil {
 			return err
 		}
-		return store.Update(c.Tx, &store.Workflow{ID: id}, "published")
+		return c.Tx.Unpublish(id)
 	})
 	if err != nil {
 		return err

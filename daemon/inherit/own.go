@@ -54,6 +54,10 @@ func Capture() *workflow.Submitter {
 			return isSet
 		}),
 	}
+	s.Folder = FolderAt(".")
+	if path, err := syscall.Getwd(); err == nil { // unlike os.Getwd, it does not go by $PWD
+		s.Folder.RealPath = workflow.EncodeBytes(path)
+	}
 	for _, l := range limits {
 		s.Limits[l.name] = int64(l.own().Cur)
 	}

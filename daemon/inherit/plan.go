@@ -1,8 +1,8 @@
 // Package inherit gives commands what they would have inherited from their submitter: the umask, limits, niceness,
 // group and CPUs. It keeps from them what belay's own processes inherited: open files and the handling of signals.
 //
-// Start with For in plan.go. own.go reads this process, files.go makes logs, seal.go keeps things back,
-// and shim/ runs between a fork and the command.
+// Start with For in plan.go. own.go reads this process, files.go makes logs, folder.go knows a folder again,
+// seal.go keeps things back, and shim/ runs between a fork and the command.
 package inherit
 
 import (
@@ -40,6 +40,7 @@ type Plan struct {
 	steps []string
 	// umask and gid are nil where this process's own will do.
 	umask, gid *int
+	nice       int
 }
 
 // For plans for a submitter, who may be nil. It may run a few small programs.
@@ -48,7 +49,7 @@ func For(s *workflow.Submitter, place Place) *Plan {
 	if s == nil {
 		return p
 	}
-	isSameHost := s.Host == hostname()
+	isSameHost := IsHere(s)
 	if isSameHost || s.UID == os.Getuid() { // else the number may stand for another group
 		p.planGroup(s)
 	}
@@ -59,6 +60,7 @@ func For(s *workflow.Submitter, place Place) *Plan {
 	switch own := ownNice(); {
 	case s.Nice == own, s.Nice < own && place != Daemon:
 	case s.Nice > own || mayLowerNice(s.Nice):
+		p.nice = s.Nice
 		p.add(shim.Nice, s.Nice)
 	default:
 		p.warn("niceness %d, and not their submitter's %d", own, s.Nice)
@@ -73,6 +75,9 @@ func For(s *workflow.Submitter, place Place) *Plan {
 	}
 	return p
 }
+
+// IsHere reports whether a submitter was on this host. One that is unknown is taken to have been.
+func IsHere(s *workflow.Submitter) bool { return s == nil || s.Host == hostname() }
 
 func (p *Plan) add(step string, value int) { p.steps = append(p.steps, step+"="+strconv.Itoa(value)) }
 
@@ -149,6 +154,25 @@ func groupName(gid int) string {
 // Prefix is the words that make a command run as planned, with no signal ignored or blocked. belay is at binary.
 func (p *Plan) Prefix(binary string) []string {
 	return []string{binary, shim.Flag, strings.Join(p.steps, ",")}
+}
+
+// PrefixWithReceipt is Prefix for a caller who must know that belay got as far as the command. A byte is then written to fd.
+func (p *Plan) PrefixWithReceipt(binary string, fd int) []string {
+	with, first := Plan{steps: slices.Clone(p.steps)}, 0
+	if len(p.steps) > 0 && strings.HasPrefix(p.steps[0], shim.SwitchGroup+"=") {
+		first = 1
+	}
+	with.steps = slices.Insert(with.steps, first, shim.Receipt+"="+strconv.Itoa(fd))
+	return with.Prefix(binary)
+}
+
+// NicePrefix is the words that give a command which a scheduler starts the niceness of its launcher. There are none for 0.
+func (p *Plan) NicePrefix(binary string) []string {
+	nice := max(ownNice(), p.nice)
+	if nice <= 0 {
+		return nil
+	}
+	return []string{binary, shim.Flag, shim.Nice + "=" + strconv.Itoa(nice)}
 }
 
 // Group is the submitter's, or nil if a child keeps that of this process.

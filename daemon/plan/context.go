@@ -75,7 +75,9 @@ func settleContext(w *store.Workflow, start wire.Start, launch *workflow.Launch)
 	case launch.OutputDir != "":
 		launch.OutputDir = outputDirOf(w, *launch)
 	}
-	launch.Dir, launch.Submitter = old.Dir, old.Submitter
+	if launch.Dir, launch.Submitter = old.Dir, old.Submitter; !w.Active() {
+		launch.Submitter = old.Submitter.InAnyFolder()
+	}
 	return nil
 }
 

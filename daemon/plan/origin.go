@@ -16,6 +16,8 @@ type Origin struct {
 	// Bundle holds its file, and those of its sub-workflows.
 	Bundle *spec.Bundle
 	Parent *store.Workflow
+	// ParentOutputs are those that the sub-workflow jobs above it have declared.
+	ParentOutputs []string
 	// IsGuest is set if its author is not trusted with the daemon's account.
 	IsGuest bool
 	// OnPublish, if set, is part of the write that makes the workflow visible.

@@ -22,9 +22,10 @@ type submission struct {
 	Origin
 	row *store.Workflow
 
-	requirements map[string]*wire.ResourceRequirements
-	handlers     map[string]int64
-	schedulers   map[string]int64
+	requirements  map[string]*wire.ResourceRequirements
+	handlers      map[string]int64
+	schedulers    map[string]int64
+	parentOutputs map[int][]string
 	// The first id of each kind. The rest follow in the graph's order.
 	firstJob, firstBarrier, firstFile, firstData int64
 }
@@ -33,7 +34,7 @@ type submission struct {
 // Nobody sees the workflow until its last write, and a failure leaves nothing of it.
 func (p *Planner) Submit(ctx context.Context, graph *spec.Graph, user string, start *wire.Start, from Origin) (int64, error) {
 	file := graph.Workflow
-	s := &submission{Planner: p, Graph: graph, Origin: from, row: &store.Workflow{
+	s := &submission{Planner: p, Graph: graph, Origin: from, parentOutputs: writersOf(from.ParentOutputs, graph), row: &store.Workflow{
 		Name: file.Name, User: user, IsGuest: from.IsGuest, Description: file.Description, Project: file.Project, Settings: file.Settings,
 		Documents: workflow.Documents{
 			Metadata: file.Metadata, SlurmDefaults: store.Document(file.SlurmDefaults),
@@ -141,7 +142,7 @@ func (s *submission) writeJobs(ctx context.Context, job func(int) *store.Job, bl
 		for i, node := range nodes {
 			texts[i] = store.JobText{Name: node.Name, Command: node.Command.Line}
 			isAlike = isAlike && node.Job == nodes[0].Job && node.Sweep == nodes[0].Sweep && blockers[from+i] == blockers[from] &&
-				node.Command.Argv == nil && node.Job.Workflow == ""
+				node.Command.Argv == nil && node.Job.Workflow == "" && s.parentOutputs[from+i] == nil
 		}
 		var err error
 		if isAlike {
@@ -226,7 +227,7 @@ func (s *submission) job(i int, classID int64, blockers int, start bool) *store.
 		Gate: store.Gate{Blockers: blockers}, CancelOnFailure: workflow.Or(node.Job.CancelOnFailure, true), ChangedAt: s.row.CreatedAt,
 		ResourceRequirementsID: s.requirements[node.Job.ResourceRequirements].ID, FailureHandlerID: s.handlers[node.Job.FailureHandler],
 		Name: node.Name, Sweep: node.Sweep, Command: node.Command.String(),
-		Options: store.JobOptions{JobOptions: node.Job.JobOptions, Argv: node.Command.Argv, Workflow: node.Job.Workflow},
+		Options: store.JobOptions{JobOptions: node.Job.JobOptions, Argv: node.Command.Argv, Workflow: node.Job.Workflow, ParentOutputs: s.parentOutputs[i]},
 	}
 	if node.Job.Workflow != "" {
 		job.Command = "workflow: " + node.Job.Workflow

@@ -65,3 +65,15 @@ func ExplainSize(err error, argv, env []string) error {
 	}
 	return fmt.Errorf("its arguments and variables have %s together, which is more than Linux takes; put some in a file: %w", workflow.Memory(total).Human(), syscall.E2BIG)
 }
+
+// DecodeAll gives the bytes that a submitter had, for texts as belay stores and sends them.
+func DecodeAll(texts []string) []string {
+	if texts == nil {
+		return nil
+	}
+	raw := make([]string, len(texts))
+	for i, text := range texts {
+		raw[i] = workflow.DecodeBytes(text)
+	}
+	return raw
+}

@@ -9,7 +9,7 @@ var (
 	// setsUp ends a line whose last command changes the shell, and runs none of its arguments.
 	setsUp = lazyPattern(`(^|[;&|])\s*(export|unset|set|cd|source|\.|ulimit|umask|module|ml|spack load|(conda|mamba|micromamba) activate)\s[^;&|]*$`)
 	// wraps is a last line that is meant to run the command.
-	wraps = lazyPattern(`\n\s*(exec\s+[^\s<>\d{]|(env|nice|time|timeout|srun|mpirun|mpiexec|(apptainer|singularity) exec|conda run)\s)[^\n;&|]*[^\\\n;&|]$`)
+	wraps = lazyPattern(`\n\s*(exec\s+[^\s<>\d{]|(env|nice|time|timeout|srun|mpirun|mpiexec|(apptainer|singularity) exec|conda run|(ba|z)?sh)\s)[^\n;&|]*[^\\\n;&|]$|\n\s*\S+\.sh$`)
 	// beyondBelay is an expansion that only a shell can carry out.
 	beyondBelay = lazyPattern("\\$\\(|`|\\$\\{[#!]|\\$\\{\\w+([%#/^,\\[?=+]|:[^-])")
 )

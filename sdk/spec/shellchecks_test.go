@@ -14,6 +14,7 @@ func TestWhatTheShellWouldReadOtherwiseWarns(t *testing.T) {
 		{script, "export X=1", true}, {script, "cd sub && module load R", true}, {script, "env X=1 # note", true}, {script, ". venv/bin/activate", true},
 		{script, "module load R &&", false}, {script, "export X=1\n", false}, {script, "cd sub; nice", false}, {script, "./wrap '#1'", false}, {script, "setsid -w", false},
 		{script, "export A=1\nexec env B=2\n", true}, {script, "export A=1\nnice -n 5", true}, {script, "export A=1\nexec env B=2 \\", false}, {script, "set -e\nexec 2>&1", false},
+		{script, "export A=1\nbash wrap.sh", true}, {script, "export A=1\n./wrap.sh", true}, {script, "export A=1\nbash setup.sh\n", false}, {script, "cd sub\n. ./env.sh", false},
 		{path, "${S%.fq}.bam", true}, {path, "r_$(date +%Y)", true}, {path, "${S:?}", true},
 		{path, "${S:-~/x}/$T", false}, {path, "~/a%b", false},
 	} {

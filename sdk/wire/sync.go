@@ -94,6 +94,7 @@ type Report struct {
 	ExitCode   int            `json:"exit_code,omitempty"`
 	Detail     string         `json:"detail,omitempty"`
 	NotStarted bool           `json:"not_started,omitempty" doc:"No process was started, for a reason that may pass. The job goes back, and the attempt is forgotten."`
+	Warns      bool           `json:"warns,omitempty" doc:"The detail of this success should be shown to the user."`
 	// Suspect marks an end that the scheduler may have caused, and may yet explain.
 	Suspect bool    `json:"suspect,omitempty"`
 	Seconds float64 `json:"seconds"`
@@ -143,21 +144,23 @@ type Context struct {
 type Assignment struct {
 	Key int64 `json:"key"`
 	workflow.AttemptRef
-	Name    string         `json:"name"`
-	Command string         `json:"command"`
-	Argv    []string       `json:"argv,omitempty" doc:"If set, run with no shell."`
-	Needs   workflow.Needs `json:"needs,omitzero" doc:"Left out of a queued one, which has those of its class."`
-	ClassID int64          `json:"class_id,omitempty" doc:"Equal for the jobs of a workflow that have equal needs."`
-	Outputs []string       `json:"outputs,omitempty" doc:"Paths that must exist afterwards."`
-	Remains *Remains       `json:"remains,omitempty"`
-	GPUIDs  []string       `json:"gpu_ids,omitempty" doc:"Which of its submitter's GPUs it gets. If unset, the worker picks from its own."`
+	Name          string         `json:"name"`
+	Command       string         `json:"command"`
+	Argv          []string       `json:"argv,omitempty" doc:"If set, run with no shell."`
+	Needs         workflow.Needs `json:"needs,omitzero" doc:"Left out of a queued one, which has those of its class."`
+	ClassID       int64          `json:"class_id,omitempty" doc:"Equal for the jobs of a workflow that have equal needs."`
+	Outputs       []string       `json:"outputs,omitempty" doc:"Paths that must exist afterwards."`
+	Remains       *Remains       `json:"remains,omitempty"`
+	ParentOutputs []string       `json:"parent_outputs,omitempty" doc:"Outputs of a sub-workflow job above, which this job may write. Only their remains count."`
+	GPUIDs        []string       `json:"gpu_ids,omitempty" doc:"Which of its submitter's GPUs it gets. If unset, the worker picks from its own."`
 	workflow.JobOptions
 }
 
 // Remains is what a job's failed attempts may have left in its outputs. It is no result unless an attempt writes it anew.
 type Remains struct {
-	Stamps map[string]string `json:"stamps,omitempty" doc:"As the last attempt that was reported gave them."`
-	Unseen workflow.Duration `json:"unseen,omitempty" doc:"If set, an attempt began this long ago whose worker did not say what it left."`
+	Stamps  map[string]string `json:"stamps,omitempty" doc:"As the last attempt that was reported gave them."`
+	Unseen  workflow.Duration `json:"unseen,omitempty" doc:"If set, an attempt began this long ago whose worker did not say what it left."`
+	IsStale bool              `json:"is_stale,omitempty" doc:"That attempt succeeded, but on inputs that have been made again since."`
 }
 
 // Queued is an attempt that may start only in the place of one of its class that has just ended. Its job is pending until then.

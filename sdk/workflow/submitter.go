@@ -11,7 +11,28 @@ type Submitter struct {
 	CPUs   []int            `json:"cpus,omitempty" doc:"Its CPU affinity."`
 	GPUs   []string         `json:"gpus,omitempty" doc:"The ids of the GPUs that it sees."`
 	// ChoseGPUs tells an empty choice from a machine on which none was found.
-	ChoseGPUs bool `json:"chose_gpus,omitempty" doc:"A variable such as CUDA_VISIBLE_DEVICES lists its GPUs."`
+	ChoseGPUs bool   `json:"chose_gpus,omitempty" doc:"A variable such as CUDA_VISIBLE_DEVICES lists its GPUs."`
+	Folder    Folder `json:"folder,omitzero"`
+}
+
+// Folder tells the one that a workflow was started in from another that takes its name.
+type Folder struct {
+	RealPath string `json:"real_path,omitempty" doc:"With no symbolic link in it."`
+	// The rest is unset where a file system does not keep its inode numbers.
+	FileSystem uint32 `json:"file_system,omitempty" doc:"The type, as statfs gives it."`
+	Inode      string `json:"inode,omitempty"`
+	BornAt     int64  `json:"born_at,omitempty" doc:"Epoch microseconds, if the file system tells."`
+}
+
+// InAnyFolder is the submitter with no hold on its folder's inode, for a workflow that starts later: the folder may
+// then have been made anew on purpose. s may be nil.
+func (s *Submitter) InAnyFolder() *Submitter {
+	if s == nil {
+		return nil
+	}
+	later := *s
+	later.Folder = Folder{RealPath: s.Folder.RealPath}
+	return &later
 }
 
 // Defaults take the place of the daemon's settings for one workflow. The workflow's own beat them.

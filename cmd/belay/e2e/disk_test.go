@@ -17,11 +17,15 @@ func smallOutput(t *testing.T, options string) (s *belaytest.Site, output string
 	s = belaytest.New(t)
 	output = filepath.Join(s.Dir, "output")
 	noError(t, os.Mkdir(output, 0o700))
-	if err := syscall.Mount("tmpfs", output, "tmpfs", 0, options); err != nil {
+	mountSmall(t, output, options)
+	return s, output
+}
+
+func mountSmall(t *testing.T, dir, options string) {
+	if err := syscall.Mount("tmpfs", dir, "tmpfs", 0, options); err != nil {
 		t.Skipf("cannot mount a small disk: %v", err)
 	}
-	t.Cleanup(func() { noError(t, syscall.Unmount(output, syscall.MNT_DETACH)) })
-	return s, output
+	t.Cleanup(func() { noError(t, syscall.Unmount(dir, syscall.MNT_DETACH)) })
 }
 
 func TestAJobThatFailsOnAFullDiskIsToldSo(t *testing.T) {
@@ -58,5 +62,20 @@ func TestAWriterThatFillsTheDiskFailsItsJob(t *testing.T) {
 	}
 	if why := s.Run("why", "1"); !strings.Contains(why, "output is full") {
 		t.Errorf("why says:\n%s", why)
+	}
+}
+
+func TestAHookThatEndsWhileTheStateDiskIsFullHasSucceeded(t *testing.T) {
+	t.Parallel()
+	s := belaytest.New(t)
+	scripts := filepath.Join(s.Dir, "state", "errands")
+	noError(t, os.MkdirAll(scripts, 0o700))
+	mountSmall(t, scripts, "size=1m")
+	s.Write("flow.yaml", `{name: full, on_success: "cat /dev/zero > state/errands/big; true", jobs: [{name: a, command: "true"}]}`)
+	s.Run("run", "flow.yaml")
+	var log string
+	s.Await("the hook has ended", func() bool { log = s.Run("logs", "1", "_server"); return strings.Contains(log, "on_success hook") })
+	if !strings.Contains(log, "hook succeeded") {
+		t.Error(log)
 	}
 }

@@ -34,7 +34,7 @@ for command; do
   [ ! -x "$0" ] || "$0" settle --keep-servers
   [ $code = 0 ] || break
 done
-echo $code >"$result"`
+echo $code 1<>"$result"`
 )
 
 const (
@@ -67,8 +67,8 @@ func (p *process) start() error {
 	if err != nil {
 		return err
 	}
-	// A pipe would break when the daemon died.
-	if err := os.WriteFile(p.stem+".in", []byte(p.input), 0o600); err != nil {
+	// A pipe would break when the daemon died. The room for the result is taken now, since the commands may fill the disk.
+	if err := errors.Join(os.WriteFile(p.stem+".in", []byte(p.input), 0o600), os.WriteFile(p.stem+".exit", []byte("    "), 0o600)); err != nil {
 		return err
 	}
 	input, err := os.Open(p.stem + ".in")
@@ -87,7 +87,7 @@ func (p *process) start() error {
 	}
 	cmd := exec.Command("/bin/sh", slices.Concat([]string{"-c", keeper}, p.as.Prefix(p.binary), commands)...)
 	cmd.Dir, cmd.SysProcAttr = workflow.DecodeBytes(p.Dir), &syscall.SysProcAttr{Setsid: true}
-	cmd.Env = append(spawn.BypassProxy(decodeAll(p.env)), keeperVariable+"="+p.stem, p.markerPair())
+	cmd.Env = append(spawn.BypassProxy(spawn.DecodeAll(p.env)), keeperVariable+"="+p.stem, p.markerPair())
 	cmd.Stdin, cmd.Stdout, cmd.Stderr = input, log, log
 	if err := cmd.Start(); err != nil {
 		return spawn.ExplainSize(err, cmd.Args, cmd.Env)
@@ -104,7 +104,7 @@ func (p *process) start() error {
 
 // arguments are the commands for the keeper. Those that would not fit are read from files.
 func (p *process) arguments() ([]string, error) {
-	commands, isLong := decodeAll(p.Commands), spawn.IsLong(strings.Join(p.Commands, ""))
+	commands, isLong := spawn.DecodeAll(p.Commands), spawn.IsLong(strings.Join(p.Commands, ""))
 	for i, command := range commands {
 		if isLong && len(command) > len(spawn.Loader(p.commandPath(i))) {
 			if err := os.WriteFile(p.commandPath(i), []byte(command), 0o600); err != nil {
@@ -123,13 +123,6 @@ func (p *process) markerPair() string {
 	return fmt.Sprintf("%s=%s-%d", spawn.MarkerVariable, p.stem, p.startedAt)
 }
 
-func decodeAll(texts []string) (raw []string) {
-	for _, text := range texts {
-		raw = append(raw, workflow.DecodeBytes(text))
-	}
-	return raw
-}
-
 // adopt looks for the keeper that an earlier daemon started, and reports whether it runs or left a result.
 func (p *process) adopt() bool {
 	found := proc.Trees(func(other proc.Process) bool {
@@ -139,8 +132,13 @@ func (p *process) adopt() bool {
 		p.keeper = found[0]
 		return true
 	}
-	_, err := os.Stat(p.stem + ".exit")
-	return err == nil
+	return p.exitCode() != ""
+}
+
+// exitCode is "" until the keeper has left it.
+func (p *process) exitCode() string {
+	text, _ := os.ReadFile(p.stem + ".exit")
+	return strings.TrimSpace(string(text))
 }
 
 // wait returns why the commands failed, or ctx's error while they still run.
@@ -159,9 +157,8 @@ func (p *process) wait(ctx context.Context) error {
 			return ctx.Err()
 		}
 	}
-	text, err := os.ReadFile(p.stem + ".exit")
-	switch code := strings.TrimSpace(string(text)); {
-	case err != nil || code == "":
+	switch code := p.exitCode(); {
+	case code == "":
 		return errors.New("it was killed")
 	case code != "0":
 		return fmt.Errorf("exit code %s", code)

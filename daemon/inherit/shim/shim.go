@@ -27,6 +27,8 @@ const (
 	Limit = "limit"
 	// Group is a gid, which only root can take.
 	Group = "gid"
+	// Receipt is a descriptor, which gets a byte and is closed. It shows that the shim itself could start, which takes threads.
+	Receipt = "receipt"
 	// SwitchGroup is the path of sg, a colon and a group's name. It must be the first step.
 	SwitchGroup = "sg"
 )
@@ -79,6 +81,9 @@ func take(step string) error {
 	switch {
 	case name == "":
 		return nil
+	case name == Receipt && len(numbers) == 1:
+		_, err := syscall.Write(int(numbers[0]), []byte{1})
+		return errors.Join(err, syscall.Close(int(numbers[0])))
 	case name == Umask && len(numbers) == 1:
 		syscall.Umask(int(numbers[0]))
 		return nil

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"strconv"
-	"strings"
 	"syscall"
 	"time"
 
@@ -12,6 +11,9 @@ import (
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
+
+// mostWarnings keeps a sweep whose jobs all leave a monitor from filling the screen.
+const mostWarnings = 3
 
 // Attempt is one try of a job on this worker.
 type Attempt struct {
@@ -82,11 +84,11 @@ func (a *Attempt) execute(ctx context.Context) (wire.Report, error) {
 		exit.stopped = a.awaitShutdown(ctx, measured.CatchesTerm || exit.hadWriters)
 	}
 	report := a.judge(exit, measured.OOM)
-	if report.Cause == workflow.CauseOK && (exit.hadWriters || strings.Contains(a.Command, ">(")) && a.fullDisk(outputs) != "" { // no exit code tells how they have fared
+	if report.Cause == workflow.CauseOK && (exit.hadWriters || substitutes(a.Command)) && a.fullDisk(outputs) != "" { // no exit code tells how they have fared
 		report = wire.Report{Cause: workflow.CauseExit, ExitCode: 1, Detail: "what it piped into may not have written all"}
 	}
 	if report.Cause == workflow.CauseOK {
-		report = outputs.check(ctx)
+		report = outputs.check(ctx, a.RunID > 1 || a.AttemptID > 1 || exit.note != "")
 	}
 	report.Usage, report.Seconds = measured.Usage, exit.ran.Seconds()
 	if report.Cause == workflow.CauseOK {
@@ -102,6 +104,7 @@ func (a *Attempt) execute(ctx context.Context) (wire.Report, error) {
 		report.Detail = joinDetails(report.Detail, a.obstacle(outputs))
 	}
 	report.Detail = joinDetails(report.Detail, exit.note)
+	report.Warns = report.Cause == workflow.CauseOK && report.Detail != "" && a.Workflow.warnings.Add(1) <= mostWarnings
 	return report, nil
 }
 

@@ -4,22 +4,12 @@ import (
 	"os"
 	"strings"
 
+	"github.com/belay-hpc/belay/daemon/spawn"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
 // What the daemon sends is UTF-8. These give the bytes that the submitter had.
-
-func decodeAll(texts []string) []string {
-	if texts == nil {
-		return nil
-	}
-	raw := make([]string, len(texts))
-	for i, text := range texts {
-		raw[i] = workflow.DecodeBytes(text)
-	}
-	return raw
-}
 
 // decodeFolder finds a folder in a container too, where it is mounted under its name in UTF-8, the only kind that an engine takes.
 func decodeFolder(text string) string {
@@ -36,12 +26,12 @@ func decodeFolder(text string) string {
 }
 
 func decodeAssignment(a wire.Assignment) wire.Assignment {
-	a.Command, a.InvocationScript, a.Argv = workflow.DecodeBytes(a.Command), workflow.DecodeBytes(a.InvocationScript), decodeAll(a.Argv)
+	a.Command, a.InvocationScript, a.Argv = workflow.DecodeBytes(a.Command), workflow.DecodeBytes(a.InvocationScript), spawn.DecodeAll(a.Argv)
 	return a
 }
 
 func (c *Context) decodeScript(script wire.Chore) wire.Chore {
-	script.Commands, script.Dir = decodeAll(script.Commands), decodeFolder(script.Dir)
+	script.Commands, script.Dir = spawn.DecodeAll(script.Commands), decodeFolder(script.Dir)
 	if !strings.HasPrefix(script.LogPath, c.OutputDir+"/") {
 		script.LogPath = workflow.DecodeBytes(script.LogPath)
 	}

@@ -13,13 +13,15 @@ import (
 
 // setLine has the shell run a command of any length.
 func (p *process) setLine(line string) (err error) {
-	if spawn.IsLong(line) {
+	if p.substitutes = substitutes(line); spawn.IsLong(line) {
 		p.stdin, err = scratchFile(line)
 		line = spawn.Loader("")
 	}
 	p.argv = []string{spawn.Shell(), "-c", line}
 	return err
 }
+
+func substitutes(text string) bool { return strings.Contains(text, ">(") }
 
 // setCommand gives the process the job's own, inside whatever confines it: a step of the scheduler's, or a cgroup.
 func (a *Attempt) setCommand(p *process) error {
@@ -28,6 +30,8 @@ func (a *Attempt) setCommand(p *process) error {
 		if err := p.setLine(line); err != nil {
 			return err
 		}
+	} else {
+		p.substitutes = slices.ContainsFunc(p.argv, substitutes)
 	}
 	execution := &a.Workflow.Execution
 	if !a.runner.place.RunsAsStep(execution.Mode, a.Needs.Nodes) {

@@ -35,21 +35,29 @@ type Context struct {
 	As  *inherit.Plan
 	env []string
 	// signal and lead are the notice that its jobs get.
-	signal syscall.Signal
-	lead   time.Duration
-	// goneSince is when its folder was first found to have been removed.
+	signal     syscall.Signal
+	lead       time.Duration
+	inBatchJob bool
+	// folder is the one that its jobs must run in, and goneSince when that was first found to have been removed.
+	folder    atomic.Pointer[workflow.Folder]
 	goneSince atomic.Pointer[time.Time]
 	quota     quota
+	// warnings counts the successes that had something to say.
+	warnings atomic.Int64
 }
 
 // NewContext does once what would be the same for each of a workflow's jobs.
 func (r *Runner) NewContext(sent wire.Context, setup Setup) *Context {
-	c := &Context{Context: sent, Setup: setup, As: inherit.For(sent.Submitter, r.placeFor(sent))}
-	c.Dir, c.OutputDir, c.Environment = decodeFolder(c.Dir), decodeFolder(c.OutputDir), decodeAll(c.Environment)
+	c := &Context{Context: sent, Setup: setup, As: inherit.For(sent.Submitter, r.placeFor(sent)), inBatchJob: r.place.InBatchJob()}
+	c.Dir, c.OutputDir, c.Environment = decodeFolder(c.Dir), decodeFolder(c.OutputDir), spawn.DecodeAll(c.Environment)
 	notice := c.Execution.Notice(c.Settings, r.place.Walltime)
 	signal, err := parseSignal(notice.Signal)
 	c.signal, c.lead, c.Err = signal, notice.Lead, errors.Join(c.Err, err)
-	c.env = slices.Concat(r.place.Environment(c.Environment, c.ownEnvironment()), pairs(c.Settings.Env), []string{
+	own := c.ownEnvironment()
+	if c.env = r.place.Environment(c.Environment, own); !c.IsLocal {
+		c.env = site.WithOwnGPUs(c.env, own, inherit.IsHere(c.Submitter))
+	}
+	c.env = slices.Concat(c.env, pairs(c.Settings.Env), []string{
 		"PWD=" + c.Dir,
 		"TORC_WORKFLOW_ID=" + strconv.FormatInt(c.WorkflowID, 10),
 		"TORC_OUTPUT_DIR=" + c.OutputDir,
@@ -94,6 +102,9 @@ func (c *Context) ownEnvironment() []string {
 func (c *Context) problem() error {
 	if c == nil {
 		return errors.New("the daemon did not send the workflow's context")
+	}
+	if c.Err == nil && c.isFolderReplaced() {
+		return passingError{errors.New("another folder has taken the name of its own")}
 	}
 	return c.Err
 }

@@ -1,12 +1,11 @@
 package job
 
 import (
+	"cmp"
 	"errors"
-	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
-	"strings"
 	"sync"
 	"syscall"
 	"time"
@@ -17,23 +16,17 @@ const nearlyFull = 64 << 10
 
 // obstacle says what kept a job that has failed from writing, if anything did. Its own message may be lost for the same reason.
 func (a *Attempt) obstacle(o outputs) string {
-	if _, err := os.Stat(a.Workflow.Dir); errors.Is(err, fs.ErrNotExist) {
-		return a.Workflow.describeMove()
+	if reason, _ := a.Workflow.folderProblem(); reason != "" {
+		return reason
 	}
-	temporary := "/tmp"
-	for _, pair := range a.environment() {
-		if value, is := strings.CutPrefix(pair, "TMPDIR="); is {
-			temporary = value
-		}
-	}
-	return a.fullDisk(o, temporary)
+	return a.fullDisk(o, cmp.Or(valueOf(a.environment(), "TMPDIR"), "/tmp"))
 }
 
 // fullDisk says so if there is no room in the job's folder, beside its logs or outputs, or in the other folders.
 func (a *Attempt) fullDisk(o outputs, others ...string) string {
 	dirs := []string{a.Workflow.Dir, a.Workflow.OutputDir}
-	for _, each := range o.all {
-		dirs = append(dirs, filepath.Dir(each.path()))
+	for _, path := range o.paths() {
+		dirs = append(dirs, filepath.Dir(path))
 	}
 	slices.Sort(dirs)
 	for _, dir := range append(slices.Compact(dirs), others...) {

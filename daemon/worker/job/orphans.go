@@ -6,7 +6,6 @@ import (
 	"os"
 	"slices"
 	"strconv"
-	"strings"
 	"sync"
 	"syscall"
 	"time"
@@ -47,7 +46,7 @@ func WatchOrphans(supervisor int) {
 func (p *process) leftBehind(pid int, ran time.Duration) *tree {
 	orphans, isWhole := listOrphans()
 	if orphanage.list == nil {
-		isWhole = ran < worthListing && !slices.ContainsFunc(p.argv, func(word string) bool { return strings.Contains(word, ">(") })
+		isWhole = ran < worthListing && !p.substitutes
 	}
 	orphans = slices.DeleteFunc(orphans, func(o orphan) bool {
 		return o.marker != p.marker && (o.marker != "" || !slices.ContainsFunc(o.outputs, p.isLog))

@@ -1,11 +1,13 @@
 package job
 
 import (
+	"cmp"
 	"context"
 	"fmt"
-	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
+	"strings"
 	"syscall"
 	"time"
 
@@ -15,75 +17,9 @@ import (
 )
 
 const (
-	// lateFileLimit is how long an output that another node wrote may take to be seen on this one.
-	lateFileLimit = 15 * time.Second
-	// maxEntries is how much of a folder is looked at.
-	maxEntries = 10_000
 	// Two writes within one tick of a file system's clock get the same time. Lustre counts whole seconds.
 	fineTick, coarseTick = 20 * time.Millisecond, 2 * time.Second
 )
-
-// state is what can be seen of an output without reading it. That of a folder sums up what is in it.
-type state struct {
-	exists, isDir bool
-	entries, size int64
-	// modified is what a program may set, and changed what none can.
-	modified, changed time.Time
-}
-
-// stamp is the same for as long as the content is, through a chmod or a copy of the whole folder.
-func (s state) stamp() string { return fmt.Sprint(s.entries, " ", s.size, " ", s.modified.UnixNano()) }
-
-// holdsData is false for an empty folder, which a deep look counts twice.
-func (s state) holdsData() bool { return s.entries > 2 || (s.entries == 1 && !s.isDir) }
-
-// isAs reports whether nothing has been written since an earlier look. A chmod changes only one of the two times.
-// So does a cp -p, but not after a plain write, whose time it would replace.
-func (s state) isAs(before state) bool {
-	return s == before || (s.exists && s.stamp() == before.stamp() && before.modified.Equal(before.changed))
-}
-
-func (s *state) add(info fs.FileInfo) {
-	s.entries, s.size = s.entries+1, s.size+info.Size()
-	if info.ModTime().After(s.modified) {
-		s.modified = info.ModTime()
-	}
-	if changed := changeTime(info); changed.After(s.changed) {
-		s.changed = changed
-	}
-}
-
-func changeTime(info fs.FileInfo) time.Time {
-	return time.Unix(info.Sys().(*syscall.Stat_t).Ctim.Unix())
-}
-
-// look gives the state of a path. It goes into a folder only if deep is set.
-func look(path string, deep bool) (s state) {
-	info, err := os.Stat(path)
-	if err != nil {
-		return s
-	}
-	if s.exists, s.isDir = true, info.IsDir(); !s.isDir && !info.Mode().IsRegular() { // a device or a pipe keeps nothing
-		return s
-	}
-	if link, err := os.Lstat(path); err == nil { // a link that is made anew has been written
-		s.changed = changeTime(link)
-	}
-	if s.add(info); s.isDir && deep {
-		_ = fs.WalkDir(os.DirFS(path), ".", func(_ string, entry fs.DirEntry, err error) error { // what cannot be read is left out
-			if err == nil {
-				if info, err := entry.Info(); err == nil {
-					s.add(info)
-				}
-			}
-			if s.entries > maxEntries {
-				return fs.SkipAll
-			}
-			return nil
-		})
-	}
-	return s
-}
 
 // output is a declared output, as it was before the attempt.
 type output struct {
@@ -93,6 +29,19 @@ type output struct {
 	before state
 	// isRemains is set if a failed attempt wrote it last.
 	isRemains bool
+	// hasOwnTime is set if that attempt left it the time of its writing, and not that of another file, as cp -p does.
+	hasOwnTime bool
+	// isParents is set if only a sub-workflow job above has declared it. Another job may write it.
+	isParents bool
+}
+
+// ownTimeMark ends the stamp of remains that have their own time.
+const ownTimeMark = " own"
+
+// isUntouched reports whether remains are as they were. A chmod leaves the stamp as it is.
+// So does a cp -p that is done again, but it would replace a time of their own.
+func (o output) isUntouched(now state) bool {
+	return o.isRemains && (now == o.before || (o.hasOwnTime && now.exists && now.stamp() == o.before.stamp()))
 }
 
 type outputs struct {
@@ -101,23 +50,29 @@ type outputs struct {
 	// began is the start of the attempt by the file system's clock, and patience how long a file may be late.
 	began    time.Time
 	patience time.Duration
+	// mayReuse is set for a job that is meant to keep old outputs, and isStale if they are from inputs that have been made anew.
+	mayReuse, isStale bool
 }
 
 // surveyOutputs looks at the outputs before the job starts.
 func (a *Attempt) surveyOutputs(ctx context.Context, logs *logs) (o outputs) {
-	if len(a.Outputs) == 0 {
+	if len(a.Outputs)+len(a.ParentOutputs) == 0 {
 		return o
 	}
 	if o.turn, o.began = a.turn, logs.createdAt(); a.Needs.Nodes > 1 {
-		o.patience = lateFileLimit
+		o.patience = declared.LateLimit
 	}
-	mayReuse := a.ReusesOutputs || a.Checkpoints()
-	for _, name := range a.Outputs {
-		each := output{name: name, path: func() string { return declared.Path(name, a.Workflow.Dir, a.environment) }}
-		isSuspect := a.Remains != nil && !mayReuse
+	o.mayReuse, o.isStale = a.ReusesOutputs || a.Checkpoints(), a.Remains != nil && a.Remains.IsStale
+	for i, name := range slices.Concat(a.Outputs, a.ParentOutputs) {
+		each := output{name: name, isParents: i >= len(a.Outputs), path: func() string { return declared.Path(name, a.Workflow.Dir, a.environment) }}
+		isSuspect := a.Remains != nil && !o.mayReuse
 		if each.before = look(each.path(), isSuspect); isSuspect && each.before.holdsData() {
 			unseenSince := o.began.Add(-a.Remains.Unseen.Std() - time.Since(a.sentAt) - coarseTick)
-			each.isRemains = each.before.stamp() == a.Remains.Stamps[name] || (a.Remains.Unseen > 0 && each.before.changed.After(unseenSince))
+			if stamp, isMarked := strings.CutSuffix(a.Remains.Stamps[name], ownTimeMark); stamp == each.before.stamp() {
+				each.isRemains, each.hasOwnTime = true, isMarked
+			} else if a.Remains.Unseen > 0 && each.before.changed.After(unseenSince) {
+				each.isRemains, each.hasOwnTime = true, each.before.modified.Equal(each.before.changed)
+			}
 		}
 		if each.isRemains {
 			a.turn.aside(func() { awaitTick(ctx, each.before.changed, o.began) })
@@ -149,32 +104,56 @@ func awaitTick(ctx context.Context, last, now time.Time) {
 	}
 }
 
-// check gives the report of a job that exited with 0.
-func (o outputs) check(ctx context.Context) wire.Report {
+// check gives the report of a job that exited with 0. If it was expected to write, the report says which output it has not.
+func (o outputs) check(ctx context.Context, isExpectedToWrite bool) wire.Report {
 	report, deadline := wire.Report{Cause: workflow.CauseOK}, time.Now().Add(o.patience)
 	for _, each := range o.all {
+		if each.isParents && !each.isRemains {
+			continue
+		}
 		now := each.await(ctx, o.turn, deadline)
 		switch {
-		case !now.exists:
+		case !now.exists && !each.isParents:
 			return wire.Report{Cause: workflow.CauseMissingOutput, Detail: "it did not write " + each.path()}
-		case each.isRemains && now.isAs(each.before):
-			return wire.Report{Cause: workflow.CauseMissingOutput, Detail: fmt.Sprintf("it did not write %s, which is as a failed attempt left it; "+
-				"if the job is meant to keep what earlier attempts wrote, give it reuses_outputs: true", each.path())}
-		case now.isDir || now.entries == 0: // other jobs may add to a folder
-		case report.OutputTimes == nil:
-			report.OutputTimes = map[string]float64{}
-			fallthrough
+		case each.isUntouched(now):
+			return wire.Report{Cause: workflow.CauseMissingOutput, Detail: o.refusal(each)}
+		case each.isRemains && now.isDir:
+			report.Detail = cmp.Or(report.Detail, each.keptFile())
+		case now.isDir || now.entries == 0 || each.isParents: // other jobs may add to a folder
 		default:
+			if isExpectedToWrite && !o.mayReuse && now == each.before {
+				report.Detail = cmp.Or(report.Detail, "it did not write "+each.path()+", which was there before")
+			}
+			if report.OutputTimes == nil {
+				report.OutputTimes = map[string]float64{}
+			}
 			report.OutputTimes[each.name] = float64(now.modified.UnixMicro()) / 1e6
 		}
 	}
 	return report
 }
 
+func (o outputs) refusal(untouched output) string {
+	origin := "is as a failed attempt left it"
+	if o.isStale {
+		origin = "was made before a job that it depends on ran again"
+	}
+	return fmt.Sprintf("it did not write %s, which %s; if the job is meant to keep what earlier attempts wrote, give it reuses_outputs: true", untouched.path(), origin)
+}
+
+// keptFile says so if the last file that a failed attempt left in a folder is as it was. It may be half a file, or only a log.
+func (o output) keptFile() string {
+	path := filepath.Join(o.path(), o.before.lastFile)
+	if info, err := os.Lstat(path); o.before.lastFile == "" || err != nil || !info.ModTime().Equal(o.before.lastWrite) {
+		return ""
+	}
+	return "it did not write " + path + " again, the last file in that folder when an attempt failed; check that it is whole"
+}
+
 // await looks until the output has been written, or the deadline. NFS remembers what it has seen until the file and its folder are opened again.
 func (o output) await(ctx context.Context, held turn, deadline time.Time) state {
 	for isLast := false; ; {
-		if now := look(o.path(), o.isRemains); isLast || (now.exists && (!o.isRemains || !now.isAs(o.before))) {
+		if now := look(o.path(), o.isRemains); isLast || (now.exists && !o.isUntouched(now)) {
 			return now
 		}
 		for _, path := range []string{filepath.Dir(o.path()), o.path()} {
@@ -203,6 +182,9 @@ func (o outputs) remains() map[string]string {
 		}
 		if stamps[each.name] = ""; now.entries > 0 && (wasWritten || each.isRemains) {
 			stamps[each.name] = now.stamp()
+			if now.modified.Equal(now.changed) || (each.hasOwnTime && each.isUntouched(now)) {
+				stamps[each.name] += ownTimeMark
+			}
 		}
 	}
 	return stamps

@@ -29,7 +29,7 @@ func TestOutputOfAnotherNodeMayComeLate(t *testing.T) {
 			a.Outputs, a.Needs.Nodes = []string{"result"}, c.nodes
 			late := time.AfterFunc(c.delay, func() { _ = os.WriteFile(filepath.Join(dir, "result"), nil, 0o600) })
 			defer late.Stop()
-			if got := a.surveyOutputs(t.Context(), new(logs)).check(t.Context()).Cause; got != c.want {
+			if got := a.surveyOutputs(t.Context(), new(logs)).check(t.Context(), false).Cause; got != c.want {
 				t.Errorf("%+v: got %s", c, got)
 			}
 		})
@@ -73,7 +73,7 @@ func TestRemainsOfAFailedAttemptAreNoResult(t *testing.T) {
 				a.Outputs, a.Remains, a.ReusesOutputs = []string{"out"}, remains, c.reuses
 				outputs := a.surveyOutputs(t.Context(), new(logs))
 				run(command)
-				if got, remains = outputs.check(t.Context()), (&wire.Remains{Stamps: outputs.remains()}); strings.HasSuffix(command, "lost") {
+				if got, remains = outputs.check(t.Context(), false), (&wire.Remains{Stamps: outputs.remains()}); strings.HasSuffix(command, "lost") {
 					remains = &wire.Remains{Unseen: workflow.Duration(time.Since(a.sentAt))}
 				}
 			}

@@ -25,8 +25,10 @@ type process struct {
 	env            []string
 	dir, marker    string
 	stdout, stderr *os.File
-	// stdin holds a long command, and note what the keeper of a step has to say. Either may be nil.
-	stdin, note *os.File
+	// stdin holds a long command, note what the keeper of a step has to say, and receipt the shim's. Each may be nil.
+	stdin, note, receipt *os.File
+	// substitutes is set if the command's text has a >(…).
+	substitutes bool
 	// as, if set, is what it inherits from its submitter.
 	as *inherit.Plan
 	// turn is held by the caller of run.
@@ -53,7 +55,7 @@ type exit struct {
 
 // close frees what was made for the process, whether it has run or not.
 func (p *process) close() {
-	_, _ = p.stdin.Close(), p.note.Close() // they are in memory, or nil
+	_, _, _ = p.stdin.Close(), p.note.Close(), p.receipt.Close() // they are in memory, or nil
 }
 
 // run waits for the process and for what it piped into, and stops its whole tree when ctx ends.
@@ -73,6 +75,11 @@ func (p *process) run(ctx context.Context) (exit, error) {
 	p.turn.aside(func() { result, err = p.wait(ctx, pid) })
 	if result.ran = time.Since(began); result.stopped != nil {
 		return result, err
+	}
+	if p.receipt != nil && result.code != 0 {
+		if n, _ := p.receipt.ReadAt(make([]byte, 1), 0); n == 0 { // the end of the file is the answer
+			return exit{}, passingError{fmt.Errorf("what gives it its submitter's context ended with code %d, as it does at the limit on processes", result.code)}
+		}
 	}
 	if p.note != nil {
 		result.note = p.stepNote()
@@ -98,11 +105,18 @@ func (p *process) wait(ctx context.Context, pid int) (exit, error) {
 	return result, err
 }
 
-func (p *process) settle(ctx context.Context, left *tree, result *exit) {
-	line := strings.Join(p.argv, " ")
-	s := settling{tree: left, hasOtherPipes: !strings.Contains(line, ">(") && (strings.Contains(line, "<<") || strings.Contains(line, "|") || strings.Contains(line, "coproc"))}
+func (p *process) hints() hints {
+	h := hints{substitutes: p.substitutes}
 	if p.outputs != nil {
-		s.outputs = p.outputs()
+		h.outputs = p.outputs()
+	}
+	return h
+}
+
+func (p *process) settle(ctx context.Context, left *tree, result *exit) {
+	s := settling{hints: p.hints(), tree: left}
+	if p.stderr != nil {
+		s.log = p.stderr
 	}
 	if result.stopped = s.run(ctx); result.stopped != nil {
 		p.stop(ctx, left)
@@ -124,15 +138,15 @@ func (p *process) start() (pid int, err error) {
 	if err != nil {
 		return 0, err
 	}
-	argv := p.argv
+	argv, files := p.argv, []uintptr{cmp.Or(p.stdin, null).Fd(), cmp.Or(p.stdout, null).Fd(), cmp.Or(p.stderr, null).Fd()}
 	if p.as != nil && p.as.Changes() {
+		if p.receipt, err = scratchFile(""); err != nil {
+			return 0, passingError{err}
+		}
 		path = "/proc/self/exe" // it is there even if belay has been replaced
-		argv = append(p.as.Prefix(path), argv...)
+		argv, files = append(p.as.PrefixWithReceipt(path, len(files)), argv...), append(files, p.receipt.Fd())
 	}
-	pid, err = syscall.ForkExec(path, argv, &syscall.ProcAttr{
-		Dir: p.dir, Env: spawn.BypassProxy(p.env), Files: []uintptr{cmp.Or(p.stdin, null).Fd(), cmp.Or(p.stdout, null).Fd(), cmp.Or(p.stderr, null).Fd()},
-		Sys: &syscall.SysProcAttr{Setpgid: true},
-	})
+	pid, err = syscall.ForkExec(path, argv, &syscall.ProcAttr{Dir: p.dir, Env: spawn.BypassProxy(p.env), Files: files, Sys: &syscall.SysProcAttr{Setpgid: true}})
 	if err != nil {
 		return 0, spawn.ExplainSize(&os.PathError{Op: "fork/exec", Path: path, Err: err}, p.argv, p.env)
 	}

@@ -5,9 +5,10 @@
 //   - the context: what a workflow's jobs share (context.go), and a job's own variables (environment.go),
 //     logs (logs.go) and command (command.go), as the bytes that the submitter had (bytes.go)
 //   - the process: starting it and waiting (process.go), finding all that it started (tree.go, orphans.go), waiting for
-//     what it piped into (settle.go, leftovers.go, and step.go under Slurm), and stopping the rest (stop.go)
-//   - the outcome: the cause that is reported (judge.go), once its outputs are checked (outputs.go),
-//     or that it never began (unstarted.go)
+//     what it piped into (settle.go; roles.go tells that from servers by what leftovers.go and procfs.go see; step.go under Slurm),
+//     and stopping the rest (stop.go)
+//   - the outcome: the cause that is reported (judge.go), once its outputs are checked (outputs.go, outputstate.go),
+//     or that it never began (unstarted.go, folder.go)
 //
 // gates.go keeps the threads that all this takes from growing with the jobs.
 package job

@@ -1,29 +1,25 @@
 package job
 
 import (
+	"cmp"
 	"context"
-	"errors"
 	"fmt"
+	"io"
 	"maps"
 	"os"
 	"slices"
 	"strings"
-	"syscall"
 	"time"
 
-	"github.com/belay-hpc/belay/daemon/spawn"
 	"github.com/belay-hpc/belay/sdk/proc"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
-// patience is how long a writer may be idle, how long a fifoReader or an outputWriter may, and how long a lastStage has in all.
-var patience = map[role]time.Duration{writer: 5 * time.Minute, fifoReader: 10 * time.Second, lastStage: 10 * time.Second, outputWriter: 10 * time.Second}
-
 const (
-	// A leftover is idle if in all its patience it has done less than these.
-	busyCPU, busyBytes = 500 * time.Millisecond, 64 << 10
 	// setUpLimit bounds the wait for new leftovers to show what they are.
 	setUpLimit = 5 * time.Second
+	// longWait is when the job's log is told what holds it up.
+	longWait = time.Minute
 	// politeRounds is how often servers get SIGTERM, if each that is stopped starts another.
 	politeRounds = 3
 	mostNames    = 5
@@ -31,19 +27,18 @@ const (
 
 // settling waits for what an ended command piped into, and stops the servers that it left.
 type settling struct {
+	hints
 	tree  *tree
 	stdin pipe
+	// log, if set, hears of a long wait.
+	log io.Writer
 	// keepsServers leaves running whatever is not waited for.
 	keepsServers bool
-	// hasOtherPipes is set for a command that has pipes and shows no >(…). A server may then have inherited one as its stdin.
-	hasOtherPipes bool
-	// outputs are the paths that the job has declared.
-	outputs    []string
-	hadWriters bool
+	hadWriters   bool
 
 	awaited map[identity]*awaited
-	// These are names: of what was stopped, and of the idle writers that were cut short or left running.
-	stopped, cut, left map[string]bool
+	// These are names: of what was stopped, of the outputs that it had open, and of the idle writers that were cut short or left running.
+	stopped, open, cut, left map[string]bool
 }
 
 type identity struct {
@@ -51,8 +46,11 @@ type identity struct {
 	started uint64
 }
 
-// awaited is what is remembered of a leftover that something was piped into. Its role is server once it has been given up.
+// awaited is what is remembered of a leftover that is waited for. It may close its files before it ends.
 type awaited struct {
+	input  input
+	output string
+	// role is server once it has been given up.
 	role role
 	// due is when it must have done more than cpu and bytes. It is unset while the leftover is fed.
 	due   time.Time
@@ -62,12 +60,15 @@ type awaited struct {
 
 // run returns ctx's cause if that ends while there is something to wait for.
 func (s *settling) run(ctx context.Context) error {
-	s.awaited, s.stopped, s.cut, s.left = map[identity]*awaited{}, map[string]bool{}, map[string]bool{}, map[string]bool{}
-	for rounds := 0; ; {
+	s.awaited, s.stopped, s.open, s.cut, s.left = map[identity]*awaited{}, map[string]bool{}, map[string]bool{}, map[string]bool{}, map[string]bool{}
+	for rounds, began := 0, time.Now(); ; {
 		all := s.look(ctx)
 		waitFor, due := s.unfinished(all)
 		switch {
 		case len(waitFor) > 0:
+			if s.log != nil && time.Since(began) > longWait {
+				s.noteWait(waitFor)
+			}
 			if !awaitAny(ctx, waitFor, due) {
 				return context.Cause(ctx)
 			}
@@ -78,6 +79,15 @@ func (s *settling) run(ctx context.Context) error {
 			return nil
 		}
 	}
+}
+
+func (s *settling) noteWait(waitFor []*leftover) {
+	names := map[string]bool{}
+	for _, l := range waitFor {
+		addAll(names, l.names)
+	}
+	_, _ = fmt.Fprintf(s.log, "belay: the command has ended; waiting for what it left at work (%s)\n", listNames(names)) // it is only a remark
+	s.log = nil
 }
 
 func (s *settling) look(ctx context.Context) (all []*leftover) {
@@ -96,12 +106,19 @@ func (s *settling) look(ctx context.Context) (all []*leftover) {
 		}
 	}
 	for _, l := range all {
-		if known := s.awaited[identity{l.PID, l.Started}]; known != nil {
-			l.role = known.role
-		} else if l.role == writer && s.hasOtherPipes {
-			l.role = fifoReader
-		} else if (l.role == server || l.role == lastStage) && l.writesTo(s.outputs) {
-			l.role = outputWriter
+		l.output = l.writtenOf(s.outputs)
+		known := s.awaited[identity{l.PID, l.Started}]
+		if known == nil {
+			l.role = s.roleOf(l)
+			continue
+		}
+		l.input, l.output, l.role = known.input, cmp.Or(l.output, known.output), known.role
+		if l.role == server {
+			continue
+		}
+		// A subshell may have become another program since. Only a socket shows that a writer is none.
+		if now := s.roleOf(l); l.role != writer || l.listens() {
+			l.role = now
 		}
 	}
 	markFed(all)
@@ -109,27 +126,27 @@ func (s *settling) look(ctx context.Context) (all []*leftover) {
 }
 
 // unfinished returns the leftovers that are waited for now, and when to look at them again.
-func (s *settling) unfinished(all []*leftover) (waitFor []proc.Process, due time.Time) {
+func (s *settling) unfinished(all []*leftover) (waitFor []*leftover, due time.Time) {
 	now := time.Now()
+	due = now.Add(terms[background].patience)
 	for _, l := range all {
-		if l.role == server || (l.role == lastStage && (s.keepsServers || l.Group != s.tree.group)) {
+		if l.role == server {
 			continue
 		}
 		a := s.awaited[identity{l.PID, l.Started}]
-		if a == nil {
-			a = new(awaited)
+		if a == nil || a.role != l.role || l.isFed {
+			a = &awaited{role: l.role}
 			s.awaited[identity{l.PID, l.Started}] = a
 		}
-		s.hadWriters = s.hadWriters || l.role != outputWriter
-		if a.role = l.role; l.isFed {
-			a.due = time.Time{}
+		s.hadWriters = s.hadWriters || l.input != noInput
+		if a.input, a.output = l.input, l.output; l.isFed {
 			continue
 		}
 		if !now.Before(a.due) && !a.renew(l, now) {
 			a.role = server
 			s.noteIdle(l)
 		}
-		if waitFor = append(waitFor, l.Process); due.IsZero() || a.due.Before(due) {
+		if waitFor = append(waitFor, l); a.due.Before(due) {
 			due = a.due
 		}
 	}
@@ -139,7 +156,7 @@ func (s *settling) unfinished(all []*leftover) (waitFor []proc.Process, due time
 func (s *settling) noteIdle(l *leftover) {
 	switch {
 	case l.role != writer:
-	case s.keepsServers || hasOwnSession(l.PID): // a daemon that was handed something on its stdin
+	case s.keepsServers:
 		addAll(s.left, l.names)
 	default:
 		addAll(s.cut, l.names)
@@ -148,20 +165,21 @@ func (s *settling) noteIdle(l *leftover) {
 
 // renew gives a leftover its first stretch of patience, or another if it was busy in the last.
 func (a *awaited) renew(l *leftover, now time.Time) bool {
+	term := terms[l.role]
 	cpu, bytes := l.work()
-	isBusy := (cpu-a.cpu).Abs() >= busyCPU || max(bytes-a.bytes, a.bytes-bytes) >= busyBytes
-	if l.role == outputWriter { // a monitor that logs to an output never ends, and uses little
-		isBusy = cpu-a.cpu >= patience[outputWriter]/4
-	}
-	if !a.due.IsZero() && (!isBusy || l.role == lastStage) {
+	if isBusy := (cpu-a.cpu).Abs() >= term.cpu || max(bytes-a.bytes, a.bytes-bytes) >= term.bytes; !isBusy && !a.due.IsZero() {
 		return false
 	}
-	a.due, a.cpu, a.bytes = now.Add(patience[l.role]), cpu, bytes
+	a.due, a.cpu, a.bytes = now.Add(term.patience), cpu, bytes
 	return true
 }
 
-// awaitAny returns when one of the processes has ended or the time is due, or with false when ctx has ended.
-func awaitAny(ctx context.Context, processes []proc.Process, due time.Time) bool {
+// awaitAny returns when one of the leftovers has ended or the time is due, or with false when ctx has ended.
+func awaitAny(ctx context.Context, leftovers []*leftover, due time.Time) bool {
+	processes := make([]proc.Process, len(leftovers))
+	for i, l := range leftovers {
+		processes[i] = l.Process
+	}
 	for pause := time.Millisecond; countAlive(processes) == len(processes) && time.Now().Before(due); pause = min(2*pause, longestPause) {
 		select {
 		case <-ctx.Done():
@@ -174,15 +192,16 @@ func awaitAny(ctx context.Context, processes []proc.Process, due time.Time) bool
 
 // isInTheWay reports whether servers must be stopped on account of a leftover. Those that have all left the group may stay.
 func (s *settling) isInTheWay(l *leftover) bool {
-	return l.Group == s.tree.group || l.role == writer || (len(s.cut) > 0 && !hasOwnSession(l.PID))
+	return l.Group == s.tree.group || l.role == writer || len(s.cut) > 0
 }
 
 // stopServers spares the rest, which then find the end of their input.
 func (s *settling) stopServers(all []*leftover, politely bool) {
 	servers := newTree(0, "")
 	for _, l := range all {
-		if l.role == server || (l.role == lastStage && l.Group != s.tree.group) {
+		if l.role == server {
 			addAll(s.stopped, l.names)
+			addAll(s.open, []string{l.output})
 			for _, p := range l.family {
 				servers.known[p.PID] = p.Started
 			}
@@ -197,20 +216,22 @@ func (s *settling) stopServers(all []*leftover, politely bool) {
 
 func addAll(set map[string]bool, names []string) {
 	for _, name := range names {
-		if name != "" { // it ended as it was read
-			set[name] = true
+		if name != "" {
+			set[strings.ToValidUTF8(name, "?")] = true
 		}
 	}
 }
 
 // verdict gives the command's exit code, and says what was cut short. A command whose writer was stopped has not succeeded.
 func (s *settling) verdict(code int) (int, string) {
-	switch {
+	switch stopped := "what it left running in the background was stopped (" + listNames(s.stopped) + ")"; {
 	case len(s.cut) > 0:
 		return max(code, 1), fmt.Sprintf("what it piped into (%s) did nothing for %s and was stopped; end the command with `wait $!` to wait longer",
-			listNames(s.cut), workflow.Duration(patience[writer]).Human())
+			listNames(s.cut), workflow.Duration(terms[writer].patience).Human())
+	case len(s.open) > 0:
+		return code, stopped + " while it was writing " + listNames(s.open) + "; to let it finish, end the command with `wait`"
 	case len(s.stopped) > 0:
-		return code, "what it left running in the background was stopped (" + listNames(s.stopped) + ")"
+		return code, stopped
 	case len(s.left) > 0:
 		return code, "what it piped into (" + listNames(s.left) + ") is idle, and was left running"
 	default:
@@ -224,23 +245,6 @@ func listNames(set map[string]bool) string {
 		names = append(names[:mostNames], "and others")
 	}
 	return strings.Join(names, ", ")
-}
-
-// Settle does for a command that has ended outside a worker what a worker does for its own, and gives the exit code and a note.
-// This process must be in the command's group, with its marker. The group's leader started the command.
-func Settle(ctx context.Context, code int, keepsServers bool) (int, string, error) {
-	s := settling{tree: newTree(syscall.Getpgrp(), os.Getenv(spawn.MarkerVariable)), keepsServers: keepsServers}
-	if s.tree.marker == "" { // typed at a terminal, it would stop processes that are no job's
-		return code, "", errors.New("only belay itself runs this, after a command of a job or a hook")
-	}
-	var isAlive bool
-	if s.tree.keeper, isAlive = proc.Find(s.tree.group); !isAlive {
-		return code, "", nil
-	}
-	s.stdin = ownStdin()
-	err := s.run(ctx)
-	code, note := s.verdict(code)
-	return code, note, err
 }
 
 // AwaitWriters waits for what a command piped into that this process ran with the marker, and stops nothing.

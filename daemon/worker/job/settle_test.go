@@ -13,32 +13,50 @@ import (
 
 // The waits that end only with the patience, which is cut short here. worker_pipes.txtar has the rest.
 func TestWhatNeverEndsIsGivenUp(t *testing.T) {
-	usual := patience
-	patience = map[role]time.Duration{writer: 300 * time.Millisecond, fifoReader: 300 * time.Millisecond, lastStage: 300 * time.Millisecond}
-	t.Cleanup(func() { patience = usual })
-	const stopped = "left running in the background was stopped"
+	usual := terms
+	terms = map[role]term{}
+	for role, term := range usual {
+		term.patience = 300 * time.Millisecond
+		terms[role] = term
+	}
+	t.Cleanup(func() { terms = usual })
+	const stopped, cut = "left running in the background was stopped", "did nothing for"
+	// The server keeps the stdin that it was given, and the script has a >(…) that the command does not show.
+	const server = `echo | perl -MIO::Socket::UNIX -e '$s = IO::Socket::UNIX->new(Local => "socket", Listen => 1); fork or sleep 600'`
+	const script = `printf 'true > \76(%s)' `
 	for command, want := range map[string]struct {
 		code   int
 		note   string
 		isLeft bool
 	}{
-		`true > >(sleep 600)`:                                     {code: 1, note: "did nothing for"},
-		`true > >(sleep 600); exit 3`:                             {code: 3, note: "did nothing for"},
-		`true > >(timeout 600 sleep 600)`:                         {code: 1, note: "did nothing for"},
+		`true > >(sleep 600)`:                                     {code: 1, note: cut},
+		`true > >(sleep 600); exit 3`:                             {code: 3, note: cut},
+		`true > >(nice sleep 600)`:                                {code: 1, note: cut},
+		`true > >(setsid sleep 600)`:                              {code: 1, note: cut},
 		`true > >(sleep 1; touch ended); wait $!; test -e ended`:  {},
-		`true > >(setsid sleep 600)`:                              {note: "(sleep) is idle, and was left running", isLeft: true},
+		`true > >(for i in $(seq 12); do sleep 0.1; echo; done)`:  {},
+		script + `'sleep 600' | bash`:                             {code: 1, note: cut},
+		script + `'sleep 600; true' | bash`:                       {code: 1, note: cut},
+		`mkfifo p; sleep 600 <p >out & echo >p; sleep 0.1`:        {code: 1, note: cut},
+		`echo | sleep 600 >out & sleep 0.1`:                       {code: 1, note: cut},
+		`sleep 600 >out & sleep 0.1`:                              {note: "while it was writing"},
 		`echo | perl -e 'fork or exec "sleep", 600'`:              {note: stopped},
+		`echo | perl -e 'fork or sleep 600'; true > >(cat)`:       {code: 1, note: cut},
+		server + `; true > >(cat)`:                                {note: stopped},
+		server + ` >out`:                                          {note: "while it was writing"},
+		`echo | setsid -f sleep 600`:                              {isLeft: true},
 		`env --default-signal sleep 600 </etc/passwd & sleep 0.1`: {note: stopped},
 		`echo password | sleep 600 &`:                             {note: stopped},
 		`sleep 600 | sleep 600 &`:                                 {note: stopped},
 		`sleep 600 | env --default-signal sleep 600 &`:            {note: stopped},
-		`echo | cat /dev/zero >/dev/null &`:                       {note: stopped},
+		`echo | while sleep 0.05; do cat /etc/passwd; done &`:     {note: stopped},
 		`mkfifo control; sleep 600 <control & echo quit >control`: {note: stopped},
 	} {
 		t.Run(command, func(t *testing.T) {
 			t.Parallel()
 			p := process{dir: t.TempDir(), marker: rand.Text(), turn: turnOf(1)}
 			p.env = []string{"PATH=" + os.Getenv("PATH"), markerPair(p.marker)}
+			p.outputs = func() []string { return []string{filepath.Join(p.dir, "out")} }
 			p.turn.take()
 			defer p.turn.give()
 			left := newTree(0, p.marker)
@@ -57,26 +75,9 @@ func TestWhatNeverEndsIsGivenUp(t *testing.T) {
 	}
 }
 
-func TestBusyWriterEarnsMorePatience(t *testing.T) {
-	self := leftover{role: writer, family: []proc.Process{{PID: os.Getpid()}}}
-	var a awaited
-	if !a.renew(&self, time.Now()) {
-		t.Fatal("it got no patience at all")
-	}
-	if err := os.WriteFile(filepath.Join(t.TempDir(), "out"), make([]byte, busyBytes), 0o600); err != nil {
-		t.Fatal(err)
-	}
-	if !a.renew(&self, time.Now()) {
-		t.Error("it wrote, and was given up")
-	}
-	if a.renew(&self, time.Now()) {
-		t.Error("it did nothing, and was not given up")
-	}
-}
-
 func TestWriterWithHiddenFilesIsNotAwaitedBeforeTheServersAreStopped(t *testing.T) {
 	for _, others := range [][]*leftover{nil, {{role: server, isHidden: true}}} {
-		hidden := &leftover{Process: proc.Process{PID: 2}, role: writer, isHidden: true}
+		hidden := &leftover{Process: proc.Process{PID: 2}, input: foregroundPipe, role: writer, isHidden: true}
 		if markFed(append(others, hidden)); hidden.role != writer || hidden.isFed != (len(others) > 0) {
 			t.Errorf("beside %d servers it is %+v", len(others), hidden)
 		}

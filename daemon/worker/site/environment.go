@@ -64,6 +64,20 @@ func (p Place) Environment(submitted, own []string) []string {
 	return inherited
 }
 
+// WithOwnGPUs is the environment for the jobs of a worker that chooses their GPUs itself. The submitter's
+// choice stands only on the submitter's host, and only if the worker has made none.
+func WithOwnGPUs(env, own []string, isSubmittersHost bool) []string {
+	isChoice := func(pair string) bool {
+		name, _, _ := strings.Cut(pair, "=")
+		return slices.Contains(gpuVariables, name)
+	}
+	chosen := slices.DeleteFunc(slices.Clone(own), func(pair string) bool { return !isChoice(pair) })
+	if isSubmittersHost && len(chosen) == 0 {
+		return env
+	}
+	return append(slices.DeleteFunc(env, isChoice), chosen...)
+}
+
 // GPUVariables show a job the GPUs with these ids, and no others.
 func GPUVariables(ids []string) (env []string) {
 	if len(ids) > 0 {

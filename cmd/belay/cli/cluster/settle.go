@@ -1,9 +1,6 @@
 package cluster
 
 import (
-	"fmt"
-	"os"
-
 	"github.com/spf13/cobra"
 
 	"github.com/belay-hpc/belay/cmd/belay/cli"
@@ -18,10 +15,7 @@ func Settle(a *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "settle", Short: "Wait for what a command of this process group has piped into", Hidden: true, Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			code, note, err := job.Settle(cmd.Context(), code, keepServers)
-			if note != "" && os.WriteFile(notePath, []byte(note), 0o600) != nil {
-				fmt.Fprintln(a.Err, "belay:", note)
-			}
+			code, err := job.Settle(cmd.Context(), code, keepServers, notePath, a.Err)
 			if err == nil && code != 0 {
 				return cli.ExitCode(code)
 			}

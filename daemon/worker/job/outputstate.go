@@ -1,0 +1,73 @@
+package job
+
+import (
+	"fmt"
+	"io/fs"
+	"os"
+	"syscall"
+	"time"
+)
+
+// maxEntries is how much of a folder is looked at.
+const maxEntries = 10_000
+
+// state is what can be seen of an output without reading it. That of a folder sums up what is in it.
+type state struct {
+	exists, isDir bool
+	entries, size int64
+	// modified is what a program may set, and changed what none can.
+	modified, changed time.Time
+	// lastFile is the file in a folder that was written last, at lastWrite.
+	lastFile  string
+	lastWrite time.Time
+}
+
+// stamp is the same for as long as the content is, through a chmod or a copy of the whole folder.
+func (s state) stamp() string { return fmt.Sprint(s.entries, " ", s.size, " ", s.modified.UnixNano()) }
+
+// holdsData is false for an empty folder, which a deep look counts twice.
+func (s state) holdsData() bool { return s.entries > 2 || (s.entries == 1 && !s.isDir) }
+
+func (s *state) add(info fs.FileInfo) {
+	s.entries, s.size = s.entries+1, s.size+info.Size()
+	if info.ModTime().After(s.modified) {
+		s.modified = info.ModTime()
+	}
+	if changed := changeTime(info); changed.After(s.changed) {
+		s.changed = changed
+	}
+}
+
+func changeTime(info fs.FileInfo) time.Time {
+	return time.Unix(info.Sys().(*syscall.Stat_t).Ctim.Unix())
+}
+
+// look gives the state of a path. It goes into a folder only if deep is set.
+func look(path string, deep bool) (s state) {
+	info, err := os.Stat(path)
+	if err != nil {
+		return s
+	}
+	if s.exists, s.isDir = true, info.IsDir(); !s.isDir && !info.Mode().IsRegular() { // a device or a pipe keeps nothing
+		return s
+	}
+	if link, err := os.Lstat(path); err == nil { // a link that is made anew has been written
+		s.changed = changeTime(link)
+	}
+	if s.add(info); s.isDir && deep {
+		_ = fs.WalkDir(os.DirFS(path), ".", func(name string, entry fs.DirEntry, err error) error { // what cannot be read is left out
+			if err == nil {
+				if info, err := entry.Info(); err == nil {
+					if s.add(info); info.Mode().IsRegular() && !info.ModTime().Before(s.lastWrite) {
+						s.lastFile, s.lastWrite = name, info.ModTime()
+					}
+				}
+			}
+			if s.entries > maxEntries {
+				return fs.SkipAll
+			}
+			return nil
+		})
+	}
+	return s
+}

@@ -1,0 +1,84 @@
+package job
+
+import (
+	"math"
+	"slices"
+	"time"
+)
+
+// role is what a leftover is to the command that left it.
+type role int
+
+const (
+	// server is not waited for.
+	server role = iota
+	// writer is what the command piped into. The job fails if it must be stopped.
+	writer
+	// fifoReader reads a named pipe in the background, as a server may too.
+	fifoReader
+	// background is more likely a server or a monitor, but may have work to finish.
+	background
+)
+
+// term is how long a leftover is waited for at a time, and what it must do in that time to be waited for again.
+type term struct {
+	patience, cpu time.Duration
+	bytes         int64
+}
+
+var terms = map[role]term{
+	writer:     {5 * time.Minute, 500 * time.Millisecond, 1},
+	fifoReader: {10 * time.Second, 500 * time.Millisecond, 64 << 10},
+	background: {10 * time.Second, 2500 * time.Millisecond, math.MaxInt64}, // a monitor reads and writes for ever
+}
+
+// hints are what the command tells of its leftovers.
+type hints struct {
+	// substitutes is set if its text has a >(…). A script that it runs may have one too.
+	substitutes bool
+	// outputs are the paths that the job has declared.
+	outputs []string
+}
+
+func (h hints) roleOf(l *leftover) role {
+	if l.input == noInput {
+		if l.output != "" {
+			return background
+		}
+		return server
+	}
+	from := byProgram
+	if l.input == foregroundPipe {
+		from = originOf(l.PID)
+	}
+	switch {
+	case from == subshell, from == mayBeByShell && h.substitutes:
+		return writer
+	case l.listens():
+		return background
+	case l.output != "", from == mayBeByShell, l.input == foregroundPipe && h.substitutes:
+		return writer
+	case l.input == namedPipe:
+		return fifoReader
+	default:
+		return background
+	}
+}
+
+// markFed finds those whose input will not end while the servers live. In `server | filter &` the filter is the
+// younger, which tells it from a writer whose pipe the server has inherited, even if it has reset its signals.
+func markFed(all []*leftover) {
+	feeders := slices.DeleteFunc(slices.Clone(all), func(l *leftover) bool { return l.role != server })
+	for i := 0; i < len(feeders); i++ {
+		feeder := feeders[i]
+		for _, l := range all {
+			isHeld := slices.ContainsFunc(l.reads, func(p pipe) bool { return slices.Contains(feeder.writes, p) })
+			if l.role == server || l.isFed || (!isHeld && !l.isHidden) {
+				continue
+			}
+			if l.isFed, feeders = true, append(feeders, l); isHeld && l.input == foregroundPipe && feeder.role != writer && isYounger(l.Process, feeder.Process) {
+				l.input, l.role = backgroundPipe, background
+			}
+		}
+	}
+}
