@@ -20,6 +20,12 @@ func (tx *Tx) AwaitStopOfAttempts(keys []int64) error {
 		WHERE ended_at = 0 AND await_until = 0`, idList(keys))
 }
 
+// AwaitStopOfLost does so for attempts that were called lost, and that their worker turns out to have still.
+func (tx *Tx) AwaitStopOfLost(workerID int64, keys []int64) error {
+	return tx.awaitStop(`SELECT worker_id, a.id, job_id, workflow_id FROM json_each(?) listed CROSS JOIN attempts a ON a.id = listed.value
+		WHERE ended_at > 0 AND worker_id = ?`, idList(keys), workerID)
+}
+
 // StopScriptsOfJobs takes back the jobs' recovery scripts, parked or not. The jobs do not start until those have been stopped.
 func (tx *Tx) StopScriptsOfJobs(jobIDs []int64) error {
 	return tx.stopScripts(`job_id IN (SELECT value FROM json_each(?))`, idList(jobIDs))
@@ -53,11 +59,6 @@ func (tx *Tx) NoteStopped(workerID int64, keys []int64) ([]int64, error) {
 // StopperOf returns a worker that is still stopping a process of the job, or 0.
 func (r Reader) StopperOf(jobID int64) (int64, error) {
 	return first(r, scalar[int64], `SELECT coalesce(min(worker_id), 0) FROM stopping WHERE job_id = ?`, jobID)
-}
-
-// IsStopping reports whether a process of the workflow that was told to stop may still run.
-func (r Reader) IsStopping(workflowID int64) (bool, error) {
-	return first(r, scalar[bool], `SELECT EXISTS (SELECT 1 FROM stopping WHERE workflow_id = ?)`, workflowID)
 }
 
 // CountStopping counts the workflow's ready jobs that wait for a process of theirs to be stopped.

@@ -167,3 +167,17 @@ func TestLeasesDoNotDependOnStoredTimes(t *testing.T) {
 	}
 	r.Want("a", workflow.Completed, workflow.CauseOK)
 }
+
+func TestAJobIsNotStartedWhileAWorkerThatHasComeBackStopsIt(t *testing.T) {
+	r := rigWith(t, "name: back\nrecovery: {enabled: true}\njobs: [{name: a, command: x}]")
+	back := r.ByHand("n1", 2).Sync()
+	r.Pass(3 * time.Minute)
+	r.Want("a", workflow.Ready, workflow.CauseWorkerLost)
+	other := r.ByHand("n2", 1)
+	if len(back.Sync().Sync().Running) != 1 || len(other.Sync().Running) != 0 {
+		t.Fatalf("beside the old attempt, the workers run %v and %v", back.Names(), other.Names())
+	}
+	if back.End("a", coretest.Exit(143)).Sync(); len(back.Running) != 1 {
+		t.Error("the job does not start once the old attempt is gone")
+	}
+}

@@ -5,6 +5,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/belay-hpc/belay/daemon/auth"
 	"github.com/belay-hpc/belay/daemon/automation"
 	"github.com/belay-hpc/belay/daemon/core/coretest"
 	"github.com/belay-hpc/belay/sdk/spec"
@@ -53,4 +54,35 @@ func TestSchedulesFireOnceWhateverTheClockDoes(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestAScheduleWaitsForAllOfItsRuns(t *testing.T) {
+	t.Parallel()
+	r := coretest.New(t)
+	s := &automation.Scheduler{Automation: r.Automation}
+	added, err := s.Add(r.Ctx, auth.OwnerName(), wire.NewSchedule{
+		Cron: "@hourly", Start: wire.Start{Launch: workflow.Launch{Dir: r.Dir, Executor: coretest.Executor}},
+		Bundle: spec.Bundle{Main: "flow.yaml", Files: map[string]string{"flow.yaml": "{name: w, jobs: [{name: a, command: x}]}"}},
+	})
+	r.Check(err)
+	fire := func(want int64, when string) {
+		t.Helper()
+		r.Check(r.Automation.RunSchedule(r.Ctx, added.ID))
+		row, err := r.Read().Schedule(added.ID)
+		if r.Check(err); row.LastWorkflowID != want {
+			t.Fatalf("%s, the last run is %d and not %d", when, row.LastWorkflowID, want)
+		}
+	}
+	r.ID = 1
+	fire(1, "at first")
+	w := r.Pooled("n1", 1).Sync().End("a", coretest.Exit(1)).Sync()
+	fire(2, "after a failure")
+	w.Sync().End("a", coretest.OK()).Sync()
+	r.Check(r.Planner.Retry(r.Ctx, r.Job("a").ID, 1, new(9), "ada"))
+	fire(2, "beside an old run that was taken up")
+	w.Sync()
+	r.Check(r.Engine.Cancel(r.Ctx, 1, "asked"))
+	fire(2, "beside a job that is being stopped")
+	w.Sync().End("a", coretest.Exit(143)).Sync()
+	fire(3, "once that is gone")
 }

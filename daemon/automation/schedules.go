@@ -10,7 +10,7 @@ import (
 	"github.com/belay-hpc/belay/store"
 )
 
-// RunSchedule starts a schedule's workflow, unless the one that it last started has yet to end.
+// RunSchedule starts a schedule's workflow, unless one that it has started is still going.
 // Calls for one schedule must not overlap.
 func (m *Automation) RunSchedule(ctx context.Context, id int64) error {
 	read := m.DB.Read(ctx)
@@ -18,21 +18,17 @@ func (m *Automation) RunSchedule(ctx context.Context, id int64) error {
 	if err != nil {
 		return err
 	}
-	last, err := read.Workflow(s.LastWorkflowID)
-	if err != nil && !store.IsNotFound(err) {
+	running, err := read.RunningOfSchedule(id)
+	if err != nil {
 		return err
 	}
-	isStopping, stopErr := read.IsStopping(s.LastWorkflowID)
-	if stopErr != nil {
-		return stopErr
-	}
-	if err == nil && (last.Active() || isStopping) {
+	if running != 0 {
 		s.SkippedRuns++
 		return m.Write(ctx, func(c *engine.Change) error {
 			if err := store.Update(c.Tx, s, "skipped_runs"); err != nil {
 				return err
 			}
-			return c.Note(last.ID, 0, "schedule_skipped", wire.SeverityInfo, "schedule %d skipped a run, because this one is still going", s.ID)
+			return c.Note(running, 0, "schedule_skipped", wire.SeverityInfo, "schedule %d skipped a run, because this one is still going", s.ID)
 		})
 	}
 	_, err = m.Planner.SubmitBundle(ctx, s.User, &s.Start, plan.Origin{Bundle: &s.Bundle, OnPublish: func(c *engine.Change, w *store.Workflow) error {
@@ -40,7 +36,7 @@ func (m *Automation) RunSchedule(ctx context.Context, id int64) error {
 			return err
 		}
 		s.LastRunAt, s.LastWorkflowID, s.LastError = c.Tx.Now, w.ID, ""
-		if err := store.Update(c.Tx, s, "last_run_at", "last_workflow_id", "last_error"); err != nil {
+		if err := errors.Join(store.Update(c.Tx, s, "last_run_at", "last_workflow_id", "last_error"), c.Tx.NoteScheduleRun(id, w.ID)); err != nil {
 			return err
 		}
 		return c.Note(w.ID, 0, "schedule_fired", wire.SeverityInfo, "schedule %d (%s) submitted this workflow", s.ID, s.Cron)

@@ -217,6 +217,9 @@ func (d *Dispatcher) brief(read store.Reader, s *session, request *wire.SyncRequ
 	if len(reply.Start) > 0 { // what is free is known again with the next call
 		return nil, nil
 	}
+	if s.worker.AllocationID == 0 && len(reply.KillChores)+len(request.StoppingChores) > 0 { // if it was given up, nothing records whose scripts those are
+		return nil, nil
+	}
 	return d.offers(read, s, request, workflows)
 }
 

@@ -80,7 +80,10 @@ func (c *change) enroll(s *session, caller Caller, request *wire.SyncRequest) er
 		return err
 	}
 	s.worker.IsActive = true
-	return store.Update(c.Tx, &s.worker, "is_active")
+	if err := store.Update(c.Tx, &s.worker, "is_active"); err != nil {
+		return err
+	}
+	return c.Tx.AwaitStopOfLost(known.ID, request.Running)
 }
 
 func (c *change) register(s *session, caller Caller, request *wire.SyncRequest) error {

@@ -52,6 +52,11 @@ func Status(read store.Reader, id int64, now time.Time, notices Notices) (*wire.
 		} else if n > 0 {
 			status.Notices = append(status.Notices, "Waiting: "+workflow.Count(n, "job")+" will start once what was told to stop is known to have ended.")
 		}
+		if waits, err := read.HasScriptAbove(w); err != nil {
+			return nil, err
+		} else if waits {
+			status.Notices = append(status.Notices, "Waiting: the recovery script of the job that this sub-workflow is for has yet to end.")
+		}
 	}
 	status.Notices = append(status.Notices, NodeNotices(w, now)...)
 	if status.PendingScheduledNodes, status.ActiveScheduledNodes, err = read.CountAllocations(w.ID); err != nil {

@@ -141,20 +141,28 @@ func killRemains(ctx context.Context, ref sdk.Ref) error {
 	return proc.KillTrees(ctx, func(p proc.Process) bool { return belongsTo(ref)(p) || isJobOf(ref, p) })
 }
 
-// isJobOf finds a job that has cleared its environment by its session, which is the worker's.
-// The number of a session may have been given again, so it must also write to a job's log.
+// isJobOf finds a job that has cleared its environment. It writes to a job's log, and is in the dead worker's session
+// or has been adopted by the system, as no live worker's job is.
 func isJobOf(ref sdk.Ref, p proc.Process) bool {
-	session, err := unix.Getsid(p.PID)
-	if err != nil || !strings.HasPrefix(ref.Handle, strconv.Itoa(session)+":") {
+	var leader int
+	var started uint64
+	if _, err := fmt.Sscanf(ref.Handle, "%d:%d:", &leader, &started); err != nil || p.Started < started {
 		return false
 	}
-	if _, hasLeader := proc.Find(session); hasLeader {
+	session, err := unix.Getsid(p.PID)
+	if _, hasLeader := proc.Find(leader); err != nil || ((session != leader || hasLeader) && !isAdopted(p)) {
 		return false
 	}
 	return slices.ContainsFunc([]int{syscall.Stdout, syscall.Stderr}, func(fd int) bool {
 		path, _ := os.Readlink(fmt.Sprintf("/proc/%d/fd/%d", p.PID, fd)) // it may have ended
 		return filepath.Base(filepath.Dir(path)) == workflow.StdioFolder
 	})
+}
+
+func isAdopted(p proc.Process) bool {
+	name, _ := os.ReadFile(fmt.Sprintf("/proc/%d/comm", p.Parent)) // it may have ended
+	isWorker := strings.HasPrefix(string(name), "belay")           // in a container, one may be the first process
+	return (p.Parent == 1 && !isWorker) || string(name) == "systemd\n"
 }
 
 func (e *executor) Cancel(ctx context.Context, ref sdk.Ref) error {
