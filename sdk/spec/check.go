@@ -190,7 +190,7 @@ func (x *expansion) checkJob(s *jobSweep) {
 // checkSubWorkflowJob warns of the fields that are about a process, since such a job has none.
 func (x *expansion) checkSubWorkflowJob(s *jobSweep) {
 	for _, key := range []string{
-		"resource_requirements", "scheduler", "runner", "image", "tags", "labels", "invocation_script", "stdio", "supports_termination", "reuses_outputs",
+		"resource_requirements", "scheduler", "runner", "image", "tags", "labels", "invocation_script", "stdio", "supports_termination",
 	} {
 		if at := s.node.Get(key); at != nil {
 			x.warn(at, "%s has no effect on a job that runs a workflow; set it on the jobs in %s", key, s.Workflow)
