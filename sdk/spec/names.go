@@ -84,12 +84,59 @@ func (n *names) match(expression string) ([]int32, error) {
 
 // candidates spares a sweep with a pattern for each job from trying each on every name.
 func (n *names) candidates(expression string) iter.Seq[int32] {
-	literals := requiredLiterals(expression)
-	if len(n.matches) < scansBeforeIndex || literals == nil {
-		return func(yield func(int32) bool) {
-			for i := int32(0); i < n.count && yield(i); i++ {
+	if tree, err := syntax.Parse(expression, syntax.Perl); err == nil && len(n.matches) >= scansBeforeIndex {
+		// Each round allows more hits, so the rarest literal is found without listing those of the others.
+		for limit := 16; limit <= 8*int(n.count); limit *= 8 {
+			if offsets, isFew := n.hits(tree, limit); isFew {
+				return n.holding(offsets)
 			}
 		}
+	}
+	return func(yield func(int32) bool) {
+		for i := int32(0); i < n.count && yield(i); i++ {
+		}
+	}
+}
+
+// hits gives an offset into text in each name that holds a match, if literals with fewer hits than the limit show them.
+func (n *names) hits(tree *syntax.Regexp, limit int) (offsets []int, isFew bool) {
+	switch tree.Op {
+	case syntax.OpLiteral:
+		return n.lookUp("", tree, "", limit)
+	case syntax.OpCapture, syntax.OpPlus:
+		return n.hits(tree.Sub[0], limit)
+	case syntax.OpAlternate:
+		for _, branch := range tree.Sub {
+			more, isFew := n.hits(branch, limit)
+			if offsets = append(offsets, more...); !isFew {
+				return nil, false
+			}
+		}
+		return offsets, true
+	case syntax.OpConcat:
+		end := func(i int, anchor syntax.Op) string {
+			if i >= 0 && i < len(tree.Sub) && tree.Sub[i].Op == anchor {
+				return "\x00"
+			}
+			return ""
+		}
+		for i, part := range tree.Sub {
+			if part.Op == syntax.OpLiteral {
+				offsets, isFew = n.lookUp(end(i-1, syntax.OpBeginText), part, end(i+1, syntax.OpEndText), limit)
+			} else {
+				offsets, isFew = n.hits(part, limit)
+			}
+			if isFew {
+				return offsets, true
+			}
+		}
+	}
+	return nil, false
+}
+
+func (n *names) lookUp(before string, literal *syntax.Regexp, after string, limit int) (offsets []int, isFew bool) {
+	if literal.Flags&syntax.FoldCase != 0 {
+		return nil, false
 	}
 	if n.text == nil {
 		joined := []byte{0}
@@ -99,14 +146,8 @@ func (n *names) candidates(expression string) iter.Seq[int32] {
 		}
 		n.text = suffixarray.New(joined)
 	}
-	// Each round allows more hits, so the rarest literal is found without listing those of the others.
-	for limit := 16; ; limit *= 8 {
-		for _, literal := range literals {
-			if offsets := n.text.Lookup([]byte(literal), limit); len(offsets) < limit {
-				return n.holding(offsets)
-			}
-		}
-	}
+	offsets = n.text.Lookup([]byte(before+string(literal.Rune)+after), limit)
+	return offsets, len(offsets) < limit
 }
 
 // holding gives the names that the offsets into text lie in.
@@ -123,30 +164,4 @@ func (n *names) holding(offsets []int) iter.Seq[int32] {
 	}
 	slices.Sort(positions)
 	return slices.Values(slices.Compact(positions))
-}
-
-// requiredLiterals lists texts that every match holds, with a NUL for an end of the name.
-func requiredLiterals(expression string) (literals []string) {
-	tree, err := syntax.Parse(expression, syntax.Perl)
-	if err != nil {
-		return nil
-	}
-	parts := []*syntax.Regexp{tree}
-	if tree.Op == syntax.OpConcat {
-		parts = tree.Sub
-	}
-	for i, part := range parts {
-		if part.Op != syntax.OpLiteral || part.Flags&syntax.FoldCase != 0 {
-			continue
-		}
-		literal := string(part.Rune)
-		if i > 0 && parts[i-1].Op == syntax.OpBeginText {
-			literal = "\x00" + literal
-		}
-		if i+1 < len(parts) && parts[i+1].Op == syntax.OpEndText {
-			literal += "\x00"
-		}
-		literals = append(literals, literal)
-	}
-	return literals
 }
