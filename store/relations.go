@@ -76,11 +76,13 @@ func (r Reader) LinksOfJobs(kind LinkKind, jobIDs []int64) ([]Link, error) {
 
 func edgeFields(e *Edge) []any { return []any{&e.BlockerID, &e.DependentID} }
 
+// In these, min(blocker_id, 0) names a barrier or nothing. Given a test beside the join, SQLite reads a job's own blockers before it makes it.
+
 // DependenciesOfJobs returns the pairs of jobs in which one of the given jobs waits, in order.
 func (r Reader) DependenciesOfJobs(jobIDs []int64) ([]Edge, error) {
 	return collect(r, edgeFields, `SELECT DISTINCT coalesce(member.blocker_id, edge.blocker_id), edge.dependent_id
 		FROM json_each(?) job CROSS JOIN edges edge ON edge.dependent_id = job.value
-		LEFT JOIN edges member ON edge.blocker_id < 0 AND member.dependent_id = edge.blocker_id
+		LEFT JOIN edges member ON member.dependent_id = min(edge.blocker_id, 0)
 		WHERE coalesce(member.blocker_id, edge.blocker_id) > 0 ORDER BY 2, 1`, idList(jobIDs))
 }
 
@@ -137,7 +139,7 @@ func (r Reader) Dependencies(workflowID int64, window Window) ([]wire.Dependency
 	return report[wire.Dependency](r, window, `SELECT DISTINCT job.workflow_id, job.id AS job_id, job.name AS job_name,
 			blocker.id AS depends_on_job_id, blocker.name AS depends_on_job_name
 		FROM jobs job CROSS JOIN edges edge ON edge.dependent_id = job.id
-		LEFT JOIN edges member ON edge.blocker_id < 0 AND member.dependent_id = edge.blocker_id
+		LEFT JOIN edges member ON member.dependent_id = min(edge.blocker_id, 0)
 		CROSS JOIN jobs blocker ON blocker.id = coalesce(member.blocker_id, edge.blocker_id)
 		WHERE job.workflow_id = ?`, "job_id, depends_on_job_id", workflowID)
 }
