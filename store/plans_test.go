@@ -27,6 +27,7 @@ func hotQueries(tx *Tx, w *Workflow, job int64) error {
 		errorOf(tx.Dependents(jobs)), errorOf(tx.ShiftGate(job, Gate{})), errorOf(tx.Blockers(job)),
 		errorOf(tx.Handling(job)), errorOf(tx.VerdictsSinceFresh(job, 1)), tx.NextAttemptIn(job, 1), errorOf(tx.ClassID(w.ID, workflow.PlaceholderNeeds())),
 		errorOf(tx.ScriptsOfWorker(1)), errorOf(tx.AwaitingAttempts()), errorOf(tx.ActiveWorkers()), errorOf(tx.LiveAllocations()),
+		errorOf(tx.DueHolds()), errorOf(tx.NextHoldEnd()),
 		errorOf(tx.TimedAttempts(0, 10)), errorOf(tx.WorkerlessAttempts(0, 0, 10)), errorOf(tx.ReadySince(1, 0, 10)),
 		errorOf(tx.ExecutorsInUse()), errorOf(tx.Loads("local")), errorOf(tx.LiveAllocationsOfExecutor("local")),
 		errorOf(tx.LiveAllocationsOfWorkflow(w.ID)), errorOf(tx.NextReadyJob(1)), errorOf(tx.OpenAttemptsOfWorkflow(w.ID)), errorOf(tx.ExecSeconds(w.ID)),

@@ -89,15 +89,13 @@ func (c *Change) addJobVariables(script *store.Script, a *store.Attempt) error {
 
 // ReleaseHolds lets reserved retries start once nothing holds them back.
 func (c *Change) ReleaseHolds() error {
-	holds, err := c.Tx.HoldsWithoutScript()
+	holds, err := c.Tx.DueHolds()
 	if err != nil {
 		return err
 	}
 	due := map[int64][]int64{}
 	for _, hold := range holds {
-		if hold.NotBefore <= c.Tx.Now {
-			due[hold.WorkflowID] = append(due[hold.WorkflowID], hold.JobID)
-		}
+		due[hold.WorkflowID] = append(due[hold.WorkflowID], hold.JobID)
 	}
 	for workflowID, jobs := range due {
 		if err := c.Tx.DeleteHolds(jobs); err != nil {

@@ -46,9 +46,9 @@ func (e *Engine) Tick(ctx context.Context) (time.Time, error) {
 		for _, a := range awaiting {
 			deadlines = append(deadlines, a.AwaitUntil)
 		}
-		holds, err := c.Tx.HoldsWithoutScript()
-		for _, hold := range holds {
-			deadlines = append(deadlines, hold.NotBefore)
+		next, err := c.Tx.NextHoldEnd()
+		if next > 0 {
+			deadlines = append(deadlines, next)
 		}
 		return err
 	})

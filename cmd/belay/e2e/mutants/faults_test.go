@@ -32,5 +32,5 @@ var mutants = []mutant{
 	{"a cancel leaves recovery scripts", "daemon/engine/workflow.go", "c.Tx.StopRecoveryScripts(id), ", "", model},
 	{"a child begins afresh", "daemon/automation/childlaunch.go", "if earlier != 0 {", "if earlier < 0 {", model},
 	{"a recovery script holds no slot", "daemon/dispatch/scripts.go", "if script.ClassID == 0 ||", "if script.ClassID >= 0 ||", model},
-	{"a backoff is ignored", "daemon/engine/holds.go", "if hold.NotBefore <= c.Tx.Now {", "if true {", engine},
+	{"a backoff is ignored", "store/holds.go", "WHERE not_before <= ? AND", "WHERE ? AND", engine},
 }
