@@ -24,7 +24,7 @@ func ParseYAML(text string) (*Node, error) {
 		var next yaml.Node
 		switch err := decoder.Decode(&next); {
 		case errors.Is(err, io.EOF):
-			tree := yamlTree{budget: MaxAliased + 10*countWritten(root), textBudget: 4 * MaxFileSize}
+			tree := yamlTree{budget: MaxAliased + 10*countWritten(root), textBudget: 4 * MaxFileSize, loneTags: findLoneTags(text)}
 			return tree.convert(root, 0)
 		case err != nil:
 			return nil, explainYAML(err, stopOf(decoder), text)
@@ -46,7 +46,32 @@ func countWritten(n *yaml.Node) int {
 }
 
 // yamlTree counts down the values and the bytes that a document may still expand to.
-type yamlTree struct{ budget, textBudget int }
+type yamlTree struct {
+	budget, textBudget int
+	loneTags           map[mark]bool
+}
+
+// findLoneTags finds where a value would start that has a ! by itself in front, with or without an anchor. The library drops that tag.
+func findLoneTags(text string) map[mark]bool {
+	if !strings.Contains(text, "! ") && !strings.Contains(text, "!\t") {
+		return nil
+	}
+	found := map[mark]bool{}
+	var here, anchor mark
+	hasAnchor, last := false, ' '
+	for i, r := range text {
+		if startsWord := strings.ContainsRune(" \t\n[{,", last) && r != ' '; startsWord {
+			if r == '!' && strings.IndexAny(text[i+1:min(i+2, len(text))], " \t") == 0 {
+				if found[here] = true; hasAnchor {
+					found[anchor] = true
+				}
+			}
+			anchor, hasAnchor = here, r == '&'
+		}
+		here, last = here.after(r), r
+	}
+	return found
+}
 
 func (t *yamlTree) convert(from *yaml.Node, depth int) (*Node, error) {
 	if t.budget, t.textBudget = t.budget-1, t.textBudget-len(from.Value); t.budget < 0 || t.textBudget < 0 {
@@ -56,6 +81,9 @@ func (t *yamlTree) convert(from *yaml.Node, depth int) (*Node, error) {
 		return nil, errNesting(from.Line)
 	}
 	n := &Node{Line: int32(from.Line), Unquoted: from.Kind == yaml.ScalarNode && from.Style == 0}
+	if (n.Unquoted && from.Value != "" || from.Style == yaml.FlowStyle) && t.loneTags[mark{from.Line - 1, from.Column - 1}] {
+		return nil, errTag(from.Line, "!")
+	}
 	switch from.Kind {
 	case yaml.AliasNode:
 		return t.convert(from.Alias, depth)
@@ -84,9 +112,13 @@ func (t *yamlTree) convert(from *yaml.Node, depth int) (*Node, error) {
 	case "!!str", "!!timestamp", "!!merge":
 		n.Kind = String
 	default:
-		return nil, Errorf(from.Line, "%s is read as a YAML tag, which belay has none of; put the value in quotes", from.Tag)
+		return nil, errTag(from.Line, from.Tag)
 	}
 	return n, nil
+}
+
+func errTag(line int, tag string) error {
+	return Errorf(line, "%s is read as a YAML tag, which belay has none of; put the value in quotes", tag)
 }
 
 func errNesting(line int) error {

@@ -46,3 +46,16 @@ func TestNumbersAreThoseOfYAML12(t *testing.T) {
 		t.Errorf("got %s, want %s", got, want)
 	}
 }
+
+func TestALoneTagIsRefused(t *testing.T) {
+	t.Parallel()
+	for value, isRefused := range map[string]bool{
+		"! grep -q é log": true, "&a ! grep x": true, "! [ -f x ]": true, "[é, ! b]": true,
+		"'! grep'": false, "test ! -f x": false, "|\n  ! grep x": false, "! '12'": false,
+	} {
+		_, err := ParseYAML("name: é\ncommand: " + value)
+		if (err != nil) != isRefused || isRefused && !strings.HasPrefix(err.Error(), "line 2: ! is read as a YAML tag") {
+			t.Errorf("%q: %v", value, err)
+		}
+	}
+}

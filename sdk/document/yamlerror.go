@@ -36,6 +36,14 @@ func stopOf(decoder *yaml.Decoder) stop {
 	}
 }
 
+// after is the place that follows a character at m.
+func (m mark) after(r rune) mark {
+	if strings.ContainsRune("\n\u0085\u2028\u2029", r) {
+		return mark{line: m.line + 1}
+	}
+	return mark{m.line, m.column + 1}
+}
+
 // offset is the mark's position in bytes.
 func (m mark) offset(text string) int {
 	here := mark{}
@@ -43,9 +51,7 @@ func (m mark) offset(text string) int {
 		if here == m {
 			return i
 		}
-		if here.column++; strings.ContainsRune("\n\u0085\u2028\u2029", r) {
-			here = mark{line: here.line + 1}
-		}
+		here = here.after(r)
 	}
 	return len(text)
 }

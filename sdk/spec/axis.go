@@ -24,7 +24,10 @@ type axis struct {
 	isRange, isFloatRange bool
 	// paddedStart is the start of a range such as 001:100.
 	paddedStart string
-	surveys     map[format]survey
+	// quote is what to put around a value to keep its spelling, which one number in quotes loses all the same.
+	quote          string
+	isQuotedNumber bool
+	surveys        map[format]survey
 }
 
 func listAxis(values ...value) (*axis, error) {
@@ -156,6 +159,10 @@ type survey struct {
 	bytes, escapes float64
 	// misfit, lossy and missing are values that the format cannot read, that lost in spelling, and that are empty cells.
 	misfit, lossy, missing tally
+	// dollars are values with a $ that does not start the name of a folder.
+	dollars tally
+	// inner holds the names that values have in braces, and the first value with each.
+	inner map[string]int
 }
 
 // tally counts values of one sort, and knows the first.
@@ -187,6 +194,9 @@ func (a *axis) survey(f format) survey {
 		case !f.isNumeric() && v.isLossy():
 			s.lossy.add(i)
 		}
+		if strings.ContainsAny(v.text, "${") {
+			s.addMarks(i, v.text)
+		}
 		if a.isRange {
 			s.bytes = max(s.bytes, float64(len(out)))
 			continue
@@ -199,6 +209,20 @@ func (a *axis) survey(f format) survey {
 	}
 	a.surveys[f] = s
 	return s
+}
+
+func (s *survey) addMarks(i int, text string) {
+	if strings.Contains(text, "$") && !folderVariable().MatchString(text) {
+		s.dollars.add(i)
+	}
+	if s.inner == nil {
+		s.inner = map[string]int{}
+	}
+	for p := range placeholders(text) {
+		if _, isKnown := s.inner[p.name]; !isKnown && len(s.inner) < maxReviewed && !isObjectEntry(p.format) {
+			s.inner[p.name] = i
+		}
+	}
 }
 
 func jsonEscapes(text []byte) (n int) {

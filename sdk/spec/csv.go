@@ -11,10 +11,11 @@ import (
 )
 
 // eachRow calls each with the rows that are not blank, until it returns false. Lines that start with comment are skipped, unless that is 0.
-func eachRow(text string, separator, comment rune, each func(line int, cells []string) bool) error {
+func eachRow(text string, separator, comment rune, each func(line int, cells []string, written string) bool) error {
 	reader := csv.NewReader(strings.NewReader(text))
 	reader.Comma, reader.Comment, reader.FieldsPerRecord, reader.TrimLeadingSpace = separator, comment, -1, separator != '\t'
 	for {
+		start := reader.InputOffset()
 		cells, err := reader.Read()
 		if errors.Is(err, io.EOF) {
 			return nil
@@ -25,7 +26,7 @@ func eachRow(text string, separator, comment rune, each func(line int, cells []s
 		for i, cell := range cells {
 			cells[i] = strings.TrimSpace(cell)
 		}
-		if line, _ := reader.FieldPos(0); countFilled(cells) > 0 && !each(line, cells) {
+		if line, _ := reader.FieldPos(0); countFilled(cells) > 0 && !each(line, cells, text[start:reader.InputOffset()]) {
 			return nil
 		}
 	}
@@ -51,12 +52,13 @@ type layout struct {
 
 // findLayout picks the separator that splits the most of the first rows as it splits the header.
 // The header is the first row with several cells that is no comment: what is above it is a title.
-func findLayout(text string) layout {
+// With prefersTabs, no other separator beats tabs that are in the header.
+func findLayout(text string, prefersTabs bool) layout {
 	best, bestScore := layout{separator: ','}, -1
 	for _, separator := range separators {
 		var rows [][]string
 		var lines []int
-		_ = eachRow(text, separator, '#', func(line int, cells []string) bool { // the real pass reports errors
+		_ = eachRow(text, separator, '#', func(line int, cells []string, _ string) bool { // the real pass reports errors
 			if !strings.HasPrefix(cells[0], "#") {
 				rows, lines = append(rows, cells), append(lines, line)
 			}
@@ -75,6 +77,9 @@ func findLayout(text string) layout {
 			if len(row) > 1 && len(row) == len(rows[at]) {
 				score++
 			}
+		}
+		if prefersTabs && separator == '\t' && score > 0 && lines[at] <= best.headerLine {
+			return layout{separator, rows[at], lines[at]}
 		}
 		if score > bestScore {
 			best, bestScore = layout{separator, rows[at], lines[at]}, score
@@ -111,7 +116,7 @@ func (l layout) orMarkedHeader(text string, wanted map[string]bool) layout {
 			if !strings.HasPrefix(strings.TrimLeft(line, ` "`), "#") {
 				break
 			}
-			_ = eachRow(line, separator, 0, func(_ int, cells []string) bool { // a line that is not CSV is a comment
+			_ = eachRow(line, separator, 0, func(_ int, cells []string, _ string) bool { // a line that is not CSV is a comment
 				// Of two # lines that do as well, the lower is the header.
 				if n := score(cells); n > bestScore || n == bestScore && best.headerLine != l.headerLine && separator == best.separator {
 					best, bestScore = layout{separator, cells, number}, n
@@ -126,7 +131,7 @@ func (l layout) orMarkedHeader(text string, wanted map[string]bool) layout {
 // orOneColumn takes what looked like a title for the header, if it is a wanted column and the header names none. The cells may then hold bars.
 func (l layout) orOneColumn(text string, wanted map[string]bool) layout {
 	isWanted := func(name string) bool { return wanted[strings.ToLower(unmarked(name))] }
-	_ = eachRow(text, ',', '#', func(line int, cells []string) bool { // the real pass reports errors
+	_ = eachRow(text, ',', '#', func(line int, cells []string, _ string) bool { // the real pass reports errors
 		if line < l.headerLine && len(cells) == 1 && isWanted(cells[0]) && !slices.ContainsFunc(l.header, isWanted) {
 			l = layout{',', cells, line}
 		}
@@ -137,8 +142,8 @@ func (l layout) orOneColumn(text string, wanted map[string]bool) layout {
 
 func unmarked(name string) string { return strings.TrimLeft(name, "# ") }
 
-func parseCSV(text string, wanted map[string]bool) (*table, error) {
-	l := findLayout(text).orMarkedHeader(text, wanted).orOneColumn(text, wanted)
+func parseCSV(text string, prefersTabs bool, wanted map[string]bool) (*table, error) {
+	l := findLayout(text, prefersTabs).orMarkedHeader(text, wanted).orOneColumn(text, wanted)
 	t := &table{}
 	for i, name := range l.header {
 		if name != "" && slices.Contains(t.names, name) {
@@ -148,7 +153,7 @@ func parseCSV(text string, wanted map[string]bool) (*table, error) {
 		}
 	}
 	if l.header == nil {
-		return t, eachRow(text, l.separator, '#', func(int, []string) bool { return true })
+		return t, eachRow(text, l.separator, '#', func(int, []string, string) bool { return true })
 	}
 	for i, name := range l.header {
 		if name != unmarked(name) && unmarked(name) != "" && !slices.Contains(t.names, unmarked(name)) {
@@ -157,22 +162,45 @@ func parseCSV(text string, wanted map[string]bool) (*table, error) {
 	}
 	var cells []string
 	var problem error
+	longer := 0
 	// Blank lines stand in for those above the header, which need not be CSV.
 	body := strings.Repeat("\n", l.headerLine-1) + fromLine(text, l.headerLine)
-	err := eachRow(body, l.separator, 0, func(line int, row []string) bool {
+	err := eachRow(body, l.separator, 0, func(line int, row []string, written string) bool {
 		if slices.Equal(row, l.header) {
 			return true
 		}
 		if strings.HasPrefix(row[0], "#") {
 			t.marked.add(len(t.lines))
 		}
+		if swallowed := l.swallowedRow(written); swallowed > 0 && t.doubts == nil {
+			t.doubts = append(t.doubts, document.Errorf(line, `a quoted cell takes in line %d, which looks like a row of its own; remove the " that starts the cell, or write """" for one that is data`, line+swallowed))
+		}
+		if len(row) == len(l.header)+1 {
+			longer++
+		}
 		cells = append(cells, row...)
 		t.ends, t.lines = append(t.ends, int32(len(cells))), append(t.lines, int32(line))
 		problem = l.check(line, row)
 		return problem == nil
 	})
+	if longer == len(t.lines) {
+		t.doubts = append(t.doubts, document.Errorf(l.headerLine, "every row has one cell more than the header, so the columns are shifted if the first holds row names; "+
+			"write the table with row.names = FALSE, or end the header with %q if the rows only end in one", l.separator))
+	}
 	t.cell = func(i int) value { return cellValue(cells[i]) }
 	return t, errors.Join(err, problem)
+}
+
+// swallowedRow counts the lines from the start of a row to one inside its quotes that has a row's separators. It gives 0 if there is none.
+func (l layout) swallowedRow(written string) int {
+	first, rest, _ := strings.Cut(strings.Trim(written, "\n"), "\n")
+	isRow := func(line string) bool { // the commas of prose are followed by spaces
+		return strings.TrimSpace(line) != "" && strings.Count(strings.ReplaceAll(line, ", ", ""), string(l.separator)) >= len(l.header)-1
+	}
+	if rest == "" || !isRow(first) {
+		return 0
+	}
+	return slices.IndexFunc(strings.Split(rest, "\n"), isRow) + 1
 }
 
 func (l layout) check(line int, row []string) error {

@@ -23,6 +23,7 @@ const (
 	shellField
 	argumentField
 	settingField
+	pathField
 	dataField
 	referenceField
 )
@@ -63,7 +64,7 @@ func (j *Job) entry() entry {
 
 func (f *File) entry() entry {
 	at := f.node.At
-	return entry{Sweep: &f.Sweep, fields: []field{{f.Name, nameField, at("name")}, {f.Path, settingField, at("path")}, {f.Identifier, settingField, at("identifier")}}}
+	return entry{Sweep: &f.Sweep, fields: []field{{f.Name, nameField, at("name")}, {f.Path, pathField, at("path")}, {f.Identifier, settingField, at("identifier")}}}
 }
 
 func (d *UserData) entry() entry {

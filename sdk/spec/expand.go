@@ -3,6 +3,7 @@ package spec
 import (
 	"encoding/json"
 	"strings"
+	"sync"
 
 	"github.com/belay-hpc/belay/sdk/document"
 )
@@ -25,6 +26,9 @@ type expansion struct {
 	// blamed are the places in a sweep that have had their problem.
 	blamed map[*document.Node]bool
 
+	// isKDL and isJSON say how to spell advice.
+	isKDL, isJSON func() bool
+
 	dependencies
 }
 
@@ -32,6 +36,8 @@ func newExpansion(f *family, w *Workflow) *expansion {
 	return &expansion{
 		Graph: &Graph{Workflow: w}, family: f,
 		axes: map[axisKey]*axis{}, tables: map[string]*instances{}, parameterNames: map[string]bool{}, blamed: map[*document.Node]bool{},
+		isKDL:  sync.OnceValue(func() bool { return w.bundle.isWrittenIn(parseKDL, ".kdl") }),
+		isJSON: sync.OnceValue(func() bool { return w.bundle.isWrittenIn(document.ParseJSON, ".json", ".json5") }),
 	}
 }
 
@@ -109,15 +115,17 @@ func (x *expansion) expandFiles(plans []*instances, total int) {
 		f := &x.Workflow.Files[i]
 		x.checkPath(f)
 		name, path, identifier := compile(f.Name, in.names), compile(f.Path, in.names), compile(f.Identifier, in.names)
-		for _, values := range in.all() {
+		made := fileMakers{instances: in, name: name, path: path, first: int32(len(x.Files)), paths: map[string]int{}}
+		for n, values := range in.all() {
 			file := File{Name: name.fill(values), Path: path.fill(values), Identifier: identifier.fill(values), Mtime: f.Mtime, Sweep: Sweep{source: f.source}}
 			if mtime, known := x.Workflow.bundle.FileTimes[file.Path]; known {
 				file.Mtime = new(mtime)
 			}
 			if other, isNew := x.files.add(file.Name); isNew {
 				x.Files = append(x.Files, file)
-			} else if (x.Files[other].node != f.node || x.Files[other].Path != file.Path) && x.isFirst(f.node) {
-				x.fail(f.node, "two files are named %q; rename one, or put every parameter into the name", file.Name)
+				x.checkNewFile(&made, file, n, values)
+			} else {
+				x.checkFileCopy(&made, file, other, values)
 			}
 		}
 	}

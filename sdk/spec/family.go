@@ -16,6 +16,8 @@ type family struct {
 	ancestors []string
 	// heights holds the levels of sub-workflows below each file that has been checked.
 	heights map[string]int
+	// inherited are the parameters of the job that runs the file at hand, which that file does not get.
+	inherited map[string]bool
 }
 
 func newFamily(unread map[string]error) *family {
@@ -62,8 +64,23 @@ func (f *family) checkChild(parent Bundle, job *Job) {
 	default:
 		if !checked {
 			f.heights[path] = 0
+			outer := f.inherited
+			f.inherited = job.parameterNames()
 			f.expand(child.parse(&f.problems))
+			f.inherited = outer
 		}
 		f.heights[parent.Main] = max(f.heights[parent.Main], f.heights[path]+1)
 	}
+}
+
+// parameterNames reads no table, and knows its columns by the job's name.
+func (j *Job) parameterNames() map[string]bool {
+	names := map[string]bool{}
+	for _, name := range slices.Concat(placeholderNames(j.Name), j.UseParameters) {
+		names[name] = true
+	}
+	for _, p := range j.Parameters {
+		names[p.Name] = true
+	}
+	return names
 }

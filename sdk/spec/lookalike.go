@@ -1,7 +1,9 @@
 package spec
 
 import (
+	"errors"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -21,7 +23,9 @@ var (
 	// pathLike leaves out the spaces of a phrase, the colon of a URL and the anchors of a regular expression.
 	pathLike = lazyPattern(`^[\pL\w*?\[~./$][\pL\w*?\[\]~./${},@+-]*$`)
 	wildcard = lazyPattern(`(^|[^.\d])\*|\pL\.\*$|\d\*($|\D)|\?.*[./]|[./].*\?|\[[\w-]+\].*[./]|/.*\[[\w-]+\]`)
-	colour   = lazyPattern(`(?m)^#[[:xdigit:]]{6}$`)
+	bareList = lazyPattern(`^[\w.-]+(,[\w.-]+)+$|^[\d.-]+(, *[\d.-]+)+$`)
+	// markedValue is a colour or a number.
+	markedValue = lazyPattern(`(?m)^#([[:xdigit:]]{6}|\d+)$`)
 )
 
 // rangeMeant spells another tool's range as belay does, or gives "".
@@ -57,13 +61,15 @@ func (x *expansion) checkLookalikes(p Parameter, list, at *document.Node) {
 	for _, text := range texts {
 		switch {
 		case isGlob(text):
-			x.warn(at, "parameter %s: %s is one value; for each file that it matches, run `ls -d %[2]s > %[1]s.txt` and write \"@%[1]s.txt\", or write [%[2]q] if it is meant", p.Name, text)
+			x.warn(at, "parameter %s: %s is one value; for each file that it matches, run `ls -d %[2]s > %[1]s.txt` and write \"@%[1]s.txt\", or write %[3]s if it is meant", p.Name, text, x.listOf(text))
 		case len(texts) > 1: // [18-25, 26-35] is a list of labels
 			continue
 		case rangeMeant(text) != "":
-			x.warn(at, "parameter %s: %s is one value; write %q for a range, or [%[2]q] if it is meant", p.Name, text, rangeMeant(text))
+			x.warn(at, "parameter %s: %s is one value; write %q for a range, or %s if it is meant", p.Name, text, rangeMeant(text), x.listOf(text))
 		case arrayList().MatchString(text) && strings.Contains(text, "-"):
-			x.warn(at, `parameter %s: %s is one value; write a list like [1, 3, 5] or a range like "5:7", or [%[2]q] if it is meant`, p.Name, text)
+			x.warn(at, `parameter %s: %s is one value; write a list like "[1, 3, 5]" or a range like "5:7", or %s if it is meant`, p.Name, text, x.listOf(text))
+		case bareList().MatchString(text):
+			x.warn(at, "parameter %s: %s is one value; write %q for a list, or %s if it is meant", p.Name, text, "["+text+"]", x.listOf(text))
 		}
 		return
 	}
@@ -74,11 +80,36 @@ func (x *expansion) checkComments(file, text string) {
 	if !strings.Contains(text, "#") {
 		return
 	}
-	for _, found := range colour().FindAllStringIndex(text, 100) {
-		if line := text[found[0]:found[1]]; !isDigits(line[1:]) {
-			at := &document.Node{Line: int32(strings.Count(text[:found[0]], "\n") + 1)}
-			x.warnings.Add(file, at, "%s is skipped as a comment; write '%[1]s' if it is a value", line)
-			return
+	if found := markedValue().FindStringIndex(text); found != nil {
+		at := &document.Node{Line: int32(strings.Count(text[:found[0]], "\n") + 1)}
+		x.warnings.Add(file, at, "%s is skipped as a comment; write '%[1]s' if it is a value, or else put a space after the #", text[found[0]:found[1]])
+	}
+}
+
+// checkItems warns of a list or a range that reads as other values than it seems to hold.
+func (x *expansion) checkItems(p Parameter, a *axis, at *document.Node) {
+	if at == nil {
+		return
+	}
+	if i := slices.IndexFunc(at.Items, func(n *document.Node) bool { return n.Kind == document.Null && n.Unquoted && n.Text == "" }); i >= 0 && at.Kind == document.List {
+		x.warn(at.Items[i], "parameter %s: an empty item gives null; remove it, or put it in quotes if it starts with #", p.Name)
+	}
+	if lost, ok := errors.AsType[*document.Problem](unknownEscape(p.Values)); ok && at.Kind == document.String && strings.HasPrefix(p.Values, "[") {
+		if _, err := document.ParseJSON(p.Values); err == nil {
+			x.warn(at, "parameter %s: %s", p.Name, lost.Message)
 		}
 	}
+	// MATLAB, Julia and seq have the step in the middle.
+	if ends := strings.Split(p.Values, ":"); a.isRange && a.size == 1 && len(ends) == 3 && ends[0] != ends[1] {
+		x.warn(at, "parameter %s: %s gives only %s, since the step comes last; write %q, or %s if it is one value",
+			p.Name, p.Values, a.at(0).text, ends[0]+":"+ends[2]+":"+ends[1], x.listOf(p.Values))
+	}
+}
+
+// listOf spells a list of one text, which keeps it as it is. KDL has one only inside a string.
+func (x *expansion) listOf(text string) string {
+	if x.isKDL() {
+		return strconv.Quote("['" + text + "']")
+	}
+	return "[" + strconv.Quote(text) + "]"
 }

@@ -7,6 +7,11 @@ import (
 	"strings"
 )
 
+const mergedValues = "%.200s and %.200s both give the %s %q; make the %s tell them apart, with quotes around the values, more digits or a separator"
+
+// maxComparedPaths bounds the memory that goes to finding the files of one entry that share a path.
+const maxComparedPaths = 100_000
+
 // checkCopy allows two jobs one name only if they come from one entry and would do the same.
 func (x *expansion) checkCopy(first, second Node) {
 	at := second.Job.node
@@ -27,31 +32,35 @@ func (x *expansion) checkCopy(first, second Node) {
 // checkMerge refuses two instances that are one job only because their values are spelled, rounded or joined alike.
 // They may differ in what only their lists of names use, which is how one job waits for many.
 func (x *expansion) checkMerge(s *jobSweep, name string, first, n int, second []value) {
-	var these, those []string
-	isRepeat := true
+	these, those := s.differences(first, second, []template{s.name, s.line}, s.argv, s.fields)
+	isRepeat, spare := true, ""
 	for i, v := range second {
-		other := s.value(first, i)
-		if other.asWritten() == v.asWritten() || x.isSpareColumn(s, i) {
+		if s.value(first, i).asWritten() == v.asWritten() {
 			continue
 		}
-		uses := func(t template) bool { return t.uses(i) }
-		if isRepeat = false; uses(s.name) || uses(s.line) || slices.ContainsFunc(s.argv, uses) || slices.ContainsFunc(s.fields, uses) {
-			these, those = append(these, s.names[i]+"="+other.asWritten()), append(those, s.names[i]+"="+v.asWritten())
+		if !x.isSpareColumn(s, i) {
+			isRepeat = false
+		} else if spare == "" {
+			spare = s.names[i]
 		}
 	}
 	switch {
 	case x.Workflow.bundle.RespellsNumbers: // they were one job when the workflow was accepted
-	case these != nil && x.isFirst(s.node):
-		x.fail(s.node, "%.200s and %.200s both give the job %q; make the name tell them apart, with quotes around the values, more digits or a separator",
-			strings.Join(these, ", "), strings.Join(those, ", "), name)
+	case these != "" && x.isFirst(s.node):
+		x.fail(s.node, mergedValues, these, those, "job", name, "name")
 	case isRepeat && !s.hasRepeat:
 		s.hasRepeat = true
+		var given []string
 		for i, v := range second {
 			if !x.isSpareColumn(s, i) {
-				these = append(these, s.names[i]+"="+v.text)
+				given = append(given, s.names[i]+"="+v.text)
 			}
 		}
-		message := fmt.Sprintf("%.200s is given twice, and makes one job; remove the repeat, or put what tells the two apart into the name", strings.Join(these, ", "))
+		fix := "remove the repeat, or put what tells the two apart into the name"
+		if spare != "" {
+			fix = fmt.Sprintf("the rows differ in %s, which nothing uses, so put {%[1]s} into the name to have a job for each", spare)
+		}
+		message := fmt.Sprintf("%.200s is given twice, and makes one job; %s", strings.Join(given, ", "), fix)
 		if s.zip || len(s.axes) == 1 {
 			x.warnOfValue(s.axes[0], n, "%s", message)
 		} else {
@@ -63,4 +72,54 @@ func (x *expansion) checkMerge(s *jobSweep, name string, first, n int, second []
 // isSpareColumn reports whether a parameter is a column of a table that no entry of the file uses.
 func (x *expansion) isSpareColumn(s *jobSweep, i int) bool {
 	return s.table != "" && !x.bracedNames()[strings.ToLower(s.names[i])]
+}
+
+// differences spells the values in which two instances differ, of the parameters that the templates use. They are "" if there are none.
+func (in *instances) differences(first int, second []value, templates ...[]template) (these, those string) {
+	for i, v := range second {
+		uses := func(list []template) bool {
+			return slices.ContainsFunc(list, func(t template) bool { return t.uses(i) })
+		}
+		if other := in.value(first, i); other.asWritten() != v.asWritten() && slices.ContainsFunc(templates, uses) {
+			these, those = these+", "+in.names[i]+"="+other.asWritten(), those+", "+in.names[i]+"="+v.asWritten()
+		}
+	}
+	return strings.TrimPrefix(these, ", "), strings.TrimPrefix(those, ", ")
+}
+
+// fileMakers knows which instance of an entry made each of its files.
+type fileMakers struct {
+	*instances
+	name, path template
+	// first is the first of the files that the entry adds.
+	first  int32
+	makers []int32
+	// paths is nil once it has led to a warning.
+	paths map[string]int
+}
+
+// checkNewFile warns of two files that have one path only because their values are spelled, rounded or joined alike.
+func (x *expansion) checkNewFile(m *fileMakers, file File, n int, values []value) {
+	m.makers = append(m.makers, int32(n))
+	if first, isTaken := m.paths[file.Path]; isTaken {
+		if these, those := m.differences(first, values, []template{m.path}); these != "" {
+			x.warn(file.node.At("path"), mergedValues, these, those, "path", file.Path, "path")
+			m.paths = nil
+		}
+	} else if m.paths != nil && len(m.paths) < maxComparedPaths {
+		m.paths[file.Path] = n
+	}
+}
+
+// checkFileCopy allows two files one name only if they come from one entry, and from the same values.
+func (x *expansion) checkFileCopy(m *fileMakers, file File, other int32, values []value) {
+	if x.Files[other].node != file.node || x.Files[other].Path != file.Path {
+		if x.isFirst(file.node) {
+			x.fail(file.node, "two files are named %q; rename one, or put every parameter into the name", file.Name)
+		}
+	} else if other >= m.first && !x.Workflow.bundle.RespellsNumbers {
+		if these, those := m.differences(int(m.makers[other-m.first]), values, []template{m.name, m.path}); these != "" && x.isFirst(file.node) {
+			x.fail(file.node, mergedValues, these, those, "file", file.Name, "name")
+		}
+	}
 }

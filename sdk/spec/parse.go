@@ -11,7 +11,8 @@ import (
 
 // parse reads the main file as far as it can. It returns nil if nothing can be made of it.
 func (b Bundle) parse(problems *document.Problems) *Workflow {
-	tree, err := parseTree(b.Main, document.Clean(b.Files[b.Main]))
+	text := document.Clean(b.Files[b.Main])
+	tree, err := parseTree(b.Main, text)
 	if err != nil {
 		problems.AddError(b.Main, err)
 		return nil
@@ -22,6 +23,10 @@ func (b Bundle) parse(problems *document.Problems) *Workflow {
 	}
 	w := &Workflow{bundle: b}
 	d := &document.Decoder{File: b.Main, Rules: rules(), Problems: problems, Unknown: w.unknownKey}
+	if lost := unknownEscape(text); lost != nil && b.isWrittenIn(document.ParseJSON, ".json", ".json5") {
+		w.warnings.AddError(b.Main, lost)
+	}
+	w.checkLosses(tree, "")
 	w.fillVariables(d, tree)
 	d.Decode(tree, w, "the workflow")
 	w.Variables = nil
@@ -32,15 +37,23 @@ func parseTree(name, text string) (*document.Node, error) {
 	if len(text) > document.MaxFileSize {
 		return nil, document.ErrTooLarge
 	}
-	switch strings.ToLower(filepath.Ext(name)) {
-	case ".yaml", ".yml":
-		return document.ParseYAML(text)
-	case ".json", ".json5":
-		return document.ParseJSON(text)
-	case ".kdl":
-		return parseKDL(text)
+	if parse := parserOf(strings.ToLower(filepath.Ext(name))); parse != nil {
+		return parse(text)
 	}
 	return parseAny(text)
+}
+
+// parserOf gives nil for an extension that names no format.
+func parserOf(extension string) func(string) (*document.Node, error) {
+	switch extension {
+	case ".yaml", ".yml":
+		return document.ParseYAML
+	case ".json", ".json5":
+		return document.ParseJSON
+	case ".kdl":
+		return parseKDL
+	}
+	return nil
 }
 
 // parseAny tries each format. If none fits, it complains as the one that the text looks like.

@@ -2,22 +2,11 @@ package spec
 
 import (
 	"fmt"
-	"maps"
-	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/belay-hpc/belay/sdk/document"
 	"github.com/belay-hpc/belay/sdk/workflow"
-)
-
-var (
-	nameLike = lazyPattern(`^[\pL_][\pL\pM\w]*([-. ][\pL\pM\w]+)*$`)
-	// sigil ends the text before braces that belong to something else:
-	// curl's %{…}, git's ^{…} and @{…}, Perl's $h{…} and ->{…}, \p{…}, a template's {{…}}, R's function(x){…}.
-	sigil       = lazyPattern(`([%^@{)]|->|\\[A-Za-z]*)$`)
-	perlHash    = lazyPattern(`\$\w+$`)
-	awkKeywords = strings.Fields("print printf next nextfile exit getline break continue")
 )
 
 const formatAdvice = "use q, 03d, .2f or .1e"
@@ -34,6 +23,8 @@ type review struct {
 	used   map[int]bool
 	// reported holds the placeholders that have had their warning.
 	reported map[string]bool
+	// isSet remembers which names are also variables of the shell.
+	isSet map[string]bool
 }
 
 // reviewEntry warns of placeholders that will not give what was meant, and of parameters that none uses.
@@ -86,7 +77,9 @@ func (x *expansion) reviewScripts() {
 
 // check goes through a text's placeholders. program is the arguments before it, if it is one of a list.
 func (r *review) check(f field, program string) {
-	var spans []span
+	r.checkDollars(f, program)
+	r.checkQuotedVariables(f, program)
+	var quoted spans
 	count := 0
 	for p := range placeholders(f.text) {
 		i := slices.Index(r.names, p.name)
@@ -100,20 +93,11 @@ func (r *review) check(f field, program string) {
 		if count++; count > maxReviewed || r.warnings.Full() {
 			continue
 		}
-		if count == 1 && f.kind == shellField {
-			spans = quotedSpans(f.text)
-		} else if count == 1 && f.kind == argumentField {
-			spans = []span{{0, len(f.text), '\'', program}}
+		if count == 1 {
+			quoted = f.spans(program)
 		}
-		for len(spans) > 0 && spans[0].end <= p.start {
-			spans = spans[1:]
-		}
-		var in span
-		if len(spans) > 0 && spans[0].start <= p.start {
-			in = spans[0]
-		}
-		switch {
-		case in.kind == '#':
+		switch in := quoted.around(p.start); {
+		case in.kind == '#' || r.checkDoubled(f, p, in):
 		case isEntry:
 			if written := f.text[p.start:p.end]; i >= 0 && in.kind == 0 && (f.kind == shellField || f.kind == nameField) {
 				r.report(written, f.at, "%s stays as it is, since what follows its colon is no format; %s", written, formatAdvice)
@@ -137,18 +121,42 @@ func (r *review) report(key string, at *document.Node, format string, args ...an
 }
 
 func (r *review) checkFilled(f field, p placeholder, in span, a *axis) {
-	written := f.text[p.start:p.end]
 	form, known := parseFormat(p.format)
-	switch {
-	case !known:
-		r.report(written, f.at, "%s", unknownFormat(p))
-	case form.verb != 'q':
+	if !known {
+		r.report(f.text[p.start:p.end], f.at, "%s", unknownFormat(p))
+	}
+	r.checkQuoting(f, p, in)
+	r.checkValues(p, form, a)
+	if found := a.survey(form).dollars; f.kind == pathField && found.count > 0 {
+		r.warnOfValue(a, found.first, "%.40q brings a $ into a path, where it starts a variable; change the value, or write the variable in the path if one is meant", a.at(found.first).text)
+	}
+}
+
+// checkQuoting warns of a {name:q} whose quotes would become part of the value.
+func (r *review) checkQuoting(f field, p placeholder, in span) {
+	switch written := f.text[p.start:p.end]; {
+	case p.format != "q":
 	case f.kind == shellField && (in.kind == '\'' || in.kind == '"'):
 		r.report(written, f.at, "%s is inside quotes, where its own do not protect the value; move it out of them", written)
-	case f.kind != shellField && written == f.text:
+	case f.kind == pathField:
+		r.report(written, f.at, "%s adds quotes that no shell removes from a path; write {%s}, and put the path in double quotes in commands", written, p.name)
+	case f.kind != shellField && !strings.ContainsAny(f.text, " \t\n"): // several words may be a line for a shell
 		r.report(written, f.at, "%s adds quotes that no shell removes here; write {%s}", written, p.name)
 	}
-	r.checkValues(p, form, a)
+}
+
+// checkQuotedVariables is checkQuoting for variables, which the field no longer shows.
+func (r *review) checkQuotedVariables(f field, program string) {
+	if f.text == "" {
+		return
+	}
+	f.text = r.Workflow.beforeQuoting[f.at]
+	quoted := f.spans(program)
+	for p := range placeholders(f.text) {
+		if slices.Contains(r.Workflow.variableNames, p.name) {
+			r.checkQuoting(f, p, quoted.around(p.start))
+		}
+	}
 }
 
 func unknownFormat(p placeholder) string {
@@ -179,7 +187,16 @@ func (x *expansion) checkValues(p placeholder, form format, a *axis) {
 		warn(i, "%s", misfit(p, form, a.at(i).text))
 	}
 	if i := found.lossy.first; found.lossy.count > 0 {
-		warn(i, "parameter %s: %s becomes %.40s; write '%[2]s' to keep it, and so for others like it", p.name, a.at(i).written, a.at(i).text)
+		written := a.at(i).written
+		warn(i, "parameter %s: %s becomes %.40s; write %s to keep it, and so for others like it", p.name, written, a.at(i).text, a.quote+written+a.quote)
+	}
+	if a.isQuotedNumber && !form.isNumeric() && a.at(0).written != "" {
+		warn(0, "parameter %s: %s becomes %.40s; write %s to keep it", p.name, a.at(0).written, a.at(0).text, x.listOf(a.at(0).written))
+	}
+	for name, i := range found.inner {
+		if x.parameterNames[name] {
+			warn(i, "{%s} stays as it is inside a value of %s, since values are not filled; write it in the command, or use a variable", name, p.name)
+		}
 	}
 	if i := found.missing.first; found.missing.count > 0 {
 		warn(i, "%s is empty here%s, so {%[1]s} gives %[3]q; fill it in, or in CSV write '' if that is meant", p.name, moreRows(" and in", found.missing), a.at(i).text)
@@ -199,53 +216,4 @@ func moreRows(lead string, t tally) string {
 		return ""
 	}
 	return lead + " " + workflow.Count(t.count-1, "more row")
-}
-
-// checkUnfilled warns of a {name} that is no parameter of the entry, unless its braces belong to another language.
-func (r *review) checkUnfilled(f field, p placeholder, in span) {
-	if len(r.parameterNames) == 0 && f.kind != nameField || !nameLike().MatchString(p.name) || isForeign(f, p, in) {
-		return
-	}
-	_, isFormat := parseFormat(p.format)
-	isCode := in.kind != 0 && in.isCode(f.text, p.start) || f.kind == dataField && p.end-p.start < len(f.text) && !r.parameterNames[p.name]
-	isDoubtful := isCode || !isFormat || strings.Contains(p.name, " ")
-	switch {
-	case isDoubtful && (!isSlip(p.name, r.names) || isDefined(p.name, f.text)):
-		return
-	case len(r.names) == 0 && f.kind != nameField && !r.parameterNames[p.name] && !isSlip(p.name, slices.Collect(maps.Keys(r.parameterNames))):
-		return
-	}
-	written := f.text[p.start:p.end]
-	switch nearest := document.Nearest(p.name, slices.Values(r.names)); {
-	case nearest != "" && (!r.parameterNames[p.name] || strings.EqualFold(nearest, p.name)):
-		r.report(p.name, f.at, "%s stays as it is; did you mean the parameter %q?", written, nearest)
-	case r.entry.table != "":
-		r.report(p.name, f.at, "%s stays as it is, since %s has no such column; it has %.200s", written, r.entry.table, strings.Join(r.names, ", "))
-	default:
-		r.report(p.name, f.at, "%s stays as it is, since it is no parameter here; %s", written, r.advice)
-	}
-}
-
-// isForeign knows the braces that are never a placeholder by what stands around them.
-func isForeign(f field, p placeholder, in span) bool {
-	before, after, written := f.text[max(0, p.start-50):p.start], f.text[p.end:], f.text[p.start:p.end]
-	isDescriptor := strings.HasSuffix(before, "exec ") && strings.IndexAny(after, "<>") == 0
-	isReplaced := slices.ContainsFunc([]string{"-I", "-I ", "-I '", `-I "`, "-I'", `-I"`}, func(flag string) bool {
-		return strings.Contains(f.text, flag+written) && (strings.Contains(f.text, "xargs") || strings.Contains(f.text, "parallel"))
-	})
-	return sigil().MatchString(before) || isDescriptor || isReplaced ||
-		in.kind == '\'' && perlHash().MatchString(before) || in.kind != 0 && slices.Contains(awkKeywords, p.name)
-}
-
-// isSlip reports whether a word is a letter or two from one of the names, and no mere plural of it.
-func isSlip(word string, names []string) bool {
-	alike := slices.DeleteFunc(slices.Clone(names), func(name string) bool {
-		return len(name) < 4 || max(len(name)-len(word), len(word)-len(name)) > 1 || name == word+"s" || word == name+"s"
-	})
-	return document.Nearest(word, slices.Values(alike)) != ""
-}
-
-// isDefined reports whether code has the word outside braces too, as it would a variable of its own.
-func isDefined(word, code string) bool {
-	return regexp.MustCompile(`(^|[^\w{])` + regexp.QuoteMeta(word) + `\b`).MatchString(code)
 }

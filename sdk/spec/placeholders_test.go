@@ -40,7 +40,7 @@ func TestOtherBracesAreQuiet(t *testing.T) {
 	t.Parallel()
 	for _, command := range []string{
 		"awk '{print}' f", "awk '{print $1}'", `awk "{print}"`, "awk 'NR==1{next}{n++}END{exit}'", `ssh h "awk '{print}' f"`, "sed -n '/a/{p}'", "gawk -F'\t' '{total}'",
-		"echo ${var} ${sample} ${smaple:-x} $#", "find . -exec rm {} +", "echo {a,b} {1..3} {a..z} x{,.bak}", "f() { ls; }; { ls; }", "exec {fd}>log", "ls # not {reads}",
+		"echo ${var} ${smaple:-x} $#", "find . -exec rm {} +", "echo {a,b} {1..3} {a..z} x{,.bak}", "f() { ls; }; { ls; }", "exec {fd}>log", "ls # not {reads}",
 		"jq '{name}'", "jq '{id, name}'", `jq "{name}" f`, "jq '{samples}'", "jq '{name: .a}'", `bash -c "jq '{name}' f"`, "jq -r \\\n '.[] | {name}'",
 		`python -c 'for i in range(3): print(f"{i} {i:03d}")'`, `python3 -c "print('{name}'.format(name=1))"`, `python -c 'simple = 1; print(f"{simple}")'`,
 		"python - <<'EOF'\nfor x in y:\n  print(f'{x}', {x})\nEOF", "Rscript -e 'f <- function(x){x}'", "perl -ne '$h{key}++; $r->{name}; @{list}'",

@@ -13,6 +13,32 @@ type span struct {
 	lead string
 }
 
+// spans are those of one text, in order.
+type spans []span
+
+// around gives the span that holds a position, or else the zero span. It drops those before it, so positions must not fall.
+func (s *spans) around(at int) span {
+	for len(*s) > 0 && (*s)[0].end <= at {
+		*s = (*s)[1:]
+	}
+	if len(*s) > 0 && (*s)[0].start <= at {
+		return (*s)[0]
+	}
+	return span{}
+}
+
+// spans finds those of a field. An argument is as good as in quotes, and program is the arguments before it.
+func (f field) spans(program string) spans {
+	switch f.kind {
+	case shellField:
+		return quotedSpans(f.text)
+	case argumentField:
+		return spans{{0, len(f.text), '\'', program}}
+	default:
+		return nil
+	}
+}
+
 // quotedSpans finds the quotes, here-documents and comments of a command, in order.
 // It only decides what to warn of, so it knows no more of the shell than that needs.
 func quotedSpans(text string) (spans []span) {

@@ -11,7 +11,7 @@ var (
 	// wraps is a last line that is meant to run the command.
 	wraps = lazyPattern(`\n\s*(exec\s+[^\s<>\d{]|(env|nice|time|timeout|srun|mpirun|mpiexec|(apptainer|singularity) exec|conda run|(ba|z)?sh)\s)[^\n;&|]*[^\\\n;&|]$|\n\s*\S+\.sh$`)
 	// beyondBelay is an expansion that only a shell can carry out.
-	beyondBelay = lazyPattern("\\$\\(|`|\\$\\{[#!]|\\$\\{\\w+([%#/^,\\[?=+]|:[^-])")
+	beyondBelay = lazyPattern("^~[-+]|\\\\\\$|\\$[-($?!#@*\\d]|`|\\$\\{[#!]|\\$\\{\\w+([%#/^,\\[?=+]|:[^-])")
 )
 
 // checkInvocation warns of an invocation_script that would swallow the command, or miss it.

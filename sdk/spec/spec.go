@@ -51,7 +51,10 @@ type Workflow struct {
 	bundle Bundle
 	// unfilled are the values with placeholders that no variable filled, if there were variables.
 	unfilled []*document.Node
-	warnings document.Problems
+	// variableNames outlive Variables, and beforeQuoting holds the text of the values that had one with the format q.
+	variableNames []string
+	beforeQuoting map[*document.Node]string
+	warnings      document.Problems
 }
 
 // Sweep turns one entry into many.

@@ -62,7 +62,8 @@ func (x *expansion) data(path string) (key, text string, err error) {
 	b := x.Workflow.bundle
 	for _, key := range []string{filepath.Clean(path), b.beside(path)} {
 		if text, held := b.Files[key]; held {
-			text = document.Clean(text)
+			// Files that were joined have a byte-order mark at each seam.
+			text = strings.ReplaceAll(document.Clean(text), "\n\ufeff", "\n")
 			if strings.HasPrefix(strings.TrimSpace(text), "```") {
 				return "", "", &document.Problem{File: key, Line: 1, Message: "this is a Markdown code fence; remove it, and the one at the end"}
 			}
@@ -88,6 +89,9 @@ func (x *expansion) table(path string, at *document.Node) *instances {
 	if err != nil {
 		x.problems.AddError(key, err)
 		return nil
+	}
+	for _, doubt := range t.doubts {
+		x.warnings.AddError(key, doubt)
 	}
 	in := t.instances(key)
 	if row, why := t.oddRow(in); why != "" {
@@ -140,7 +144,9 @@ func (x *expansion) axis(p Parameter, at *document.Node) *axis {
 		x.fail(at, "parameter %s: %v", p.Name, err)
 		return nil
 	}
-	if a.size == 0 {
+	if a.size == 0 && key.at == nil && a.file != x.Workflow.bundle.Main {
+		x.warn(at, "parameter %s has no values, so what uses it is left out; %s has only blank lines and comments", p.Name, a.file)
+	} else if a.size == 0 {
 		x.warn(at, "parameter %s has no values, so what uses it is left out; a falling range needs a negative step", p.Name)
 	}
 	x.respell(a)
@@ -173,7 +179,14 @@ func (x *expansion) writtenAxis(p Parameter, at *document.Node) (*axis, error) {
 		}
 	}
 	a.file, a.line = x.Workflow.bundle.Main, func(i int) int32 { return lineOf(at.Item(i)) }
+	// KDL and plain JSON have no single quotes, except inside a list that is written as a string.
+	isString := at != nil && at.Kind == document.String
+	if a.quote = "'"; at != nil && !isString && (x.isKDL() || x.isJSON()) {
+		a.quote = `"`
+	}
+	a.isQuotedNumber = isString && !at.Unquoted && isNumber(strings.TrimSpace(p.Values))
 	x.checkLookalikes(p, list, at)
+	x.checkItems(p, a, at)
 	return a, nil
 }
 

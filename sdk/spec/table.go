@@ -19,19 +19,21 @@ type table struct {
 	ends, lines []int32
 	// marked counts the rows that start with #.
 	marked tally
+	// doubts are warnings about how the file was read.
+	doubts []error
 }
 
 // parseTable reads a parameter table. wanted holds the names that the workflow has in braces, in lower case.
 func parseTable(path, text string, wanted map[string]bool) (*table, error) {
 	var t *table
 	var err error
-	switch strings.ToLower(filepath.Ext(path)) {
+	switch extension := strings.ToLower(filepath.Ext(path)); extension {
 	case ".csv", ".tsv":
-		t, err = parseCSV(text, wanted)
+		t, err = parseCSV(text, extension == ".tsv", wanted)
 	case ".json":
-		t, err = parseJSONTable(text)
+		t, err = parseJSONTable(text, wanted)
 	case ".jsonl", ".ndjson":
-		t, err = parseJSONLines(text)
+		t, err = parseJSONLines(text, wanted)
 	default:
 		err = errors.New("a table's name must end in .csv, .tsv, .json, .jsonl or .ndjson")
 	}
@@ -65,7 +67,7 @@ func (t *table) instances(path string) *instances {
 	return in
 }
 
-func parseJSONTable(text string) (*table, error) {
+func parseJSONTable(text string, wanted map[string]bool) (*table, error) {
 	list, err := document.ParseJSON(text)
 	if err != nil {
 		return nil, err
@@ -73,7 +75,7 @@ func parseJSONTable(text string) (*table, error) {
 	if list.Kind != document.List {
 		return nil, document.Errorf(int(list.Line), "a JSON table must be an array of objects")
 	}
-	var rows objectRows
+	rows := newObjectRows(text, wanted)
 	for _, row := range list.Items {
 		if err := rows.add(row, int(row.Line)); err != nil {
 			return nil, err
@@ -82,8 +84,8 @@ func parseJSONTable(text string) (*table, error) {
 	return &rows.table, nil
 }
 
-func parseJSONLines(text string) (*table, error) {
-	var rows objectRows
+func parseJSONLines(text string, wanted map[string]bool) (*table, error) {
+	rows := newObjectRows(text, wanted)
 	number := 0
 	for line := range strings.Lines(text) {
 		number++
@@ -101,10 +103,20 @@ func parseJSONLines(text string) (*table, error) {
 	return &rows.table, nil
 }
 
-// objectRows collects JSON objects that all have the keys of the first.
+// objectRows collects JSON objects. Its columns are the keys of the first, and rows may differ in keys that are not wanted.
 type objectRows struct {
 	table
-	cells []value
+	cells     []value
+	wanted    map[string]bool
+	hasReturn bool
+}
+
+func newObjectRows(text string, wanted map[string]bool) *objectRows {
+	r := &objectRows{wanted: wanted}
+	if lost := unknownEscape(text); lost != nil {
+		r.doubts = append(r.doubts, lost)
+	}
+	return r
 }
 
 func (r *objectRows) add(row *document.Node, line int) error {
@@ -117,10 +129,21 @@ func (r *objectRows) add(row *document.Node, line int) error {
 	if len(row.Keys) == 0 {
 		return document.Errorf(line, `a row must be an object, like {"size": 10}`)
 	}
+	const uneven = "only some rows have %s, which the workflow uses; give it to all"
+	for _, key := range row.Keys {
+		if !slices.Contains(r.names, key.Text) && r.wanted[strings.ToLower(key.Text)] {
+			return document.Errorf(line, uneven, key.Text)
+		}
+	}
 	for _, name := range r.names {
 		cell := row.Get(name)
-		if cell == nil || len(row.Keys) != len(r.names) {
-			return document.Errorf(line, "every row must have the keys of the first, and no others: %s", strings.Join(r.names, ", "))
+		switch {
+		case cell == nil && r.wanted[strings.ToLower(name)]:
+			return document.Errorf(line, uneven, name)
+		case cell == nil:
+			cell = textNode("")
+		case !r.hasReturn && strings.Contains(cell.Text, "\r\n") && r.wanted[strings.ToLower(name)]:
+			r.doubts, r.hasReturn = append(r.doubts, document.Errorf(line, "%s", lostReturn)), true
 		}
 		if strings.Contains(cell.Text, "\x00") {
 			return document.Errorf(line, "%s holds a NUL character, which no process can be given; remove it", name)
@@ -132,6 +155,10 @@ func (r *objectRows) add(row *document.Node, line int) error {
 	r.ends, r.lines = append(r.ends, int32(len(r.cells))), append(r.lines, int32(line))
 	return nil
 }
+
+// unit is what a row of units or types has above numbers. Other words there, such as NA or WT, are data.
+var unit = lazyPattern(`^[(\[].*[)\]]$|[/%°µμ^²³Å]|^([kcmnpu]?[gms]|[mnu]?[lL]|[mnu]M|[mk]?(mol|eV|Hz|Pa|bar)|[kMG]?(bp|B|W|J|V)|[kMG]b|K|h|d)$|` +
+	`^(?i:(sec|second|min|minute|hr|hour|day|week|month|year|yr|gram|meter|metre|degree|deg|byte|count|unit|lb)s?|percent|ppm|rpm|kelvin|celsius|deg ?[CF]|usd|eur|int|integer|float|double|number|numeric)$`)
 
 // oddRow finds a row that is probably no data, and says why. It gives "" if there is none.
 func (t *table) oddRow(in *instances) (row int, why string) {
@@ -148,7 +175,7 @@ func (t *table) oddRow(in *instances) (row int, why string) {
 		return last, "the last row looks like a total"
 	}
 	for i, column := range in.axes {
-		if first := column.at(0); !isNumber(first.text) && !first.isMissing && isNumber(column.at(1).text) && isNumber(column.at(last).text) {
+		if first := column.at(0); unit().MatchString(first.text) && !strings.EqualFold(first.text, "n/a") && isNumber(column.at(1).text) && isNumber(column.at(last).text) {
 			return 0, "the first row looks like units, since it has no number for " + in.names[i]
 		}
 	}

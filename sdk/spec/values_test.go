@@ -68,8 +68,8 @@ func TestWrittenValues(t *testing.T) {
 	t.Parallel()
 	for _, c := range []struct{ values, want, warning string }{
 		{`[1e-3, 1.0, .5, 1e6, 2.5E3, -4, true, null]`, "0.001|1|0.5|1000000|2500|-4|true|null", ""},
-		{`[2024_01, 1_000.5, 0b11, 0X1F, -0x10, -010, 007, no, on, 12:30, 2024-01-05, .inf, nan, "3.10"]`,
-			"2024_01|1_000.5|0b11|0X1F|-0x10|-010|007|no|on|12:30|2024-01-05|.inf|nan|3.10", ""},
+		{`[2024_01, 1_00.5, 0b11, 0X1F, -0x10, -010, 007, no, on, 12:30, 2024-01-05, .inf, nan, "3.10"]`,
+			"2024_01|1_00.5|0b11|0X1F|-0x10|-010|007|no|on|12:30|2024-01-05|.inf|nan|3.10", ""},
 		{`[+12345678901234567890123]`, "12345678901234567890123", "+12345678901234567890123 becomes"},
 		{`[3.9, 3.10, 3.20]`, "3.9|3.1|3.2", `w.yaml:3: parameter p: 3.10 becomes 3.1; write '3.10' to keep it`},
 		{`[1E1]`, "10", "1E1 becomes 10"},
@@ -84,7 +84,8 @@ func TestWrittenValues(t *testing.T) {
 		{`"[a, 'b,c', it's, d']"`, "a|b,c|it's|d'", ""},
 		{`"3.10"`, "3.10", ""},
 		{`007`, "007", ""},
-		{`"1e-3"`, "0.001", ""},
+		{`"1e-3"`, "0.001", `1e-3 becomes 0.001; write ["1e-3"]`},
+		{`1e-3`, "0.001", ""},
 		{`3.10`, "3.1", "3.10 becomes 3.1"},
 		{`"008:010"`, "8|9|10", "write {p:03d}"},
 		{`1-100`, "1-100", `write "1:100" for a range, or ["1-100"]`},
@@ -233,7 +234,7 @@ func TestWorkflowEnvTakesParameters(t *testing.T) {
 		{"{many}", "1:3", "has 3 values"},
 		{"{shrad}", "{shrad}", `did you mean the parameter "shard"?`},
 		{"{base}/{sample}", "/data/{sample}", "move it to the job's env"},
-		{"${base} {level}", "${base} {level}", ""},
+		{"${root} {level}", "${root} {level}", ""},
 	} {
 		text := fmt.Sprintf(`parameters: {base: /data, shard: "4", one: [x], listed: "@t", many: "1:3"}`+"\nenv: {V: %q}\n%s", c.value, sweepOf("j", "x", ""))
 		g := mustExpand(t, "w.yaml", text, "t", "007")

@@ -29,6 +29,7 @@ func (w *Workflow) fillVariables(d *document.Decoder, tree *document.Node) {
 		axes = append(axes, &axis{size: 1, at: func(int) value { return value{text: text} }})
 	}
 	added := 0
+	w.variableNames, w.beforeQuoting = names, map[*document.Node]string{}
 	eachString(tree, declared, func(n *document.Node) {
 		for p := range placeholders(n.Text) {
 			i := slices.Index(names, p.name)
@@ -36,6 +37,9 @@ func (w *Workflow) fillVariables(d *document.Decoder, tree *document.Node) {
 				continue
 			}
 			form, known := parseFormat(p.format)
+			if form.verb == 'q' {
+				w.beforeQuoting[n] = n.Text
+			}
 			found := axes[i].survey(form)
 			if added += int(found.bytes) - (p.end - p.start); !known {
 				w.warnings.Add(d.File, n, "%s", unknownFormat(p))

@@ -1,0 +1,67 @@
+package spec
+
+import (
+	"regexp"
+	"slices"
+	"strings"
+)
+
+var (
+	// dollar finds $name and ${name. It also finds $$ and \$, so as to pass over them.
+	dollar = lazyPattern(`\$\$|\\.|\$(\{?)([A-Za-z_]\w*)`)
+	// folderVariable is a variable that a value holds on purpose, as in $SCRATCH/data.
+	folderVariable = lazyPattern(`(^|/)\$\{?[A-Z][A-Z\d_]{2,}\}?(/|$)`)
+	quotedHeredoc  = lazyPattern(`<<-?[ \t]*["'\\]`)
+)
+
+// checkDollars warns of a $name that is a parameter of the entry, and no variable that the file sets.
+func (r *review) checkDollars(f field, program string) {
+	if len(r.names) == 0 || f.kind == referenceField || !strings.Contains(f.text, "$") {
+		return
+	}
+	quoted := f.spans(program)
+	for _, found := range dollar().FindAllStringSubmatchIndex(f.text, maxReviewed) {
+		if found[4] < 0 {
+			continue
+		}
+		name, hasBrace, in := f.text[found[4]:found[5]], found[3] > found[2], quoted.around(found[0])
+		isExpanded := f.kind == pathField || f.kind == shellField && in.kind != '\'' && (in.kind != '<' || !quotedHeredoc().MatchString(in.lead))
+		// Where no shell reads it, $name is most often awk's, jq's or R's.
+		isMeant := isExpanded || hasBrace && (in.kind == 0 || !in.isCode(f.text, found[0]))
+		if !slices.Contains(r.names, name) || in.kind == '#' || !isMeant || r.reported["$"+name] || r.setsVariable(name) {
+			continue
+		}
+		written := "$" + name
+		if hasBrace {
+			written = "${" + name + "}"
+		}
+		r.report("$"+name, f.at, "%s is a variable of the shell, which nothing here sets, and not the parameter; write {%s}", written, name)
+	}
+}
+
+// setsVariable reports whether env or the entry's commands give a variable a value. For a file, the env of any job counts.
+func (r *review) setsVariable(name string) bool {
+	if isSet, isKnown := r.isSet[name]; isKnown {
+		return isSet
+	}
+	_, isSet := r.Workflow.Env[name]
+	isSet = isSet || r.node.Get("env").Get(name) != nil
+	// In name=$name, the name is a program's argument.
+	assignment := regexp.MustCompile(strings.ReplaceAll(
+		`(^|[\s;&|('"])NAME(\+=|\[|=("?([^$"]|$)|""|"?\$\(|"?\$\{?(\w+)))|\b(for|select) +NAME\b|\$\{NAME:?=|\(\([^)]*\bNAME\b|`+
+			`\b(read|mapfile|readarray|local|declare|getopts|let|printf +-v)\s[^;|&\n<]*\bNAME\b`, "NAME", name))
+	for _, f := range r.fields {
+		switch f.kind {
+		case pathField:
+			isSet = isSet || slices.ContainsFunc(r.Workflow.Jobs, func(j Job) bool { return j.Env[name] != "" })
+		case shellField, argumentField:
+			isSet = isSet || slices.ContainsFunc(assignment.FindAllStringSubmatch(f.text, maxReviewed), func(parts []string) bool { return parts[5] != name })
+		default:
+		}
+	}
+	if r.isSet == nil {
+		r.isSet = map[string]bool{}
+	}
+	r.isSet[name] = isSet
+	return isSet
+}
