@@ -18,7 +18,7 @@ func TestAParameterAfterADollarWarns(t *testing.T) {
 		"echo ${sample%.fq}": unset, "bash -c 'cat ${sample}'": unset, "cat <<EOF\n$sample\nEOF": unset,
 		"sample={sample}; echo ${sample}": "", "for sample in a b; do echo $sample; done": "", "while read -r a sample; do echo $sample; done": "",
 		"awk '{print $n}'": "", `awk "{print \$n}"`: "", "jq --arg sample a '$sample'": "", "echo $samples ${sample_id} $$n # $sample": "",
-		"cat <<'EOF'\n$sample\nEOF": "", "((n++)); echo $n": "", `Rscript -e 'print(d$sample)'`: "",
+		"cat <<'EOF'\n$sample\nEOF": "", "((n++)); echo $n": "", `perl -e 'my $n = 0; print "${n}"'`: "", `Rscript -e 'print(d$sample)'`: "",
 	} {
 		wantWarning(t, command, mustExpand(t, "w.yaml", sweepOf("j{sample}", command, "parameters_file: t.csv"), "t.csv", sheet), want)
 	}
@@ -58,17 +58,18 @@ func TestPlaceholdersThatLookLikeCodeWarn(t *testing.T) {
 		`sed "s/@T@/{heat}/" f`: missing, `Rscript -e "sim({heat})"`: missing,
 		"echo {{ sample }}": "write {sample}", "echo {{sample}}": "write {sample}",
 		"sed 's/{name}/{sample}/; s/{{ sample }}/x/' f": "", "git log main@{upstream}": "", `grep -P '\t{2}'`: "", `echo \\emph{{sample}} { sample }`: "",
-		`python -c 'samples = 1; print(f"{samples}")'`: "", `Rscript -e 'x <- 1; try({x})'`: "",
+		`python -c 'samples = 1; print(f"{samples}")'`: "", `Rscript -e 'x <- 1; f({x})'`: "", `Rscript -e 'tryCatch({run})'`: "",
 	} {
 		wantWarning(t, command, mustExpand(t, "w.yaml", sweepOf("j{sample}", command, "parameters_file: t.csv"), "t.csv", sheet), want)
 	}
 	for command, want := range map[string]string{
-		"sort {infile}": "{infile} stays as it is", "xargs -I{f} cp {f} d": "", "awk {print} f": "", "jq {name} f": "", "find . -exec ls {} +": "", "ls {a,b} ${c}": "",
+		"sort {infile}": "{infile} stays as it is", "xargs -I{f} cp {f} d": "", "awk {print} f": "", "parallel --rpl '{b} s/x//' echo {b}": "", "jq {name} f": "", "find . -exec ls {} +": "", "ls {a,b} ${c}": "",
 	} {
 		wantWarning(t, command, mustExpand(t, "w.yaml", sweepOf("j", command, "")), want)
 	}
 	wantWarning(t, "a path", mustExpand(t, "w.yaml", withFile("f", "{outdir}/x", "")), "{outdir} stays as it is")
 	wantWarning(t, "a value", mustExpand(t, "w.yaml", sweepOf("j{s}", "echo {out}", `parameters: {s: [A], out: ["res/{s}.txt"]}`)), "{s} stays as it is inside")
+	wantWarning(t, "jq in a child", mustExpand(t, "w.yaml", "name: p\njobs: [{name: 'c{s}', workflow: c.yaml, parameters: {s: [A]}}]", "c.yaml", sweepOf("a", "jq '{s}'", "")), "")
 	wantWarning(t, "a child", mustExpand(t, "w.yaml", "name: p\njobs: [{name: 'c{s}', workflow: c.yaml, parameters: {s: [A, B]}}]",
 		"c.yaml", sweepOf("a", `touch "out_{s}"`, "")), "c.yaml:3: {s} stays as it is, since a sub-workflow gets no parameters")
 }

@@ -19,7 +19,9 @@ var (
 	// plainText is where it does: after printf's \t, and after a user's name.
 	plainText = lazyPattern(`(\\[tnr]|[\w}]@)$`)
 	// valuePlace ends code where a value is due and braces mean nothing: sed's replacement, an argument in R, a comparison in awk.
-	valuePlace  = lazyPattern(`\bsed\b.*\bs(/[^/]+/[^/]*|\|[^|]+\|[^|]*)$|\bRscript\b.*[\w}"'] *[(,=] *$|awk\b.*[=!]= *\\?"$`)
+	valuePlace = lazyPattern(`\bsed\b.*\bs(/[^/]+/[^/]*|\|[^|]+\|[^|]*)$|\bRscript\b.*[\w}"'] *[(,=] *$|awk\b.*[=!]= *\\?"$`)
+	// takesBlock ends a call in R whose argument is code.
+	takesBlock  = lazyPattern(`\b(try\w*|local|quote|invisible|suppress\w+|system\.time)\( *$`)
 	jqProgram   = lazyPattern(`\b(\w*jq|yq)\b`)
 	perlHash    = lazyPattern(`\$\w+$`)
 	awkKeywords = strings.Fields("print printf next nextfile exit getline break continue")
@@ -52,14 +54,15 @@ func (r *review) isMeant(f field, p placeholder, in span) bool {
 	before := f.text[max(0, p.start-200):p.start]
 	_, isFormat := parseFormat(p.format)
 	isCode := in.kind != 0 && in.isCode(f.text, p.start) || f.kind == dataField && p.end-p.start < len(f.text) && !r.parameterNames[p.name]
-	if isCode && valuePlace().MatchString(before) && (strings.HasSuffix(before, `"`) || !isDefined(p.name, f.text)) {
+	if isCode && valuePlace().MatchString(before) && !takesBlock().MatchString(before) && (strings.HasSuffix(before, `"`) || !isDefined(p.name, f.text)) {
 		isCode = false
 	}
 	isMarked := weakSigil().MatchString(before) && (!plainText().MatchString(before) || strings.Contains(f.text, "git "))
 	variables := r.Workflow.variableNames
 	if isCode || isMarked || !isFormat || strings.Contains(p.name, " ") {
 		// The {samples} of jq is a key of its input.
-		return (r.inherited[p.name] || isSlip(p.name, slices.Concat(r.names, variables), !jqProgram().MatchString(in.lead+before))) && !isDefined(p.name, f.text)
+		isJq := jqProgram().MatchString(in.lead + before)
+		return (r.inherited[p.name] && !isJq || isSlip(p.name, slices.Concat(r.names, variables), !isJq)) && !isDefined(p.name, f.text)
 	}
 	// A program may fill its own '{epoch}.pt'. Braces that are bare in a command, or in a path, are seldom for one.
 	isBare := f.kind == nameField || f.kind == pathField || f.kind == shellField && in.kind == 0 && !filter().MatchString(before)
@@ -83,7 +86,7 @@ func (r *review) checkDoubled(f field, p placeholder, in span) bool {
 func isForeign(f field, p placeholder, in span) bool {
 	before, after, written := f.text[max(0, p.start-50):p.start], f.text[p.end:], f.text[p.start:p.end]
 	isDescriptor := strings.HasSuffix(before, "exec ") && strings.IndexAny(after, "<>") == 0
-	isReplaced := slices.ContainsFunc([]string{"-I", "-I ", "-I '", `-I "`, "-I'", `-I"`, "-i", "--replace="}, func(flag string) bool {
+	isReplaced := slices.ContainsFunc([]string{"-I", "-I ", "-I '", `-I "`, "-I'", `-I"`, "-i", "--replace=", "--rpl '"}, func(flag string) bool {
 		return strings.Contains(f.text, flag+written) && (strings.Contains(f.text, "xargs") || strings.Contains(f.text, "parallel"))
 	})
 	return sigil().MatchString(before) || isDescriptor || isReplaced ||
