@@ -96,8 +96,14 @@ func textOf(argument any) (string, error) {
 	return string(data), err
 }
 
-func bundleOf(text string) spec.Bundle {
-	return spec.Bundle{Main: "spec.json", Files: map[string]string{"spec.json": text}}
+// expand reads a workflow that was given as text.
+func expand(text string) (spec.Bundle, *spec.Graph, error) {
+	bundle, err := bundleOf(text)
+	if err != nil {
+		return bundle, nil, err
+	}
+	graph, err := bundle.Expand()
+	return bundle, graph, err
 }
 
 func (s *server) create(ctx context.Context, in createArgs) (*created, error) {
@@ -105,7 +111,7 @@ func (s *server) create(ctx context.Context, in createArgs) (*created, error) {
 	if err != nil {
 		return nil, err
 	}
-	graph, err := bundleOf(text).Expand()
+	bundle, graph, err := expand(text)
 	if err != nil {
 		return nil, err
 	}
@@ -117,10 +123,10 @@ func (s *server) create(ctx context.Context, in createArgs) (*created, error) {
 	switch in.Action {
 	case "validate":
 	case "save_spec_file":
-		out.Path, err = save(in.OutputPath, bundleOf(text))
+		out.Path, err = save(in.OutputPath, bundle)
 		out.Start = "belay submit " + quote(out.Path) + flags
 	case "create_workflow":
-		submitted, err := s.API.SubmitWorkflow(ctx, wire.Submission{Bundle: bundleOf(text)})
+		submitted, err := s.API.SubmitWorkflow(ctx, wire.Submission{Bundle: bundle})
 		if err != nil {
 			return nil, err
 		}
@@ -197,7 +203,7 @@ func (s *server) outline(ctx context.Context, specOrID any) (*wire.Outline, erro
 	if id, err := strconv.ParseInt(text, 10, 64); err == nil {
 		return s.API.GetWorkflowOutline(ctx, id)
 	}
-	graph, err := bundleOf(text).Expand()
+	_, graph, err := expand(text)
 	if err != nil {
 		return nil, err
 	}

@@ -2,6 +2,8 @@ package mcp_test
 
 import (
 	"encoding/json"
+	"os"
+	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
@@ -177,4 +179,21 @@ func TestASpecGivenAsAnObjectKeepsItsNumbersAndOrder(t *testing.T) {
 	mcp.answers("get_execution_plan", object{"spec_or_id": json.RawMessage("1.0")}, `"total_jobs":4`)
 	out, _ := run(s, "jobs", "get", "1", "2", "-f", "json")
 	matches(t, out, `"j1234567890123456789_2"`, `"run 1234567890123456789"`, `"3.10"`)
+}
+
+func TestASpecFindsFilesInTheWorkingFolderOnly(t *testing.T) {
+	t.Parallel()
+	s := belaytest.New(t)
+	s.Write("t.csv", "a\nx\ny\n")
+	s.Write("list.txt", "1\n2\n3\n")
+	s.Write("child.yaml", `{name: c, jobs: [{name: "c{i}", command: x, parameters: {i: "@list.txt"}}]}`)
+	mcp := open(t, s)
+	const spec = `{name: "w", jobs: [{name: "j{a}", command: "x", parameters_file: "t.csv"}, {name: "c", workflow: "child.yaml"}]}`
+	mcp.answers("get_execution_plan", object{"spec_or_id": spec}, `"total_jobs":3`)
+	mcp.answers("create_workflow", object{"action": "create_workflow", "spec_json": spec}, `"jobs":3`)
+	outside := filepath.Join(t.TempDir(), "t.csv")
+	if err := os.WriteFile(outside, []byte("a\nx\n"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	mcp.refuses("create_workflow", object{"action": "validate", "spec_json": strings.Replace(spec, "t.csv", outside, 1)}, "must be inside")
 }
