@@ -11,7 +11,7 @@ import (
 
 // FindJob looks for a workflow's job by name, and then by id.
 func FindJob(ctx context.Context, api *client.Client, workflowID int64, nameOrID string) (*wire.Job, error) {
-	named, err := api.ListJobs(ctx, client.ListJobsParams{WorkflowID: workflowID, ExactName: &nameOrID})
+	named, err := api.ListJobs(ctx, client.ListJobsParams{WorkflowID: workflowID, ExactName: new(workflow.EncodeBytes(nameOrID))})
 	if err != nil {
 		return nil, err
 	}

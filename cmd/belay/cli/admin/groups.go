@@ -10,6 +10,7 @@ import (
 	"github.com/belay-hpc/belay/cmd/belay/cli"
 	"github.com/belay-hpc/belay/sdk/client"
 	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
 func allOfGroupPages[T any](page func(offset *int64) (*wire.GroupPage[T], error)) ([]T, error) {
@@ -55,7 +56,7 @@ func groupsCreateCommand(a *cli.App) *cobra.Command {
 	cmd := &cobra.Command{Use: "create NAME", Short: "Create a group", Example: "  belay access-groups create climate --description 'The climate team'", Args: cobra.ExactArgs(1)}
 	description := cmd.Flags().StringP("description", "d", "", "what the group is for")
 	return a.Calling(cmd, func(ctx context.Context, args []string) error {
-		g, err := a.API.CreateAccessGroup(ctx, wire.AccessGroup{Name: args[0], Description: *description})
+		g, err := a.API.CreateAccessGroup(ctx, wire.AccessGroup{Name: args[0], Description: workflow.EncodeBytes(*description)})
 		if err != nil {
 			return err
 		}

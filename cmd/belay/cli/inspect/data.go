@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"strconv"
+	"unicode/utf8"
 
 	"github.com/spf13/cobra"
 
@@ -14,6 +15,7 @@ import (
 	"github.com/belay-hpc/belay/sdk/client"
 	"github.com/belay-hpc/belay/sdk/document"
 	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
 func nameField() recordField {
@@ -63,6 +65,9 @@ func readJSON(stdin io.Reader, text string) (_ json.RawMessage, err error) {
 		if text, err = document.Read(stdin); err != nil {
 			return nil, err
 		}
+	}
+	if !utf8.ValidString(text) {
+		return nil, errors.New("this is not UTF-8, which JSON must be; convert it with iconv")
 	}
 	value, err := document.ParseJSON(text)
 	if err != nil {
@@ -141,7 +146,7 @@ func jobsUpdateCommand(a *cli.App) *cobra.Command {
 			job, err = a.API.PatchJob(ctx, id, patch)
 		}
 		if err == nil && flags.Changed("command") {
-			job, err = a.API.ChangeJobCommand(ctx, id, wire.CommandChange{Command: *command})
+			job, err = a.API.ChangeJobCommand(ctx, id, wire.CommandChange{Command: workflow.EncodeBytes(*command)})
 		}
 		if err != nil {
 			return err

@@ -93,7 +93,7 @@ func (r records[T, Patch]) all(ctx context.Context, a *cli.App, workflowID int64
 
 // find reads a record's own id, a workflow's id and a name, or, inside a job, a name alone.
 func (r records[T, Patch]) find(ctx context.Context, a *cli.App, args []string) (int64, error) {
-	name := args[len(args)-1]
+	name := workflow.EncodeBytes(args[len(args)-1])
 	if id, err := strconv.ParseInt(name, 10, 64); err == nil && len(args) == 1 {
 		return id, nil
 	}

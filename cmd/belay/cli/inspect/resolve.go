@@ -31,7 +31,7 @@ func jobsResolveCommand(a *cli.App) *cobra.Command {
 		if *retry == *fail {
 			return cli.BadInput("give either --retry or --fail")
 		}
-		decision := wire.Resolution{Action: wire.ChoiceFail, Reason: *reason}
+		decision := wire.Resolution{Action: wire.ChoiceFail, Reason: workflow.EncodeBytes(*reason)}
 		if *retry {
 			decision.Action = wire.ChoiceRetry
 		}
