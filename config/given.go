@@ -101,3 +101,9 @@ func (c Config) ForWorkflow(keys []string) (defaults *workflow.Defaults, rest []
 	}
 	return defaults, rest
 }
+
+// OfWorkflows keeps the keys of settings that can belong to a workflow.
+func (c Config) OfWorkflows(keys []string) []string {
+	_, rest := c.ForWorkflow(keys)
+	return slices.DeleteFunc(slices.Clone(keys), func(key string) bool { return slices.Contains(rest, key) })
+}

@@ -40,11 +40,9 @@ func LoadGiven(path string) (Config, []string, error) {
 }
 
 func (l *layers) load(path string) (Config, error) {
-	if err := l.addDefaults(); err != nil {
+	if err := l.addFiles(); err != nil {
 		return Config{}, err
 	}
-	l.addFile(siteFile, true)
-	l.addFile(userFile(), true)
 	l.given = nil
 	if path = cmp.Or(path, os.Getenv("BELAY_CONFIG")); path != "" {
 		l.addFile(path, false)
@@ -54,6 +52,24 @@ func (l *layers) load(path string) (Config, error) {
 			l.addVariable(name, text)
 		}
 	}
+	c, err := l.decode()
+	if err != nil {
+		return Config{}, err
+	}
+	return c, c.validate()
+}
+
+// addFiles adds the sources that all of a user's commands share.
+func (l *layers) addFiles() error {
+	if err := l.addDefaults(); err != nil {
+		return err
+	}
+	l.addFile(siteFile, true)
+	l.addFile(userFile(), true)
+	return nil
+}
+
+func (l *layers) decode() (Config, error) {
 	if err := l.problems.Err(); err != nil {
 		return Config{}, err
 	}
@@ -65,7 +81,7 @@ func (l *layers) load(path string) (Config, error) {
 	if err != nil {
 		return Config{}, fmt.Errorf("configuration: %w", err)
 	}
-	return c, c.validate()
+	return c, nil
 }
 
 func userFile() string {

@@ -144,6 +144,9 @@ func (a *App) spawnDaemon(home config.Home) (<-chan error, error) {
 		return nil, err
 	}
 	daemon := exec.Command(binary, "serve", "--exit-when-idle")
+	if !a.IsForDaemon {
+		daemon.Args = append(daemon.Args, "--on-demand")
+	}
 	if path := cmp.Or(a.ConfigPath, os.Getenv("BELAY_CONFIG")); path != "" {
 		if strings.HasPrefix(path, "/dev/fd/") { // the daemon gets none of this command's files
 			if path, err = filepath.EvalSymlinks(path); err != nil {

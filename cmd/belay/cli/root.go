@@ -30,6 +30,8 @@ type App struct {
 	URL, ConfigPath string
 	// API is set by Connect.
 	API *client.Client
+	// IsForDaemon says that this command's settings are meant for a daemon that it starts, and so for every workflow.
+	IsForDaemon bool
 
 	format string
 	warned []string

@@ -72,11 +72,14 @@ func describeDifferences(a *cli.App, settings config.Config, given []string, dif
 	if len(differences) == 0 {
 		return []string{"The running daemon has all of these in force."}
 	}
+	startup := a.DaemonStartup()
+	changed, _ := startup.Changed() // the files have just been read
+	applied := slices.Concat(given, changed, startup.Borrowed)
 	notes := []string{"The running daemon has other values in force:"}
 	for _, key := range differences.Keys() {
 		value, _ := json.Marshal(differences[key]) // it was decoded from JSON
 		note := "  " + key + ": " + string(value)
-		if defaults, _ := settings.ForWorkflow([]string{key}); defaults != nil && slices.Contains(given, key) {
+		if defaults, _ := settings.ForWorkflow([]string{key}); defaults != nil && slices.Contains(applied, key) {
 			note += " (yours applies to the workflows that you start with it)"
 		}
 		notes = append(notes, note)

@@ -19,6 +19,7 @@ func daemonStatusCommand(a *cli.App) *cobra.Command {
 	return a.Calling(&cobra.Command{
 		Use: "status", Aliases: []string{"start"}, Short: "Show the daemon's pid and address, starting it if need be", Example: "  belay -f json daemon status", Args: cobra.NoArgs,
 	}, func(ctx context.Context, _ []string) error {
+		a.IsForDaemon = true
 		if _, err := a.WorkflowDefaults(ctx); err != nil { // it warns of those that no workflow will take
 			return err
 		}

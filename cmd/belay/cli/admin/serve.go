@@ -1,6 +1,7 @@
 package admin
 
 import (
+	"errors"
 	"log/slog"
 	"os"
 	"os/signal"
@@ -15,6 +16,7 @@ import (
 	"github.com/belay-hpc/belay/daemon"
 	"github.com/belay-hpc/belay/daemon/inherit"
 	"github.com/belay-hpc/belay/daemon/server/systemd"
+	"github.com/belay-hpc/belay/sdk/client"
 	"github.com/belay-hpc/belay/sdk/proc"
 )
 
@@ -24,6 +26,7 @@ const blockedThreads = 11
 // Serve is `belay serve`.
 func Serve(a *cli.App) *cobra.Command {
 	options := daemon.Options{BuiltIn: builtin.Names(), Clock: time.Now, LogLevel: new(slog.LevelVar)}
+	var isOnDemand bool
 	cmd := &cobra.Command{
 		Use: "serve", Short: "Run the daemon in the foreground", Args: cobra.NoArgs,
 		Long:    "Run the daemon in the foreground. You seldom need to: any command starts one in the background.\nSIGTERM stops it and leaves jobs running. SIGHUP does what `belay daemon reload` does.",
@@ -51,6 +54,19 @@ func Serve(a *cli.App) *cobra.Command {
 			}
 			options.LogLevel.Set(options.Config.Daemon.Level())
 			options.Log = a.NewLogger(log, options.LogLevel)
+			if conn, err := client.DialSocket(cmd.Context(), options.Home.Socket()); err == nil {
+				conn.Close() // this one will give way to that daemon
+			} else {
+				recordStartup(a, options, isOnDemand)
+			}
+			load := options.LoadConfig
+			options.LoadConfig = func() (config.Config, error) {
+				settings, err := load()
+				if err == nil {
+					recordStartup(a, options, isOnDemand)
+				}
+				return settings, err
+			}
 			ctx, stop := signal.NotifyContext(cmd.Context(), syscall.SIGTERM, syscall.SIGINT)
 			defer stop()
 			proc.ReserveThreads(blockedThreads)
@@ -58,6 +74,8 @@ func Serve(a *cli.App) *cobra.Command {
 		},
 	}
 	cmd.Flags().BoolVar(&options.ExitWhenIdle, "exit-when-idle", false, "exit after daemon.idle_exit_secs with nothing to do")
+	cmd.Flags().BoolVar(&isOnDemand, "on-demand", false, "a command needed a daemon, and its settings for workflows are not meant for those of other commands")
+	cmd.Flags().Lookup("on-demand").Hidden = true
 	applyFlags := sharingFlags(cmd)
 	options.LoadConfig = func() (config.Config, error) {
 		settings, err := a.Config()
@@ -67,4 +85,15 @@ func Serve(a *cli.App) *cobra.Command {
 		return settings, err
 	}
 	return cmd
+}
+
+// recordStartup tells later commands where the daemon's settings came from. The daemon can do without.
+func recordStartup(a *cli.App, options daemon.Options, isOnDemand bool) {
+	settings, given, err := config.LoadGiven(a.ConfigPath)
+	if !isOnDemand {
+		given = nil
+	}
+	if err = errors.Join(err, options.Home.Prepare(), options.Home.WriteStartup(settings.OfWorkflows(given))); err != nil {
+		options.Log.Debug("the sources of the settings are not recorded", "error", err)
+	}
 }

@@ -49,7 +49,7 @@ func importCommand(a *cli.App) *cobra.Command {
 		if err != nil {
 			return cli.BadInput("%s is not what `belay workflows export` writes: %w", args[0], err)
 		}
-		if export.Workflow.Name = cmp.Or(*name, export.Workflow.Name); *skipResults {
+		if export.Workflow.Name = cmp.Or(workflow.EncodeBytes(*name), export.Workflow.Name); *skipResults {
 			export.Results = nil
 		}
 		if *skipEvents {
@@ -59,6 +59,7 @@ func importCommand(a *cli.App) *cobra.Command {
 		if err != nil {
 			return err
 		}
+		a.WarnOfUnstored(ctx)
 		return printCreated(a, created.WorkflowID)
 	})
 }
