@@ -54,9 +54,9 @@ func (h *Host) Executor(name string) (sdk.Executor, error) {
 	return p, nil
 }
 
-// Former returns an executor that has left the configuration, with the entry that it had.
+// Former returns an executor with an entry that it once had.
 func (h *Host) Former(name string, entry config.Executor) (sdk.Executor, error) {
-	p, err := h.processOf("former "+name, name, entry)
+	p, err := h.processOf(name+" as "+entry.Plugin(name), name, entry)
 	if err != nil {
 		return nil, err
 	}

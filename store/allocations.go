@@ -1,6 +1,8 @@
 package store
 
 import (
+	"encoding/json"
+
 	"github.com/uptrace/bun"
 
 	"github.com/belay-hpc/belay/sdk"
@@ -63,6 +65,9 @@ type Shape struct {
 	// Offer sums up the limits and tags of a pooled allocation. IsOutdated is set once its executor has others.
 	Offer      string `json:"offer,omitempty"`
 	IsOutdated bool   `json:"is_outdated,omitempty"`
+
+	// Entry is its executor's configuration when it was submitted, for the case that the name comes to mean another plugin, or none.
+	Entry json.RawMessage `json:"entry,omitempty"`
 
 	// ClassID is the class that the provisioner made it for, or 0 if an action asked for it.
 	ClassID int64 `json:"class_id,omitempty"`

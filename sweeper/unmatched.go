@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"slices"
 	"strings"
 
 	"github.com/belay-hpc/belay/sdk"
@@ -52,7 +53,7 @@ func (s *Sweeper) Uncovered(ctx context.Context, w *store.Workflow, needs workfl
 	if s.Allocations.Covered(ctx, w.Launch, needs.Placement) {
 		return nil, nil
 	}
-	offers, isOpen, err := s.offers(ctx, w)
+	offers, isOpen, err := s.offers(ctx, w, cmp.Or(needs.Executor, w.Launch.Executor))
 	if err != nil || isOpen {
 		return nil, err
 	}
@@ -82,22 +83,25 @@ func (s *Sweeper) Uncovered(ctx context.Context, w *store.Workflow, needs workfl
 }
 
 // offers returns the tags of the workflow's own workers, present and coming, and of those started by
-// hand. isOpen is true if there is one whose tags cannot be known. Pooled workers stand for their executors.
-func (s *Sweeper) offers(ctx context.Context, w *store.Workflow) (offers [][]string, isOpen bool, err error) {
+// hand. isOpen is true if there is one whose tags cannot be known. Only the executor's own pooled workers
+// count, since it may have left the configuration.
+func (s *Sweeper) offers(ctx context.Context, w *store.Workflow, executor string) (offers [][]string, isOpen bool, err error) {
 	read := s.DB.Read(ctx)
 	workers, err := read.WorkersServing(w)
 	if err != nil {
 		return nil, false, err
 	}
+	allocations, err := read.LiveAllocations()
 	for _, worker := range workers {
 		if worker.Key == "" { // a compute node of Torc's API gives its labels with each claim
 			return nil, true, nil
 		}
-		if worker.AllocationID == 0 || worker.WorkflowID != 0 {
+		if worker.AllocationID == 0 || worker.WorkflowID != 0 || slices.ContainsFunc(allocations, func(a store.Allocation) bool {
+			return a.ID == worker.AllocationID && a.Executor == executor && a.ReleasedAt == 0
+		}) {
 			offers = append(offers, worker.Tags)
 		}
 	}
-	allocations, err := read.LiveAllocations()
 	for _, a := range allocations {
 		if a.WorkflowID == w.ID && a.StartedAt == 0 && a.CanceledAt == 0 {
 			tags, err := s.Allocations.TagsOf(ctx, a.Executor)

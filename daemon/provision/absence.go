@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/json"
 	"errors"
+	"maps"
 	"os"
 	"path/filepath"
 	"slices"
@@ -12,6 +13,7 @@ import (
 	"github.com/belay-hpc/belay/config"
 	"github.com/belay-hpc/belay/daemon/engine"
 	"github.com/belay-hpc/belay/sdk"
+	"github.com/belay-hpc/belay/store"
 )
 
 // A plugin whose file is missing or half written looks like one that never was. So the catalog keeps on disk what each executor
@@ -21,7 +23,6 @@ import (
 type description struct {
 	Plugin string
 	Info   sdk.Info
-	Entry  config.Executor
 }
 
 // Recall reads what executors told the daemons before this one, and keeps in dir what they tell this. It comes before any other call.
@@ -44,21 +45,34 @@ func (c *Catalog) recalled(name string) (d description, has bool) {
 
 func (c *Catalog) remember(name string, info sdk.Info) {
 	path := filepath.Join(c.dir, name+".json")
-	text, err := json.Marshal(description{c.plugin(name), info, c.config().Executors[name]})
+	text, err := json.Marshal(description{c.plugin(name), info})
 	if old, _ := os.ReadFile(path); c.dir != "" && err == nil && !bytes.Equal(old, text) && os.WriteFile(path+".new", text, 0o600) == nil {
 		_ = os.Rename(path+".new", path) // without it, only a restart while the plugin is away knows less
 	}
 }
 
-// keeperOf gives the executor that knows the allocations made under a name. If the name has left the configuration, that is as it last was.
-func (c *Catalog) keeperOf(name string) (sdk.Executor, error) {
-	executor, err := c.host.Executor(name)
-	if _, isConfigured := c.config().Executors[name]; err != nil && !isConfigured {
-		if d, has := c.recalled(name); has && d.Entry != nil {
-			return c.host.Former(name, d.Entry)
-		}
+// entryOf names its plugin even where the configuration leaves that to the name.
+func (c *Catalog) entryOf(name string) json.RawMessage {
+	entry := config.Executor{"plugin": c.plugin(name)}
+	maps.Copy(entry, c.config().Executors[name])
+	return store.Document(entry)
+}
+
+// formerEntry is that with which an allocation was made, if its executor has since left the configuration or become another plugin.
+func (c *Catalog) formerEntry(a *store.Allocation) config.Executor {
+	var entry config.Executor
+	if json.Unmarshal(a.Shape.Entry, &entry) != nil || entry.Plugin(a.Executor) == c.plugin(a.Executor) {
+		return nil
 	}
-	return executor, err
+	return entry
+}
+
+// keeperOf gives the executor that knows an allocation.
+func (c *Catalog) keeperOf(a *store.Allocation) (sdk.Executor, error) {
+	if entry := c.formerEntry(a); entry != nil {
+		return c.host.Former(a.Executor, entry)
+	}
+	return c.host.Executor(a.Executor)
 }
 
 func (c *Catalog) isFailing(name string) bool {

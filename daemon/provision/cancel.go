@@ -36,7 +36,7 @@ func (p *Provisioner) Cancel(ctx context.Context, allocationID int64) error {
 }
 
 func (l *loop) sendCancel(ctx context.Context, a *store.Allocation) error {
-	executor, err := l.Catalog.keeperOf(l.name)
+	executor, err := l.Catalog.keeperOf(a)
 	if err != nil {
 		return err
 	}

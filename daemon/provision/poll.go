@@ -81,28 +81,45 @@ func (l *loop) ask(ctx context.Context, allocations []store.Allocation) (map[int
 	if len(allocations) == 0 {
 		return nil, nil
 	}
+	byPlugin := map[string][]store.Allocation{}
+	for _, a := range allocations {
+		plugin := l.Catalog.formerEntry(&a).Plugin("")
+		byPlugin[plugin] = append(byPlugin[plugin], a)
+	}
+	var failure error
+	statuses := make(map[int64]sdk.Status, len(allocations))
+	for _, alike := range byPlugin {
+		failure = errors.Join(failure, l.askOne(ctx, alike, statuses))
+	}
+	if failure != nil {
+		l.locked(func() { l.pollProblem = failure.Error() })
+		return statuses, fmt.Errorf("poll executor %s: %w", l.name, failure)
+	}
+	l.locked(func() { l.pollProblem = "" })
+	return statuses, nil
+}
+
+// askOne asks the plugin that has made the allocations.
+func (l *loop) askOne(ctx context.Context, allocations []store.Allocation, statuses map[int64]sdk.Status) error {
+	executor, err := l.Catalog.keeperOf(&allocations[0])
+	if err != nil {
+		return err
+	}
 	refs := make([]sdk.Ref, len(allocations))
 	for i, a := range allocations {
 		refs[i] = a.Ref()
 	}
-	var answers []sdk.Status
-	executor, err := l.Catalog.keeperOf(l.name)
-	if err == nil {
-		answers, err = executor.Poll(ctx, refs)
-	}
-	if err == nil && len(answers) != len(refs) {
-		err = fmt.Errorf("it gave %d answers for %d allocations", len(answers), len(refs))
-	}
+	answers, err := executor.Poll(ctx, refs)
 	if err != nil {
-		l.locked(func() { l.pollProblem = err.Error() })
-		return nil, fmt.Errorf("poll executor %s: %w", l.name, err)
+		return err
 	}
-	l.locked(func() { l.pollProblem = "" })
-	statuses := make(map[int64]sdk.Status, len(answers))
+	if len(answers) != len(refs) {
+		return fmt.Errorf("it gave %d answers for %d allocations", len(answers), len(refs))
+	}
 	for i, answer := range answers {
 		statuses[allocations[i].ID] = l.weighGone(&allocations[i], answer)
 	}
-	return statuses, nil
+	return nil
 }
 
 // observe tells the engine what has changed.

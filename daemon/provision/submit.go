@@ -183,6 +183,7 @@ func newTag() string { return "belay-" + strings.ToLower(rand.Text()[:12]) }
 func (s *survey) store(ctx context.Context, a *store.Allocation) (stored bool, err error) {
 	err = s.DB.Write(ctx, func(tx *store.Tx) error {
 		defer s.locked(func() { s.submitting = a.ID })
+		a.Shape.Entry = s.Catalog.entryOf(s.name)
 		a.Tag, a.Secret = cmp.Or(a.Tag, newTag()), cmp.Or(a.Secret, rand.Text())
 		a.State, a.Reason, a.CreatedAt = store.AllocationSubmitting, "", tx.Now
 		if stored = a.ID == 0; stored {
