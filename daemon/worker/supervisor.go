@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
+	"slices"
 	"syscall"
 
 	"golang.org/x/sys/unix"
@@ -30,6 +31,12 @@ func IsSupervised() bool { return os.Getenv(envSupervised) != "" }
 func Supervise(ctx context.Context) (int, error) {
 	if err := unix.Prctl(unix.PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0); err != nil {
 		return 0, fmt.Errorf("become a subreaper: %w", err)
+	}
+	self := os.Getpid()
+	isChild := func(p proc.Process) bool { return p.Parent == self }
+	var older []proc.Process // after `helper & exec belay worker`, the helper is a child too
+	if children, err := os.ReadFile(fmt.Sprintf("/proc/%d/task/%[1]d/children", self)); err != nil || len(children) > 0 {
+		older = proc.Trees(isChild)
 	}
 	binary, err := os.Executable()
 	if err != nil {
@@ -60,8 +67,9 @@ func Supervise(ctx context.Context) (int, error) {
 		}
 	}()
 	code, err := reapUntil(child.Pid)
-	self := os.Getpid()
-	return code, errors.Join(err, proc.KillTrees(context.WithoutCancel(ctx), func(p proc.Process) bool { return p.Parent == self }))
+	return code, errors.Join(err, proc.KillTrees(context.WithoutCancel(ctx), func(p proc.Process) bool {
+		return isChild(p) && !slices.ContainsFunc(older, func(o proc.Process) bool { return o.PID == p.PID && o.Started == p.Started })
+	}))
 }
 
 func reapUntil(pid int) (int, error) {

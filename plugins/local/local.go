@@ -141,21 +141,21 @@ func killRemains(ctx context.Context, ref sdk.Ref) error {
 	return proc.KillTrees(ctx, func(p proc.Process) bool { return belongsTo(ref)(p) || isJobOf(ref, p) })
 }
 
-// isJobOf finds a job that has cleared its environment. It writes to a job's log, and is in the dead worker's session
-// or has been adopted by the system, as no live worker's job is.
+// isJobOf finds a job that has cleared its environment. It is in the dead worker's session, or it
+// writes to a job's log and has been adopted by the system, as no live worker's job is.
 func isJobOf(ref sdk.Ref, p proc.Process) bool {
-	var leader int
-	var started uint64
-	if _, err := fmt.Sscanf(ref.Handle, "%d:%d:", &leader, &started); err != nil || p.Started < started {
+	var leader proc.Process
+	if _, err := fmt.Sscanf(ref.Handle, "%d:%d:", &leader.PID, &leader.Started); err != nil || p.Started < leader.Started || handleOf(leader) != ref.Handle {
 		return false
 	}
-	session, err := unix.Getsid(p.PID)
-	if _, hasLeader := proc.Find(leader); err != nil || ((session != leader || hasLeader) && !isAdopted(p)) {
-		return false
+	if session, err := unix.Getsid(p.PID); err == nil && session == leader.PID {
+		_, hasLeader := proc.Find(session)
+		return !hasLeader
 	}
-	return slices.ContainsFunc([]int{syscall.Stdout, syscall.Stderr}, func(fd int) bool {
+	return isAdopted(p) && slices.ContainsFunc([]int{syscall.Stdout, syscall.Stderr}, func(fd int) bool {
 		path, _ := os.Readlink(fmt.Sprintf("/proc/%d/fd/%d", p.PID, fd)) // it may have ended
-		return filepath.Base(filepath.Dir(path)) == workflow.StdioFolder
+		// The recovery script of a sub-workflow job has its log there too, and outlives a daemon.
+		return filepath.Base(filepath.Dir(path)) == workflow.StdioFolder && !strings.HasSuffix(path, string(workflow.LogRecovery))
 	})
 }
 
