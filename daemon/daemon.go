@@ -140,7 +140,7 @@ func (d *daemon) wire(ctx context.Context) {
 	d.api.Sweeper, d.api.Plugins, d.api.Provisioner = d.sweeper, d.host, d.provisioner
 	d.api.Schedules = &automation.Scheduler{Automation: d.core.Automation}
 	d.wireUpkeep()
-	d.wireRestore()
+	d.wireRestore(ctx)
 	d.listeners = server.New(ctx, server.Options{
 		Home: d.Home, Config: settings, Log: d.Log,
 		Handler: func(listener auth.Listener) http.Handler { return d.api.Guard(listener, d.mux) },
@@ -157,7 +157,7 @@ func (d *daemon) serve(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	scripts := &hostscript.Runner{DB: d.db, Engine: d.core.Automation, Hub: &d.hub, Home: d.Home, Binary: d.Binary, Clock: d.Clock, Log: d.Log}
+	scripts := &hostscript.Runner{DB: d.db, Engine: d.core.Automation, Hub: &d.hub, Home: d.Home, Binary: d.Binary, IsHeld: d.hold.Holds, Clock: d.Clock, Log: d.Log}
 	d.core.Automation.AwaitWithdrawn = scripts.AwaitWithdrawn
 	if err := scripts.StopStrays(ctx); err != nil {
 		return err

@@ -44,12 +44,16 @@ func (d *daemon) wasEmptied() bool {
 	return err == nil && info.Size() == 0 && server.HasServed(d.Home)
 }
 
-func (d *daemon) wireRestore() {
+func (d *daemon) wireRestore(ctx context.Context) {
+	if err := d.db.NoteStateFolder(ctx, string(d.Home)); err != nil { // a full disk must not keep the daemon from starting
+		d.Log.Warn("cannot record the state folder in the database", "error", err)
+	}
 	d.hold = &restore.Hold{
 		Roster: restore.NewRoster(d.Home), Home: d.Home, DB: d.db, Config: d.settings.Load, Clock: d.Clock, Log: d.Log,
 		OnRelease: func() {
 			d.core.Dispatcher.WakeWorkers()
 			d.hub.Publish(events.Demand)
+			d.hub.Publish(events.HostScripts)
 		},
 	}
 	d.core.Dispatcher.Restores, d.provisioner.IsHeld, d.api.Hold = d.hold, d.hold.Holds, d.hold

@@ -16,10 +16,14 @@ type StaleJob struct {
 
 func staleFields(c *StaleJob) []any { return []any{&c.JobID, &c.Detail} }
 
-// sawOld holds if the job has run, and the change c is the first since its last attempt began.
-const sawOld = `jobs.status > 3 AND jobs.status != 9 AND c.after_attempt = (
+// childBegan is the attempt with which a job's sub-workflow began, if that may yet be taken up again. Its results outlast a retry or a reset.
+const childBegan = `iif(jobs.options -> 'workflow' IS NULL, NULL, (SELECT min(attempt_key) FROM children WHERE workflow_id = jobs.workflow_id AND job_id = jobs.id
+	AND NOT is_spent AND child_id = (SELECT max(child_id) FROM children WHERE workflow_id = jobs.workflow_id AND job_id = jobs.id)))`
+
+// sawOld holds if the job has run, and the change c is the first since its last attempt, or its sub-workflow, began.
+const sawOld = `(jobs.status > 3 OR ` + childBegan + ` IS NOT NULL) AND jobs.status != 9 AND c.after_attempt = (
 	SELECT min(after_attempt) FROM input_changes WHERE workflow_id = c.workflow_id AND kind = c.kind AND target_id = c.target_id
-	AND after_attempt >= (SELECT max(id) FROM attempts WHERE job_id = jobs.id))`
+	AND after_attempt >= coalesce(` + childBegan + `, (SELECT max(id) FROM attempts WHERE job_id = jobs.id)))`
 
 // RedefinedJobs lists the jobs whose command, invocation script or env is not the one that they ran with.
 func (r Reader) RedefinedJobs(workflowID int64) ([]StaleJob, error) {

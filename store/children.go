@@ -162,3 +162,17 @@ func (r Reader) Bundle(workflowID int64) (spec.Bundle, error) {
 	bundle, err := first(r, func(b *spec.Bundle) []any { return []any{fromJSON(b)} }, `SELECT bundle FROM bundles WHERE workflow_id = ?`, workflowID)
 	return bundle, orNotFound(err, "the file of workflow %d", workflowID)
 }
+
+// IsInTheWayAbove reports whether a sub-workflow job above the workflow has other work under way: its recovery script, or another child.
+// That is so only if someone has taken the workflow up by its own id.
+func (r Reader) IsInTheWayAbove(w *Workflow) (bool, error) {
+	if w.ParentID == 0 {
+		return false, nil
+	}
+	return first(r, scalar[bool], `WITH RECURSIVE above (workflow_id, job_id, child_id) AS (
+			SELECT ?, 0, 0 UNION SELECT link.workflow_id, link.job_id, link.child_id FROM above CROSS JOIN children link ON link.child_id = above.workflow_id
+		) SELECT EXISTS (SELECT 1 FROM above WHERE job_id > 0 AND (job_id IN (SELECT job_id FROM errands)
+			OR EXISTS (SELECT 1 FROM chores WHERE workflow_id = above.workflow_id AND chores.job_id > 0 AND chores.job_id = above.job_id)
+			OR EXISTS (SELECT 1 FROM children other INDEXED BY children_by_job WHERE other.workflow_id = above.workflow_id AND other.job_id = above.job_id
+				AND is_open = 1 AND other.child_id NOT IN (0, above.child_id))))`, w.ID)
+}

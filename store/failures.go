@@ -118,6 +118,11 @@ func (r Reader) LastEvent(workflowID int64, eventType string) (message string, e
 	return message, orNotFound(err, "a %s event", eventType)
 }
 
+// CountEvents counts a workflow's server events of a type.
+func (r Reader) CountEvents(workflowID int64, eventType string) (int, error) {
+	return first(r, scalar[int], `SELECT count(*) FROM events WHERE workflow_id = ? AND category = 'server' AND event_type = ?`, workflowID, eventType)
+}
+
 // FailedJobs returns the first of a workflow's failed and terminated jobs, each with the end of its last attempt.
 func (r Reader) FailedJobs(workflowID int64, limit int) ([]wire.FailedJob, error) {
 	return collect(r, func(j *wire.FailedJob) []any {

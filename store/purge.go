@@ -42,7 +42,10 @@ func (db *DB) Purge(ctx context.Context, workflowID int64) error {
 		}
 	}
 	// What still runs keeps its row until it is seen to end.
-	spared := map[string]string{"allocations": " AND ended_at > 0", "workers": " AND (NOT is_active OR key IS NULL)"}
+	spared := map[string]string{
+		"allocations": " AND ended_at > 0", "workers": " AND (NOT is_active OR key IS NULL)",
+		"stopping": " AND 0", "schedule_runs": " AND workflow_id NOT IN (SELECT workflow_id FROM stopping)",
+	}
 	return db.Write(ctx, func(tx *Tx) error {
 		tables, err := collect(tx.Reader, scalar[string],
 			`SELECT t.name FROM sqlite_schema t, pragma_table_info(t.name) c WHERE t.type = 'table' AND c.name = 'workflow_id'`)

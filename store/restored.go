@@ -4,6 +4,7 @@ import (
 	"context"
 	"database/sql"
 	"fmt"
+	"path/filepath"
 	"strings"
 	"time"
 
@@ -81,4 +82,23 @@ func WorkersIn(ctx context.Context, path string) (workers []Worker, allocations 
 	workers, _ = r.UnendedWorkers()
 	allocations, _ = r.LiveAllocations()
 	return workers, allocations
+}
+
+// NoteStateFolder records which state folder serves from the database, unless that is known.
+func (db *DB) NoteStateFolder(ctx context.Context, path string) error {
+	if known, err := first(db.Read(ctx), scalar[string], stateFolder); err != nil || known == path {
+		return err
+	}
+	return db.Write(ctx, func(tx *Tx) error { return tx.exec(`INSERT OR REPLACE INTO state_folder VALUES (1, ?)`, path) })
+}
+
+const stateFolder = `SELECT coalesce((SELECT path FROM state_folder), '')`
+
+// StateFolderOf gives the one that a backup was made in, if the backup has work that would go on. It is "" where that cannot be told.
+func StateFolderOf(ctx context.Context, backup string) (path string) {
+	backup, _ = filepath.Abs(backup)                                            // without it, nothing is found
+	_ = using(ctx, fileURL(backup, "immutable=1"), func(conn *sql.Conn) error { // the restore says what is wrong with it
+		return conn.QueryRowContext(ctx, stateFolder+` WHERE EXISTS (SELECT 1 FROM workflows WHERE started_at > 0 AND ended_at = 0) OR EXISTS (SELECT 1 FROM schedules)`).Scan(&path)
+	})
+	return path
 }

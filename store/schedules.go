@@ -33,13 +33,14 @@ func (tx *Tx) NoteScheduleRun(id, workflowID int64) error {
 	return tx.exec(`INSERT INTO schedule_runs VALUES (?, ?)`, workflowID, id)
 }
 
-// RunningOfSchedule returns a run of the schedule of which something may be at work, or 0. An old one may have been taken up again.
+// RunningOfSchedule returns a run of the schedule of which something may be at work, or 0. An old one may have been taken up again,
+// and a deleted one may still be stopping.
 func (r Reader) RunningOfSchedule(id int64) (int64, error) {
 	return first(r, scalar[int64], `WITH RECURSIVE busy (id) AS (
 			SELECT id FROM workflows WHERE started_at > 0 AND ended_at = 0 AND published
 			UNION SELECT workflow_id FROM stopping
 			UNION SELECT parent_id FROM busy CROSS JOIN workflows USING (id)
-		) SELECT coalesce(max(id), 0) FROM busy CROSS JOIN workflows USING (id) CROSS JOIN schedule_runs ON workflow_id = id WHERE schedule_id = ? AND published`, id)
+		) SELECT coalesce(max(id), 0) FROM busy CROSS JOIN schedule_runs ON workflow_id = id WHERE schedule_id = ?`, id)
 }
 
 // DeleteSchedule removes a schedule. The workflows that it started stay.

@@ -55,17 +55,6 @@ func (r Reader) CountRecoveryScripts(workflowID int64) (int, error) {
 		+ (SELECT count(*) FROM errands WHERE workflow_id = ?1 AND job_id > 0)`, workflowID)
 }
 
-// HasScriptAbove reports whether the recovery script of a sub-workflow job above the workflow runs, or is about to.
-func (r Reader) HasScriptAbove(w *Workflow) (bool, error) {
-	if w.ParentID == 0 {
-		return false, nil
-	}
-	return first(r, scalar[bool], `WITH RECURSIVE above (workflow_id, job_id) AS (
-			SELECT ?, 0 UNION SELECT children.workflow_id, children.job_id FROM above CROSS JOIN children ON child_id = above.workflow_id
-		) SELECT EXISTS (SELECT 1 FROM above WHERE job_id > 0 AND (job_id IN (SELECT job_id FROM errands)
-			OR EXISTS (SELECT 1 FROM chores WHERE workflow_id = above.workflow_id AND chores.job_id > 0 AND chores.job_id = above.job_id)))`, w.ID)
-}
-
 // HasRecoveryScripts reports whether a failure handler of the workflow names one.
 func (r Reader) HasRecoveryScripts(workflowID int64) (bool, error) {
 	return first(r, scalar[bool], `SELECT EXISTS (SELECT 1 FROM failure_handlers, json_each(rules) rule

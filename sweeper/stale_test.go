@@ -181,3 +181,16 @@ func TestAJobIsNotStartedWhileAWorkerThatHasComeBackStopsIt(t *testing.T) {
 		t.Error("the job does not start once the old attempt is gone")
 	}
 }
+
+func TestAWorkerThatHasComeBackTakesNoJobWhileItStopsOneThatIsDeleted(t *testing.T) {
+	r := rigWith(t, oneJob)
+	back := r.ByHand("n1", 2)
+	back.Hello.WorkflowID = 0
+	back.Sync()
+	r.Pass(timeout)
+	r.Check(r.Engine.Delete(r.Ctx, r.ID))
+	r.Submit(oneJob)
+	if len(back.Sync().Sync().Running) != 1 {
+		t.Fatalf("it runs %v", back.Names())
+	}
+}

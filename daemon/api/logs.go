@@ -47,7 +47,7 @@ func (s *Server) readLog(ctx context.Context, in *logInput) (*wire.LogChunk, err
 		return nil, failure(http.StatusNotFound, fmt.Sprintf("job %d has no such attempt yet, and so no log", in.ID))
 	}
 	attempt := attempts[len(attempts)-1]
-	if attempt.WorkerID == 0 {
+	if attempt.WorkerID == 0 && in.Stream != "recovery" {
 		if childID, err := read.ChildOf(attempt.ID); err != nil || childID != 0 {
 			return childLog(attempt, childID, in.Offset), err
 		}

@@ -18,7 +18,7 @@ type Automation struct {
 	*engine.Engine
 	Planner *plan.Planner
 	// AwaitWithdrawn, if set, waits for the end of a workflow's host script that is being stopped.
-	AwaitWithdrawn func(ctx context.Context, workflowID int64) error
+	AwaitWithdrawn func(context.Context) error
 }
 
 // Follow brings a workflow's actions, children and parent level with its jobs, and reports whether an action has yet to end.

@@ -68,8 +68,8 @@ func (m *Automation) provideChild(ctx context.Context, child store.Child) error 
 }
 
 func (m *Automation) makeChild(ctx context.Context, child store.Child) error {
-	if m.AwaitWithdrawn != nil { // it may be the job's recovery script
-		if err := m.AwaitWithdrawn(ctx, child.WorkflowID); err != nil {
+	if m.AwaitWithdrawn != nil { // one may be the recovery script of the job, or of one below it
+		if err := m.AwaitWithdrawn(ctx); err != nil {
 			return err
 		}
 	}
@@ -150,16 +150,7 @@ func inherit(own *workflow.Settings, parent *store.Workflow, job workflow.JobOpt
 	}
 	own.Env = env
 	own.Recovery = new(job.Recovery.Over(own.Recovery.Over(workflow.Or(parent.Settings.Recovery, workflow.Recovery{}))))
-	return wire.Start{Launch: childLaunch(parent, cmp.Or(jobExecutor, own.Executor)), Environment: parent.Environment}
-}
-
-// childLaunch is the parent's launch, on the executor that the child or its job names, if any.
-func childLaunch(parent *store.Workflow, named string) workflow.Launch {
-	launch := parent.Launch
-	if launch.Executor != workflow.ExecutorNone {
-		launch.Executor = cmp.Or(named, launch.Executor)
-	}
-	return launch
+	return wire.Start{Launch: plan.ChildLaunch(parent, cmp.Or(jobExecutor, own.Executor)), Environment: parent.Environment}
 }
 
 // resumeChild runs again what an earlier attempt's child left undone, so that no finished work is redone.
@@ -176,11 +167,7 @@ func resumeChild(c *engine.Change, parent *store.Workflow, jobExecutor string, i
 		return err
 	}
 	w.IsCanceled, w.IsArchived = false, false
-	if w.User == parent.User { // the parent may have been started anew, with other choices or another context
-		own := workflow.Or(w.Launch.Recovery, workflow.Recovery{})
-		w.Launch, w.Environment = childLaunch(parent, cmp.Or(jobExecutor, w.Settings.Executor)), parent.Environment
-		w.Launch.Recovery = new(w.Launch.Recovery.Over(own))
-	}
+	plan.FollowParent(w, parent, jobExecutor)
 	if _, err := c.Reset(w, undone, fmt.Sprintf("its job in workflow %d runs again", w.ParentID)); err != nil {
 		return err
 	}

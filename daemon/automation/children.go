@@ -152,6 +152,7 @@ func endChild(c *engine.Change, child store.Child, cause workflow.Cause, detail 
 	if err := c.Tx.CloseChild(child.AttemptKey); err != nil {
 		return false, err
 	}
+	c.OfferWork() // an older child may have waited for this one
 	open, err := c.Tx.OpenAttemptsByID([]int64{child.AttemptKey})
 	if err != nil || len(open) == 0 {
 		return false, err

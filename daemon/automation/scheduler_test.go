@@ -85,4 +85,9 @@ func TestAScheduleWaitsForAllOfItsRuns(t *testing.T) {
 	fire(2, "beside a job that is being stopped")
 	w.Sync().End("a", coretest.Exit(143)).Sync()
 	fire(3, "once that is gone")
+	w.Sync()
+	r.Check(r.Engine.Delete(r.Ctx, 3))
+	fire(3, "beside a job of a run that was deleted")
+	w.Sync().End("a", coretest.Exit(143)).Sync()
+	fire(4, "once that is gone too")
 }

@@ -28,6 +28,9 @@ func (m *Automation) RunSchedule(ctx context.Context, id int64) error {
 			if err := store.Update(c.Tx, s, "skipped_runs"); err != nil {
 				return err
 			}
+			if _, err := c.Workflow(running); store.IsNotFound(err) {
+				return nil
+			}
 			return c.Note(running, 0, "schedule_skipped", wire.SeverityInfo, "schedule %d skipped a run, because this one is still going", s.ID)
 		})
 	}

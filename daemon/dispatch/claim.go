@@ -79,9 +79,9 @@ func (d *Dispatcher) offers(read store.Reader, s *session, request *wire.SyncReq
 		if len(o.classes) == 0 || o.slots <= 0 {
 			continue
 		}
-		if waits, err := read.HasScriptAbove(w); err != nil {
+		if waits, err := read.IsInTheWayAbove(w); err != nil {
 			return nil, err
-		} else if !waits { // else someone has taken the child up by its own id
+		} else if !waits {
 			offers = append(offers, o)
 		}
 	}

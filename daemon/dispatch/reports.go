@@ -1,6 +1,8 @@
 package dispatch
 
 import (
+	"cmp"
+	"fmt"
 	"slices"
 	"time"
 
@@ -71,13 +73,53 @@ func (c *change) acceptReports(worker *store.Worker, reports []wire.Report, leav
 		if report := byKey[a.ID]; report.Remains != nil {
 			err = c.Tx.StampRemains(a.JobID, report.Remains)
 		} else if report.Warns {
-			err = c.Note(a.WorkflowID, a.JobID, "job_warning", wire.SeverityWarning, "%s completed, but %s", a.JobName, a.Detail)
+			err = c.warn(a)
+		}
+		if err == nil && byKey[a.ID].FolderIsLost {
+			err = c.keepFolder(a.WorkflowID)
 		}
 		if err != nil {
 			return nil, err
 		}
 	}
 	return rest, c.takeBack(worker, unstarted, byKey)
+}
+
+// warn tells of a success that may not be what it seems, also in the workflows above.
+func (c *change) warn(a store.Attempt) error {
+	message := a.JobName + " completed, but " + a.Detail
+	for id, jobID := a.WorkflowID, a.JobID; id != 0; jobID = 0 {
+		w, err := c.Workflow(id)
+		if store.IsNotFound(err) {
+			return nil
+		}
+		if err = cmp.Or(err, c.Note(id, jobID, "job_warning", wire.SeverityWarning, "%s", message)); err != nil {
+			return err
+		}
+		if id == a.WorkflowID {
+			message = fmt.Sprintf("in sub-workflow %d (%s), %s", w.ID, w.Name, message)
+		}
+		id = w.ParentID
+	}
+	return nil
+}
+
+// keepFolder has a workflow whose folder was lost under it, and those above it, take no other of that name when they are taken up again.
+func (c *change) keepFolder(id int64) error {
+	for id != 0 {
+		w, err := c.Workflow(id)
+		if store.IsNotFound(err) || (err == nil && (w.Launch.Submitter == nil || w.Launch.Submitter.Folder.WasLost)) {
+			return nil
+		} else if err != nil {
+			return err
+		}
+		w.Launch.Submitter = new(*w.Launch.Submitter)
+		w.Launch.Submitter.Folder.WasLost, id = true, w.ParentID
+		if err := store.Update(c.Tx, w, "launch"); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func (c *change) acceptScriptReports(workerID int64, reports []wire.ChoreReport) error {

@@ -13,7 +13,9 @@ import (
 // session is what is kept in memory of an active worker. Heartbeats touch
 // nothing else, so they cost no write and go on while the disk is full.
 type session struct {
-	worker store.Worker
+	// wasGivenUp is set for one started by hand that has come back. Nothing may record any more whose work it is stopping.
+	wasGivenUp bool
+	worker     store.Worker
 	// allocation is the zero value for a worker that was started by hand.
 	allocation store.Allocation
 

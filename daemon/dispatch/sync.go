@@ -89,7 +89,7 @@ func (s *session) withholdEnvironment(reply *wire.SyncReply) {
 // lineKey is equal for calls that can take the same jobs.
 func (s *session) lineKey(request *wire.SyncRequest) string {
 	return fmt.Sprint(s.worker.WorkflowID, s.worker.User, s.worker.Tags, s.worker.Nodes, s.allocation.Executor, s.allocation.Shape.Image,
-		s.allocation.Shape.ClassID, s.allocation.CanceledAt, request.Free, len(request.Running) == 0, request.RunningChores, request.Stalled, request.TimeLeft.Std().Truncate(time.Minute))
+		s.allocation.Shape.ClassID, s.allocation.CanceledAt, request.Free, len(request.Running) == 0, request.Stopping, request.RunningChores, request.Stalled, request.TimeLeft.Std().Truncate(time.Minute))
 }
 
 // pass answers a call once. It writes only if there is something to report or to claim.
@@ -206,6 +206,9 @@ func (d *Dispatcher) brief(read store.Reader, s *session, request *wire.SyncRequ
 	if err := sendScripts(read, scripts, request, reply); err != nil {
 		return nil, err
 	}
+	reply.Chores = slices.DeleteFunc(reply.Chores, func(sent wire.Chore) bool { // like a job, a recovery script waits after a restore
+		return d.Restores.Holds(sent.WorkflowID) && slices.ContainsFunc(scripts, func(script store.Script) bool { return script.ID == sent.ID && script.JobID != 0 })
+	})
 	if err := s.keepSlots(read, scripts, request); err != nil {
 		return nil, err
 	}
@@ -217,7 +220,7 @@ func (d *Dispatcher) brief(read store.Reader, s *session, request *wire.SyncRequ
 	if len(reply.Start) > 0 { // what is free is known again with the next call
 		return nil, nil
 	}
-	if s.worker.AllocationID == 0 && len(reply.KillChores)+len(request.StoppingChores) > 0 { // if it was given up, nothing records whose scripts those are
+	if s.wasGivenUp && len(reply.Kill)+len(request.Stopping)+len(reply.KillChores)+len(request.StoppingChores) > 0 {
 		return nil, nil
 	}
 	return d.offers(read, s, request, workflows)

@@ -79,7 +79,7 @@ func (c *change) enroll(s *session, caller Caller, request *wire.SyncRequest) er
 	if err := c.noteWorker(known, "worker_back", wire.SeverityInfo, "is active again"); err != nil {
 		return err
 	}
-	s.worker.IsActive = true
+	s.worker.IsActive, s.wasGivenUp = true, known.AllocationID == 0
 	if err := store.Update(c.Tx, &s.worker, "is_active"); err != nil {
 		return err
 	}

@@ -57,7 +57,7 @@ type endKind struct {
 func (c *Change) End(attempts []store.Attempt) error {
 	moves, seconds := map[int64]*Steps{}, map[int64]float64{}
 	var ends []endEvents
-	var succeeded []int64
+	succeeded := map[int64][]int64{}
 	for i := range attempts {
 		a := &attempts[i]
 		from := workflow.Running
@@ -77,16 +77,13 @@ func (c *Change) End(attempts []store.Attempt) error {
 		}
 		moves[a.WorkflowID].Add(from, to, a.JobID)
 		if seconds[a.WorkflowID] += a.Seconds; a.Cause == workflow.CauseOK {
-			succeeded = append(succeeded, a.JobID)
+			succeeded[a.WorkflowID] = append(succeeded[a.WorkflowID], a.JobID)
 		}
 		if kind := (endKind{a.Status, severityOf(a), from == workflow.Pending}); len(ends) == 0 || ends[len(ends)-1].kind != kind {
 			ends = append(ends, endEvents{kind: kind})
 		}
 		last := &ends[len(ends)-1]
 		last.keys = append(last.keys, a.ID)
-	}
-	if err := c.Tx.ForgetRemains(succeeded); err != nil {
-		return err
 	}
 	for _, e := range ends {
 		add := c.Tx.AddEndEvents
@@ -98,7 +95,7 @@ func (c *Change) End(attempts []store.Attempt) error {
 		}
 	}
 	for workflowID, queue := range moves {
-		if err := c.Tx.AddExecSeconds(workflowID, seconds[workflowID]); err != nil {
+		if err := errors.Join(c.Tx.AddExecSeconds(workflowID, seconds[workflowID]), c.Tx.ForgetRemains(workflowID, succeeded[workflowID])); err != nil {
 			return err
 		}
 		if err := c.Take(workflowID, *queue); err != nil {

@@ -27,8 +27,8 @@ func (c *Change) Conclude(id int64) error {
 	}
 	ended := w.IsCanceled || counts.Unfinished() == 0
 	if !ended && w.EndedAt > 0 {
-		w.EndedAt, w.HooksMuted = 0, c.IsFromHook
-		if err := store.Update(c.Tx, w, "ended_at", "hooks_muted"); err != nil {
+		w.EndedAt, w.HooksMuted, w.Launch.Submitter = 0, c.IsFromHook, w.Launch.Submitter.InAnyFolder()
+		if err := store.Update(c.Tx, w, "ended_at", "hooks_muted", "launch"); err != nil {
 			return err
 		}
 	}
@@ -40,9 +40,9 @@ func (c *Change) Conclude(id int64) error {
 }
 
 func (c *Change) finish(w *store.Workflow, counts store.Counts) error {
-	w.EndedAt, w.Launch.Submitter = c.Tx.Now, w.Launch.Submitter.InAnyFolder()
+	w.EndedAt = c.Tx.Now
 	c.WakeAllWorkers()
-	if err := store.Update(c.Tx, w, "ended_at", "launch"); err != nil {
+	if err := store.Update(c.Tx, w, "ended_at"); err != nil {
 		return err
 	}
 	state := w.State(counts)

@@ -52,10 +52,10 @@ func Status(read store.Reader, id int64, now time.Time, notices Notices) (*wire.
 		} else if n > 0 {
 			status.Notices = append(status.Notices, "Waiting: "+workflow.Count(n, "job")+" will start once what was told to stop is known to have ended.")
 		}
-		if waits, err := read.HasScriptAbove(w); err != nil {
+		if waits, err := read.IsInTheWayAbove(w); err != nil {
 			return nil, err
 		} else if waits {
-			status.Notices = append(status.Notices, "Waiting: the recovery script of the job that this sub-workflow is for has yet to end.")
+			status.Notices = append(status.Notices, "Waiting: the recovery script of the job that this sub-workflow is for, or a newer sub-workflow of that job, has yet to end.")
 		}
 	}
 	status.Notices = append(status.Notices, NodeNotices(w, now)...)

@@ -22,10 +22,25 @@ func (e *Explainer) Overview() (*wire.Why, error) {
 	if err := e.addBelow(family[1:], why); err != nil {
 		return nil, err
 	}
+	if err := e.addWarnings(why); err != nil {
+		return nil, err
+	}
 	if len(why.Troubles)+len(why.Waiting)+len(why.Next) == 0 {
 		why.Summary += " Nothing has gone wrong."
 	}
 	return withText(why), nil
+}
+
+// addWarnings points to the successes that may not be what they seem.
+func (e *Explainer) addWarnings(why *wire.Why) error {
+	n, err := e.Read.CountEvents(e.Workflow.ID, "job_warning")
+	if err != nil || n == 0 {
+		return err
+	}
+	last, err := e.Read.LastEvent(e.Workflow.ID, "job_warning")
+	why.Waiting = append(why.Waiting, fmt.Sprintf("%s, the last: %s.", workflow.Count(n, "warning"), last))
+	suggest(why, fmt.Sprintf("`belay logs %d _server` has every warning.", e.Workflow.ID))
+	return err
 }
 
 // own is Overview for the workflow's own jobs.

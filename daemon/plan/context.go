@@ -157,3 +157,21 @@ func (p *Planner) Unmet(w *store.Workflow, start wire.Start) (warnings []string)
 	}
 	return warnings
 }
+
+// ChildLaunch is the parent's launch, on the executor that the child or its job names, if any.
+func ChildLaunch(parent *store.Workflow, named string) workflow.Launch {
+	launch := parent.Launch
+	if launch.Executor != workflow.ExecutorNone {
+		launch.Executor = cmp.Or(named, launch.Executor)
+	}
+	return launch
+}
+
+// FollowParent readies a child to be taken up again. The parent may have been started anew, with other choices or another context.
+func FollowParent(w, parent *store.Workflow, jobExecutor string) {
+	if w.User == parent.User {
+		own := workflow.Or(w.Launch.Recovery, workflow.Recovery{})
+		w.Launch, w.Environment = ChildLaunch(parent, cmp.Or(jobExecutor, w.Settings.Executor)), parent.Environment
+		w.Launch.Recovery = new(w.Launch.Recovery.Over(own))
+	}
+}

@@ -161,7 +161,7 @@ func diagnose(c *engine.Change, w *store.Workflow, job store.JobEnd, facts recov
 	}
 	needs := facts.Needs
 	if needs.SubWorkflow && job.Cause == workflow.CauseExit {
-		return recoverChild(c, w, remedy, asked, request, by)
+		return recoverChild(c, w, needs.Executor, remedy, asked, request, by)
 	}
 	facts.Cause, facts.Ran, facts.PeakMemory = job.Cause, time.Duration(job.Seconds*float64(time.Second)), workflow.Memory(job.PeakMemoryBytes)
 	decision := recovery.Diagnose(facts, request.RetryUnknown)
@@ -178,7 +178,7 @@ func diagnose(c *engine.Change, w *store.Workflow, job store.JobEnd, facts recov
 }
 
 // recoverChild recovers the child of a sub-workflow job that has failed. The job runs again if the child can get further.
-func recoverChild(c *engine.Change, parent *store.Workflow, remedy wire.Remedy, asked *workflow.Recovery, request wire.RecoverRequest, by string) (wire.Remedy, error) {
+func recoverChild(c *engine.Change, parent *store.Workflow, jobExecutor string, remedy wire.Remedy, asked *workflow.Recovery, request wire.RecoverRequest, by string) (wire.Remedy, error) {
 	id, err := c.Tx.ChildToResume(store.Child{WorkflowID: parent.ID, JobID: remedy.JobID})
 	if err != nil || id == 0 {
 		remedy.Action, remedy.Reason = wire.ChoiceRetry, "it has no sub-workflow, so one is started"
@@ -191,6 +191,12 @@ func recoverChild(c *engine.Change, parent *store.Workflow, remedy wire.Remedy, 
 	if child.IsCanceled || child.IsArchived {
 		remedy.Reason = fmt.Sprintf("its sub-workflow %d is canceled or archived; `belay workflows reset-status %d --failed-only` and then `belay run %[2]d` take it up", id, parent.ID)
 		return remedy, nil
+	}
+	if !child.Active() && !request.DryRun {
+		FollowParent(child, parent, jobExecutor)
+		if err := store.Update(c.Tx, child, "launch", "environment"); err != nil {
+			return remedy, err
+		}
 	}
 	plan := &wire.Recovered{WorkflowID: id}
 	if err := recoverFailures(c, plan, asked, request, by); err != nil {

@@ -7,16 +7,21 @@ package restore
 import (
 	"context"
 	"errors"
+	"fmt"
 	"os"
 	"slices"
 	"time"
 
 	"github.com/belay-hpc/belay/config"
+	"github.com/belay-hpc/belay/sdk/client"
 	"github.com/belay-hpc/belay/store"
 )
 
 // noWait is the text of a marker whose user has vouched that nothing runs.
 const noWait = "no wait"
+
+// ErrServedElsewhere refuses a backup with work in it that another daemon is doing.
+var ErrServedElsewhere = errors.New("it is of a state folder whose daemon is running")
 
 // markerOf is a file that exists from a restore until a daemon has dealt with all that it left.
 func markerOf(home config.Home) string { return home.Run("restored") }
@@ -24,6 +29,10 @@ func markerOf(home config.Home) string { return home.Run("restored") }
 // Run restores a backup, and returns where the old database now is. The caller has the state folder's lock.
 // Without waits, the next daemon does not wait for the old workers.
 func Run(ctx context.Context, home config.Home, backup string, waits bool, now time.Time) (replaced string, err error) {
+	if other := config.Home(store.StateFolderOf(ctx, backup)); other != "" && isServed(ctx, other) {
+		return "", fmt.Errorf("%w, %s. A daemon here would stop that one's jobs, or run them twice. "+
+			"To move here, stop that daemon first; to look at the backup, open it with sqlite3", ErrServedElsewhere, other)
+	}
 	return store.Restore(ctx, backup, home.Database(), now, func() (int64, error) {
 		roster, text := NewRoster(home), noWait
 		if waits {
@@ -40,4 +49,14 @@ func Run(ctx context.Context, home config.Home, backup string, waits bool, now t
 		}
 		return roster.lastWorkflow.Load(), errors.Join(err, os.WriteFile(markerOf(home), []byte(text), 0o600))
 	})
+}
+
+func isServed(ctx context.Context, home config.Home) bool {
+	ctx, cancel := context.WithTimeout(ctx, time.Second)
+	defer cancel()
+	conn, err := client.DialSocket(ctx, home.Socket())
+	if err == nil {
+		_ = conn.Close() // nothing was sent
+	}
+	return err == nil
 }

@@ -89,12 +89,13 @@ type Hello struct {
 
 // Report says how an attempt ended.
 type Report struct {
-	Key        int64          `json:"key"`
-	Cause      workflow.Cause `json:"cause" enum:"ok,exit,missing_output,oom,timeout,walltime,preempted,node_fail,worker_lost,canceled"`
-	ExitCode   int            `json:"exit_code,omitempty"`
-	Detail     string         `json:"detail,omitempty"`
-	NotStarted bool           `json:"not_started,omitempty" doc:"No process was started, for a reason that may pass. The job goes back, and the attempt is forgotten."`
-	Warns      bool           `json:"warns,omitempty" doc:"The detail of this success should be shown to the user."`
+	Key          int64          `json:"key"`
+	Cause        workflow.Cause `json:"cause" enum:"ok,exit,missing_output,oom,timeout,walltime,preempted,node_fail,worker_lost,canceled"`
+	ExitCode     int            `json:"exit_code,omitempty"`
+	Detail       string         `json:"detail,omitempty"`
+	NotStarted   bool           `json:"not_started,omitempty" doc:"No process was started, for a reason that may pass. The job goes back, and the attempt is forgotten."`
+	Warns        bool           `json:"warns,omitempty" doc:"The detail of this success should be shown to the user."`
+	FolderIsLost bool           `json:"folder_is_lost,omitempty" doc:"It failed, and its workflow's folder has been moved or removed."`
 	// Suspect marks an end that the scheduler may have caused, and may yet explain.
 	Suspect bool    `json:"suspect,omitempty"`
 	Seconds float64 `json:"seconds"`
@@ -160,7 +161,7 @@ type Assignment struct {
 type Remains struct {
 	Stamps  map[string]string `json:"stamps,omitempty" doc:"As the last attempt that was reported gave them."`
 	Unseen  workflow.Duration `json:"unseen,omitempty" doc:"If set, an attempt began this long ago whose worker did not say what it left."`
-	IsStale bool              `json:"is_stale,omitempty" doc:"That attempt succeeded, but on inputs that have been made again since."`
+	IsStale bool              `json:"is_stale,omitempty" doc:"That attempt succeeded, but after a failure upstream."`
 }
 
 // Queued is an attempt that may start only in the place of one of its class that has just ended. Its job is pending until then.

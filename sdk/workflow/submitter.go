@@ -22,13 +22,14 @@ type Folder struct {
 	FileSystem uint32 `json:"file_system,omitempty" doc:"The type, as statfs gives it."`
 	Inode      string `json:"inode,omitempty"`
 	BornAt     int64  `json:"born_at,omitempty" doc:"Epoch microseconds, if the file system tells."`
+	WasLost    bool   `json:"was_lost,omitempty" doc:"A job has failed because it was moved or removed."`
 }
 
 // InAnyFolder is the submitter with no hold on its folder's inode, for a workflow that starts later: the folder may
-// then have been made anew on purpose. s may be nil.
+// then have been made anew on purpose. One that was lost in mid-run was not. s may be nil.
 func (s *Submitter) InAnyFolder() *Submitter {
-	if s == nil {
-		return nil
+	if s == nil || s.Folder.WasLost {
+		return s
 	}
 	later := *s
 	later.Folder = Folder{RealPath: s.Folder.RealPath}

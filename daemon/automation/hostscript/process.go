@@ -49,6 +49,7 @@ type process struct {
 	wire.Chore
 	env                []string
 	input, workflowDir string
+	folder             workflow.Folder
 	// binary is belay.
 	binary    string
 	startedAt int64
@@ -62,6 +63,9 @@ type process struct {
 }
 
 func (p *process) start() error {
+	if inherit.IsReplaced(p.folder, workflow.DecodeBytes(p.workflowDir)) {
+		return fmt.Errorf("its folder %s has been moved or removed, and another has taken its name", p.workflowDir)
+	}
 	logPath := workflow.DecodeBytes(p.LogPath)
 	err := errors.Join(os.MkdirAll(filepath.Dir(p.stem), 0o700), p.as.MakeFolder(workflow.DecodeBytes(p.workflowDir), filepath.Dir(logPath)), p.clean())
 	if err != nil {

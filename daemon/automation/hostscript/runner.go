@@ -13,6 +13,7 @@ import (
 	"os"
 	"slices"
 	"strconv"
+	"strings"
 	"sync"
 	"time"
 
@@ -20,6 +21,7 @@ import (
 	"github.com/belay-hpc/belay/daemon/events"
 	"github.com/belay-hpc/belay/daemon/inherit"
 	"github.com/belay-hpc/belay/daemon/spawn"
+	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/store"
 )
 
@@ -48,6 +50,8 @@ type Runner struct {
 	APIURL string
 	// Binary is the path of belay.
 	Binary string
+	// IsHeld, if set, tells of a workflow whose recovery scripts must wait, as its jobs do.
+	IsHeld func(workflowID int64) bool
 	Clock  func() time.Time
 	Log    *slog.Logger
 
@@ -113,6 +117,9 @@ func (r *Runner) follow(ctx context.Context, tasks *sync.WaitGroup, done chan<- 
 		}
 	}
 	for _, e := range scripts {
+		if e.JobID != 0 && r.IsHeld != nil && r.IsHeld(e.WorkflowID) {
+			continue
+		}
 		if _, isBusy := r.running[e.WorkflowID]; !isBusy && len(r.running) < maxRunning {
 			own, withdraw := context.WithCancelCause(ctx)
 			t := task{e.ID, withdraw, make(chan struct{})}
@@ -150,7 +157,9 @@ func (r *Runner) run(ctx context.Context, e store.HostScript) error {
 	p := &process{Chore: e.Body, input: e.Input, workflowDir: w.Launch.Dir, stem: r.stem(e.ID)}
 	p.binary, p.startedAt = r.Binary, e.StartedAt
 	if p.env, p.as = r.environment(w, e), new(inherit.Plan); e.Body.Dir != "" {
-		p.as = inherit.For(w.Launch.Submitter, inherit.Daemon)
+		if p.as = inherit.For(w.Launch.Submitter, inherit.Daemon); w.Launch.Submitter != nil && inherit.IsHere(w.Launch.Submitter) {
+			p.folder = w.Launch.Submitter.Folder
+		}
 	}
 	// Without a folder it is the site's hook for a workflow whose paths are not to be trusted.
 	p.Dir, p.LogPath = cmp.Or(p.Dir, string(r.Home)), cmp.Or(p.LogPath, r.Home.Path("hooks.log"))
@@ -198,6 +207,8 @@ func (r *Runner) environment(w *store.Workflow, e store.HostScript) []string {
 		}
 		env = append(env, "PWD="+e.Body.Dir, "TORC_OUTPUT_DIR="+w.OutputDir(), "TORC_WORKFLOW_SUBMISSION_DIR="+w.Launch.Dir)
 	}
+	// If a job submitted the workflow, this would have the script taken for that job's, and killed with its worker.
+	env = slices.DeleteFunc(env, func(pair string) bool { return strings.HasPrefix(pair, wire.EnvAllocation+"=") })
 	env = append(env, "TORC_WORKFLOW_ID="+strconv.FormatInt(w.ID, 10), "TORC_RUN_ID="+strconv.Itoa(w.RunID), "TORC_API_URL="+r.APIURL)
 	for name, value := range e.Body.Env {
 		env = append(env, name+"="+value)

@@ -2,8 +2,10 @@ package hostscript
 
 import (
 	"context"
+	"maps"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -14,28 +16,30 @@ import (
 // stem is in a folder that keeps its released name, since scripts run on through an upgrade.
 func (r *Runner) stem(id int64) string { return r.Home.Path("errands", strconv.FormatInt(id, 10)) }
 
-// AwaitWithdrawn returns once no process is left of a script of the workflow that has been taken back.
-func (r *Runner) AwaitWithdrawn(ctx context.Context, workflowID int64) error {
+// AwaitWithdrawn returns once no process is left of any script that has been taken back. It may be of a
+// sub-workflow that is deleted by now, so nothing says whose.
+func (r *Runner) AwaitWithdrawn(ctx context.Context) error {
 	select {
 	case <-r.begun():
 	case <-ctx.Done():
 		return ctx.Err()
 	}
 	r.mu.Lock()
-	t, runs := r.running[workflowID]
+	tasks := slices.Collect(maps.Values(r.running))
 	r.mu.Unlock()
-	if !runs {
-		return nil
+	for _, t := range tasks {
+		if isWanted, err := store.Exists[store.HostScript](r.DB.Read(ctx), store.Is("id", t.id)); err != nil {
+			return err
+		} else if isWanted {
+			continue
+		}
+		select {
+		case <-t.ended:
+		case <-ctx.Done():
+			return ctx.Err()
+		}
 	}
-	if isWanted, err := store.Exists[store.HostScript](r.DB.Read(ctx), store.Is("id", t.id)); err != nil || isWanted {
-		return err
-	}
-	select {
-	case <-t.ended:
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	}
+	return nil
 }
 
 // StopStrays stops the scripts that an earlier daemon left running and the database does not have, as after a restore.

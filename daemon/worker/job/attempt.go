@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"strconv"
+	"strings"
 	"syscall"
 	"time"
 
@@ -63,6 +64,7 @@ func (a *Attempt) Run() wire.Report {
 		report = a.judgeUnstarted(err)
 	}
 	report.Key = a.Key
+	report.FolderIsLost = report.Cause != workflow.CauseOK && a.Workflow != nil && a.Workflow.goneSince.Load() != nil
 	return report
 }
 
@@ -103,8 +105,11 @@ func (a *Attempt) execute(ctx context.Context) (wire.Report, error) {
 	if report.Cause == workflow.CauseExit || report.Cause == workflow.CauseMissingOutput {
 		report.Detail = joinDetails(report.Detail, a.obstacle(outputs))
 	}
+	if report.Cause == workflow.CauseOK {
+		isOfOutput := report.Detail != "" || strings.Contains(exit.note, whileWriting)
+		report.Warns = isOfOutput || (exit.note != "" && a.Workflow.warnings.Add(1) <= mostWarnings)
+	}
 	report.Detail = joinDetails(report.Detail, exit.note)
-	report.Warns = report.Cause == workflow.CauseOK && report.Detail != "" && a.Workflow.warnings.Add(1) <= mostWarnings
 	return report, nil
 }
 

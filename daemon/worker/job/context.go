@@ -42,7 +42,7 @@ type Context struct {
 	folder    atomic.Pointer[workflow.Folder]
 	goneSince atomic.Pointer[time.Time]
 	quota     quota
-	// warnings counts the successes that had something to say.
+	// warnings counts the successes that left a server.
 	warnings atomic.Int64
 }
 

@@ -18,11 +18,12 @@ import (
 // leftover is a process that has outlived its command, with its descendants.
 type leftover struct {
 	proc.Process
-	family        []proc.Process
-	names         []string
-	reads, writes []pipe
-	input         input
-	role          role
+	family []proc.Process
+	names  []string
+	// reads are its stdin and named pipes, and drains the other pipes that it reads.
+	reads, drains, writes []pipe
+	input                 input
+	role                  role
 	// output is a declared output that it has open for writing.
 	output string
 	// isNew is true of one that may not have set up its files yet.
@@ -114,12 +115,12 @@ func (l *leftover) inspect(stdin pipe) {
 		l.input = foregroundPipe
 	case readsFIFO:
 		l.input = namedPipe
-	case isPiped:
+	case isPiped, slices.ContainsFunc(l.drains, func(p pipe) bool { return p != stdin && !slices.Contains(l.writes, p) }): // as Python's resource tracker does
 		l.input = backgroundPipe
 	}
 }
 
-// readFiles notes the pipes that a process writes to, and the named ones that it only reads.
+// readFiles notes the pipes that a process has open.
 func (l *leftover) readFiles(pid int) {
 	dir := fmt.Sprintf("/proc/%d/fd/", pid)
 	entries, _ := os.ReadDir(dir) // it may have ended
@@ -132,8 +133,15 @@ func (l *leftover) readFiles(pid int) {
 			l.writes = append(l.writes, found)
 		} else if target, _ := os.Readlink(dir + entry.Name()); strings.HasPrefix(target, "/") {
 			l.reads = append(l.reads, found)
+		} else {
+			l.drains = append(l.drains, found)
 		}
 	}
+}
+
+// holdsOwnInput is true after `exec 3<>fifo`. Its input then never ends.
+func (l *leftover) holdsOwnInput() bool {
+	return slices.ContainsFunc(l.reads, func(p pipe) bool { return slices.Contains(l.writes, p) })
 }
 
 // work is what the family has done so far.

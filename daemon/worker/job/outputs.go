@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"io/fs"
+	"maps"
 	"os"
 	"path/filepath"
 	"slices"
@@ -29,6 +31,8 @@ type output struct {
 	before state
 	// isRemains is set if a failed attempt wrote it last.
 	isRemains bool
+	// wasAtRisk is set if a failed attempt may have written to it, whoever has since.
+	wasAtRisk bool
 	// hasOwnTime is set if that attempt left it the time of its writing, and not that of another file, as cp -p does.
 	hasOwnTime bool
 	// isParents is set if only a sub-workflow job above has declared it. Another job may write it.
@@ -39,9 +43,9 @@ type output struct {
 const ownTimeMark = " own"
 
 // isUntouched reports whether remains are as they were. A chmod leaves the stamp as it is.
-// So does a cp -p that is done again, but it would replace a time of their own.
+// So does a cp -p that is done again, but it would replace a time of their own. A folder that is too large to see whole may have been.
 func (o output) isUntouched(now state) bool {
-	return o.isRemains && (now == o.before || (o.hasOwnTime && now.exists && now.stamp() == o.before.stamp()))
+	return o.isRemains && now.entries <= maxEntries && (now == o.before || (o.hasOwnTime && now.exists && now.stamp() == o.before.stamp()))
 }
 
 type outputs struct {
@@ -50,8 +54,10 @@ type outputs struct {
 	// began is the start of the attempt by the file system's clock, and patience how long a file may be late.
 	began    time.Time
 	patience time.Duration
-	// mayReuse is set for a job that is meant to keep old outputs, and isStale if they are from inputs that have been made anew.
+	// mayReuse is set for a job that is meant to keep old outputs, and isStale if they were made despite a failure upstream.
 	mayReuse, isStale bool
+	// mayCheckpoint is set if only its workflow speaks of checkpoints, which not every job need save.
+	mayCheckpoint bool
 }
 
 // surveyOutputs looks at the outputs before the job starts.
@@ -62,11 +68,12 @@ func (a *Attempt) surveyOutputs(ctx context.Context, logs *logs) (o outputs) {
 	if o.turn, o.began = a.turn, logs.createdAt(); a.Needs.Nodes > 1 {
 		o.patience = declared.LateLimit
 	}
-	o.mayReuse, o.isStale = a.ReusesOutputs || a.Checkpoints(), a.Remains != nil && a.Remains.IsStale
+	o.mayReuse, o.mayCheckpoint, o.isStale = a.ReusesOutputs || a.SupportsTermination, a.Checkpoints(), a.Remains != nil && a.Remains.IsStale
 	for i, name := range slices.Concat(a.Outputs, a.ParentOutputs) {
 		each := output{name: name, isParents: i >= len(a.Outputs), path: func() string { return declared.Path(name, a.Workflow.Dir, a.environment) }}
 		isSuspect := a.Remains != nil && !o.mayReuse
 		if each.before = look(each.path(), isSuspect); isSuspect && each.before.holdsData() {
+			each.wasAtRisk = a.Remains.Stamps[name] != "" || a.Remains.Unseen > 0
 			unseenSince := o.began.Add(-a.Remains.Unseen.Std() - time.Since(a.sentAt) - coarseTick)
 			if stamp, isMarked := strings.CutSuffix(a.Remains.Stamps[name], ownTimeMark); stamp == each.before.stamp() {
 				each.isRemains, each.hasOwnTime = true, isMarked
@@ -74,7 +81,7 @@ func (a *Attempt) surveyOutputs(ctx context.Context, logs *logs) (o outputs) {
 				each.isRemains, each.hasOwnTime = true, each.before.modified.Equal(each.before.changed)
 			}
 		}
-		if each.isRemains {
+		if each.isRemains || each.wasAtRisk {
 			a.turn.aside(func() { awaitTick(ctx, each.before.changed, o.began) })
 		}
 		o.all = append(o.all, each)
@@ -115,13 +122,15 @@ func (o outputs) check(ctx context.Context, isExpectedToWrite bool) wire.Report 
 		switch {
 		case !now.exists && !each.isParents:
 			return wire.Report{Cause: workflow.CauseMissingOutput, Detail: "it did not write " + each.path()}
-		case each.isUntouched(now):
+		case each.isUntouched(now) && !o.mayCheckpoint:
 			return wire.Report{Cause: workflow.CauseMissingOutput, Detail: o.refusal(each)}
-		case each.isRemains && now.isDir:
-			report.Detail = cmp.Or(report.Detail, each.keptFile())
+		case each.wasAtRisk && now.isDir:
+			report.Detail = cmp.Or(report.Detail, each.keptFiles())
 		case now.isDir || now.entries == 0 || each.isParents: // other jobs may add to a folder
 		default:
-			if isExpectedToWrite && !o.mayReuse && now == each.before {
+			if each.isUntouched(now) {
+				report.Detail = cmp.Or(report.Detail, o.refusal(each))
+			} else if isExpectedToWrite && !o.mayReuse && now == each.before {
 				report.Detail = cmp.Or(report.Detail, "it did not write "+each.path()+", which was there before")
 			}
 			if report.OutputTimes == nil {
@@ -136,18 +145,26 @@ func (o outputs) check(ctx context.Context, isExpectedToWrite bool) wire.Report 
 func (o outputs) refusal(untouched output) string {
 	origin := "is as a failed attempt left it"
 	if o.isStale {
-		origin = "was made before a job that it depends on ran again"
+		origin = "was made while a job that it depends on had failed"
 	}
 	return fmt.Sprintf("it did not write %s, which %s; if the job is meant to keep what earlier attempts wrote, give it reuses_outputs: true", untouched.path(), origin)
 }
 
-// keptFile says so if the last file that a failed attempt left in a folder is as it was. It may be half a file, or only a log.
-func (o output) keptFile() string {
-	path := filepath.Join(o.path(), o.before.lastFile)
-	if info, err := os.Lstat(path); o.before.lastFile == "" || err != nil || !info.ModTime().Equal(o.before.lastWrite) {
+// keptFiles names the last files in a folder that are from before this attempt. One may be half a file, or only a log.
+func (o output) keptFiles() string {
+	const shown = 3
+	changed := map[string]time.Time{}
+	walk(o.path(), func(name string, info fs.FileInfo) {
+		if info.Mode().IsRegular() && !changeTime(info).After(o.before.changed) {
+			changed[name] = changeTime(info)
+		}
+	})
+	if len(changed) == 0 {
 		return ""
 	}
-	return "it did not write " + path + " again, the last file in that folder when an attempt failed; check that it is whole"
+	names := slices.SortedFunc(maps.Keys(changed), func(a, b string) int { return cmp.Or(changed[b].Compare(changed[a]), cmp.Compare(b, a)) })
+	return fmt.Sprintf("it kept %s in %s, to which a failed attempt wrote; check the last ones (%s), or give it reuses_outputs: true",
+		workflow.Count(len(names), "older file"), o.path(), strings.Join(names[:min(len(names), shown)], ", "))
 }
 
 // await looks until the output has been written, or the deadline. NFS remembers what it has seen until the file and its folder are opened again.

@@ -55,6 +55,8 @@ func TestRemainsOfAFailedAttemptAreNoResult(t *testing.T) {
 		"copied with its old time":    {before: "echo 1 >in", attempts: []string{"cp -p in out", "cp -p in out"}, want: workflow.CauseOK},
 		"written anew in a folder":    {attempts: []string{"mkdir -p out/a; touch out/a/1", "echo >out/a/1"}, want: workflow.CauseOK},
 		"there before, never touched": {before: "echo mine >out", attempts: []string{"true", "true"}, want: workflow.CauseOK},
+		"touched by chmod, twice":     {attempts: []string{"echo half >out", "chmod 600 out", "chmod 600 out"}, want: workflow.CauseMissingOutput},
+		"redone past what is seen":    {attempts: []string{"mkdir -p out/z; cd out; seq 10001 | xargs touch z/last", "echo >out/z/last"}, want: workflow.CauseOK},
 		"meant to be kept":            {attempts: []string{"echo half >out", "true"}, reuses: true, want: workflow.CauseOK},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -17,9 +17,6 @@ type state struct {
 	entries, size int64
 	// modified is what a program may set, and changed what none can.
 	modified, changed time.Time
-	// lastFile is the file in a folder that was written last, at lastWrite.
-	lastFile  string
-	lastWrite time.Time
 }
 
 // stamp is the same for as long as the content is, through a chmod or a copy of the whole folder.
@@ -55,19 +52,23 @@ func look(path string, deep bool) (s state) {
 		s.changed = changeTime(link)
 	}
 	if s.add(info); s.isDir && deep {
-		_ = fs.WalkDir(os.DirFS(path), ".", func(name string, entry fs.DirEntry, err error) error { // what cannot be read is left out
-			if err == nil {
-				if info, err := entry.Info(); err == nil {
-					if s.add(info); info.Mode().IsRegular() && !info.ModTime().Before(s.lastWrite) {
-						s.lastFile, s.lastWrite = name, info.ModTime()
-					}
-				}
-			}
-			if s.entries > maxEntries {
-				return fs.SkipAll
-			}
-			return nil
-		})
+		walk(path, func(_ string, info fs.FileInfo) { s.add(info) })
 	}
 	return s
+}
+
+// walk goes through a folder, itself included, up to maxEntries. What cannot be read is left out.
+func walk(dir string, see func(name string, info fs.FileInfo)) {
+	seen := 0
+	_ = fs.WalkDir(os.DirFS(dir), ".", func(name string, entry fs.DirEntry, err error) error {
+		if err == nil {
+			if info, err := entry.Info(); err == nil {
+				see(name, info)
+			}
+		}
+		if seen++; seen >= maxEntries {
+			return fs.SkipAll
+		}
+		return nil
+	})
 }

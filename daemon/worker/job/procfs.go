@@ -2,7 +2,6 @@ package job
 
 import (
 	"fmt"
-	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
@@ -14,6 +13,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/belay-hpc/belay/sdk/proc"
+	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
 // These read what /proc shows of a leftover. One that has just ended shows nothing.
@@ -69,8 +69,9 @@ type origin int
 
 const (
 	byProgram origin = iota
-	// mayBeByShell is also true of a program that has started another of its own name.
-	mayBeByShell
+	// unclear is for an interpreter, which often starts another of its own name.
+	unclear
+	byShell
 	subshell
 )
 
@@ -79,7 +80,7 @@ func originOf(pid int) origin {
 	stat := readProc(pid, "stat")
 	fields := strings.Fields(stat[strings.LastIndexByte(stat, ')')+1:])
 	if len(fields) <= flagsField {
-		return mayBeByShell
+		return unclear
 	}
 	if flags, _ := strconv.ParseUint(fields[flagsField], 10, 64); flags&hasNotRunExec != 0 {
 		program, _ := os.Readlink(fmt.Sprintf("/proc/%d/exe", pid))
@@ -92,12 +93,17 @@ func originOf(pid int) origin {
 	const mostArguments = 5
 	_, rest, isSet := strings.Cut("\x00"+readProc(pid, "environ"), "\x00_=")
 	started, _, _ := strings.Cut(rest, "\x00")
-	if !isSet || slices.ContainsFunc(strings.SplitN(readProc(pid, "cmdline"), "\x00", mostArguments), func(word string) bool {
-		return filepath.Base(word) == filepath.Base(started)
-	}) {
-		return mayBeByShell
+	name := filepath.Base(started)
+	switch {
+	case !isSet:
+		return unclear
+	case !slices.ContainsFunc(strings.SplitN(readProc(pid, "cmdline"), "\x00", mostArguments), func(word string) bool { return filepath.Base(word) == name }):
+		return byProgram
+	case slices.Contains([]string{"python", "perl", "ruby", "node", "julia", "java"}, strings.TrimRight(name, "0123456789.")):
+		return unclear
+	default:
+		return byShell
 	}
-	return byProgram
 }
 
 // listens reports whether the family waits for connections.
@@ -128,22 +134,26 @@ func (l *leftover) listens() bool {
 	return false
 }
 
-// writtenOf returns one of the paths that the family has open for writing, or "".
+// writtenOf returns one of the paths that the family has open for writing, or a folder in which it has a file so, or "".
 func (l *leftover) writtenOf(paths []string) string {
 	if len(paths) == 0 {
 		return ""
 	}
-	var written []fs.FileInfo
+	var written []string
 	each(l.family, func(p proc.Process) {
 		for _, path := range openFiles(p.PID) {
 			link, linkErr := os.Lstat(path)
 			if file, err := os.Stat(path); err == nil && linkErr == nil && link.Mode()&0o200 != 0 && file.Mode().IsRegular() {
-				written = append(written, file)
+				target, _ := os.Readlink(path)
+				written = append(written, target)
 			}
 		}
 	})
 	for _, path := range paths {
-		if output, err := os.Stat(path); err == nil && slices.ContainsFunc(written, func(file fs.FileInfo) bool { return os.SameFile(output, file) }) {
+		output, err := filepath.EvalSymlinks(path)
+		if err == nil && slices.ContainsFunc(written, func(file string) bool {
+			return file == output || (strings.HasPrefix(file, output+"/") && filepath.Base(filepath.Dir(file)) != workflow.StdioFolder)
+		}) {
 			return path
 		}
 	}

@@ -6,7 +6,7 @@ import (
 	"time"
 )
 
-// role is what a leftover is to the command that left it.
+// role is what a leftover is to the command that left it. After server, the earlier ones get more patience.
 type role int
 
 const (
@@ -14,8 +14,12 @@ const (
 	server role = iota
 	// writer is what the command piped into. The job fails if it must be stopped.
 	writer
+	// fifoWriter has come to the end of a named pipe, and has a declared output open.
+	fifoWriter
 	// fifoReader reads a named pipe in the background, as a server may too.
 	fifoReader
+	// interpreter may be a script's `>(python x.py)`, or a monitor that has inherited a pipe from another Python.
+	interpreter
 	// background is more likely a server or a monitor, but may have work to finish.
 	background
 )
@@ -27,9 +31,11 @@ type term struct {
 }
 
 var terms = map[role]term{
-	writer:     {5 * time.Minute, 500 * time.Millisecond, 1},
-	fifoReader: {10 * time.Second, 500 * time.Millisecond, 64 << 10},
-	background: {10 * time.Second, 2500 * time.Millisecond, math.MaxInt64}, // a monitor reads and writes for ever
+	writer:      {5 * time.Minute, 500 * time.Millisecond, 1},
+	fifoWriter:  {time.Minute, 500 * time.Millisecond, 1},
+	interpreter: {time.Minute, 3 * time.Second, math.MaxInt64},
+	fifoReader:  {10 * time.Second, 500 * time.Millisecond, 64 << 10},
+	background:  {10 * time.Second, 2500 * time.Millisecond, math.MaxInt64}, // a monitor reads and writes for ever
 }
 
 // hints are what the command tells of its leftovers.
@@ -52,12 +58,16 @@ func (h hints) roleOf(l *leftover) role {
 		from = originOf(l.PID)
 	}
 	switch {
-	case from == subshell, from == mayBeByShell && h.substitutes:
+	case from == subshell, from != byProgram && h.substitutes:
 		return writer
 	case l.listens():
 		return background
-	case l.output != "", from == mayBeByShell, l.input == foregroundPipe && h.substitutes:
+	case from == byShell, l.input == foregroundPipe && h.substitutes:
 		return writer
+	case from == unclear:
+		return interpreter
+	case l.input == namedPipe && l.output != "" && !l.holdsOwnInput():
+		return fifoWriter
 	case l.input == namedPipe:
 		return fifoReader
 	default:
@@ -72,7 +82,7 @@ func markFed(all []*leftover) {
 	for i := 0; i < len(feeders); i++ {
 		feeder := feeders[i]
 		for _, l := range all {
-			isHeld := slices.ContainsFunc(l.reads, func(p pipe) bool { return slices.Contains(feeder.writes, p) })
+			isHeld := slices.ContainsFunc(slices.Concat(l.reads, l.drains), func(p pipe) bool { return slices.Contains(feeder.writes, p) })
 			if l.role == server || l.isFed || (!isHeld && !l.isHidden) {
 				continue
 			}

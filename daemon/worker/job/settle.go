@@ -23,6 +23,7 @@ const (
 	// politeRounds is how often servers get SIGTERM, if each that is stopped starts another.
 	politeRounds = 3
 	mostNames    = 5
+	whileWriting = " while it was writing "
 )
 
 // settling waits for what an ended command piped into, and stops the servers that it left.
@@ -116,8 +117,8 @@ func (s *settling) look(ctx context.Context) (all []*leftover) {
 		if l.role == server {
 			continue
 		}
-		// A subshell may have become another program since. Only a socket shows that a writer is none.
-		if now := s.roleOf(l); l.role != writer || l.listens() {
+		// It may have closed its files, or become another program. Only a socket shows that it deserves less patience.
+		if now := s.roleOf(l); now < l.role && now != server || l.listens() {
 			l.role = now
 		}
 	}
@@ -190,9 +191,9 @@ func awaitAny(ctx context.Context, leftovers []*leftover, due time.Time) bool {
 	return true
 }
 
-// isInTheWay reports whether servers must be stopped on account of a leftover. Those that have all left the group may stay.
+// isInTheWay reports whether servers must be stopped on account of a leftover. Those that all have sessions of their own may stay.
 func (s *settling) isInTheWay(l *leftover) bool {
-	return l.Group == s.tree.group || l.role == writer || len(s.cut) > 0
+	return !hasOwnSession(l.PID) || l.role == writer || len(s.cut) > 0
 }
 
 // stopServers spares the rest, which then find the end of their input.
@@ -229,7 +230,7 @@ func (s *settling) verdict(code int) (int, string) {
 		return max(code, 1), fmt.Sprintf("what it piped into (%s) did nothing for %s and was stopped; end the command with `wait $!` to wait longer",
 			listNames(s.cut), workflow.Duration(terms[writer].patience).Human())
 	case len(s.open) > 0:
-		return code, stopped + " while it was writing " + listNames(s.open) + "; to let it finish, end the command with `wait`"
+		return code, stopped + whileWriting + listNames(s.open) + "; to let it finish, end the command with `wait`"
 	case len(s.stopped) > 0:
 		return code, stopped
 	case len(s.left) > 0:

@@ -58,7 +58,7 @@ nothing starts until they are known to be gone.`,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			done, err := restoreHome(cmd.Context(), a, args[0], !noWait)
 			switch {
-			case errors.Is(err, store.ErrBadBackup):
+			case errors.Is(err, store.ErrBadBackup), errors.Is(err, restore.ErrServedElsewhere):
 				return cli.BadInput("%s: %w", args[0], err)
 			case err != nil:
 				return err
