@@ -16,7 +16,11 @@ import (
 	"github.com/belay-hpc/belay/store"
 )
 
-const maxBackoff = time.Minute
+const (
+	maxBackoff = time.Minute
+	// verdictWait is how long an allocation that is ending may hold up others, until it is known whether it has failed.
+	verdictWait = 2 * time.Minute
+)
 
 // breaker slows down, and then pauses, an executor whose allocations come to nothing.
 type breaker struct {
@@ -52,9 +56,14 @@ func (l *loop) accepted() {
 	}
 }
 
-// isProbing reports whether an allocation is out to show if the last failure was a fluke, or a submit's outcome is open.
+// isProbing reports whether an allocation is out to show if the last failure was a fluke, or the outcome is open of a submit
+// or of an allocation that is ending with no worker.
 func (s *survey) isProbing() bool {
 	return slices.ContainsFunc(submitted(s.live), func(a store.Allocation) bool {
+		if a.ReleasedAt > 0 && a.CanceledAt == 0 && !s.proven[a.ID] {
+			workers, err := s.read.WorkersOfAllocation(a.ID)
+			return err == nil && len(workers) == 0 && !s.hasPassed(time.UnixMilli(a.ReleasedAt).Add(verdictWait))
+		}
 		return a.ReleasedAt == 0 && ((a.Handle == "" && s.deferrals > 0) || (s.failures > 0 && a.CreatedAt >= s.failedAt && !s.proven[a.ID] && len(s.workers[a.ID]) == 0))
 	})
 }

@@ -224,3 +224,14 @@ func TestEscalationStopsAtWhatTheClusterHas(t *testing.T) {
 	b.wantSubmits(2)
 	b.wantJobs(id, workflow.Failed, 1)
 }
+
+func TestAnAllocationThatEndsWithoutAWorkerIsJudgedBeforeItIsReplaced(t *testing.T) {
+	b := newBench(t, cluster())
+	b.start(workflow.Launch{}, jobs(1, oneCPU))
+	b.run(time.Second)
+	b.jobs[b.requests[0].Tag] = sdk.Status{State: sdk.Running, Ending: true}
+	b.run(time.Minute)
+	b.wantSubmits(1)
+	b.run(5 * time.Minute) // its node may hang
+	b.wantSubmits(2)
+}
