@@ -132,7 +132,7 @@ func TestUnknownEscapesOfJSONWarn(t *testing.T) {
 func TestDifferentValuesNeverGiveOneFile(t *testing.T) {
 	t.Parallel()
 	const rates = "parameters: {lr: [1e-4, 1e-5]}"
-	wantProblem(t, `lr=1e-4 and lr=1e-5 both give the file "m0.000"`, "w.yaml", withFile("m{lr:.3f}", "m{lr:.3f}", rates))
+	wantWarning(t, "one file", mustExpand(t, "w.yaml", withFile("m{lr:.3f}", "m{lr:.3f}", rates)), `lr=1e-4 and lr=1e-5 both give the file "m0.000"`)
 	wantWarning(t, "one path", mustExpand(t, "w.yaml", withFile("m{lr}", "m{lr:.3f}", rates)), `both give the path "m0.000"`)
 	wantWarning(t, "a shared file", mustExpand(t, "w.yaml", withFile("m{a}", "m{a}", "parameters_file: t.csv"), "t.csv", "a,b\nx,1\nx,2"), "")
 }

@@ -111,7 +111,7 @@ func (x *expansion) checkNewFile(m *fileMakers, file File, n int, values []value
 	}
 }
 
-// checkFileCopy allows two files one name only if they come from one entry, and from the same values.
+// checkFileCopy allows two files one name only if they come from one entry. It warns if their values differ, since an input may be shared so.
 func (x *expansion) checkFileCopy(m *fileMakers, file File, other int32, values []value) {
 	if x.Files[other].node != file.node || x.Files[other].Path != file.Path {
 		if x.isFirst(file.node) {
@@ -119,7 +119,7 @@ func (x *expansion) checkFileCopy(m *fileMakers, file File, other int32, values 
 		}
 	} else if other >= m.first && !x.Workflow.bundle.RespellsNumbers {
 		if these, those := m.differences(int(m.makers[other-m.first]), values, []template{m.name, m.path}); these != "" && x.isFirst(file.node) {
-			x.fail(file.node, mergedValues, these, those, "file", file.Name, "name")
+			x.warn(file.node, mergedValues, these, those, "file", file.Name, "name")
 		}
 	}
 }
