@@ -79,7 +79,11 @@ type Runnable struct {
 const runnableColumns = `id, attempt_id, priority, name, command, options,
 	CASE WHEN EXISTS (SELECT 1 FROM job_files WHERE job_id = jobs.id AND is_output = 1)
 	THEN (SELECT json_group_array(path) FROM job_files JOIN files ON files.id = target_id WHERE job_id = jobs.id AND is_output = 1) END,
-	(SELECT json_object('stamps', json(stamps), 'unseen_since', unseen_since, 'is_stale', json(iif(is_stale, 'true', 'false'))) FROM remains WHERE job_id = jobs.id)`
+	(SELECT json_object('stamps', json(stamps), 'unseen_since', unseen_since, 'is_stale', json(iif(is_stale, 'true', 'false')), 'sound', json((
+		SELECT json_group_object(path, json(format('%.6f', st_mtime))) FROM job_files own CROSS JOIN files ON files.id = own.target_id
+		WHERE own.job_id = jobs.id AND own.is_output = 1 AND st_mtime IS NOT NULL AND unseen_since > 0 AND EXISTS (
+			SELECT 1 FROM job_files other CROSS JOIN jobs writer ON writer.id = other.job_id WHERE other.target_id = files.id AND other.is_output = 1 AND +writer.status = 5)
+	))) FROM remains WHERE job_id = jobs.id)`
 
 func runnableFields(j *Runnable) []any {
 	return []any{&j.ID, &j.AttemptID, &j.Priority, &j.Name, &j.Command, fromJSON(&j.Options), fromJSON(&j.Outputs), fromJSON(&j.Remains)}

@@ -9,9 +9,10 @@ import (
 
 // Remains is a row of remains.
 type Remains struct {
-	Stamps      map[string]string `json:"stamps"`
-	UnseenSince int64             `json:"unseen_since"`
-	IsStale     bool              `json:"is_stale"`
+	Stamps      map[string]string  `json:"stamps"`
+	UnseenSince int64              `json:"unseen_since"`
+	Sound       map[string]float64 `json:"sound"`
+	IsStale     bool               `json:"is_stale"`
 }
 
 // At gives them as a worker is told at a time, in epoch milliseconds.
@@ -19,7 +20,7 @@ func (r *Remains) At(now int64) *wire.Remains {
 	if r == nil {
 		return nil
 	}
-	told := &wire.Remains{Stamps: r.Stamps, IsStale: r.IsStale}
+	told := &wire.Remains{Stamps: r.Stamps, Sound: r.Sound, IsStale: r.IsStale}
 	if r.UnseenSince > 0 {
 		told.Unseen = workflow.Duration(time.Duration(max(now-r.UnseenSince, 1)) * time.Millisecond)
 	}

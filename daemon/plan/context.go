@@ -56,14 +56,19 @@ func loginEnvironment() []string {
 
 // takesContext reports whether a start's folder and environment become the workflow's.
 func takesContext(w *store.Workflow, start wire.Start) bool {
-	return start.Dir != "" && !w.Active() && (!w.HasStarted() || start.ReplaceContext)
+	return start.Dir != "" && (!w.HasStarted() || start.ReplaceContext) && !keepsContext(w)
+}
+
+// keepsContext is true while a workflow runs, unless it has lost its folder. It may then wait for triage, and never end.
+func keepsContext(w *store.Workflow) bool {
+	return w.Active() && (w.Launch.Submitter == nil || !w.Launch.Submitter.Folder.WasLost)
 }
 
 // settleContext puts the context that the workflow is to have in launch and w.
 func settleContext(w *store.Workflow, start wire.Start, launch *workflow.Launch) error {
 	old := w.Launch
 	switch {
-	case start.ReplaceContext && w.Active():
+	case start.ReplaceContext && keepsContext(w):
 		return engine.Refuse("workflow %d is running, and keeps its folder and environment; wait for its end, or leave out --here", w.ID)
 	case start.ReplaceContext && start.Dir == "":
 		return engine.Refuse("replace_context needs dir, the folder that jobs are to run in")

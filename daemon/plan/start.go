@@ -60,18 +60,23 @@ func (p *Planner) StartIn(c *engine.Change, w *store.Workflow, start wire.Start)
 	if err := p.choose(w, start); err != nil {
 		return err
 	}
-	return errors.Join(beginChildren(c, w), c.Begin(w))
+	return errors.Join(beginChildren(c, w, start.ReplaceContext), c.Begin(w))
 }
 
 // beginChildren starts the sub-workflows that a workflow's jobs wait for, and that a reset has left unstarted.
-func beginChildren(c *engine.Change, w *store.Workflow) error {
+// If the workflow has moved, they follow it.
+func beginChildren(c *engine.Change, w *store.Workflow, hasMoved bool) error {
 	if !w.HasChildren {
 		return nil
 	}
 	children, err := c.Tx.OpenChildren(w.ID)
 	for _, link := range children {
 		if child, findErr := c.Workflow(link.ChildID); findErr == nil && !link.AttemptEnded { // else it has yet to be made
-			if err = errors.Join(err, beginChildren(c, child)); child.StartedAt == 0 && !child.IsCanceled {
+			if hasMoved {
+				FollowParent(child, w, child.Launch.Executor)
+				err = errors.Join(err, store.Update(c.Tx, child, "launch", "environment"))
+			}
+			if err = errors.Join(err, beginChildren(c, child, hasMoved)); child.StartedAt == 0 && !child.IsCanceled {
 				err = errors.Join(err, c.Begin(child))
 			}
 		}

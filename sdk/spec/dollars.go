@@ -48,7 +48,7 @@ func (r *review) setsVariable(name string) bool {
 	isSet = isSet || r.node.Get("env").Get(name) != nil
 	// In name=$name, the name is a program's argument.
 	assignment := regexp.MustCompile(strings.ReplaceAll(
-		`(^|[\s;&|('"])NAME(\+=|\[|=("?([^$"]|$)|""|"?\$\(|"?\$\{?(\w+)))|\b(for|select) +NAME\b|\$\{NAME:?=|\bmy +\$NAME\b|\(\([^)]*\bNAME\b|`+
+		`(^|[\s;&|('"])NAME(\+=|\[|=("?([^$"]|$)|""|"?\$\(|"?\$\{?(\w+)))|\b(for|select) +NAME\b|\$\{NAME:?=|\bmy +\$NAME\b|\(\([^)]*\bNAME\b|(^|[;&\n]) *(source|\.) |`+
 			`\b(read|mapfile|readarray|local|declare|getopts|let|printf +-v)\s[^;|&\n<]*\bNAME\b`, "NAME", name))
 	for _, f := range r.fields {
 		switch f.kind {

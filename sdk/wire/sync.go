@@ -159,9 +159,10 @@ type Assignment struct {
 
 // Remains is what a job's failed attempts may have left in its outputs. It is no result unless an attempt writes it anew.
 type Remains struct {
-	Stamps  map[string]string `json:"stamps,omitempty" doc:"As the last attempt that was reported gave them."`
-	Unseen  workflow.Duration `json:"unseen,omitempty" doc:"If set, an attempt began this long ago whose worker did not say what it left."`
-	IsStale bool              `json:"is_stale,omitempty" doc:"That attempt succeeded, but after a failure upstream."`
+	Stamps  map[string]string  `json:"stamps,omitempty" doc:"As the last attempt that was reported gave them."`
+	Unseen  workflow.Duration  `json:"unseen,omitempty" doc:"If set, an attempt began this long ago whose worker did not say what it left."`
+	Sound   map[string]float64 `json:"sound,omitempty" doc:"The st_mtime of outputs that another job has completed, by their paths."`
+	IsStale bool               `json:"is_stale,omitempty" doc:"That attempt succeeded, but after a failure upstream."`
 }
 
 // Queued is an attempt that may start only in the place of one of its class that has just ended. Its job is pending until then.

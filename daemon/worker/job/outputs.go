@@ -72,12 +72,12 @@ func (a *Attempt) surveyOutputs(ctx context.Context, logs *logs) (o outputs) {
 	for i, name := range slices.Concat(a.Outputs, a.ParentOutputs) {
 		each := output{name: name, isParents: i >= len(a.Outputs), path: func() string { return declared.Path(name, a.Workflow.Dir, a.environment) }}
 		isSuspect := a.Remains != nil && !o.mayReuse
-		if each.before = look(each.path(), isSuspect); isSuspect && each.before.holdsData() {
+		if each.before = look(each.path(), isSuspect); isSuspect && each.before.holdsData {
 			each.wasAtRisk = a.Remains.Stamps[name] != "" || a.Remains.Unseen > 0
 			unseenSince := o.began.Add(-a.Remains.Unseen.Std() - time.Since(a.sentAt) - coarseTick)
 			if stamp, isMarked := strings.CutSuffix(a.Remains.Stamps[name], ownTimeMark); stamp == each.before.stamp() {
 				each.isRemains, each.hasOwnTime = true, isMarked
-			} else if a.Remains.Unseen > 0 && each.before.changed.After(unseenSince) {
+			} else if a.Remains.Unseen > 0 && each.before.changed.After(unseenSince) && a.Remains.Sound[name] != each.before.mtime() {
 				each.isRemains, each.hasOwnTime = true, each.before.modified.Equal(each.before.changed)
 			}
 		}
@@ -136,7 +136,7 @@ func (o outputs) check(ctx context.Context, isExpectedToWrite bool) wire.Report 
 			if report.OutputTimes == nil {
 				report.OutputTimes = map[string]float64{}
 			}
-			report.OutputTimes[each.name] = float64(now.modified.UnixMicro()) / 1e6
+			report.OutputTimes[each.name] = now.mtime()
 		}
 	}
 	return report
@@ -163,7 +163,7 @@ func (o output) keptFiles() string {
 		return ""
 	}
 	names := slices.SortedFunc(maps.Keys(changed), func(a, b string) int { return cmp.Or(changed[b].Compare(changed[a]), cmp.Compare(b, a)) })
-	return fmt.Sprintf("it kept %s in %s, to which a failed attempt wrote; check the last ones (%s), or give it reuses_outputs: true",
+	return fmt.Sprintf("it kept %s in %s, to which a failed attempt may have written; check the last ones (%s), or give it reuses_outputs: true",
 		workflow.Count(len(names), "older file"), o.path(), strings.Join(names[:min(len(names), shown)], ", "))
 }
 

@@ -57,6 +57,7 @@ func TestRemainsOfAFailedAttemptAreNoResult(t *testing.T) {
 		"there before, never touched": {before: "echo mine >out", attempts: []string{"true", "true"}, want: workflow.CauseOK},
 		"touched by chmod, twice":     {attempts: []string{"echo half >out", "chmod 600 out", "chmod 600 out"}, want: workflow.CauseMissingOutput},
 		"redone past what is seen":    {attempts: []string{"mkdir -p out/z; cd out; seq 10001 | xargs touch z/last", "echo >out/z/last"}, want: workflow.CauseOK},
+		"only empty folders":          {attempts: []string{"mkdir -p out/a out/b", "mkdir -p out/a out/b"}, want: workflow.CauseOK},
 		"meant to be kept":            {attempts: []string{"echo half >out", "true"}, reuses: true, want: workflow.CauseOK},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -14,6 +14,8 @@ const maxEntries = 10_000
 // state is what can be seen of an output without reading it. That of a folder sums up what is in it.
 type state struct {
 	exists, isDir bool
+	// holdsData is false for folders with nothing but folders in them.
+	holdsData     bool
 	entries, size int64
 	// modified is what a program may set, and changed what none can.
 	modified, changed time.Time
@@ -22,11 +24,11 @@ type state struct {
 // stamp is the same for as long as the content is, through a chmod or a copy of the whole folder.
 func (s state) stamp() string { return fmt.Sprint(s.entries, " ", s.size, " ", s.modified.UnixNano()) }
 
-// holdsData is false for an empty folder, which a deep look counts twice.
-func (s state) holdsData() bool { return s.entries > 2 || (s.entries == 1 && !s.isDir) }
+// mtime is as the API has it.
+func (s state) mtime() float64 { return float64(s.modified.UnixMicro()) / 1e6 }
 
 func (s *state) add(info fs.FileInfo) {
-	s.entries, s.size = s.entries+1, s.size+info.Size()
+	s.entries, s.size, s.holdsData = s.entries+1, s.size+info.Size(), s.holdsData || !info.IsDir()
 	if info.ModTime().After(s.modified) {
 		s.modified = info.ModTime()
 	}
