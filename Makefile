@@ -19,9 +19,12 @@ RACE ?= $(if $(shell command -v cc),-race)
 # SQLite, translated from C, is far slower under it and is not ours to check.
 # Leave out no package with generic code: the linker may pick its copies, and races are then made up.
 SPARE_SQLITE := -gcflags='modernc.org/...=-d=checkptr=0' -gcflags='modernc.org/sqlite/lib=-race=false -d=checkptr=0'
+# These make thousands of calls, one at a time. The race detector would only make them four times as slow.
+STEPWISE := ^(TestModel|TestEveryOperation)
 # Most tests wait for processes, so more run at once than there may be cores.
 test:
-	go test -parallel 6 $(RACE) $(if $(RACE),$(SPARE_SQLITE)) ./...
+	GORACE=atexit_sleep_ms=0 go test -p 4 -parallel 6 $(RACE) $(if $(RACE),$(SPARE_SQLITE)) -skip '$(STEPWISE)' ./...
+	CGO_ENABLED=0 go test -run '$(STEPWISE)' ./daemon/core ./daemon/api
 
 demo: build
 	BELAY=$(CURDIR)/bin/belay examples/demo.sh
