@@ -18,10 +18,8 @@ import (
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
-const (
-	// Two writes within one tick of a file system's clock get the same time. Lustre counts whole seconds.
-	fineTick, coarseTick = 20 * time.Millisecond, 2 * time.Second
-)
+// Two writes within one tick of a file system's clock get the same time. Lustre counts whole seconds.
+const fineTick, coarseTick = 20 * time.Millisecond, 2 * time.Second
 
 // output is a declared output, as it was before the attempt.
 type output struct {
@@ -43,7 +41,8 @@ type output struct {
 const ownTimeMark = " own"
 
 // isUntouched reports whether remains are as they were. A chmod leaves the stamp as it is.
-// So does a cp -p that is done again, but it would replace a time of their own. A folder that is too large to see whole may have been.
+// So does a cp -p that is done again, but it would replace a time of their own.
+// A folder that is too large to see whole counts as written.
 func (o output) isUntouched(now state) bool {
 	return o.isRemains && now.entries <= maxEntries && (now == o.before || (o.hasOwnTime && now.exists && now.stamp() == o.before.stamp()))
 }

@@ -14,7 +14,7 @@ const (
 	server role = iota
 	// writer is what the command piped into. The job fails if it must be stopped.
 	writer
-	// fifoWriter has come to the end of a named pipe, and has a declared output open.
+	// fifoWriter reads a named pipe that can end, and has a declared output open.
 	fifoWriter
 	// fifoReader reads a named pipe in the background, as a server may too.
 	fifoReader
