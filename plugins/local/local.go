@@ -93,9 +93,26 @@ func (e *executor) Submit(_ context.Context, request sdk.Request) (string, error
 	return handleOf(started), nil
 }
 
-// handleOf names a process so that no later one is mistaken for it.
+// handleOf names a process and its session, so that no later one is mistaken for either.
 func handleOf(p proc.Process) string {
-	return fmt.Sprintf("%d:%d:%.8s", p.PID, p.Started, proc.BootID())
+	return strings.TrimSuffix(birthOf(p)+autogroupOf(p), ":")
+}
+
+func birthOf(p proc.Process) string {
+	return fmt.Sprintf("%d:%d:%.8s:", p.PID, p.Started, proc.BootID())
+}
+
+// names also takes a handle that has no autogroup.
+func names(handle string, p proc.Process) bool {
+	return strings.HasPrefix(handle+":", birthOf(p))
+}
+
+// autogroupOf is the number that the kernel gave the process's session, or empty if it gives none.
+// Unlike a session's id, which is a pid, it is not used again.
+func autogroupOf(p proc.Process) string {
+	text, _ := os.ReadFile(fmt.Sprintf("/proc/%d/autogroup", p.PID)) // it may have ended
+	number, _, _ := strings.Cut(strings.TrimPrefix(string(text), "/autogroup-"), " ")
+	return number
 }
 
 func belongsTo(ref sdk.Ref) func(proc.Process) bool {
@@ -108,7 +125,7 @@ func leader(ref sdk.Ref) (proc.Process, bool) {
 		text, _, _ := strings.Cut(ref.Handle, ":")
 		pid, _ := strconv.Atoi(text) // 0 is never found
 		p, alive := proc.Find(pid)
-		return p, alive && handleOf(p) == ref.Handle
+		return p, alive && names(ref.Handle, p)
 	}
 	var oldest proc.Process
 	for _, p := range proc.Trees(belongsTo(ref)) {
@@ -145,12 +162,13 @@ func killRemains(ctx context.Context, ref sdk.Ref) error {
 // writes to a job's log and has been adopted by the system, as no live worker's job is.
 func isJobOf(ref sdk.Ref, p proc.Process) bool {
 	var leader proc.Process
-	if _, err := fmt.Sscanf(ref.Handle, "%d:%d:", &leader.PID, &leader.Started); err != nil || p.Started < leader.Started || handleOf(leader) != ref.Handle {
+	_, err := fmt.Sscanf(ref.Handle, "%d:%d:", &leader.PID, &leader.Started)
+	// A worker with pid 0 died before Submit saw it, and so started no job.
+	if err != nil || leader.PID == 0 || p.Started < leader.Started || !names(ref.Handle, leader) {
 		return false
 	}
-	if session, err := unix.Getsid(p.PID); err == nil && session == leader.PID {
-		_, hasLeader := proc.Find(session)
-		return !hasLeader
+	if session, err := unix.Getsid(p.PID); err == nil && session == leader.PID && ref.Handle == birthOf(leader)+autogroupOf(p) {
+		return true
 	}
 	return isAdopted(p) && slices.ContainsFunc([]int{syscall.Stdout, syscall.Stderr}, func(fd int) bool {
 		path, _ := os.Readlink(fmt.Sprintf("/proc/%d/fd/%d", p.PID, fd)) // it may have ended

@@ -1,8 +1,12 @@
 package local
 
 import (
+	"errors"
 	"fmt"
+	"os"
 	"os/exec"
+	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/belay-hpc/belay/sdk"
@@ -32,5 +36,57 @@ func TestASavedPidThatIsNowAStrangersIsNeitherTrustedNorSignalled(t *testing.T) 
 		if err := executor.Cancel(t.Context(), ref); err != nil || !stranger.Alive() {
 			t.Fatalf("%s: the cancel gives %v, and the stranger lives: %t", name, err, stranger.Alive())
 		}
+	}
+}
+
+// The first process of a container, and all that it starts, may be in session 0.
+func TestAWorkerThatDiedBeforeItWasSeenOwnsNoProcess(t *testing.T) {
+	t.Parallel()
+	ref := sdk.Ref{Tag: "belay-stillborn", Handle: handleOf(proc.Process{})}
+	if doomed := proc.Trees(func(p proc.Process) bool { return isJobOf(ref, p) }); len(doomed) > 0 {
+		t.Errorf("%d processes would be killed as its jobs, such as %v", len(doomed), doomed[0])
+	}
+}
+
+// leaderless starts a session whose leader then ends. It returns the leader's handle, and the process that is left.
+func leaderless(t *testing.T) (handle string, left proc.Process) {
+	t.Helper()
+	shell := exec.CommandContext(t.Context(), "sh", "-c", "sleep 600 >/dev/null & echo $!; read _ || true")
+	shell.SysProcAttr = &syscall.SysProcAttr{Setsid: true}
+	in, inErr := shell.StdinPipe()
+	out, outErr := shell.StdoutPipe()
+	if err := errors.Join(inErr, outErr, shell.Start()); err != nil {
+		t.Fatal(err)
+	}
+	var pid int
+	_, readErr := fmt.Fscan(out, &pid)
+	left, _ = proc.Find(pid)
+	t.Cleanup(func() { left.Signal(syscall.SIGKILL) })
+	leader, _ := proc.Find(shell.Process.Pid)
+	handle = handleOf(leader)
+	if err := errors.Join(readErr, in.Close(), shell.Wait()); err != nil {
+		t.Fatal(err)
+	}
+	return handle, left
+}
+
+func TestALaterSessionWithADeadWorkersPidIsLeftAlone(t *testing.T) {
+	t.Parallel()
+	if _, err := os.Stat("/proc/self/autogroup"); err != nil {
+		t.Skip("this kernel does not number its sessions")
+	}
+	earlier, _ := leaderless(t)
+	own, left := leaderless(t)
+	pid, _, _ := strings.Cut(own, ":")
+	_, rest, _ := strings.Cut(earlier, ":")
+	executor, err := New(sdk.Config{Dir: t.TempDir()})
+	if err != nil {
+		t.Fatal(err)
+	}
+	if err := executor.Cancel(t.Context(), sdk.Ref{Tag: "belay-earlier", Handle: pid + ":" + rest}); err != nil || !left.Alive() {
+		t.Fatalf("the cancel of an earlier worker with that pid gives %v, and the stranger lives: %t", err, left.Alive())
+	}
+	if err := executor.Cancel(t.Context(), sdk.Ref{Tag: "belay-own", Handle: own}); err != nil || left.Alive() {
+		t.Fatalf("the cancel of its own worker gives %v, and the job lives: %t", err, left.Alive())
 	}
 }
