@@ -17,7 +17,7 @@ import (
 type Automation struct {
 	*engine.Engine
 	Planner *plan.Planner
-	// AwaitWithdrawn, if set, waits for the end of a workflow's host script that is being stopped.
+	// AwaitWithdrawn, if set, waits for the end of every host script that is being stopped.
 	AwaitWithdrawn func(context.Context) error
 }
 

@@ -37,7 +37,7 @@ func newExpansion(f *family, w *Workflow) *expansion {
 		Graph: &Graph{Workflow: w}, family: f,
 		axes: map[axisKey]*axis{}, tables: map[string]*instances{}, parameterNames: map[string]bool{}, blamed: map[*document.Node]bool{},
 		isKDL:  sync.OnceValue(func() bool { return w.bundle.isWrittenIn(parseKDL, ".kdl") }),
-		isJSON: sync.OnceValue(func() bool { return w.bundle.isWrittenIn(document.ParseJSON, ".json", ".json5") }),
+		isJSON: sync.OnceValue(w.bundle.isJSON),
 	}
 }
 

@@ -45,6 +45,8 @@ func unknownEscape(text string) error {
 	return nil
 }
 
+func (b Bundle) isJSON() bool { return b.isWrittenIn(document.ParseJSON, ".json", ".json5") }
+
 // isWrittenIn reports whether the main file has one of the extensions, or has none that picks a format and is read by parse.
 func (b Bundle) isWrittenIn(parse func(string) (*document.Node, error), extensions ...string) bool {
 	if extension := strings.ToLower(filepath.Ext(b.Main)); parserOf(extension) != nil {

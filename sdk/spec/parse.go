@@ -23,7 +23,7 @@ func (b Bundle) parse(problems *document.Problems) *Workflow {
 	}
 	w := &Workflow{bundle: b}
 	d := &document.Decoder{File: b.Main, Rules: rules(), Problems: problems, Unknown: w.unknownKey}
-	if lost := unknownEscape(text); lost != nil && b.isWrittenIn(document.ParseJSON, ".json", ".json5") {
+	if lost := unknownEscape(text); lost != nil && b.isJSON() {
 		w.warnings.AddError(b.Main, lost)
 	}
 	w.checkLosses(tree, "")

@@ -40,9 +40,8 @@ func (a *App) WarnOfUnstored(ctx context.Context) {
 	}
 	_, rest := d.settings.ForWorkflow(d.keys)
 	a.warnOfSettings(rest, d.isOwner)
-	unstored := slices.DeleteFunc(d.settings.OfWorkflows(d.given), func(key string) bool {
-		return !slices.Contains(d.keys, key) && !slices.Contains(a.DaemonStartup().Borrowed, key)
-	})
+	notForAll := slices.Concat(d.keys, a.DaemonStartup().Borrowed)
+	unstored := slices.DeleteFunc(d.settings.OfWorkflows(d.given), func(key string) bool { return !slices.Contains(notForAll, key) })
 	if len(unstored) > 0 {
 		a.PrintWarnings([]string{strings.Join(unstored, ", ") + ": these settings are not stored with the workflow; give them also to the command that starts it"})
 	}

@@ -122,16 +122,14 @@ func (l *leftover) inspect(stdin pipe) {
 
 // readFiles notes the pipes that a process has open.
 func (l *leftover) readFiles(pid int) {
-	dir := fmt.Sprintf("/proc/%d/fd/", pid)
-	entries, _ := os.ReadDir(dir) // it may have ended
-	for _, entry := range entries {
-		found, isPipe := pipeOf(os.Stat(dir + entry.Name()))
+	for _, path := range openFiles(pid) {
+		found, isPipe := pipeOf(os.Stat(path))
 		if !isPipe {
 			continue
 		}
-		if link, err := entry.Info(); err == nil && link.Mode()&0o200 != 0 {
+		if link, err := os.Lstat(path); err == nil && link.Mode()&0o200 != 0 {
 			l.writes = append(l.writes, found)
-		} else if target, _ := os.Readlink(dir + entry.Name()); strings.HasPrefix(target, "/") {
+		} else if target, _ := os.Readlink(path); strings.HasPrefix(target, "/") {
 			l.reads = append(l.reads, found)
 		} else {
 			l.drains = append(l.drains, found)
