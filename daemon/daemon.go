@@ -159,6 +159,7 @@ func (d *daemon) serve(ctx context.Context) error {
 	}
 	scripts := &hostscript.Runner{DB: d.db, Engine: d.core.Automation, Hub: &d.hub, Home: d.Home, Binary: d.Binary, IsHeld: d.hold.Holds, Clock: d.Clock, Log: d.Log}
 	d.core.Automation.AwaitWithdrawn = scripts.AwaitWithdrawn
+	// Before any listener opens: after a restore a new script could get the id of a stray, and adopt it.
 	if err := scripts.StopStrays(ctx); err != nil {
 		return err
 	}

@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
-	"slices"
+	"runtime"
 	"syscall"
 
 	"golang.org/x/sys/unix"
@@ -29,24 +29,38 @@ func IsSupervised() bool { return os.Getenv(envSupervised) != "" }
 // Supervise runs this program again as the worker proper, adopts every process that
 // is orphaned below it, and kills them all when the worker ends. It returns the worker's exit code.
 func Supervise(ctx context.Context) (int, error) {
-	if err := unix.Prctl(unix.PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0); err != nil {
-		return 0, fmt.Errorf("become a subreaper: %w", err)
-	}
 	self := os.Getpid()
 	isChild := func(p proc.Process) bool { return p.Parent == self }
-	var older []proc.Process // after `helper & exec belay worker`, the helper is a child too
-	if children, err := os.ReadFile(fmt.Sprintf("/proc/%d/task/%[1]d/children", self)); err != nil || len(children) > 0 {
-		older = proc.Trees(isChild)
+	if children, err := os.ReadFile(fmt.Sprintf("/proc/%d/task/%[1]d/children", self)); (err != nil || len(children) > 0) && len(proc.Trees(isChild)) > 0 {
+		return delegate()
 	}
-	binary, err := os.Executable()
-	if err != nil {
-		return 0, err
+	if err := unix.Prctl(unix.PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0); err != nil {
+		return 0, fmt.Errorf("become a subreaper: %w", err)
 	}
 	lifeline, held, err := os.Pipe()
 	if err != nil {
 		return 0, err
 	}
 	defer held.Close()
+	defer lifeline.Close()
+	code, err := runAgain(&os.ProcAttr{Env: append(os.Environ(), envSupervised+"=1"), Files: []*os.File{nil, os.Stdout, os.Stderr, lifeline}})
+	return code, errors.Join(err, proc.KillTrees(context.WithoutCancel(ctx), isChild))
+}
+
+// delegate leaves supervising to a process with no children. After `helper & exec belay worker`
+// this one has some, and could not tell what they leave behind from what jobs do.
+func delegate() (int, error) {
+	runtime.LockOSThread() // the signal comes when the thread ends
+	defer runtime.UnlockOSThread()
+	return runAgain(&os.ProcAttr{Files: []*os.File{nil, os.Stdout, os.Stderr}, Sys: &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}})
+}
+
+// runAgain runs this program with the same arguments, passes signals on to it, and returns its exit code.
+func runAgain(attributes *os.ProcAttr) (int, error) {
+	binary, err := os.Executable()
+	if err != nil {
+		return 0, err
+	}
 	signals := make(chan os.Signal, 8)
 	signal.Notify(signals, append(site.WarningSignals(), syscall.SIGTERM, syscall.SIGINT)...)
 	if !signal.Ignored(syscall.SIGHUP) {
@@ -54,10 +68,8 @@ func Supervise(ctx context.Context) (int, error) {
 	}
 	defer close(signals)
 	defer signal.Stop(signals)
-	child, err := os.StartProcess(binary, os.Args, &os.ProcAttr{
-		Env: append(os.Environ(), envSupervised+"=1"), Files: []*os.File{nil, os.Stdout, os.Stderr, lifeline},
-	})
-	if err := errors.Join(err, lifeline.Close()); err != nil {
+	child, err := os.StartProcess(binary, os.Args, attributes)
+	if err != nil {
 		return 0, err
 	}
 	go func() {
@@ -66,10 +78,7 @@ func Supervise(ctx context.Context) (int, error) {
 			_ = child.Signal(syscall.SIGCONT)
 		}
 	}()
-	code, err := reapUntil(child.Pid)
-	return code, errors.Join(err, proc.KillTrees(context.WithoutCancel(ctx), func(p proc.Process) bool {
-		return isChild(p) && !slices.ContainsFunc(older, func(o proc.Process) bool { return o.PID == p.PID && o.Started == p.Started })
-	}))
+	return reapUntil(child.Pid)
 }
 
 func reapUntil(pid int) (int, error) {

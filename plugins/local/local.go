@@ -10,7 +10,6 @@ import (
 	"os/exec"
 	"path/filepath"
 	"runtime"
-	"slices"
 	"strconv"
 	"strings"
 	"syscall"
@@ -158,29 +157,13 @@ func killRemains(ctx context.Context, ref sdk.Ref) error {
 	return proc.KillTrees(ctx, func(p proc.Process) bool { return belongsTo(ref)(p) || isJobOf(ref, p) })
 }
 
-// isJobOf finds a job that has cleared its environment. It is in the dead worker's session, or it
-// writes to a job's log and has been adopted by the system, as no live worker's job is.
+// isJobOf finds a job that has cleared its environment, and is in the dead worker's session.
+// What a process has open or who has adopted it proves nothing: it may be Torc's, or another belay's.
 func isJobOf(ref sdk.Ref, p proc.Process) bool {
 	var leader proc.Process
 	_, err := fmt.Sscanf(ref.Handle, "%d:%d:", &leader.PID, &leader.Started)
 	// A worker with pid 0 died before Submit saw it, and so started no job.
-	if err != nil || leader.PID == 0 || p.Started < leader.Started || !names(ref.Handle, leader) {
-		return false
-	}
-	if session, err := unix.Getsid(p.PID); err == nil && session == leader.PID && ref.Handle == birthOf(leader)+autogroupOf(p) {
-		return true
-	}
-	return isAdopted(p) && slices.ContainsFunc([]int{syscall.Stdout, syscall.Stderr}, func(fd int) bool {
-		path, _ := os.Readlink(fmt.Sprintf("/proc/%d/fd/%d", p.PID, fd)) // it may have ended
-		// The recovery script of a sub-workflow job has its log there too, and outlives a daemon.
-		return filepath.Base(filepath.Dir(path)) == workflow.StdioFolder && !strings.HasSuffix(path, string(workflow.LogRecovery))
-	})
-}
-
-func isAdopted(p proc.Process) bool {
-	name, _ := os.ReadFile(fmt.Sprintf("/proc/%d/comm", p.Parent)) // it may have ended
-	isWorker := strings.HasPrefix(string(name), "belay")           // in a container, one may be the first process
-	return (p.Parent == 1 && !isWorker) || string(name) == "systemd\n"
+	return err == nil && leader.PID != 0 && p.Session == leader.PID && p.Started >= leader.Started && ref.Handle == birthOf(leader)+autogroupOf(p)
 }
 
 func (e *executor) Cancel(ctx context.Context, ref sdk.Ref) error {

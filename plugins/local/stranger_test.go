@@ -5,12 +5,14 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"strings"
 	"syscall"
 	"testing"
 
 	"github.com/belay-hpc/belay/sdk"
 	"github.com/belay-hpc/belay/sdk/proc"
+	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
 func TestASavedPidThatIsNowAStrangersIsNeitherTrustedNorSignalled(t *testing.T) {
@@ -48,10 +50,10 @@ func TestAWorkerThatDiedBeforeItWasSeenOwnsNoProcess(t *testing.T) {
 	}
 }
 
-// leaderless starts a session whose leader then ends. It returns the leader's handle, and the process that is left.
-func leaderless(t *testing.T) (handle string, left proc.Process) {
+// leaderless starts a session whose leader then ends. It returns the leader's handle, and the process that is left writing to log.
+func leaderless(t *testing.T, log string) (handle string, left proc.Process) {
 	t.Helper()
-	shell := exec.CommandContext(t.Context(), "sh", "-c", "sleep 600 >/dev/null & echo $!; read _ || true")
+	shell := exec.CommandContext(t.Context(), "sh", "-c", `exec 3>&1 >"$0"; sleep 600 3>&- & echo $! >&3; read _ || true`, log)
 	shell.SysProcAttr = &syscall.SysProcAttr{Setsid: true}
 	in, inErr := shell.StdinPipe()
 	out, outErr := shell.StdoutPipe()
@@ -75,8 +77,8 @@ func TestALaterSessionWithADeadWorkersPidIsLeftAlone(t *testing.T) {
 	if _, err := os.Stat("/proc/self/autogroup"); err != nil {
 		t.Skip("this kernel does not number its sessions")
 	}
-	earlier, _ := leaderless(t)
-	own, left := leaderless(t)
+	earlier, _ := leaderless(t, os.DevNull)
+	own, left := leaderless(t, os.DevNull)
 	pid, _, _ := strings.Cut(own, ":")
 	_, rest, _ := strings.Cut(earlier, ":")
 	executor, err := New(sdk.Config{Dir: t.TempDir()})
@@ -88,5 +90,23 @@ func TestALaterSessionWithADeadWorkersPidIsLeftAlone(t *testing.T) {
 	}
 	if err := executor.Cancel(t.Context(), sdk.Ref{Tag: "belay-own", Handle: own}); err != nil || left.Alive() {
 		t.Fatalf("the cancel of its own worker gives %v, and the job lives: %t", err, left.Alive())
+	}
+}
+
+func TestAnOrphanThatWritesToAJobsLogIsNotThereforeTheWorkers(t *testing.T) {
+	t.Parallel()
+	logs := filepath.Join(t.TempDir(), workflow.StdioFolder)
+	executor, err := New(sdk.Config{Dir: t.TempDir()})
+	if err := errors.Join(err, os.Mkdir(logs, 0o700)); err != nil {
+		t.Fatal(err)
+	}
+	worker, _ := leaderless(t, os.DevNull)
+	_, stranger := leaderless(t, filepath.Join(logs, "job_wf1_j1_r1_a1.o"))
+	ref := sdk.Ref{Tag: "belay-ended", Handle: worker}
+	if statuses, err := executor.Poll(t.Context(), []sdk.Ref{ref}); err != nil || statuses[0].State != sdk.Ended || !stranger.Alive() {
+		t.Fatalf("the poll gives %v (%v), and the stranger lives: %t", statuses, err, stranger.Alive())
+	}
+	if err := executor.Cancel(t.Context(), ref); err != nil || !stranger.Alive() {
+		t.Fatalf("the cancel gives %v, and the stranger lives: %t", err, stranger.Alive())
 	}
 }

@@ -15,9 +15,11 @@ import (
 
 // Process is a live process. Its start time tells it from a later one with the same pid.
 type Process struct {
-	PID, Parent, Group int
+	PID, Parent, Group, Session int
 	// Started is in clock ticks since boot.
 	Started uint64
+	// IsFork is true from a fork to its exec, while the process runs its parent's program.
+	IsFork bool
 }
 
 // Find returns the process with the pid. A zombie counts as absent.
@@ -28,13 +30,17 @@ func Find(pid int) (Process, bool) {
 	}
 	// The name before these fields may hold spaces and brackets.
 	fields := strings.Fields(string(data[bytes.LastIndexByte(data, ')')+1:]))
-	const state, parent, group, threads, started = 0, 1, 2, 17, 19
+	const state, parent, group, session, flags, threads, started = 0, 1, 2, 3, 6, 17, 19
+	const forkNoExec = 0x40
 	if len(fields) <= started || fields[state] == "X" || (fields[state] == "Z" && fields[threads] == "1") {
 		return Process{}, false
 	}
 	p := Process{PID: pid}
 	p.Parent, _ = strconv.Atoi(fields[parent])
 	p.Group, _ = strconv.Atoi(fields[group])
+	p.Session, _ = strconv.Atoi(fields[session])
+	bits, _ := strconv.ParseUint(fields[flags], 10, 64)
+	p.IsFork = bits&forkNoExec != 0
 	p.Started, _ = strconv.ParseUint(fields[started], 10, 64)
 	return p, true
 }

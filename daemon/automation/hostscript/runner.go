@@ -82,7 +82,7 @@ func (r *Runner) Run(ctx context.Context) {
 			again = time.After(retryPause)
 		}
 		r.mu.Unlock()
-		if isFirst { // the command that started the daemon may have taken one back already
+		if isFirst { // again, since the command that started the daemon may have taken one back before follow saw it
 			if err := r.StopStrays(ctx); err != nil && ctx.Err() == nil {
 				r.Log.Error("cannot look for scripts that were taken back", "error", err)
 			}

@@ -205,7 +205,7 @@ func (p *process) stop(ctx context.Context, t *tree) {
 		}
 	}
 	if isOverMemory(why) {
-		_ = syscall.Kill(-t.group, syscall.SIGSTOP) // it must not grow while the rest of it is looked for
+		t.freeze() // it must not grow while the rest of it is looked for
 		t.kill()
 		return
 	}

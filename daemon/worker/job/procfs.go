@@ -5,7 +5,6 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"strconv"
 	"strings"
 	"syscall"
 	"time"
@@ -76,13 +75,11 @@ const (
 )
 
 func originOf(pid int) origin {
-	const flagsField, hasNotRunExec = 6, 0x40
-	stat := readProc(pid, "stat")
-	fields := strings.Fields(stat[strings.LastIndexByte(stat, ')')+1:])
-	if len(fields) <= flagsField {
+	p, isAlive := proc.Find(pid)
+	if !isAlive {
 		return unclear
 	}
-	if flags, _ := strconv.ParseUint(fields[flagsField], 10, 64); flags&hasNotRunExec != 0 {
+	if p.IsFork {
 		program, _ := os.Readlink(fmt.Sprintf("/proc/%d/exe", pid))
 		if name := filepath.Base(program); strings.HasPrefix(name, "bash") || strings.HasPrefix(name, "zsh") || strings.HasPrefix(name, "ksh") {
 			return subshell

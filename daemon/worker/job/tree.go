@@ -1,8 +1,10 @@
 package job
 
 import (
+	"errors"
 	"os"
 	"sync"
+	"syscall"
 	"time"
 
 	"github.com/belay-hpc/belay/daemon/worker/meter"
@@ -13,6 +15,8 @@ import (
 type tree struct {
 	group  int
 	marker string
+	// isGroupGone is set once the group has been found empty. Its id is anyone's from then on.
+	isGroupGone bool
 	// known remembers members, since one that is orphaned can no longer be found by descent.
 	known map[int]uint64
 	// keeper, if set, started the command and has its group and marker. It is no member, nor is anything older.
@@ -26,7 +30,24 @@ func newTree(group int, marker string) *tree {
 func (t *tree) has(p listed) bool {
 	started, isKnown := t.known[p.PID]
 	return isYounger(p.Process, t.keeper) &&
-		((isKnown && started == p.Started) || (t.group != 0 && p.Group == t.group) || (t.marker != "" && p.marker == t.marker))
+		((isKnown && started == p.Started) || t.isInGroup(p.Process) || (t.marker != "" && p.marker == t.marker))
+}
+
+var ownSession = sync.OnceValue(func() int {
+	self, _ := proc.Find(os.Getpid()) // without /proc nothing is listed
+	return self.Session
+})
+
+// isInGroup is false of a stranger who has got the group's id since it emptied. A group never leaves its session.
+func (t *tree) isInGroup(p proc.Process) bool {
+	return t.group != 0 && !t.isGroupGone && p.Group == t.group && p.Session == ownSession()
+}
+
+// freeze stops the group at once, without the time that it takes to list the tree.
+func (t *tree) freeze() {
+	if holder, isAlive := proc.Find(t.group); t.group != 0 && !t.isGroupGone && (!isAlive || t.isInGroup(holder)) {
+		_ = syscall.Kill(-t.group, syscall.SIGSTOP) // it may have ended
+	}
 }
 
 func isYounger(p, than proc.Process) bool {
@@ -34,6 +55,7 @@ func isYounger(p, than proc.Process) bool {
 }
 
 func (t *tree) members() (members []proc.Process) {
+	t.isGroupGone = t.isGroupGone || (t.group > 1 && errors.Is(syscall.Kill(-t.group, 0), syscall.ESRCH))
 	children := map[int][]proc.Process{}
 	for _, p := range listProcesses() {
 		if t.has(p) {

@@ -64,7 +64,7 @@ func (p phase) run(t *testing.T) {
 	graphs, began := rand.New(rand.NewPCG(*seed, 0)), time.Now()
 	vandal := &vandal{site: site, faults: p.faults, random: rand.New(rand.NewPCG(*seed, 1)), done: tally{}, harmed: map[string]bool{}}
 	user := &user{site: site, api: site.Client(), random: rand.New(rand.NewPCG(*seed, 2)), done: tally{}}
-	work := tally{}
+	work, bystanders := tally{}, &bystanders{t: t}
 	for round := 1; vandal.done.total() < *faultCount && !t.Failed(); round++ {
 		h := &history{flow: p.draw(graphs), round: strconv.Itoa(round), noRetry: p.noRetry}
 		h.flow.write(site, h.round)
@@ -73,6 +73,7 @@ func (p phase) run(t *testing.T) {
 			vandal.ledger = h.ledgerPath(site)
 		}
 		ctx, cancel := context.WithTimeout(t.Context(), 3*belaytest.Patience)
+		bystanders.gather()
 		if p.hasUser { // every fault is spent among the user's steps
 			vandal.during(ctx, func() { user.meddle(ctx, h) })
 			user.finish(ctx, h)
@@ -91,5 +92,6 @@ func (p phase) run(t *testing.T) {
 		}
 		h.count(work)
 	}
+	bystanders.check()
 	t.Logf("seed %d: %d faults in %s\n%s%s%s", *seed, vandal.done.total(), time.Since(began).Round(time.Second), vandal.done, user.done, work)
 }

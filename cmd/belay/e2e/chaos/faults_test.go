@@ -1,14 +1,12 @@
 package chaos
 
 import (
-	"bytes"
 	"context"
 	"fmt"
 	"maps"
 	"math/rand/v2"
 	"os"
 	"slices"
-	"strconv"
 	"strings"
 	"sync"
 	"syscall"
@@ -135,24 +133,12 @@ func (v *vandal) strike(ctx context.Context) (resume func()) {
 func (v *vandal) running(role string) []proc.Process {
 	ours := proc.Trees(func(p proc.Process) bool { return p.HasEnv("HOME=" + v.site.Dir) })
 	return slices.DeleteFunc(ours, func(p proc.Process) bool {
-		if !hasOwnProgram(p) {
+		if p.IsFork { // until its exec a job has its worker's command line, and a worker its plugin's
 			return true
 		}
 		cmdline, _ := os.ReadFile(fmt.Sprintf("/proc/%d/cmdline", p.PID)) // it may have ended
 		return !strings.HasPrefix(string(cmdline), belaytest.Binary()+"\x00"+role+"\x00")
 	})
-}
-
-// hasOwnProgram is false from a fork to its exec. In that time a job has its worker's command line, and a worker its plugin's.
-func hasOwnProgram(p proc.Process) bool {
-	const flagsField, forkNoExec = 6, 0x40
-	stat, _ := os.ReadFile(fmt.Sprintf("/proc/%d/stat", p.PID)) // it may have ended
-	fields := strings.Fields(string(stat[bytes.LastIndexByte(stat, ')')+1:]))
-	if len(fields) <= flagsField {
-		return false
-	}
-	flags, err := strconv.ParseUint(fields[flagsField], 10, 64)
-	return err == nil && flags&forkNoExec == 0
 }
 
 func allocationOf(p proc.Process) string {
