@@ -10,8 +10,6 @@ import (
 
 	"github.com/knadh/koanf/providers/confmap"
 	"github.com/knadh/koanf/v2"
-
-	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
 // Differences are a running daemon's values of the settings that a command does not share, by their keys. An unset one is nil.
@@ -66,44 +64,4 @@ func (d Differences) Among(keys []string) Differences {
 	kept := maps.Clone(d)
 	maps.DeleteFunc(kept, func(key string, _ any) bool { return !slices.Contains(keys, key) })
 	return kept
-}
-
-// ForWorkflow gives those of c's settings with the keys that can belong to a workflow, or nil, and the keys of the rest.
-func (c Config) ForWorkflow(keys []string) (defaults *workflow.Defaults, rest []string) {
-	var d workflow.Defaults
-	var policy workflow.Recovery
-	given := c.Recovery.Recovery
-	takers := map[string]func(){
-		"default_executor":            func() { d.Executor = c.DefaultExecutor },
-		"hpc.profile":                 func() { d.Profile = &c.HPC.Profile },
-		"hooks.on_success":            func() { d.OnSuccess = &c.Hooks.OnSuccess },
-		"hooks.on_error":              func() { d.OnError = &c.Hooks.OnError },
-		"hooks.on_cancel":             func() { d.OnCancel = &c.Hooks.OnCancel },
-		"hooks.timeout_secs":          func() { d.HookTimeoutSecs = new(float64(c.Hooks.TimeoutSecs)) },
-		"recovery.enabled":            func() { policy.Enabled = given.Enabled },
-		"recovery.memory_multiplier":  func() { policy.MemoryMultiplier = given.MemoryMultiplier },
-		"recovery.runtime_multiplier": func() { policy.RuntimeMultiplier = given.RuntimeMultiplier },
-		"recovery.max_memory":         func() { policy.MaxMemory = given.MaxMemory },
-		"recovery.max_runtime":        func() { policy.MaxRuntime = given.MaxRuntime },
-		"recovery.max_escalations":    func() { policy.MaxEscalations = given.MaxEscalations },
-		"recovery.max_losses":         func() { policy.MaxLosses = given.MaxLosses },
-	}
-	for _, key := range keys {
-		if take, belongs := takers[key]; belongs {
-			take()
-			defaults = &d
-		} else {
-			rest = append(rest, key)
-		}
-	}
-	if policy != (workflow.Recovery{}) {
-		d.Recovery = &policy
-	}
-	return defaults, rest
-}
-
-// OfWorkflows keeps the keys of settings that can belong to a workflow.
-func (c Config) OfWorkflows(keys []string) []string {
-	_, rest := c.ForWorkflow(keys)
-	return slices.DeleteFunc(slices.Clone(keys), func(key string) bool { return slices.Contains(rest, key) })
 }

@@ -35,14 +35,16 @@ func Load(path string) (Config, error) {
 // LoadGiven is Load, and also lists the keys that the named file and the environment set.
 func LoadGiven(path string) (Config, []string, error) {
 	l := &layers{Koanf: koanf.New(".")}
-	c, err := l.load(path)
+	if err := l.addFiles(); err != nil {
+		return Config{}, nil, err
+	}
+	l.addGiven(path)
+	c, err := l.settings()
 	return c, slices.Compact(slices.Sorted(slices.Values(l.given))), err
 }
 
-func (l *layers) load(path string) (Config, error) {
-	if err := l.addFiles(); err != nil {
-		return Config{}, err
-	}
+// addGiven adds the sources that are one command's own.
+func (l *layers) addGiven(path string) {
 	l.given = nil
 	if path = cmp.Or(path, os.Getenv("BELAY_CONFIG")); path != "" {
 		l.addFile(path, false)
@@ -52,6 +54,9 @@ func (l *layers) load(path string) (Config, error) {
 			l.addVariable(name, text)
 		}
 	}
+}
+
+func (l *layers) settings() (Config, error) {
 	c, err := l.decode()
 	if err != nil {
 		return Config{}, err

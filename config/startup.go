@@ -8,12 +8,10 @@ import (
 )
 
 // Startup is where a daemon's settings came from. It leaves this in the state folder, so that a later command
-// can tell settings that were meant for the daemon from those that are stale, or were another command's.
+// can tell settings that were meant for the daemon from those that are stale.
 type Startup struct {
 	// Files is what the site's and the user's file added up to when the daemon last read them.
-	Files json.RawMessage `json:"files"`
-	// Borrowed are the keys that can belong to a workflow, of those given to a command that happened to start the daemon.
-	Borrowed []string `json:"borrowed,omitempty"`
+	Files json.RawMessage `json:"files,omitempty"`
 }
 
 func (h Home) startup() string { return h.Run("startup.json") }
@@ -27,18 +25,37 @@ func loadFiles() (Config, error) {
 	return l.decode()
 }
 
-// WriteStartup records the files as they are now.
-func (h Home) WriteStartup(borrowed []string) error {
+// LoadForDaemon is Load for a daemon, with the record of its sources. One that a command has started on demand
+// takes the settings that can belong to a workflow from the files alone: that command's are for its own workflows.
+func LoadForDaemon(path string, isOnDemand bool) (Config, Startup, error) {
+	l := &layers{Koanf: koanf.New(".")}
+	if err := l.addFiles(); err != nil {
+		return Config{}, Startup{}, err
+	}
+	var startup Startup
+	if c, err := l.decode(); err == nil { // the last decoding tells of all mistakes
+		if startup.Files, err = json.Marshal(c); err != nil {
+			return Config{}, Startup{}, err
+		}
+	}
+	files := l.Copy()
+	if l.addGiven(path); isOnDemand {
+		for key := range takers {
+			if l.Delete(key); files.Exists(key) {
+				if err := l.Set(key, files.Get(key)); err != nil {
+					return Config{}, Startup{}, err
+				}
+			}
+		}
+	}
+	c, err := l.settings()
+	return c, startup, err
+}
+
+// WriteStartup leaves the record for later commands.
+func (h Home) WriteStartup(s Startup) error {
 	_ = os.Remove(h.startup()) // none is better than another daemon's, and WriteFile says what is wrong
-	c, err := loadFiles()
-	if err != nil {
-		return err
-	}
-	files, err := json.Marshal(c)
-	if err != nil {
-		return err
-	}
-	text, err := json.Marshal(Startup{Files: files, Borrowed: borrowed})
+	text, err := json.Marshal(s)
 	if err != nil {
 		return err
 	}

@@ -81,7 +81,7 @@ func (s *site) write(text string) string {
 
 // client starts the daemon and returns a connection of its own to it.
 func (s *site) client() *client.Client {
-	s.belay("daemon", "status")
+	s.belay("daemon", "start")
 	return s.anotherClient()
 }
 

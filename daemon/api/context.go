@@ -11,6 +11,10 @@ import (
 	"github.com/belay-hpc/belay/store"
 )
 
+type configurationInput struct {
+	WorkflowID int64 `query:"workflow_id" doc:"Put the settings that are stored with this workflow over the daemon's."`
+}
+
 func init() { resources = append(resources, (*Server).contextOperations) }
 
 func (s *Server) contextOperations() {
@@ -28,10 +32,18 @@ func (s *Server) contextOperations() {
 		}
 		return plan.FileContext(read, w, in.Body)
 	})
-	register(s, operation[noInput]{
-		id: "get_configuration", method: http.MethodGet, path: "/daemon/config", allow: ownerOnly[noInput], summary: "Give the settings that are in force",
-	}, func(context.Context, *noInput) (*wire.Configuration, error) {
-		settings, err := json.Marshal(s.Engine.Config())
+	register(s, operation[configurationInput]{
+		id: "get_configuration", method: http.MethodGet, path: "/daemon/config", allow: ownerOnly[configurationInput], summary: "Give the settings that are in force",
+	}, func(ctx context.Context, in *configurationInput) (*wire.Configuration, error) {
+		inForce := s.Engine.Config()
+		if in.WorkflowID != 0 {
+			w, err := s.DB.Read(ctx).Workflow(in.WorkflowID)
+			if err != nil {
+				return nil, err
+			}
+			inForce = inForce.Under(w.Launch.Defaults)
+		}
+		settings, err := json.Marshal(inForce)
 		return &wire.Configuration{Settings: settings}, err
 	})
 }

@@ -8,7 +8,6 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/belay-hpc/belay/config"
 	"github.com/belay-hpc/belay/daemon/engine"
 	"github.com/belay-hpc/belay/daemon/events"
 	"github.com/belay-hpc/belay/sdk/wire"
@@ -37,18 +36,9 @@ func hookFor(hooks workflow.Hooks, outcome wire.State) (name, command string) {
 	}
 }
 
-// siteHooks are the daemon's, but for those that the command which started the workflow was given.
-func siteHooks(site config.Hooks, given *workflow.Defaults) config.Hooks {
-	if given != nil {
-		site.OnSuccess, site.OnError = workflow.Or(given.OnSuccess, site.OnSuccess), workflow.Or(given.OnError, site.OnError)
-		site.OnCancel, site.TimeoutSecs = workflow.Or(given.OnCancel, site.OnCancel), workflow.Or((*config.Seconds)(given.HookTimeoutSecs), site.TimeoutSecs)
-	}
-	return site
-}
-
 // queueHook stores the hook of a workflow that has just ended, in the transaction that ends it.
 func queueHook(c *engine.Change, w *store.Workflow, outcome wire.State, counts store.Counts) error {
-	site := siteHooks(c.Config().Hooks, w.Launch.Defaults)
+	site := c.Config().Under(w.Launch.Defaults).Hooks
 	name, command := hookFor(w.Settings.Hooks, outcome)
 	if command != "" && w.IsGuest {
 		err := c.Note(w.ID, 0, "hook_failed", wire.SeverityWarning, "the %s hook was not run: %s is not trusted with the daemon's account", name, w.User)

@@ -143,11 +143,19 @@ func settleDefaults(w *store.Workflow, given *workflow.Defaults) *workflow.Defau
 	return settled
 }
 
+// untrusted warns of those of a guest's settings that settleDefaults drops.
+func untrusted(given *workflow.Defaults, user string) []string {
+	if given == nil || *given == (workflow.Defaults{Recovery: given.Recovery}) {
+		return nil
+	}
+	return []string{fmt.Sprintf("of your settings only the recovery policy applies, since %s is not trusted with the daemon's account", user)}
+}
+
 // Unmet says what of a start will not reach the jobs of the workflow that it has started.
 // Workers say so too, but only when a job gets to them.
 func (p *Planner) Unmet(w *store.Workflow, start wire.Start) (warnings []string) {
-	if given := start.Defaults; w.IsGuest && given != nil && *given != (workflow.Defaults{Recovery: given.Recovery}) {
-		warnings = append(warnings, fmt.Sprintf("of your settings only the recovery policy applies, since %s is not trusted with the daemon's account", w.User))
+	if w.IsGuest {
+		warnings = untrusted(start.Defaults, w.User)
 	}
 	name, s := w.Launch.Executor, w.Launch.Submitter
 	switch plugin := p.Config().Executors[name].Plugin(name); {

@@ -37,7 +37,7 @@ func (p *Planner) Import(ctx context.Context, export *wire.Export, user string) 
 	if m.err != nil {
 		return 0, engine.Refuse("the export is faulty: %w", m.err)
 	}
-	return p.Submit(ctx, m.graph, user, nil, Origin{Bundle: export.Bundle, OnPublish: m.addHistory})
+	return p.Submit(ctx, m.graph, user, nil, Origin{Bundle: export.Bundle, Defaults: export.Defaults, OnPublish: m.addHistory})
 }
 
 func (m *importing) check(err error) { m.err = cmp.Or(m.err, err) }

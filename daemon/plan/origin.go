@@ -8,6 +8,7 @@ import (
 	"github.com/belay-hpc/belay/daemon/engine"
 	"github.com/belay-hpc/belay/sdk/spec"
 	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
 	"github.com/belay-hpc/belay/store"
 )
 
@@ -18,6 +19,8 @@ type Origin struct {
 	Parent *store.Workflow
 	// ParentOutputs are those that the sub-workflow jobs above it have declared.
 	ParentOutputs []string
+	// Defaults are the settings of the command that stores it.
+	Defaults *workflow.Defaults
 	// IsGuest is set if its author is not trusted with the daemon's account.
 	IsGuest bool
 	// OnPublish, if set, is part of the write that makes the workflow visible.
@@ -39,6 +42,9 @@ func (p *Planner) SubmitBundle(ctx context.Context, user string, start *wire.Sta
 		return nil, err
 	}
 	submitted := &wire.Submitted{WorkflowID: id, Warnings: graph.Warnings}
+	if from.IsGuest {
+		submitted.Warnings = append(submitted.Warnings, untrusted(from.Defaults, user)...)
+	}
 	if start != nil && start.Executor == "" && from.IsGuest {
 		submitted.Warnings = append(submitted.Warnings, fmt.Sprintf("the daemon starts no workers for %s; start your own with `belay worker %d`", user, id))
 	}
@@ -68,7 +74,7 @@ func hasScheduleNodes(read store.Reader, w *store.Workflow) (bool, error) {
 // preferSlurm sends a workflow with schedule_nodes actions to Slurm, if the start asks for that and nobody has chosen an executor.
 func (p *Planner) preferSlurm(w *store.Workflow, start *wire.Start, schedulesNodes bool) {
 	if schedulesNodes && start.UseSchedulers && start.Executor == "" && w.Settings.Executor == "" && !w.Active() && !w.IsGuest {
-		start.Executor = p.Config().SlurmExecutor()
+		start.Executor = p.Config().Under(w.Launch.Defaults, start.Defaults).SlurmExecutor()
 	}
 }
 

@@ -97,17 +97,15 @@ func (p *Planner) choose(w *store.Workflow, start wire.Start) error {
 		return err
 	}
 	launch.Defaults = settleDefaults(w, launch.Defaults)
-	defaults := workflow.Or(launch.Defaults, workflow.Defaults{})
+	settings := p.Config().Under(launch.Defaults)
 	launch.OutputDir = cmp.Or(launch.OutputDir, old.OutputDir, defaultOutputDir)
-	launch.Executor = cmp.Or(launch.Executor, old.Executor, w.Settings.Executor, defaults.Executor, p.Config().DefaultExecutor)
+	launch.Executor = cmp.Or(launch.Executor, old.Executor, w.Settings.Executor, settings.DefaultExecutor)
 	launch.MaxParallelJobs = cmp.Or(launch.MaxParallelJobs, old.MaxParallelJobs)
 	launch.Account, launch.Profile = cmp.Or(launch.Account, old.Account), cmp.Or(launch.Profile, old.Profile)
 	if launch.Profile == "" {
 		// The submitter's variables tell the site, since a daemon that is a service has none of them.
 		hostname, _ := os.Hostname() // without one, only variables tell
-		site := p.Config().HPC
-		site.Profile = workflow.Or(defaults.Profile, site.Profile)
-		launch.Profile, _ = site.Detect(append(os.Environ(), w.Environment...), hostname)
+		launch.Profile, _ = settings.HPC.Detect(append(os.Environ(), w.Environment...), hostname)
 	}
 	launch.Recovery = new(launch.Recovery.Over(workflow.Or(old.Recovery, workflow.Recovery{})))
 	w.Launch = launch

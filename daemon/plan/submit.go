@@ -44,7 +44,7 @@ func (p *Planner) Submit(ctx context.Context, graph *spec.Graph, user string, st
 	if err := s.markAutomation(); err != nil {
 		return 0, err
 	}
-	if start != nil {
+	if s.row.Launch.Defaults = settleDefaults(s.row, from.Defaults); start != nil {
 		p.preferSlurm(s.row, start, schedulesNodes(file))
 		if err := p.choose(s.row, *start); err != nil {
 			return 0, err

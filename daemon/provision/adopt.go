@@ -18,7 +18,7 @@ func (c *Catalog) Adopter(ctx context.Context, w *store.Workflow, launch workflo
 			return name
 		}
 	}
-	fallback := c.config().DefaultExecutor
+	fallback := c.config().Under(w.Launch.Defaults, launch.Defaults).DefaultExecutor
 	if info, err := c.Info(ctx, fallback); err == nil && info.Reach == sdk.ReachNetwork {
 		return fallback
 	}

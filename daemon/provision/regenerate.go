@@ -45,7 +45,7 @@ func (p *Provisioner) slurmExecutorOf(w *store.Workflow) string {
 			return name
 		}
 	}
-	return p.Engine.Config().SlurmExecutor()
+	return p.Engine.Config().Under(w.Launch.Defaults).SlurmExecutor()
 }
 
 // replan gives the jobs that have yet to run new schedulers in place of the workflow's schedule_nodes actions, all in one transaction.

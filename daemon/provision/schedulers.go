@@ -153,7 +153,7 @@ func (p *Provisioner) Regenerate(ctx context.Context, id int64, request wire.Reg
 		return nil, err
 	}
 	hostname, _ := os.Hostname() // without one, only variables tell
-	detected, _ := settings.HPC.Detect(os.Environ(), hostname)
+	detected, _ := settings.Under(w.Launch.Defaults).HPC.Detect(os.Environ(), hostname)
 	executor, launch := p.slurmExecutorOf(w), workflow.Launch{Profile: cmp.Or(request.Profile, w.Launch.Profile, detected)}
 	profile, siteErr := p.Catalog.profile(launch, executor)
 	if siteErr == nil && (len(profile.Partitions) == 0 || (request.Start != nil && !request.DryRun)) {

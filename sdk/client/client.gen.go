@@ -626,6 +626,12 @@ type ListComputeNodesParams struct {
 // PatchComputeNodeJSONBody defines body for PatchComputeNode for application/json ContentType.
 type PatchComputeNodeJSONBody map[string]any
 
+// GetConfigurationParams defines parameters for GetConfiguration.
+type GetConfigurationParams struct {
+	// WorkflowID Put the settings that are stored with this workflow over the daemon's.
+	WorkflowID *int64 `form:"workflow_id,omitempty" json:"workflow_id,omitempty"`
+}
+
 // DeleteEventsParams defines parameters for DeleteEvents.
 type DeleteEventsParams struct {
 	WorkflowID int64 `form:"workflow_id" json:"workflow_id"`
@@ -1695,8 +1701,9 @@ func (c *Client) CheckDatabase(ctx context.Context) (*Ping, error) {
 }
 
 // GetConfiguration calls GET /daemon/config. Give the settings that are in force.
-func (c *Client) GetConfiguration(ctx context.Context) (*Configuration, error) {
+func (c *Client) GetConfiguration(ctx context.Context, params GetConfigurationParams) (*Configuration, error) {
 	call := newCall("GET", "/daemon/config")
+	addParam(call.query.Add, "workflow_id", params.WorkflowID)
 	return decode[Configuration](ctx, c, call)
 }
 

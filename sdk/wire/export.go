@@ -2,6 +2,7 @@ package wire
 
 import (
 	"github.com/belay-hpc/belay/sdk/spec"
+	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
 // ExportVersion is the format of an Export.
@@ -24,6 +25,7 @@ type Export struct {
 	Bundle               *spec.Bundle           `json:"bundle,omitempty" doc:"The files of its sub-workflows."`
 	Results              []Result               `json:"results,omitempty"`
 	Events               []Event                `json:"events,omitempty"`
+	Defaults             *workflow.Defaults     `json:"defaults,omitempty" doc:"For an import: settings to store with it, in place of the daemon's. An export has none."`
 }
 
 // ExportedJob is a job with what the API does not otherwise show of it. What it waits for through barriers is left out.

@@ -117,8 +117,9 @@ type Start struct {
 
 // Submission creates a workflow from a file.
 type Submission struct {
-	Bundle spec.Bundle `json:"bundle"`
-	Start  *Start      `json:"start,omitempty" doc:"If set, the workflow starts at once."`
+	Bundle   spec.Bundle        `json:"bundle"`
+	Start    *Start             `json:"start,omitempty" doc:"If set, the workflow starts at once."`
+	Defaults *workflow.Defaults `json:"defaults,omitempty" doc:"Settings to store with it, in place of the daemon's. Those of a start beat them."`
 }
 
 // Submitted names a workflow that was created or started.

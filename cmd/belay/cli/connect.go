@@ -160,7 +160,8 @@ func (a *App) spawnDaemon(home config.Home) (<-chan error, error) {
 	}
 	// A job that starts a daemon must not be taken for its owner, and have it killed when it ends.
 	daemon.Env = append(slices.DeleteFunc(os.Environ(), func(pair string) bool {
-		return strings.HasPrefix(pair, "BELAY_ALLOCATION=") || strings.HasPrefix(pair, "BELAY_ATTEMPT=")
+		return strings.HasPrefix(pair, "BELAY_ALLOCATION=") || strings.HasPrefix(pair, "BELAY_ATTEMPT=") ||
+			(!a.IsForDaemon && config.SetsForWorkflows(pair)) // a workflow that has no environment gets the daemon's
 	}), "BELAY_HOME="+string(home))
 	daemon.Dir, daemon.Stdout, daemon.Stderr, daemon.SysProcAttr = "/", log, log, &syscall.SysProcAttr{Setsid: true}
 	inherit.SealFiles()

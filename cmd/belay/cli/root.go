@@ -30,7 +30,7 @@ type App struct {
 	URL, ConfigPath string
 	// API is set by Connect.
 	API *client.Client
-	// IsForDaemon says that this command's settings are meant for a daemon that it starts, and so for every workflow.
+	// IsForDaemon says that this command's settings are meant for the daemon, and so for every workflow.
 	IsForDaemon bool
 
 	format string

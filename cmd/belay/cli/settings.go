@@ -2,6 +2,7 @@ package cli
 
 import (
 	"context"
+	"fmt"
 	"net/http"
 	"os"
 	"slices"
@@ -16,35 +17,34 @@ import (
 // A daemon has the settings that it started with. Those that a later command has from --config, BELAY_* or a file that
 // has changed go with the workflow that it starts, where they can, and are warned of where they cannot.
 
-// WorkflowDefaults gives this command's settings for a workflow that it starts, or nil, and warns of the others.
-// They also take the place of those that the daemon has from a command that happened to start it.
+// WorkflowDefaults gives this command's settings for a workflow that it creates or starts, or nil, and warns of the others.
+// It gives even those that the daemon shares, since the next daemon may not.
 func (a *App) WorkflowDefaults(ctx context.Context) (*workflow.Defaults, error) {
-	d, err := a.differingSettings(ctx)
-	defaults, rest := d.settings.ForWorkflow(slices.Concat(d.keys, d.borrowed))
+	d, err := a.differingSettings(ctx, client.GetConfigurationParams{})
+	_, rest := config.OfWorkflows(d.keys)
 	a.warnOfSettings(rest, d.isOwner)
-	return defaults, err
+	return d.settings.ForWorkflow(slices.Concat(d.given, d.keys)), err
 }
 
-// WarnOfSettings names the settings of this command that have no effect, because the daemon has others.
-func (a *App) WarnOfSettings(ctx context.Context) error {
-	d, err := a.differingSettings(ctx)
-	a.warnOfSettings(d.keys, d.isOwner)
+// WarnOfSettings names the settings of this command that have no effect, because a workflow or the daemon has others.
+func (a *App) WarnOfSettings(ctx context.Context, workflowID int64) error {
+	d, err := a.differingSettings(ctx, client.GetConfigurationParams{WorkflowID: &workflowID})
+	theirs, rest := config.OfWorkflows(d.keys)
+	if a.warnOfSettings(rest, d.isOwner); len(theirs) > 0 && d.isOwner {
+		a.PrintWarnings([]string{fmt.Sprintf("workflow %d keeps its own settings of %s: yours reach only the workflows that were created or started with them",
+			workflowID, strings.Join(theirs, ", "))})
+	}
 	return err
 }
 
-// WarnOfUnstored is WarnOfSettings for a command that has stored a workflow and not started it.
-func (a *App) WarnOfUnstored(ctx context.Context) {
-	d, err := a.differingSettings(ctx)
-	if err != nil { // the workflow is there, so the command has not failed
-		a.PrintWarnings([]string{err.Error()})
+// WarnOfDaemonSettings is WarnOfSettings for a command that is about no workflow.
+func (a *App) WarnOfDaemonSettings(ctx context.Context) error {
+	d, err := a.differingSettings(ctx, client.GetConfigurationParams{})
+	if !a.IsForDaemon {
+		_, d.keys = config.OfWorkflows(d.keys)
 	}
-	_, rest := d.settings.ForWorkflow(d.keys)
-	a.warnOfSettings(rest, d.isOwner)
-	notForAll := slices.Concat(d.keys, a.DaemonStartup().Borrowed)
-	unstored := slices.DeleteFunc(d.settings.OfWorkflows(d.given), func(key string) bool { return !slices.Contains(notForAll, key) })
-	if len(unstored) > 0 {
-		a.PrintWarnings([]string{strings.Join(unstored, ", ") + ": these settings are not stored with the workflow; give them also to the command that starts it"})
-	}
+	a.warnOfSettings(d.keys, d.isOwner)
+	return err
 }
 
 func (a *App) warnOfSettings(keys []string, isOwner bool) {
@@ -72,17 +72,14 @@ type differing struct {
 	settings config.Config
 	// given are the keys of --config and BELAY_*. keys are those of them, and of changed files, that the daemon does not share.
 	given, keys []string
-	// borrowed are other keys that it does not share, because another command's settings came with it.
-	borrowed []string
 	// isOwner is false for one who may not see the daemon's settings. Then all given keys count as differing.
 	isOwner bool
 }
 
-func (a *App) differingSettings(ctx context.Context) (d differing, err error) {
+func (a *App) differingSettings(ctx context.Context, scope client.GetConfigurationParams) (d differing, err error) {
 	hasOwn := a.ConfigPath != "" || slices.ContainsFunc(os.Environ(), maySet)
-	startup := a.DaemonStartup()
-	changed, err := startup.Changed()
-	if err == nil && (hasOwn || len(changed)+len(startup.Borrowed) > 0) {
+	changed, err := a.DaemonStartup().Changed()
+	if err == nil && (hasOwn || len(changed) > 0) {
 		d.settings, d.given, err = config.LoadGiven(a.ConfigPath)
 	}
 	if err != nil && !hasOwn { // the daemon has no need of the files
@@ -92,22 +89,21 @@ func (a *App) differingSettings(ctx context.Context) (d differing, err error) {
 	if err != nil {
 		return differing{}, AsBadInput(err)
 	}
-	if len(d.given)+len(changed)+len(startup.Borrowed) == 0 {
+	if len(d.given)+len(changed) == 0 {
 		return d, nil
 	}
-	inForce, err := a.API.GetConfiguration(ctx)
+	inForce, err := a.API.GetConfiguration(ctx, scope)
 	switch code := client.StatusCode(err); {
 	case code == http.StatusForbidden:
 		d.keys = d.given
 		return d, nil
-	case code == http.StatusNotFound: // it is of an earlier release
+	case code == http.StatusNotFound: // it is of an earlier release, or the workflow is not there
 		return differing{}, nil
 	case err != nil:
 		return differing{}, err
 	}
 	differences, err := d.settings.Compare(inForce.Settings)
-	// That call may have started a daemon, which has its own record.
-	d.keys, d.borrowed, d.isOwner = differences.Among(slices.Concat(d.given, changed)).Keys(), differences.Among(a.DaemonStartup().Borrowed).Keys(), true
+	d.keys, d.isOwner = differences.Among(slices.Concat(d.given, changed)).Keys(), true
 	return d, err
 }
 

@@ -17,6 +17,7 @@ import (
 
 	"github.com/belay-hpc/belay/sdk"
 	"github.com/belay-hpc/belay/sdk/client"
+	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
 const (
@@ -46,6 +47,8 @@ type Options struct {
 	ReadOnly, TriageOnly bool
 	// Agent is stored with decisions. By default it is the name that the client gives.
 	Agent string
+	// Defaults gives the settings to store with a new workflow.
+	Defaults func(context.Context) (*workflow.Defaults, error)
 }
 
 type server struct {

@@ -126,7 +126,11 @@ func (s *server) create(ctx context.Context, in createArgs) (*created, error) {
 		out.Path, err = save(in.OutputPath, bundle)
 		out.Start = "belay submit " + quote(out.Path) + flags
 	case "create_workflow":
-		submitted, err := s.API.SubmitWorkflow(ctx, wire.Submission{Bundle: bundle})
+		defaults, err := s.Defaults(ctx)
+		if err != nil {
+			return nil, err
+		}
+		submitted, err := s.API.SubmitWorkflow(ctx, wire.Submission{Bundle: bundle, Defaults: defaults})
 		if err != nil {
 			return nil, err
 		}

@@ -12,6 +12,7 @@ import (
 	"github.com/belay-hpc/belay/cmd/belay/cli"
 	"github.com/belay-hpc/belay/cmd/belay/cli/term"
 	"github.com/belay-hpc/belay/config"
+	"github.com/belay-hpc/belay/sdk/client"
 	"github.com/belay-hpc/belay/sdk/document"
 )
 
@@ -46,7 +47,7 @@ func configShowCommand(a *cli.App) *cobra.Command {
 		if err != nil {
 			return err
 		}
-		return printSettings(a, text, describeDifferences(a, settings, given, differences))
+		return printSettings(a, text, describeDifferences(a, given, differences))
 	}
 	return cmd
 }
@@ -58,28 +59,27 @@ func settingsInForce(ctx context.Context, a *cli.App) (json.RawMessage, error) {
 	}
 	ctx, cancel := context.WithTimeout(ctx, 5*time.Second)
 	defer cancel()
-	inForce, err := a.API.GetConfiguration(ctx)
+	inForce, err := a.API.GetConfiguration(ctx, client.GetConfigurationParams{})
 	if err != nil {
 		return nil, err
 	}
 	return inForce.Settings, nil
 }
 
-func describeDifferences(a *cli.App, settings config.Config, given []string, differences config.Differences) []string {
+func describeDifferences(a *cli.App, given []string, differences config.Differences) []string {
 	if len(differences) == 0 && a.IsJSON() {
 		return nil
 	}
 	if len(differences) == 0 {
 		return []string{"The running daemon has all of these in force."}
 	}
-	startup := a.DaemonStartup()
-	changed, _ := startup.Changed() // the files have just been read
-	applied := slices.Concat(given, changed, startup.Borrowed)
+	changed, _ := a.DaemonStartup().Changed() // the files have just been read
+	applied, _ := config.OfWorkflows(slices.Concat(given, changed))
 	notes := []string{"The running daemon has other values in force:"}
 	for _, key := range differences.Keys() {
 		value, _ := json.Marshal(differences[key]) // it was decoded from JSON
 		note := "  " + key + ": " + string(value)
-		if defaults, _ := settings.ForWorkflow([]string{key}); defaults != nil && slices.Contains(applied, key) {
+		if slices.Contains(applied, key) {
 			note += " (yours applies to the workflows that you start with it)"
 		}
 		notes = append(notes, note)

@@ -16,11 +16,14 @@ import (
 )
 
 func daemonStatusCommand(a *cli.App) *cobra.Command {
-	return a.Calling(&cobra.Command{
-		Use: "status", Aliases: []string{"start"}, Short: "Show the daemon's pid and address, starting it if need be", Example: "  belay -f json daemon status", Args: cobra.NoArgs,
-	}, func(ctx context.Context, _ []string) error {
-		a.IsForDaemon = true
-		if _, err := a.WorkflowDefaults(ctx); err != nil { // it warns of those that no workflow will take
+	cmd := &cobra.Command{
+		Use: "status", Aliases: []string{"start"}, Short: "Show the daemon's pid and address, starting it if need be", Args: cobra.NoArgs,
+		Long:    "Show the daemon's pid and address, starting it if need be. As `daemon start`, its\nsettings for workflows, such as hooks, become those of all that have none.",
+		Example: "  belay -f json daemon status\n  belay daemon start --config site.yaml",
+	}
+	return a.Calling(cmd, func(ctx context.Context, _ []string) error {
+		a.IsForDaemon = cmd.CalledAs() == "start"
+		if err := a.WarnOfDaemonSettings(ctx); err != nil {
 			return err
 		}
 		return showDaemon(ctx, a)

@@ -25,7 +25,8 @@ func daemonReloadCommand(a *cli.App) *cobra.Command {
 			if len(reloaded.NeedsRestart) > 0 {
 				return a.Print(reloaded, "Reloaded. The changes to %s wait for the next start; `belay daemon stop` leaves jobs running.", strings.Join(reloaded.NeedsRestart, " and "))
 			}
-			if err := a.WarnOfSettings(cmd.Context()); err != nil { // it has read its own sources, and not this command's
+			a.IsForDaemon = true
+			if err := a.WarnOfDaemonSettings(cmd.Context()); err != nil { // it has read its own sources, and not this command's
 				return err
 			}
 			return a.Print(reloaded, "Reloaded.")

@@ -36,7 +36,7 @@ Archived workflows stay, and so does every file that belay did not write.`,
 			}
 			request.OlderThanSeconds = new(age.Std().Seconds())
 		}
-		if err := a.WarnOfSettings(ctx); err != nil {
+		if err := a.WarnOfDaemonSettings(ctx); err != nil {
 			return err
 		}
 		pruned, err := a.API.PruneHistory(ctx, request)

@@ -27,6 +27,15 @@ const blockedThreads = 11
 func Serve(a *cli.App) *cobra.Command {
 	options := daemon.Options{BuiltIn: builtin.Names(), Clock: time.Now, LogLevel: new(slog.LevelVar)}
 	var isOnDemand bool
+	var applyFlags func(*config.Config) error
+	load := func() (config.Config, config.Startup, error) {
+		settings, startup, err := config.LoadForDaemon(a.ConfigPath, isOnDemand)
+		if err != nil {
+			return settings, startup, cli.AsBadInput(err)
+		}
+		err = applyFlags(&settings)
+		return settings, startup, err
+	}
 	cmd := &cobra.Command{
 		Use: "serve", Short: "Run the daemon in the foreground", Args: cobra.NoArgs,
 		Long:    "Run the daemon in the foreground. You seldom need to: any command starts one in the background.\nSIGTERM stops it and leaves jobs running. SIGHUP does what `belay daemon reload` does.",
@@ -39,7 +48,8 @@ func Serve(a *cli.App) *cobra.Command {
 			if options.Systemd, err = systemd.Detect(); err != nil {
 				return err
 			}
-			if options.Config, err = options.LoadConfig(); err != nil {
+			var startup config.Startup
+			if options.Config, startup, err = load(); err != nil {
 				return err
 			}
 			if options.Home, err = config.FindHome(); err != nil {
@@ -57,13 +67,12 @@ func Serve(a *cli.App) *cobra.Command {
 			if conn, err := client.DialSocket(cmd.Context(), options.Home.Socket()); err == nil {
 				conn.Close() // this one will give way to that daemon
 			} else {
-				recordStartup(a, options, isOnDemand)
+				recordStartup(options, startup)
 			}
-			load := options.LoadConfig
 			options.LoadConfig = func() (config.Config, error) {
-				settings, err := load()
+				settings, startup, err := load()
 				if err == nil {
-					recordStartup(a, options, isOnDemand)
+					recordStartup(options, startup)
 				}
 				return settings, err
 			}
@@ -76,24 +85,13 @@ func Serve(a *cli.App) *cobra.Command {
 	cmd.Flags().BoolVar(&options.ExitWhenIdle, "exit-when-idle", false, "exit after daemon.idle_exit_secs with nothing to do")
 	cmd.Flags().BoolVar(&isOnDemand, "on-demand", false, "a command needed a daemon, and its settings for workflows are not meant for those of other commands")
 	cmd.Flags().Lookup("on-demand").Hidden = true
-	applyFlags := sharingFlags(cmd)
-	options.LoadConfig = func() (config.Config, error) {
-		settings, err := a.Config()
-		if err == nil {
-			err = applyFlags(&settings)
-		}
-		return settings, err
-	}
+	applyFlags = sharingFlags(cmd)
 	return cmd
 }
 
 // recordStartup tells later commands where the daemon's settings came from. The daemon can do without.
-func recordStartup(a *cli.App, options daemon.Options, isOnDemand bool) {
-	settings, given, err := config.LoadGiven(a.ConfigPath)
-	if !isOnDemand {
-		given = nil
-	}
-	if err = errors.Join(err, options.Home.Prepare(), options.Home.WriteStartup(settings.OfWorkflows(given))); err != nil {
+func recordStartup(options daemon.Options, startup config.Startup) {
+	if err := errors.Join(options.Home.Prepare(), options.Home.WriteStartup(startup)); err != nil {
 		options.Log.Debug("the sources of the settings are not recorded", "error", err)
 	}
 }

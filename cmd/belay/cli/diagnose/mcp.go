@@ -20,7 +20,7 @@ func MCP(a *cli.App) *cobra.Command {
 		Use: "mcp", Short: "Serve belay's tools to an AI agent, over MCP on stdin and stdout", Args: cobra.NoArgs,
 		Example: "  belay mcp\n  belay mcp --read-only\n  belay mcp --triage 1",
 	}
-	var options mcp.Options
+	options := mcp.Options{Defaults: a.WorkflowDefaults}
 	flags := cmd.Flags()
 	flags.BoolVar(&options.ReadOnly, "read-only", false, "offer no tool that writes")
 	flags.StringVar(&options.Agent, "agent-name", "", "the name stored with decisions (default the one that the client gives)")

@@ -25,7 +25,7 @@ It returns at once. It exits 1 if jobs have failed and none of them has a remedy
 	flags, ai := recovery.AddFlags(cmd), recovery.AddAIFlags(a, cmd)
 	cmd.Flags().Bool("no-prompts", false, "has no effect: recover never asks")
 	return a.OnWorkflow(cmd, func(ctx context.Context, id int64, _ []string) error {
-		if err := cmp.Or(flags.Check(cmd), a.WarnOfSettings(ctx)); err != nil {
+		if err := cmp.Or(flags.Check(cmd), a.WarnOfSettings(ctx, id)); err != nil {
 			return err
 		}
 		if err := ai.Prepare(ctx, id); err != nil {

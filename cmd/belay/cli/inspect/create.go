@@ -27,7 +27,6 @@ func createCommand(a *cli.App) *cobra.Command {
 		if err != nil {
 			return err
 		}
-		a.WarnOfUnstored(ctx)
 		return printCreated(a, created.WorkflowID)
 	})
 }

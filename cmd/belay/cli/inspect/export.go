@@ -55,11 +55,13 @@ func importCommand(a *cli.App) *cobra.Command {
 		if *skipEvents {
 			export.Events = nil
 		}
+		if export.Defaults, err = a.WorkflowDefaults(ctx); err != nil {
+			return err
+		}
 		created, err := a.API.ImportWorkflow(ctx, export)
 		if err != nil {
 			return err
 		}
-		a.WarnOfUnstored(ctx)
 		return printCreated(a, created.WorkflowID)
 	})
 }

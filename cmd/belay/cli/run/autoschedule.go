@@ -34,7 +34,7 @@ func autoSchedule(ctx context.Context, a *cli.App, id int64, s *autoScheduleFlag
 		if s.start.Executor+s.start.Account+s.start.Profile != "" {
 			return cli.BadInput("--executor, --account and --profile have no effect without --auto-schedule")
 		}
-		return a.WarnOfSettings(ctx)
+		return a.WarnOfSettings(ctx, id)
 	}
 	start, err := s.start.Start(ctx, a)
 	if err != nil {

@@ -46,7 +46,14 @@ func Start(ctx context.Context, a *cli.App, fileOrID string, flags *Flags) (*wir
 
 // Bundle creates a workflow from a file, and starts it unless start is nil.
 func Bundle(ctx context.Context, a *cli.App, bundle spec.Bundle, start *wire.Start) (*wire.Submitted, error) {
-	submitted, err := a.API.SubmitWorkflow(ctx, wire.Submission{Bundle: bundle, Start: start})
+	submission := wire.Submission{Bundle: bundle, Start: start}
+	if start == nil {
+		var err error
+		if submission.Defaults, err = a.WorkflowDefaults(ctx); err != nil {
+			return nil, err
+		}
+	}
+	submitted, err := a.API.SubmitWorkflow(ctx, submission)
 	if err != nil {
 		return nil, err
 	}

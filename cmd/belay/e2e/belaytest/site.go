@@ -144,7 +144,7 @@ func JSON[T any](s *Site, args ...string) T {
 // Client starts the site's daemon and calls it as its owner.
 func (s *Site) Client() *client.Client {
 	s.T.Helper()
-	s.Run("daemon", "status")
+	s.Run("daemon", "start")
 	c, err := client.New("unix://" + s.Home().Socket())
 	if err != nil {
 		s.T.Fatal(err)
