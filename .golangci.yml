@@ -119,7 +119,7 @@ linters:
         restore:
           list-mode: lax
           files: ["${base-path}/daemon/restore/**", "!$test"]
-          allow: [*sdk, *config, *store, *slowfs]
+          allow: [*sdk, *config, *store, *slowfs, github.com/belay-hpc/belay/daemon/server/lock]
           deny: [*ours, *sqlite, *bun, *huma]
         metrics:
           list-mode: lax

@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"github.com/belay-hpc/belay/config"
-	"github.com/belay-hpc/belay/sdk/client"
+	"github.com/belay-hpc/belay/daemon/server/lock"
 	"github.com/belay-hpc/belay/store"
 )
 
@@ -29,7 +29,7 @@ func markerOf(home config.Home) string { return home.Run("restored") }
 // Run restores a backup, and returns where the old database now is. The caller has the state folder's lock.
 // Without waits, the next daemon does not wait for the old workers.
 func Run(ctx context.Context, home config.Home, backup string, waits bool, now time.Time) (replaced string, err error) {
-	if other := config.Home(store.StateFolderOf(ctx, backup)); other != "" && isServed(ctx, other) {
+	if other := config.Home(store.StateFolderOf(ctx, backup)); other != "" && lock.IsServed(ctx, other) {
 		return "", fmt.Errorf("%w, %s. A daemon here would stop that one's jobs, or run them twice. "+
 			"To move here, stop that daemon first; to look at the backup, open it with sqlite3", ErrServedElsewhere, other)
 	}
@@ -49,14 +49,4 @@ func Run(ctx context.Context, home config.Home, backup string, waits bool, now t
 		}
 		return roster.lastWorkflow.Load(), errors.Join(err, os.WriteFile(markerOf(home), []byte(text), 0o600))
 	})
-}
-
-func isServed(ctx context.Context, home config.Home) bool {
-	ctx, cancel := context.WithTimeout(ctx, time.Second)
-	defer cancel()
-	conn, err := client.DialSocket(ctx, home.Socket())
-	if err == nil {
-		_ = conn.Close() // nothing was sent
-	}
-	return err == nil
 }

@@ -78,7 +78,7 @@ func (l *Lock) try(ctx context.Context, deadHost string) error {
 	}
 	err := syscall.Flock(int(l.file.Fd()), syscall.LOCK_EX|syscall.LOCK_NB)
 	switch isHeld := errors.Is(err, syscall.EWOULDBLOCK); {
-	case isAway && (isHeld || l.answers(ctx)):
+	case isAway && (isHeld || IsServed(ctx, l.home)):
 		return fmt.Errorf("the daemon on %s still answers or holds its lock; stop it there, or if that host has just died, wait until the file server has noticed", away.Host)
 	case isHeld:
 		err = errHeld
@@ -92,14 +92,15 @@ func (l *Lock) try(ctx context.Context, deadHost string) error {
 			return old.yieldsTo(l.me)
 		})
 	}
-	if errors.Is(err, errHeld) && l.answers(ctx) {
+	if errors.Is(err, errHeld) && IsServed(ctx, l.home) {
 		return fmt.Errorf("%w for %s; `belay daemon stop` stops it", ErrAlreadyRunning, l.home)
 	}
 	return err
 }
 
-func (l *Lock) answers(ctx context.Context) bool {
-	conn, err := client.DialSocket(ctx, l.home.Socket())
+// IsServed reports whether a daemon listens on the state folder's socket.
+func IsServed(ctx context.Context, home config.Home) bool {
+	conn, err := client.DialSocket(ctx, home.Socket())
 	return err == nil && conn.Close() == nil
 }
 

@@ -15,8 +15,8 @@ import (
 	"github.com/belay-hpc/belay/config"
 	"github.com/belay-hpc/belay/daemon"
 	"github.com/belay-hpc/belay/daemon/inherit"
+	"github.com/belay-hpc/belay/daemon/server/lock"
 	"github.com/belay-hpc/belay/daemon/server/systemd"
-	"github.com/belay-hpc/belay/sdk/client"
 	"github.com/belay-hpc/belay/sdk/proc"
 )
 
@@ -64,9 +64,7 @@ func Serve(a *cli.App) *cobra.Command {
 			}
 			options.LogLevel.Set(options.Config.Daemon.Level())
 			options.Log = a.NewLogger(log, options.LogLevel)
-			if conn, err := client.DialSocket(cmd.Context(), options.Home.Socket()); err == nil {
-				conn.Close() // this one will give way to that daemon
-			} else {
+			if !lock.IsServed(cmd.Context(), options.Home) { // else this one will give way to that daemon
 				recordStartup(options, startup)
 			}
 			options.LoadConfig = func() (config.Config, error) {
