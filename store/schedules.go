@@ -33,14 +33,19 @@ func (tx *Tx) NoteScheduleRun(id, workflowID int64) error {
 	return tx.exec(`INSERT INTO schedule_runs VALUES (?, ?)`, workflowID, id)
 }
 
-// RunningOfSchedule returns a run of the schedule of which something may be at work, or 0. An old one may have been taken up again,
+// RunningOfSchedule returns a run of the schedule, other than except, of which something may be at work, or 0. An old one may have been taken up again,
 // and a deleted one may still be stopping.
-func (r Reader) RunningOfSchedule(id int64) (int64, error) {
+func (r Reader) RunningOfSchedule(id, except int64) (int64, error) {
 	return first(r, scalar[int64], `WITH RECURSIVE busy (id) AS (
 			SELECT id FROM workflows WHERE started_at > 0 AND ended_at = 0 AND published
 			UNION SELECT workflow_id FROM stopping
 			UNION SELECT parent_id FROM busy CROSS JOIN workflows USING (id)
-		) SELECT coalesce(max(id), 0) FROM busy CROSS JOIN schedule_runs ON workflow_id = id WHERE schedule_id = ?`, id)
+		) SELECT coalesce(max(id), 0) FROM busy CROSS JOIN schedule_runs ON workflow_id = id WHERE schedule_id = ? AND id != ?`, id, except)
+}
+
+// ScheduleOf returns the schedule that has started a workflow, or 0 if none has or it is removed.
+func (r Reader) ScheduleOf(workflowID int64) (int64, error) {
+	return first(r, scalar[int64], `SELECT coalesce(max(id), 0) FROM schedule_runs CROSS JOIN schedules ON id = schedule_id WHERE workflow_id = ?`, workflowID)
 }
 
 // DeleteSchedule removes a schedule. The workflows that it started stay.

@@ -27,6 +27,11 @@ func (c *Change) Conclude(id int64) error {
 	}
 	ended := w.IsCanceled || counts.Unfinished() == 0
 	if !ended && w.EndedAt > 0 {
+		if w.StartedAt > 0 {
+			if err := c.refuseOutOfTurn(id); err != nil {
+				return err
+			}
+		}
 		w.EndedAt, w.HooksMuted, w.Launch.Submitter = 0, c.IsFromHook, w.Launch.Submitter.InAnyFolder()
 		if err := store.Update(c.Tx, w, "ended_at", "hooks_muted", "launch"); err != nil {
 			return err
@@ -62,6 +67,9 @@ func (c *Change) Begin(w *store.Workflow) error {
 		return err
 	}
 	if !wasActive && (w.StartedAt == 0 || counts.Unfinished() > 0) {
+		if err := c.refuseOutOfTurn(w.ID); err != nil {
+			return err
+		}
 		w.StartedAt, w.HooksMuted = c.Tx.Now, w.HooksMuted || c.IsFromHook
 		if err := c.Note(w.ID, 0, "workflow_started", wire.SeverityInfo, "started on executor %s", w.Launch.Executor); err != nil {
 			return err
