@@ -4,25 +4,25 @@ package store
 const isNotStopping = `NOT EXISTS (SELECT 1 FROM stopping WHERE job_id = jobs.id)`
 
 // awaitStop adds rows to stopping for the (worker_id, key, job_id, workflow_id) that a query selects. A worker that has ended, or
-// that no scheduler vouches for and has been given up, will never answer, and nor will a compute node of Torc's API.
+// that no scheduler vouches for and has been given up, will never answer.
 func (tx *Tx) awaitStop(query string, args ...any) error {
-	return tx.exec(`WITH RECURSIVE stopped (worker_id, key, job_id, workflow_id) AS (
-			SELECT own.* FROM (`+query+`) own CROSS JOIN workers ON workers.id = own.worker_id
-			WHERE workers.key IS NOT NULL AND ended_at = 0 AND (is_active OR allocation_id > 0)
+	return tx.exec(`WITH RECURSIVE stopped (worker_id, key, job_id, workflow_id, is_client) AS (
+			SELECT own.*, workers.key IS NULL FROM (`+query+`) own CROSS JOIN workers ON workers.id = own.worker_id
+			WHERE ended_at = 0 AND (is_active OR allocation_id > 0) AND (workers.key IS NOT NULL OR own.key > 0)
 			UNION
-			SELECT worker_id, key, children.job_id, children.workflow_id FROM stopped CROSS JOIN children ON child_id = stopped.workflow_id
-		) INSERT OR IGNORE INTO stopping SELECT * FROM stopped`, args...)
+			SELECT worker_id, key, children.job_id, children.workflow_id, is_client FROM stopped CROSS JOIN children ON child_id = stopped.workflow_id
+		) INSERT OR IGNORE INTO stopping SELECT worker_id, key, job_id, workflow_id, is_client * ? FROM stopped`, append(args, tx.Now)...)
 }
 
 // AwaitStopOfAttempts keeps the jobs of open attempts from starting until their workers no longer have them.
 func (tx *Tx) AwaitStopOfAttempts(keys []int64) error {
-	return tx.awaitStop(`SELECT worker_id, a.id, job_id, workflow_id FROM json_each(?) listed CROSS JOIN attempts a ON a.id = listed.value
+	return tx.awaitStop(`SELECT worker_id, a.id AS key, job_id, workflow_id FROM json_each(?) listed CROSS JOIN attempts a ON a.id = listed.value
 		WHERE ended_at = 0 AND await_until = 0`, idList(keys))
 }
 
 // AwaitStopOfLost does so for attempts that were called lost, and that their worker turns out to have still.
 func (tx *Tx) AwaitStopOfLost(workerID int64, keys []int64) error {
-	return tx.awaitStop(`SELECT worker_id, a.id, job_id, workflow_id FROM json_each(?) listed CROSS JOIN attempts a ON a.id = listed.value
+	return tx.awaitStop(`SELECT worker_id, a.id AS key, job_id, workflow_id FROM json_each(?) listed CROSS JOIN attempts a ON a.id = listed.value
 		WHERE ended_at > 0 AND worker_id = ?`, idList(keys), workerID)
 }
 
@@ -37,7 +37,7 @@ func (tx *Tx) StopRecoveryScripts(workflowID int64) error {
 }
 
 func (tx *Tx) stopScripts(which string, arg any) error {
-	if err := tx.awaitStop(`SELECT worker_id, -id, job_id, workflow_id FROM chores WHERE `+which, arg); err != nil {
+	if err := tx.awaitStop(`SELECT worker_id, -id AS key, job_id, workflow_id FROM chores WHERE `+which, arg); err != nil {
 		return err
 	}
 	if err := tx.exec(`DELETE FROM chores WHERE `+which, arg); err != nil {

@@ -18,10 +18,17 @@ func (s *Sweeper) StaleWorkers(ctx context.Context) (int, error) {
 	if err != nil {
 		return 0, err
 	}
-	silent := slices.DeleteFunc(workers, func(w store.Worker) bool { return w.Key == "" || !s.isSilent(w.ID) })
 	excused := s.excused
 	s.excused = map[int64]time.Time{}
 	var errs []error
+	var silent []store.Worker
+	for _, worker := range workers {
+		if worker.Key != "" && s.isSilent(worker.ID) {
+			silent = append(silent, worker)
+		} else if _, was := excused[worker.ID]; was && s.Engine.Silence(worker.ID) < s.heartbeatTimeout() {
+			errs = append(errs, s.Engine.NoteBack(ctx, &worker))
+		}
+	}
 	n := 0
 	for batch := range slices.Chunk(silent, batchSize) {
 		statuses, err := s.refresh(ctx, batch)
@@ -36,15 +43,16 @@ func (s *Sweeper) StaleWorkers(ctx context.Context) (int, error) {
 			}
 		}
 	}
-	return n, errors.Join(append(errs, s.restoreNodes(ctx))...)
+	return n, errors.Join(append(errs, s.giveUpOnClients(ctx), s.restoreNodes(ctx))...)
 }
 
-func (s *Sweeper) heartbeatDeadlines(context.Context) ([]time.Duration, error) {
+func (s *Sweeper) heartbeatDeadlines(ctx context.Context) ([]time.Duration, error) {
 	deadlines, awake, limit := s.Engine.Silences(), s.awake(), s.heartbeatTimeout()
 	for i, silence := range deadlines {
 		deadlines[i] = limit - min(silence, awake)
 	}
-	return deadlines, nil
+	ofClients, err := s.clientDeadlines(ctx)
+	return append(deadlines, ofClients...), err
 }
 
 func (s *Sweeper) isSilent(workerID int64) bool {

@@ -194,3 +194,36 @@ func TestAWorkerThatHasComeBackTakesNoJobWhileItStopsOneThatIsDeleted(t *testing
 		t.Fatalf("it runs %v", back.Names())
 	}
 }
+
+func TestAWorkersReturnIsToldWhereItsSilenceWas(t *testing.T) {
+	wantBack := func(r *coretest.Rig, want int) {
+		r.T.Helper()
+		if events := r.Events("worker_back"); len(events) != want {
+			r.T.Fatalf("the events are %q, and not %d", events, want)
+		}
+	}
+	t.Run("of no one workflow, and its jobs are lost by then", func(t *testing.T) {
+		r := rigWith(t, oneJob)
+		id := r.ID
+		r.ID = 0
+		w := r.ByHand("n1", 1).Sync()
+		r.ID = id
+		r.Pass(timeout)
+		r.Want("a", workflow.Ready, workflow.CauseWorkerLost)
+		r.Restart()
+		w.Sync()
+		wantBack(r, 1)
+	})
+	t.Run("never given up", func(t *testing.T) {
+		r := rigWith(t, oneJob)
+		w := r.Allocated("n1", 1).Sync()
+		w.Becomes(sdk.Suspended, "")
+		r.Pass(timeout)
+		wantBack(r, 0)
+		w.Becomes(sdk.Running, "")
+		w.Sync()
+		r.Pass(time.Second)
+		r.Pass(time.Second)
+		wantBack(r, 1)
+	})
+}

@@ -26,6 +26,8 @@ type Engine interface {
 	Prod(workerID int64)
 	MarkStale(ctx context.Context, workerID int64) (bool, error)
 	NoteWorker(ctx context.Context, worker *store.Worker, eventType, news string) error
+	NoteBack(ctx context.Context, worker *store.Worker) error
+	GiveUpOnClient(ctx context.Context, stop store.ClientStop) error
 	RestoreNodes(ctx context.Context, workflowID int64) (int, error)
 	TimeOut(ctx context.Context, overdue store.TimedAttempt) (bool, error)
 	TimeOutWorkflow(ctx context.Context, overdue *store.Workflow) error
@@ -62,6 +64,8 @@ type Sweeper struct {
 
 	// wokeAt is when the daemon started, or last came back from being stopped.
 	wokeAt atomic.Pointer[time.Time]
+	// reloadedAt is nil until the configuration is first read again.
+	reloadedAt atomic.Pointer[time.Time]
 	// sweptAt and excused belong to the sweep. excused holds, for silent workers, when their
 	// allocations were last seen suspended or unknown, or the zero time once they are condemned.
 	sweptAt time.Time

@@ -135,16 +135,12 @@ func (s *Server) progressOperations() {
 		if err != nil {
 			return nil, err
 		}
-		return s.editJob(ctx, in.JobPath, func(e *records.Editor) error {
-			return e.Complete(&wire.Completion{JobID: in.ID, Status: to[0], RunID: in.RunID, Result: in.Body})
-		})
+		return s.completeJob(ctx, in.JobPath, &wire.Completion{JobID: in.ID, Status: to[0], RunID: in.RunID, Result: in.Body})
 	})
 	register(s, operation[jobInput[wire.Result]]{
 		id: "complete_job_with_result", method: http.MethodPost, path: "/jobs/{id}/complete", allow: member[jobInput[wire.Result]], summary: completes,
 	}, func(ctx context.Context, in *jobInput[wire.Result]) (*wire.Job, error) {
-		return s.editJob(ctx, in.JobPath, func(e *records.Editor) error {
-			return e.Complete(&wire.Completion{JobID: in.ID, Status: in.Body.Status, RunID: in.Body.RunID, Result: in.Body})
-		})
+		return s.completeJob(ctx, in.JobPath, &wire.Completion{JobID: in.ID, Status: in.Body.Status, RunID: in.Body.RunID, Result: in.Body})
 	})
 	register(s, operation[StatusPath]{
 		id: "manage_status_change", method: http.MethodPut, path: "/jobs/{id}/manage_status_change/{status}/{run_id}", allow: member[StatusPath], summary: changes,
@@ -203,6 +199,22 @@ func (s *Server) editJobWith(ctx context.Context, edit editFunc, path JobPath, c
 		return err
 	})
 	return job, err
+}
+
+// completeJob keeps the edit even if it refuses the result, which may be the word that a job was waiting for.
+func (s *Server) completeJob(ctx context.Context, path JobPath, report *wire.Completion) (*wire.Job, error) {
+	var refusal error
+	job, err := s.editJob(ctx, path, func(e *records.Editor) error {
+		err := e.Complete(report)
+		if _, refused := errors.AsType[*engine.RefusedError](err); refused {
+			refusal, err = err, nil
+		}
+		return err
+	})
+	if err = cmp.Or(err, refusal); err != nil {
+		return nil, err
+	}
+	return job, nil
 }
 
 func (s *Server) completeJobs(ctx context.Context, in *workflowInput[wire.Completions]) (*wire.Completed, error) {

@@ -3,7 +3,6 @@ package dispatch
 import (
 	"slices"
 
-	"github.com/belay-hpc/belay/daemon/events"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/store"
 )
@@ -25,16 +24,8 @@ func stopped(read store.Reader, workerID int64, request *wire.SyncRequest) ([]in
 // noteStopped lets the jobs start whose old processes are now known to be gone.
 func (c *change) noteStopped(workerID int64, request *wire.SyncRequest) error {
 	keys, err := stopped(c.Tx.Reader, workerID, request)
-	if err != nil || len(keys) == 0 {
+	if err != nil {
 		return err
 	}
-	workflows, err := c.Tx.NoteStopped(workerID, keys)
-	for _, id := range slices.Compact(slices.Sorted(slices.Values(workflows))) {
-		if w, err := c.Workflow(id); err == nil && w.HasChildren { // one that is being deleted waits for nothing
-			c.Touch(id)
-			c.Publish(events.HostScripts)
-		}
-	}
-	c.OfferWork()
-	return err
+	return c.NoteStopped(workerID, keys)
 }

@@ -2,6 +2,7 @@ package dispatch
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -11,12 +12,31 @@ import (
 	"github.com/belay-hpc/belay/store"
 )
 
-// NoteWorker stores an event about a worker in each workflow that it concerns.
+// NoteWorker stores an event about a worker's silence in each workflow that it concerns.
 func (d *Dispatcher) NoteWorker(ctx context.Context, worker *store.Worker, eventType, news string) error {
-	return d.write(ctx, func(c *change) error { return c.noteWorker(worker, eventType, wire.SeverityWarning, news) })
+	return d.write(ctx, func(c *change) error { return c.noteSilence(worker, eventType, news) })
 }
 
-func (c *change) noteWorker(worker *store.Worker, eventType, severity, news string) error {
+// NoteBack is for a silent worker that has called again before it was given up.
+func (d *Dispatcher) NoteBack(ctx context.Context, worker *store.Worker) error {
+	return d.write(ctx, func(c *change) error { return c.noteBack(worker) })
+}
+
+// noteBack tells the workflows that were told of the silence. The worker may have no attempt left to find them by.
+func (c *change) noteBack(worker *store.Worker) error {
+	ids, err := c.Tx.TakeSilences(worker.ID)
+	if len(ids) == 0 && !worker.IsActive { // it was given up by an earlier belay
+		ids = []int64{worker.WorkflowID}
+	}
+	for _, id := range ids {
+		if _, findErr := c.Workflow(id); findErr == nil {
+			err = errors.Join(err, c.Note(id, 0, "worker_back", wire.SeverityInfo, "worker %d on %s is active again", worker.ID, worker.Hostname))
+		}
+	}
+	return err
+}
+
+func (c *change) noteSilence(worker *store.Worker, eventType, news string) error {
 	open, err := c.Tx.OpenAttemptsOfWorker(worker.ID)
 	if err != nil {
 		return err
@@ -30,7 +50,8 @@ func (c *change) noteWorker(worker *store.Worker, eventType, severity, news stri
 		if _, err := c.Workflow(id); store.IsNotFound(err) {
 			continue
 		}
-		if err := c.Note(id, 0, eventType, severity, "worker %d on %s %s", worker.ID, worker.Hostname, news); err != nil {
+		err := c.Note(id, 0, eventType, wire.SeverityWarning, "worker %d on %s %s", worker.ID, worker.Hostname, news)
+		if err = errors.Join(err, c.Tx.AddSilence(worker.ID, id)); err != nil {
 			return err
 		}
 	}
@@ -50,7 +71,7 @@ func (d *Dispatcher) MarkStale(ctx context.Context, workerID int64) (stale bool,
 			return err
 		}
 		stale = true
-		if err := c.noteWorker(worker, "worker_stale", wire.SeverityWarning, "is inactive: it was silent for "+silence.Round(time.Second).String()); err != nil {
+		if err := c.noteSilence(worker, "worker_stale", "is inactive: it was silent for "+silence.Round(time.Second).String()); err != nil {
 			return err
 		}
 		if err := c.deactivate(worker); err != nil || worker.AllocationID != 0 {

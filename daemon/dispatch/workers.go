@@ -76,7 +76,7 @@ func (c *change) enroll(s *session, caller Caller, request *wire.SyncRequest) er
 		return err
 	}
 	c.Log.Info("worker is active again", "worker", known.ID, "host", known.Hostname)
-	if err := c.noteWorker(known, "worker_back", wire.SeverityInfo, "is active again"); err != nil {
+	if err := c.noteBack(known); err != nil {
 		return err
 	}
 	s.worker.IsActive, s.wasGivenUp = true, known.AllocationID == 0

@@ -42,8 +42,12 @@ func (e *Editor) Claim(request Claim) (ids []int64, reason string, err error) {
 	if err == nil && len(jobs) == 0 && !request.Strict {
 		jobs, err = e.choose(request, classes)
 	}
-	if err != nil || len(jobs) == 0 {
-		return nil, "no ready job suits the caller's resources, time limit, labels and scheduler", err
+	if err != nil {
+		return nil, "", err
+	}
+	if len(jobs) == 0 {
+		reason, err = e.whyNone()
+		return nil, reason, err
 	}
 	ids = store.IDsOf(jobs)
 	if request.NodeID == 0 {
@@ -51,6 +55,15 @@ func (e *Editor) Claim(request Claim) (ids []int64, reason string, err error) {
 	}
 	_, err = e.c.Start(e.Workflow, jobs, workflow.Ready, request.NodeID)
 	return ids, "", err
+}
+
+func (e *Editor) whyNone() (string, error) {
+	reason := "no ready job suits the caller's resources, time limit, labels and scheduler"
+	n, err := e.Tx.CountStopping(e.Workflow.ID)
+	if n > 0 {
+		reason += ", but for any of " + workflow.Count(n, "job") + " that will be free once what was told to stop is known to have ended"
+	}
+	return reason, err
 }
 
 func (request Claim) suits(needs workflow.Needs) bool {

@@ -2,6 +2,7 @@ package records
 
 import (
 	"cmp"
+	"errors"
 
 	"github.com/belay-hpc/belay/daemon/engine"
 	"github.com/belay-hpc/belay/sdk/wire"
@@ -52,7 +53,10 @@ func UpdateNode(e *Editor, old, next *wire.ComputeNode) error {
 		return err
 	}
 	describeNode(e, worker, next)
-	if err := store.Update(e.Tx, worker); err != nil || worker.IsActive || !*old.IsActive {
+	if err := errors.Join(store.Update(e.Tx, worker), e.Tx.NoteClientHeard(worker.ID)); err != nil || worker.IsActive || !*old.IsActive {
+		return err
+	}
+	if err := e.noteLeft(worker.ID); err != nil {
 		return err
 	}
 	return Announce(e, "compute_node_stopped", nodeEvent{worker.ID, worker.Hostname})
@@ -72,6 +76,9 @@ func RemoveNodes(e *Editor, id int64) (int, error) {
 	}
 	for _, each := range ids {
 		if err := refuseIfUsed(e, "compute node", store.RunningOn(each)); err != nil {
+			return 0, err
+		}
+		if err := e.noteLeft(each); err != nil {
 			return 0, err
 		}
 	}

@@ -63,12 +63,15 @@ func (e *Editor) UpdateResult(old, next *wire.Result) error {
 }
 
 // ownNode refuses an id that names no compute node of a client's in the workflow. 0 is no node, and passes.
+// Any other counts as heard from.
 func (e *Editor) ownNode(id int64) error {
 	if id == 0 {
 		return nil
 	}
-	_, err := e.ClientNode(id)
-	return err
+	if _, err := e.ClientNode(id); err != nil {
+		return err
+	}
+	return e.Tx.NoteClientHeard(id)
 }
 
 // job returns one of the workflow's jobs.

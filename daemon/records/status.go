@@ -163,8 +163,11 @@ func (e *Editor) advance(job *store.Job, to workflow.Status) error {
 }
 
 // Complete ends a job's attempt on a client's word. The verdict on it is that on any attempt,
-// so a failure handler may leave the job ready. A refusal has changed nothing.
+// so a failure handler may leave the job ready. After a refusal the edit must be kept: see takeAsStop. It has changed nothing else.
 func (e *Editor) Complete(report *wire.Completion) error {
+	if err := e.takeAsStop(report); err != nil {
+		return err
+	}
 	job, err := e.jobInRun(report.JobID, report.RunID)
 	if err != nil {
 		return err
@@ -191,7 +194,7 @@ func (e *Editor) Complete(report *wire.Completion) error {
 	for i := range open {
 		open[i].Outcome = outcome
 	}
-	if err := e.c.AwaitStop(open); err != nil {
+	if err := e.awaitOwnWorker(open); err != nil {
 		return err
 	}
 	if settings := &e.Workflow.Settings; report.Status == workflow.PendingFailed && !settings.UsePendingFailed {
