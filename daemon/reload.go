@@ -29,6 +29,7 @@ func (d *daemon) reload(ctx context.Context) (*wire.Reloaded, error) {
 		return nil, err
 	}
 	reloaded := &wire.Reloaded{NeedsRestart: server.HoldBack(old, &fresh)}
+	d.sweeper.NoteReload()
 	d.settings.Store(&fresh)
 	d.LogLevel.Set(fresh.Daemon.Level())
 	if fresh.Auth.HtpasswdFile != "" {

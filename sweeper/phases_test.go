@@ -163,3 +163,17 @@ func TestSyncStatusFindsEachKindOfOrphan(t *testing.T) {
 		t.Errorf("it finds %+v", found)
 	}
 }
+
+func TestAReloadGivesLongReadyJobsTheWholeUnmatchedLimit(t *testing.T) {
+	t.Parallel()
+	r := coretest.New(t)
+	r.Scheduler.Tags = []string{"fast"}
+	r.Submit("{name: w, jobs: [{name: a, command: x, tags: [fast]}]}")
+	r.Pass(time.Hour)
+	r.Scheduler.Tags = nil
+	r.Sweeper.NoteReload()
+	r.Pass(29 * time.Second)
+	r.Want("a", workflow.Ready)
+	r.Pass(time.Second)
+	r.Want("a", workflow.Failed, workflow.CauseUnmatched)
+}

@@ -18,7 +18,7 @@ func (s *Sweeper) UnmatchedTags(ctx context.Context) (int, error) {
 	workflows, err := read.ActiveWorkflows()
 	errs, n := []error{err}, 0
 	for _, w := range workflows {
-		if s.watched(w.StartedAt) < patience {
+		if s.unmatchedFor(w.StartedAt) < patience {
 			continue
 		}
 		classes, err := read.Classes(w.ID, workflow.Ready)

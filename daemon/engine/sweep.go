@@ -35,10 +35,15 @@ func (e *Engine) FailUnmatched(ctx context.Context, workflowID, classID, since i
 }
 
 // FailClass fails the ready jobs of a class, because their executor can never run them.
-func (e *Engine) FailClass(ctx context.Context, workflowID, classID int64, detail string) (err error) {
+func (e *Engine) FailClass(ctx context.Context, workflowID, classID int64, detail string) error {
+	return e.FailClassSince(ctx, workflowID, classID, e.Clock().UnixMilli(), detail)
+}
+
+// FailClassSince is FailClass for the jobs that have been ready since a time.
+func (e *Engine) FailClassSince(ctx context.Context, workflowID, classID, since int64, detail string) (err error) {
 	const batch = 200
-	for failed, now := batch, e.Clock().UnixMilli(); err == nil && failed == batch; {
-		failed, err = e.failReady(ctx, workflowID, classID, now, detail, batch)
+	for failed := batch; err == nil && failed == batch; {
+		failed, err = e.failReady(ctx, workflowID, classID, since, detail, batch)
 	}
 	return err
 }

@@ -174,8 +174,10 @@ func (s *submission) classify(ctx context.Context, start bool) ([]int64, error) 
 			continue
 		}
 		if start && !needs.SubWorkflow {
-			// Nobody is there to submit a sub-workflow or a scheduled run again, so those wait.
-			if err := s.Executors.Admit(ctx, s.row.Launch, needs); err != nil && (s.OnPublish == nil || !errors.Is(err, engine.ErrExecutorAway)) {
+			// Nobody is there to submit a sub-workflow or a scheduled run again, so those wait. A sub-workflow's refusal would
+			// be its job's failure, so it is made whatever has become of its executor, and its jobs wait as its parent's would.
+			err := s.Executors.Admit(ctx, s.row.Launch, needs)
+			if waits := s.Parent != nil || (s.OnPublish != nil && errors.Is(err, engine.ErrExecutorAway)); err != nil && !waits {
 				return nil, engine.Refuse("job %q can never run: %w", node.Name, err)
 			}
 		}

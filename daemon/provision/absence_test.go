@@ -1,12 +1,14 @@
 package provision
 
 import (
+	"errors"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/belay-hpc/belay/sdk"
 	"github.com/belay-hpc/belay/sdk/workflow"
+	"github.com/belay-hpc/belay/store"
 )
 
 func TestAnExecutorThatVanishesBeforeASubmitIsNotPaused(t *testing.T) {
@@ -54,4 +56,36 @@ func TestADropInIsRememberedByItsTagsThroughARestart(t *testing.T) {
 	if name, _ := b.Catalog.Resolve(t.Context(), workflow.Launch{Executor: "slurm"}, fast); name != "successor" {
 		t.Errorf("the job goes to %q, and not to the executor that answers", name)
 	}
+}
+
+func TestAnAllocationOfTheFirstReleaseIsFoundUnderItsExecutorsNewName(t *testing.T) {
+	b := newBench(t, cluster())
+	id := b.start(workflow.Launch{}, jobs(1, oneCPU))
+	b.run(time.Second)
+	b.claim(0)
+	b.check(b.DB.Write(t.Context(), func(tx *store.Tx) error {
+		a, err := tx.Allocation(1)
+		a.Shape.Entry = nil
+		return errors.Join(err, store.Update(tx, a, "shape"))
+	}))
+	b.all = schedulers{"another": &scheduler{}, "site": b.scheduler}
+	b.restart()
+	b.run(time.Minute)
+	b.wantJobs(id, workflow.Running, 1)
+	b.endAll(sdk.Status{Cause: workflow.CauseNodeFail})
+	b.run(time.Minute)
+	b.wantJobs(id, workflow.Failed, 1)
+}
+
+func TestJobsThatNoLongerFitHaveTheWholeLimitFromThen(t *testing.T) {
+	b := newBench(t, cluster())
+	id := b.start(workflow.Launch{}, jobs(1, wholeNode))
+	b.now.Add(time.Hour.Milliseconds())
+	b.info.Partitions = []sdk.Partition{{Name: "small", Resources: workflow.Resources{CPUs: 1, Memory: workflow.GiB}}}
+	b.Catalog.Forget("slurm")
+	b.run(25 * time.Second)
+	b.wantJobs(id, workflow.Ready, 1)
+	b.wantNotice(id, "cannot run 1 job")
+	b.run(6 * time.Second)
+	b.wantJobs(id, workflow.Failed, 1)
 }

@@ -125,8 +125,8 @@ func (all schedulers) Executor(name string) (sdk.Executor, error) {
 	return all[name], nil
 }
 
-func (all schedulers) Former(name string, _ config.Executor) (sdk.Executor, error) {
-	return all.Executor(name)
+func (all schedulers) Former(name string, entry config.Executor) (sdk.Executor, error) {
+	return all.Executor(entry.Plugin(name))
 }
 
 func cluster() sdk.Info {

@@ -24,8 +24,9 @@ type loop struct {
 	pace
 	breaker
 	// next is when the pass that is under way wants the following one.
-	next       time.Time
-	surveyTook time.Duration
+	next            time.Time
+	surveyTook      time.Duration
+	misfitsSoughtAt time.Time
 	// isAway is set while the executor does not describe itself.
 	isAway bool
 	// watched are the allocations whose end has yet to be judged, and proven those of them that have run a job.
@@ -46,7 +47,9 @@ type loop struct {
 	crowdedOut map[int64]bool
 	// folderProblems say, by workflow, why its output folder cannot be written.
 	folderProblems map[int64]string
-	wasResumed     bool
+	// misfits are by class.
+	misfits    map[int64]misfitClass
+	wasResumed bool
 }
 
 func newLoop(p *Provisioner, name string) *loop {
@@ -128,7 +131,7 @@ func (l *loop) pass(ctx context.Context) error {
 	if err := s.cancelUnneeded(ctx); err != nil || !isDescribed {
 		return err
 	}
-	return errors.Join(s.failMisfits(ctx), s.submitNext(ctx))
+	return errors.Join(s.judgeMisfits(ctx), s.submitNext(ctx))
 }
 
 // describe asks the executor what it can start, if that is not known. A failure is tried again while any workflow is active.

@@ -82,6 +82,9 @@ func (l *loop) notices(workflowID int64, pause *store.Pause, hasReady bool) (not
 	} else if l.crowdedOut[workflowID] && hasReady {
 		notices = append(notices, fmt.Sprintf("other workflows hold all the allocations that executor %s may have; see max_allocations", l.name))
 	}
+	if hasReady {
+		notices = append(notices, l.misfitNotices(workflowID)...)
+	}
 	if l.pollProblem != "" {
 		notices = append(notices, fmt.Sprintf("executor %s cannot reach its scheduler, so its allocations are taken to be as they were: %s", l.name, l.pollProblem))
 	}

@@ -32,6 +32,9 @@ func (l *loop) poll(ctx context.Context, info sdk.Info) ([]store.Allocation, err
 		quietSince = maps.Clone(l.quietSince)
 	})
 	if asked := submitted(live); len(asked) > 0 && !l.Clock().Before(l.nextPoll(asked, quietSince, interval)) {
+		if err := l.traceMakers(ctx, asked); err != nil {
+			return nil, err
+		}
 		// The interval runs from the question, so that a slow answer does not stretch it.
 		began := l.Clock()
 		statuses, failure := l.ask(ctx, asked)

@@ -18,19 +18,6 @@ import (
 	"github.com/belay-hpc/belay/store"
 )
 
-// failMisfits fails the jobs that no allocation can run, such as one that recovery has raised beyond every partition.
-func (s *survey) failMisfits(ctx context.Context) error {
-	for _, d := range s.demands {
-		// A worker that was started by hand may have what the executor lacks.
-		if d.problem != nil && d.Jobs > 0 && !slices.ContainsFunc(s.workers[0], func(w store.Worker) bool { return w.Capacity().Holds(d.Needs.Resources) > 0 }) {
-			if err := s.Engine.FailClass(ctx, d.workflow.ID, d.ID, "executor "+s.name+" cannot run it: "+d.problem.Error()); err != nil {
-				return err
-			}
-		}
-	}
-	return nil
-}
-
 // submitNext submits one allocation, if one is lacking and the limits allow.
 func (s *survey) submitNext(ctx context.Context) error {
 	wanted, err := s.wanted(ctx)

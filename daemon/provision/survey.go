@@ -27,6 +27,8 @@ type survey struct {
 	workers map[int64][]store.Worker
 	loads   []store.Load
 
+	// isBrief is set if there was nothing to decide, and so no demand was read.
+	isBrief       bool
 	demands       []*demand
 	bins, planned []*bin
 }
@@ -62,7 +64,8 @@ func (s *survey) take() error {
 		s.active[w.ID] = w
 	}
 	// A local worker at work is the usual case, and is surveyed with every burst of jobs.
-	if s.info.Pooled && s.occupied() >= s.maxAllocations() && !slices.ContainsFunc(s.live, isQueued) && s.failures == 0 {
+	s.isBrief = s.info.Pooled && s.occupied() >= s.maxAllocations() && !slices.ContainsFunc(s.live, isQueued) && s.failures == 0
+	if s.isBrief {
 		return nil
 	}
 	if s.pauses, err = s.read.Pauses(); err != nil {
