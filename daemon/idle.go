@@ -58,6 +58,9 @@ func (d *daemon) hasWork(ctx context.Context) bool {
 	if needed, err := read.HasAutomation(); err != nil || needed {
 		return true
 	}
+	if changing, err := read.ChangingWorkflows(); err != nil || len(changing) > 0 {
+		return true
+	}
 	active, err := read.ActiveWorkflows()
 	return err != nil || len(active) > 0
 }

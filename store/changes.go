@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"fmt"
 
 	"github.com/uptrace/bun"
@@ -20,10 +21,16 @@ func staleFields(c *StaleJob) []any { return []any{&c.JobID, &c.Detail} }
 const childBegan = `iif(jobs.options -> 'workflow' IS NULL, NULL, (SELECT min(attempt_key) FROM children WHERE workflow_id = jobs.workflow_id AND job_id = jobs.id
 	AND NOT is_spent AND child_id = (SELECT max(child_id) FROM children WHERE workflow_id = jobs.workflow_id AND job_id = jobs.id)))`
 
-// sawOld holds if the job has run, and the change c is the first since its last attempt, or its sub-workflow, began.
-const sawOld = `(jobs.status > 3 OR ` + childBegan + ` IS NOT NULL) AND jobs.status != 9 AND c.after_attempt = (
+const (
+	hasRun = `(jobs.status > 3 OR ` + childBegan + ` IS NOT NULL) AND jobs.status != 9`
+	// lastBegan is the job's last attempt, or the one with which its sub-workflow began.
+	lastBegan = `coalesce(` + childBegan + `, (SELECT max(id) FROM attempts WHERE job_id = jobs.id))`
+)
+
+// sawOld holds if the job has run, and the change c is the first since it began.
+const sawOld = hasRun + ` AND c.after_attempt = (
 	SELECT min(after_attempt) FROM input_changes WHERE workflow_id = c.workflow_id AND kind = c.kind AND target_id = c.target_id
-	AND after_attempt >= coalesce(` + childBegan + `, (SELECT max(id) FROM attempts WHERE job_id = jobs.id)))`
+	AND after_attempt >= ` + lastBegan + `)`
 
 // RedefinedJobs lists the jobs whose command, invocation script or env is not the one that they ran with.
 func (r Reader) RedefinedJobs(workflowID int64) ([]StaleJob, error) {
@@ -31,14 +38,42 @@ func (r Reader) RedefinedJobs(workflowID int64) ([]StaleJob, error) {
 		WHERE c.workflow_id = ? AND kind = 'job' AND `+sawOld+` AND c.old != (SELECT definition FROM job_definitions d WHERE d.id = jobs.id)`, workflowID)
 }
 
-// ReadersOfChangedFiles lists the jobs with an input that is not the one that they read.
-func (r Reader) ReadersOfChangedFiles(workflowID int64) ([]StaleJob, error) {
-	return r.linkedToChanges(workflowID, FileLinks, "file", "path", fmt.Sprintf("NOT is_output AND abs(st_mtime - c.old) > %v", wire.MtimeTolerance))
+// FileTime is a file's new time, or nil for one that is gone.
+type FileTime struct {
+	ID    int64
+	Mtime *float64
+	Old   *float64 `json:"-"`
+	// LastReader is set for a file whose earlier time is unknown: the last attempt that began before it was written.
+	LastReader int64 `json:",omitempty"`
+}
+
+// ReadersOfChangedFiles lists the jobs with an input that is not the one that they read, were the times stored.
+func (r Reader) ReadersOfChangedFiles(workflowID int64, times []FileTime) ([]StaleJob, error) {
+	rows := make([][4]*float64, len(times))
+	for i, t := range times {
+		rows[i] = [4]*float64{new(float64(t.ID)), t.Mtime, t.Old, new(float64(t.LastReader))}
+	}
+	// A change that is stored beats the one that storing a time would add.
+	return collect(r, staleFields, fmt.Sprintf(`WITH seen (id, mtime, old, last_reader) AS MATERIALIZED (
+			SELECT value ->> 0, value ->> 1, value ->> 2, value ->> 3 FROM json_each(?2)
+		), changed (id, mtime, old, after_attempt) AS (
+			SELECT id, mtime, coalesce(old, 0), iif(old IS NULL, last_reader, (SELECT max(id) FROM attempts)) FROM seen
+			UNION ALL SELECT DISTINCT id, st_mtime, NULL, 0 FROM input_changes CROSS JOIN files ON files.id = target_id
+			WHERE input_changes.workflow_id = ?1 AND kind = 'file' AND target_id NOT IN (SELECT id FROM seen)
+		), readers AS (
+			SELECT changed.*, job_id, `+lastBegan+` AS began FROM changed CROSS JOIN job_files ON target_id = changed.id AND is_output = 0
+			CROSS JOIN jobs ON jobs.id = job_id WHERE `+hasRun+`
+		) SELECT job_id, path FROM readers CROSS JOIN files ON files.id = readers.id WHERE abs(mtime - coalesce(
+			(SELECT c.old FROM input_changes c WHERE c.workflow_id = ?1 AND kind = 'file' AND c.target_id = readers.id AND c.after_attempt >= began
+				AND (readers.after_attempt < began OR c.after_attempt <= readers.after_attempt) ORDER BY c.after_attempt LIMIT 1),
+			iif(after_attempt >= began, old, NULL))) > %v ORDER BY readers.id`, wire.MtimeTolerance), workflowID, cmp.Or(string(Document(rows)), "[]"))
 }
 
 // ReadersOfChangedData lists the jobs with user data that is not what they read.
 func (r Reader) ReadersOfChangedData(workflowID int64) ([]StaleJob, error) {
-	return r.linkedToChanges(workflowID, DataLinks, "user_data", "target.name", "NOT is_output AND json(CAST(data AS TEXT)) IS NOT json(CAST(c.old AS TEXT))")
+	return collect(r, staleFields, `SELECT jobs.id, target.name FROM input_changes c CROSS JOIN user_data target ON target.id = c.target_id
+		CROSS JOIN job_user_data link ON link.target_id = target.id CROSS JOIN jobs ON jobs.id = job_id
+		WHERE c.workflow_id = ? AND kind = 'user_data' AND NOT is_output AND json(CAST(data AS TEXT)) IS NOT json(CAST(c.old AS TEXT)) AND `+sawOld, workflowID)
 }
 
 // WritersOfLostData lists the completed jobs whose user data has been cleared.
@@ -48,12 +83,6 @@ func (r Reader) WritersOfLostData(workflowID int64) ([]StaleJob, error) {
 		CROSS JOIN job_user_data link ON link.target_id = target.id AND is_output = 1 CROSS JOIN jobs ON jobs.id = job_id AND +status = 5
 		WHERE c.workflow_id = ? AND kind = 'user_data' AND c.old IS NOT NULL
 		AND c.after_attempt >= (SELECT max(id) FROM attempts WHERE job_id = jobs.id)`, workflowID)
-}
-
-func (r Reader) linkedToChanges(workflowID int64, k LinkKind, kind, detail, differs string) ([]StaleJob, error) {
-	return collect(r, staleFields, fmt.Sprintf(`SELECT jobs.id, %s FROM input_changes c CROSS JOIN %s target ON target.id = c.target_id
-		CROSS JOIN %s link ON link.target_id = target.id CROSS JOIN jobs ON jobs.id = job_id
-		WHERE c.workflow_id = ? AND kind = ? AND %s AND %s`, detail, k.targets, k.links, differs, sawOld), workflowID, kind)
 }
 
 // WritersOfFiles lists the completed jobs that wrote one of the files.
@@ -82,16 +111,20 @@ func (tx *Tx) SetOutputTimes(jobID int64, times map[string]float64) error {
 	return err
 }
 
-// NoteAppearance marks a file whose earlier time is unknown as changed for the attempts that began before it was written.
-func (tx *Tx) NoteAppearance(workflowID, fileID int64, mtime float64) error {
-	return tx.exec(`INSERT INTO input_changes SELECT ?1, 'file', ?2, max(attempts.id), 0 FROM job_files
-		CROSS JOIN attempts ON attempts.job_id = job_files.job_id AND started_at < ?3 * 1000
-		WHERE target_id = ?2 AND is_output = 0 HAVING count(*) > 0`, workflowID, fileID, mtime)
+// LastReaderBefore is the last attempt that has the file as an input and began before a time in seconds, or 0.
+func (r Reader) LastReaderBefore(fileID int64, mtime float64) (int64, error) {
+	return first(r, scalar[int64], `SELECT coalesce(max(attempts.id), 0) FROM job_files
+		CROSS JOIN attempts ON attempts.job_id = job_files.job_id AND started_at < ?2 * 1000 WHERE target_id = ?1 AND is_output = 0`, fileID, mtime)
 }
 
-// ForgetChanges drops the record of changes, once every job that they matter to has been reset.
-func (tx *Tx) ForgetChanges(workflowID int64) error {
-	return tx.exec(`DELETE FROM input_changes WHERE workflow_id = ?`, workflowID)
+// NoteAppearance marks a file as changed for the attempts up to its LastReader.
+func (tx *Tx) NoteAppearance(workflowID int64, t FileTime) error {
+	return tx.exec(`INSERT INTO input_changes VALUES (?, 'file', ?, ?, 0)`, workflowID, t.ID, t.LastReader)
+}
+
+// ForgetChanges drops up to limit records of changes, once every job that they matter to has been reset, and counts them.
+func (tx *Tx) ForgetChanges(workflowID int64, limit int) (int, error) {
+	return tx.deleteSome("input_changes", "rowid", "workflow_id = ?1", workflowID, limit)
 }
 
 // ClearEphemeralOutputs clears the ephemeral user data that the jobs write.

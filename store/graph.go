@@ -38,9 +38,13 @@ type DataLink struct {
 	Link
 }
 
-// Dependents lists the far end of every edge from the nodes, once for each edge.
-func (r Reader) Dependents(nodes []int64) ([]int64, error) {
-	return collect(r, scalar[int64], `SELECT dependent_id FROM json_each(?) node CROSS JOIN edges ON blocker_id = node.value`, idList(nodes))
+// EdgesFrom returns up to limit edges from the nodes, node by node and by dependent. Those of the first node begin after a dependent.
+func (r Reader) EdgesFrom(nodes []int64, after int64, limit int) ([]Edge, error) {
+	if len(nodes) == 1 {
+		return collect(r, edgeFields, `SELECT blocker_id, dependent_id FROM edges WHERE blocker_id = ? AND dependent_id > ? ORDER BY 2 LIMIT ? + 0`, nodes[0], after, limit)
+	}
+	return collect(r, edgeFields, `SELECT blocker_id, dependent_id FROM json_each(?) node
+		CROSS JOIN edges ON blocker_id = node.value AND dependent_id > iif(node.key = 0, ?, -1 << 63) LIMIT ? + 0`, idList(nodes), after, limit)
 }
 
 // Blockers lists the jobs that a job depends on.
@@ -61,36 +65,37 @@ func nodeFields(n *Node) []any {
 	return []any{&n.ID, &n.Blockers, &n.FailedBlockers, &n.Status, &n.CancelOnFailure}
 }
 
-// ShiftGate adds to a node's counts and returns the node as it then is.
-func (tx *Tx) ShiftGate(node int64, by Gate) (Node, error) {
-	if node < 0 {
-		return first(tx.Reader, nodeFields, `UPDATE barriers SET blockers = blockers + ?, failed_blockers = failed_blockers + ? WHERE id = ?
-			RETURNING -id, blockers, failed_blockers, 0, 0`, by.Blockers, by.FailedBlockers, -node)
+// ShiftGates adds to the counts of nodes, of which the barriers come first, and returns them as they then are.
+func (tx *Tx) ShiftGates(nodes []int64, by Gate) (shifted []Node, err error) {
+	const shift, asJob = ` SET blockers = blockers + ?, failed_blockers = failed_blockers + ? WHERE id `, ` RETURNING id, blockers, failed_blockers, status, cancel_on_failure`
+	for ; len(nodes) > 0 && nodes[0] < 0; nodes = nodes[1:] {
+		barrier, err := first(tx.Reader, nodeFields, `UPDATE barriers`+shift+`= ? RETURNING -id, blockers, failed_blockers, 0, 0`, by.Blockers, by.FailedBlockers, -nodes[0])
+		if shifted = append(shifted, barrier); err != nil {
+			return nil, err
+		}
 	}
-	return first(tx.Reader, nodeFields, `UPDATE jobs SET blockers = blockers + ?, failed_blockers = failed_blockers + ? WHERE id = ?
-		RETURNING id, blockers, failed_blockers, status, cancel_on_failure`, by.Blockers, by.FailedBlockers, node)
-}
-
-// WaitingJobs returns the workflow's uninitialized, blocked and ready jobs.
-func (r Reader) WaitingJobs(workflowID int64) ([]Node, error) {
-	return collect(r, nodeFields, `SELECT id, blockers, failed_blockers, status, cancel_on_failure FROM jobs WHERE workflow_id = ? AND status <= 2`, workflowID)
-}
-
-// RecountGates works out every count of the workflow afresh, as is needed when its edges have changed.
-func (tx *Tx) RecountGates(workflowID int64) error {
-	err := tx.exec(`UPDATE barriers SET (blockers, failed_blockers) = (
-		SELECT total(status NOT BETWEEN 5 AND 9), total(status BETWEEN 6 AND 8)
-		FROM edges JOIN jobs ON jobs.id = blocker_id WHERE dependent_id = -barriers.id
-	) WHERE workflow_id = ?`, workflowID)
-	if err != nil {
-		return err
+	var jobs []Node
+	if len(nodes) == 1 { // a list costs a temporary table
+		jobs, err = collect(tx.Reader, nodeFields, `UPDATE jobs`+shift+`= ?`+asJob, by.Blockers, by.FailedBlockers, nodes[0])
+	} else if len(nodes) > 1 {
+		jobs, err = collect(tx.Reader, nodeFields, `UPDATE OR FAIL jobs`+shift+`IN (SELECT value FROM json_each(?))`+asJob, by.Blockers, by.FailedBlockers, idList(nodes))
 	}
-	return tx.exec(recountJobs+`WHERE workflow_id = ?`, workflowID)
+	return append(shifted, jobs...), err
 }
 
-const recountJobs = `UPDATE jobs SET (blockers, failed_blockers) = (
-		SELECT total(coalesce(job.status NOT BETWEEN 5 AND 9, barrier.blockers > 0)),
-		       total(coalesce(job.status BETWEEN 6 AND 8, barrier.blockers = 0 AND barrier.failed_blockers > 0))
-		FROM edges LEFT JOIN jobs job ON job.id = blocker_id LEFT JOIN barriers barrier ON barrier.id = -blocker_id
-		WHERE dependent_id = jobs.id
-	) `
+// NodesIn returns the jobs of a span.
+func (r Reader) NodesIn(s Span) ([]Node, error) {
+	return collect(r, nodeFields, `SELECT id, blockers, failed_blockers, status, cancel_on_failure FROM jobs WHERE `+inSpan, s.WorkflowID, s.After, s.Last)
+}
+
+// LinkWaiting adds edges between jobs, but for those that are there or whose dependents no longer wait.
+// For each new one it returns the dependent's id with the blocker's status.
+func (tx *Tx) LinkWaiting(edges []Edge) ([]Node, error) {
+	pairs := make([][2]int64, len(edges))
+	for i, e := range edges {
+		pairs[i] = [2]int64{e.BlockerID, e.DependentID}
+	}
+	return collect(tx.Reader, func(n *Node) []any { return []any{&n.ID, &n.Status} },
+		`INSERT OR IGNORE INTO edges SELECT pair.value ->> 0, jobs.id FROM json_each(?) pair CROSS JOIN jobs ON jobs.id = pair.value ->> 1 AND +status <= 2
+		RETURNING dependent_id, (SELECT status FROM jobs WHERE id = blocker_id)`, string(Document(pairs)))
+}

@@ -1,13 +1,39 @@
 package store
 
-// ClassesOfRequirements lists the classes of the jobs that name the resource requirements.
-func (r Reader) ClassesOfRequirements(workflowID, requirementsID int64) ([]int64, error) {
-	return collect(r, scalar[int64], `SELECT DISTINCT class_id FROM jobs WHERE workflow_id = ? AND resource_requirements_id = ?`, workflowID, requirementsID)
+import "fmt"
+
+// ClassesIn lists the classes of those jobs of a span that the conditions pick.
+func (r Reader) ClassesIn(s Span, conditions ...Condition) (ids []int64, err error) {
+	err = r.orm.NewSelect().Model((*Job)(nil)).Distinct().Column("class_id").ApplyQueryBuilder(matching(append(conditions, s.Rows()))).Scan(r.ctx, &ids)
+	return ids, err
 }
 
-// RecountGatesOf is RecountGates for some jobs, whose own edges have changed.
+// RecountGatesOf works out the counts of jobs whose own edges have changed.
 func (tx *Tx) RecountGatesOf(jobIDs []int64) error {
-	return tx.exec(recountJobs+`WHERE id IN (SELECT value FROM json_each(?))`, idList(jobIDs))
+	return tx.exec(`UPDATE jobs SET (blockers, failed_blockers) = (
+		SELECT total(coalesce(job.status NOT BETWEEN 5 AND 9, barrier.blockers > 0)),
+		       total(coalesce(job.status BETWEEN 6 AND 8, barrier.blockers = 0 AND barrier.failed_blockers > 0))
+		FROM edges LEFT JOIN jobs job ON job.id = blocker_id LEFT JOIN barriers barrier ON barrier.id = -blocker_id
+		WHERE dependent_id = jobs.id
+	) WHERE id IN (SELECT value FROM json_each(?))`, idList(jobIDs))
+}
+
+// DetachJobs deletes up to about limit of the jobs' edges and links, and counts them. One job may have a million.
+func (tx *Tx) DetachJobs(jobIDs []int64, limit int) (deleted int, err error) {
+	const ends, link = "blocker_id, dependent_id", "job_id, is_output, target_id"
+	ids := idList(jobIDs)
+	for _, rows := range [][3]string{{"edges", ends, "blocker_id"}, {"edges", ends, "dependent_id"}, {"job_files", link, "job_id"}, {"job_user_data", link, "job_id"}} {
+		n, err := tx.deleteSome(rows[0], rows[1], rows[2]+" IN (SELECT value FROM json_each(?1))", ids, limit-deleted)
+		if deleted += n; err != nil {
+			return 0, err
+		}
+	}
+	return deleted, nil
+}
+
+// deleteSome deletes up to limit of a table's rows, which have the key and meet a condition with one parameter, and counts them.
+func (tx *Tx) deleteSome(table, key, condition string, arg any, limit int) (int, error) {
+	return tx.execCount(fmt.Sprintf(`DELETE FROM %[1]s WHERE (%[2]s) IN (SELECT %[2]s FROM %[1]s WHERE %[3]s LIMIT ?2 + 0)`, table, key, condition), arg, limit)
 }
 
 // DeleteJobs removes jobs with their attempts. It is the engine's to call, once no dependent counts on them.
@@ -28,9 +54,9 @@ func (tx *Tx) DeleteJobs(workflowID int64, jobIDs []int64) error {
 	return nil
 }
 
-// ClearEphemeralData unsets the values of a workflow's ephemeral user data.
-func (tx *Tx) ClearEphemeralData(workflowID int64) error {
-	return tx.exec(`UPDATE user_data SET data = NULL WHERE workflow_id = ? AND is_ephemeral`, workflowID)
+// ClearEphemeralData unsets the values of the ephemeral user data of a span.
+func (tx *Tx) ClearEphemeralData(s Span) error {
+	return tx.exec(`UPDATE user_data SET data = NULL WHERE `+inSpan+` AND is_ephemeral`, s.WorkflowID, s.After, s.Last)
 }
 
 // CountNumberedData counts the workflow's user data whose names are the prefix and a number.

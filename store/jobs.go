@@ -112,11 +112,6 @@ func (tx *Tx) SetStatus(ids []int64, from, to workflow.Status) (int, error) {
 		to, tx.Now, idList(ids), from)
 }
 
-// CancelUnfinished cancels every job of the workflow that may yet run.
-func (tx *Tx) CancelUnfinished(workflowID int64) error {
-	return tx.exec(`UPDATE jobs SET status = 7, changed_at = ? WHERE workflow_id = ? AND status NOT BETWEEN 5 AND 9`, tx.Now, workflowID)
-}
-
 // AdvanceAttempts gives the next attempt number to those of the jobs that have used their present one.
 func (tx *Tx) AdvanceAttempts(ids []int64, runID int) error {
 	return tx.exec(`UPDATE jobs SET attempt_id = attempt_id + 1 WHERE id IN (SELECT value FROM json_each(?))

@@ -2,7 +2,6 @@ package store
 
 import (
 	"context"
-	"fmt"
 	"slices"
 )
 
@@ -28,12 +27,17 @@ func (tx *Tx) Unpublish(workflowID int64) error {
 // Purge deletes an unpublished workflow and its rows in every table that has a
 // workflow_id, a batch at a time so that it stalls nobody.
 func (db *DB) Purge(ctx context.Context, workflowID int64) error {
-	large := []string{"events", "attempts", "jobs", "files", "user_data"}
+	large := []string{"events", "attempts", "jobs", "files", "user_data", "barriers", "remains", "suggestions", "input_changes", "ro_crate_entities", "slurm_stats", "classes", "backlog"}
+	steps := []func(*Tx) (int, error){func(tx *Tx) (int, error) {
+		return tx.deleteSome("action_jobs", "action_id, job_id", "action_id IN (SELECT id FROM actions WHERE workflow_id = ?1)", workflowID, purgeBatch)
+	}}
 	for _, table := range large {
-		query := fmt.Sprintf(`DELETE FROM %[1]s WHERE id IN (SELECT id FROM %[1]s WHERE workflow_id = ? LIMIT ?)`, table)
-		for deleted := purgeBatch; deleted == purgeBatch; {
+		steps = append(steps, func(tx *Tx) (int, error) { return tx.purgeSome(table, workflowID) })
+	}
+	for _, step := range steps {
+		for deleted := purgeBatch; deleted >= purgeBatch; {
 			err := db.Write(ctx, func(tx *Tx) (err error) {
-				deleted, err = tx.execCount(query, workflowID, purgeBatch)
+				deleted, err = step(tx)
 				return err
 			})
 			if err != nil {
@@ -63,4 +67,24 @@ func (db *DB) Purge(ctx context.Context, workflowID int64) error {
 		tx.workflows.Delete(workflowID)
 		return tx.exec(`DELETE FROM workflows WHERE id = ?`, workflowID)
 	})
+}
+
+// purgeSome deletes a batch of a table's rows. Those of jobs go only once their edges have, which their trigger would delete all at once.
+func (tx *Tx) purgeSome(table string, workflowID int64) (int, error) {
+	const ofWorkflow = "workflow_id = ?1"
+	switch table {
+	case "backlog": // each row holds a page
+		n, err := tx.deleteSome(table, "rowid", ofWorkflow, workflowID, 1)
+		return n * purgeBatch, err
+	case "jobs":
+		ids, err := collect(tx.Reader, scalar[int64], `SELECT id FROM jobs WHERE workflow_id = ? ORDER BY id LIMIT ? + 0`, workflowID, purgeBatch)
+		if err != nil {
+			return 0, err
+		}
+		if n, err := tx.DetachJobs(ids, 2*purgeBatch); err != nil || n == 2*purgeBatch {
+			return n, err
+		}
+		return tx.execCount(`DELETE FROM jobs WHERE id IN (SELECT value FROM json_each(?))`, idList(ids))
+	}
+	return tx.deleteSome(table, "rowid", ofWorkflow, workflowID, purgeBatch)
 }

@@ -150,9 +150,27 @@ func Strangers[T any](r Reader, workflowID int64, ids []int64) ([]int64, error) 
 	if len(ids) == 0 {
 		return nil, nil
 	}
-	table := r.orm.Dialect().Tables().Get(reflect.TypeFor[T]()).Name
 	return collect(r, scalar[int64], `SELECT DISTINCT value FROM json_each(?) listed
-		WHERE NOT EXISTS (SELECT 1 FROM `+table+` WHERE id = listed.value AND workflow_id = ?)`, idList(ids), workflowID)
+		WHERE NOT EXISTS (SELECT 1 FROM `+tableOf[T](r)+` WHERE id = listed.value AND workflow_id = ?)`, idList(ids), workflowID)
+}
+
+func tableOf[T any](r Reader) string { return r.orm.Dialect().Tables().Get(reflect.TypeFor[T]()).Name }
+
+// Span is those of a workflow's rows whose ids are above After, and at most Last.
+type Span struct{ WorkflowID, After, Last int64 }
+
+const inSpan = `workflow_id = ?1 AND id > ?2 AND id <= ?3`
+
+// Rows picks those of the span.
+func (s Span) Rows() Condition {
+	return where("workflow_id = ? AND id > ? AND id <= ?", s.WorkflowID, s.After, s.Last)
+}
+
+// SpanAfter returns the span of up to limit rows after an id in the table of T, and counts them.
+func SpanAfter[T any](r Reader, workflowID, after int64, limit int) (span Span, rows int, err error) {
+	found, err := first(r, func(row *[2]int64) []any { return []any{&row[0], &row[1]} }, `SELECT coalesce(max(id), ?2), count(*) FROM (
+		SELECT id FROM `+tableOf[T](r)+` WHERE workflow_id = ?1 AND id > ?2 ORDER BY id LIMIT ?3 + 0)`, workflowID, after, limit)
+	return Span{workflowID, after, found[0]}, int(found[1]), err
 }
 
 // IsDuplicate reports whether err is the refusal of a row that another already stands for.

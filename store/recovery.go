@@ -25,10 +25,10 @@ func (tx *Tx) AddLesson(l Lesson) (Lesson, error) {
 	return l, err
 }
 
-// MoveUntried moves the waiting jobs of a sweep that have had no attempt in the run from one class to another, and counts them.
-func (tx *Tx) MoveUntried(w *Workflow, sweep string, from, to int64) (int, error) {
-	return tx.execCount(`UPDATE jobs SET class_id = ? WHERE workflow_id = ? AND class_id = ? AND status <= 2 AND sweep = ?
-		AND NOT EXISTS (SELECT 1 FROM attempts WHERE job_id = jobs.id AND run_id = ?)`, to, w.ID, from, sweep, w.RunID)
+// MoveUntried moves the waiting jobs of a sweep and a span that have had no attempt in the run from one class to another, and counts them.
+func (tx *Tx) MoveUntried(s Span, runID int, sweep string, from, to int64) (int, error) {
+	return tx.execCount(`UPDATE jobs SET class_id = ?4 WHERE `+inSpan+` AND +class_id = ?5 AND +status <= 2 AND sweep = ?6
+		AND NOT EXISTS (SELECT 1 FROM attempts WHERE job_id = jobs.id AND run_id = ?7)`, s.WorkflowID, s.After, s.Last, to, from, sweep, runID)
 }
 
 // WasInOOMAllocation reports whether an earlier attempt of the job, with the same needs, was lost with an allocation that ran out of memory.

@@ -8,6 +8,7 @@ import (
 	"github.com/uptrace/bun"
 
 	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
 // LinkKind is what jobs read and write: files or user data.
@@ -93,21 +94,28 @@ func (r Reader) EdgesOfWorkflow(workflowID int64) ([]Edge, error) {
 		CROSS JOIN edges ON blocker_id = node.id`, workflowID)
 }
 
-// LinkProducers makes each job that has not run wait for the jobs that write what it reads, unless a barrier does.
-func (tx *Tx) LinkProducers(workflowID int64) error {
+// MissingLink is an edge that files or user data imply, with the status of its dependent.
+type MissingLink struct {
+	Edge
+	Status workflow.Status
+}
+
+// MissingLinks finds the jobs that read what another writes, and wait for it neither by an edge nor through a barrier.
+func (r Reader) MissingLinks(workflowID int64) (missing []MissingLink, err error) {
 	for _, kind := range []LinkKind{FileLinks, DataLinks} {
-		err := tx.exec(fmt.Sprintf(`INSERT OR IGNORE INTO edges SELECT producer.job_id, jobs.id FROM %[2]s target
-			CROSS JOIN %[1]s consumer ON consumer.target_id = target.id AND consumer.is_output = 0
-			CROSS JOIN jobs ON jobs.id = consumer.job_id AND +status <= 2
-			CROSS JOIN %[1]s producer ON producer.target_id = target.id AND producer.is_output = 1 AND producer.job_id != jobs.id
-			WHERE target.workflow_id = ? AND NOT EXISTS (SELECT 1 FROM edges member CROSS JOIN edges waiter
-				ON waiter.blocker_id = member.dependent_id AND waiter.dependent_id = jobs.id
+		more, err := collect(r, func(l *MissingLink) []any { return append(edgeFields(&l.Edge), &l.Status) },
+			fmt.Sprintf(`SELECT producer.job_id, jobs.id, status FROM %[2]s target
+			CROSS JOIN %[1]s producer ON producer.target_id = target.id AND producer.is_output = 1
+			CROSS JOIN %[1]s consumer ON consumer.target_id = target.id AND consumer.is_output = 0 AND consumer.job_id != producer.job_id
+			CROSS JOIN jobs ON jobs.id = consumer.job_id
+			WHERE target.workflow_id = ? AND NOT EXISTS (SELECT 1 FROM edges WHERE blocker_id = producer.job_id AND dependent_id = consumer.job_id)
+			AND NOT EXISTS (SELECT 1 FROM edges member CROSS JOIN edges waiter ON waiter.blocker_id = member.dependent_id AND waiter.dependent_id = consumer.job_id
 				WHERE member.blocker_id = producer.job_id AND member.dependent_id < 0)`, kind.links, kind.targets), workflowID)
-		if err != nil {
-			return err
+		if missing = append(missing, more...); err != nil {
+			return nil, err
 		}
 	}
-	return nil
+	return missing, nil
 }
 
 // Relations lists, for each file or user data of a workflow, the pairs of a job that writes it and one that reads it.
@@ -159,4 +167,10 @@ func report[T any](r Reader, window Window, query, order string, args ...any) ([
 // RequirementsOf picks a job's resource requirements, or all if jobID is 0.
 func RequirementsOf(jobID int64) Condition {
 	return where("id = (SELECT resource_requirements_id FROM jobs WHERE jobs.id = ?)", jobID).If(jobID != 0)
+}
+
+// KnownEntities lists those of the RO-Crate ids that a workflow has an entity for.
+func (r Reader) KnownEntities(workflowID int64, ids []string) ([]string, error) {
+	return collect(r, scalar[string], `SELECT entity_id FROM json_each(?) listed CROSS JOIN ro_crate_entities ON workflow_id = ? AND entity_id = listed.value`,
+		string(Document(ids)), workflowID)
 }

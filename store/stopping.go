@@ -26,24 +26,32 @@ func (tx *Tx) AwaitStopOfLost(workerID int64, keys []int64) error {
 		WHERE ended_at > 0 AND worker_id = ?`, idList(keys), workerID)
 }
 
-// StopScriptsOfJobs takes back the jobs' recovery scripts, parked or not. The jobs do not start until those have been stopped.
-func (tx *Tx) StopScriptsOfJobs(jobIDs []int64) error {
+// StopScriptsOfJobs takes back the jobs' recovery scripts, parked or not, and reports whether they had any. The jobs do not start until those have been stopped.
+func (tx *Tx) StopScriptsOfJobs(jobIDs []int64) (bool, error) {
 	return tx.stopScripts(`job_id IN (SELECT value FROM json_each(?))`, idList(jobIDs))
 }
 
 // StopRecoveryScripts is StopScriptsOfJobs for all of a workflow's jobs.
 func (tx *Tx) StopRecoveryScripts(workflowID int64) error {
-	return tx.stopScripts(`workflow_id = ? AND job_id > 0`, workflowID)
+	_, err := tx.stopScripts(`workflow_id = ? AND job_id > 0`, workflowID)
+	return err
 }
 
-func (tx *Tx) stopScripts(which string, arg any) error {
+func (tx *Tx) stopScripts(which string, arg any) (bool, error) {
 	if err := tx.awaitStop(`SELECT worker_id, -id AS key, job_id, workflow_id FROM chores WHERE `+which, arg); err != nil {
-		return err
+		return false, err
 	}
-	if err := tx.exec(`DELETE FROM chores WHERE `+which, arg); err != nil {
-		return err
+	onWorkers, err := tx.execCount(`DELETE FROM chores WHERE `+which, arg)
+	if err != nil {
+		return false, err
 	}
-	return tx.exec(`DELETE FROM errands WHERE `+which, arg)
+	onHost, err := tx.execCount(`DELETE FROM errands WHERE `+which, arg)
+	return onWorkers+onHost > 0, err
+}
+
+// JobsWithOpenAttempts lists those of a workflow.
+func (r Reader) JobsWithOpenAttempts(workflowID int64) ([]int64, error) {
+	return collect(r, scalar[int64], `SELECT job_id FROM attempts INDEXED BY attempts_open WHERE ended_at = 0 AND workflow_id = ?`, workflowID)
 }
 
 // Stopping lists what the worker has yet to say is gone: attempts by their ids, and scripts by theirs negated.

@@ -19,6 +19,8 @@ type Workflow struct {
 	RunID                            int
 	IsCanceled, IsArchived           bool
 	HasActions, HasChildren          bool
+	// IsChanging is set in the middle of a change that takes several transactions.
+	IsChanging bool
 	// IsGuest is set for good if its author was not trusted with the daemon's account.
 	IsGuest bool
 	// ParentID is set for a sub-workflow.
@@ -36,6 +38,9 @@ type Workflow struct {
 
 // Active reports whether the workflow was started and has not ended.
 func (w *Workflow) Active() bool { return w.StartedAt > 0 && w.EndedAt == 0 }
+
+// GivesJobs reports whether the workflow's ready jobs may start now.
+func (w *Workflow) GivesJobs() bool { return w.Active() && !w.IsChanging }
 
 // HasStarted reports whether the workflow was ever started. A reset clears StartedAt, but only a start chooses an executor.
 func (w *Workflow) HasStarted() bool { return w.Launch.Executor != "" }
@@ -118,7 +123,7 @@ func (w *Workflow) State(counts Counts) wire.State {
 	switch {
 	case w.IsCanceled:
 		return wire.StateCanceled
-	case counts.Moving() > 0 || w.IsClosing(counts):
+	case counts.Moving() > 0 || w.IsClosing(counts) || (w.IsChanging && w.Active()):
 		return wire.StateRunning
 	case counts[workflow.PendingFailed] > 0:
 		return wire.StateTriage

@@ -84,6 +84,9 @@ func (s *Server) fileOperations() {
 		one: "file", many: "files", sorts: sortable("name", "path", "st_mtime"),
 		keys:   func(f *wire.File) (_, _ *int64) { return &f.ID, &f.WorkflowID },
 		remove: records.RemoveDetached[wire.File]((*store.Tx).DetachFile),
+		insert: func(e *records.Editor, rows []wire.File) error {
+			return records.Add(e, rows, func(f *wire.File, id int64) { f.ID = id })
+		},
 	}.on(s)
 	serveUniform[listFilesInput](files)
 	serveList[nestedFilesInput](files, "list_workflow_files", "/workflows/{id}/files")
@@ -99,6 +102,9 @@ func (s *Server) userDataOperations() {
 				d.Data = nil
 			}
 			return nil
+		},
+		insert: func(e *records.Editor, rows []wire.UserData) error {
+			return records.Add(e, rows, func(d *wire.UserData, id int64) { d.ID = id })
 		},
 	}.on(s)
 	serveList[listUserDataInput](data, "list_user_data", "/user_data")

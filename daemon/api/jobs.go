@@ -61,7 +61,7 @@ func (s *Server) jobOperations() {
 	jobs := collection[wire.Job]{
 		one: "job", many: "jobs", keys: func(job *wire.Job) (_, _ *int64) { return &job.ID, &job.WorkflowID },
 		get: readJob, insert: (*records.Editor).CreateJobs, update: (*records.Editor).UpdateJob,
-		remove: func(e *records.Editor, id int64) (int, error) { return e.DeleteJobs(store.Filter("id", id)) },
+		remove: (*records.Editor).DeleteJobs,
 	}.on(s)
 	jobs.serveCreate()
 	jobs.serveUpdate()

@@ -23,6 +23,12 @@ type Automation struct {
 
 // Follow brings a workflow's actions, children and parent level with its jobs, and reports whether an action has yet to end.
 func Follow(c *engine.Change, w *store.Workflow, counts store.Counts) (isBusy bool, err error) {
+	if w.IsChanging { // its counts are half way, but what is stopped must not run on below
+		if w.HasChildren {
+			err = followChildren(c, w, counts)
+		}
+		return false, err
+	}
 	if w.HasActions {
 		if isBusy, err = followActions(c, w, counts); err != nil {
 			return false, err

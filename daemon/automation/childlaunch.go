@@ -155,23 +155,19 @@ func inherit(own *workflow.Settings, parent *store.Workflow, job workflow.JobOpt
 
 // resumeChild runs again what an earlier attempt's child left undone, so that no finished work is redone.
 func resumeChild(c *engine.Change, parent *store.Workflow, jobExecutor string, id int64, link func(*engine.Change, *store.Workflow) error) error {
-	w, err := c.Workflow(id)
+	w, err := c.Settled(id)
 	if err != nil {
 		return err
 	}
 	if err := link(c, w); err != nil || w.Active() { // someone has set it going by hand
 		return err
 	}
-	undone, _, err := plan.Pick(c, id, wire.ResetRequest{Statuses: plan.FailureStatuses()})
-	if err != nil {
-		return err
-	}
 	w.IsCanceled, w.IsArchived = false, false
 	plan.FollowParent(w, parent, jobExecutor)
-	if _, err := c.Reset(w, undone, fmt.Sprintf("its job in workflow %d runs again", w.ParentID)); err != nil {
+	if err := plan.ResetByStatus(c, w, plan.FailureStatuses(), fmt.Sprintf("its job in workflow %d runs again", w.ParentID)); err != nil {
 		return err
 	}
-	if err := c.Tx.RearmCompletions(id); err != nil {
+	if err := plan.RearmCompletions(c, w); err != nil {
 		return err
 	}
 	return c.Begin(w)

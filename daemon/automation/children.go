@@ -39,7 +39,7 @@ func followChildren(c *engine.Change, w *store.Workflow, counts store.Counts) er
 			return err
 		}
 	}
-	if room <= 0 || !w.Active() || counts[workflow.Ready] == 0 {
+	if room <= 0 || !w.GivesJobs() || counts[workflow.Ready] == 0 {
 		return nil
 	}
 	jobs, err := c.Tx.ReadySubWorkflows(w.ID, room)

@@ -38,7 +38,7 @@ func (*Automation) Welcome(c *engine.Change, worker *store.Worker) error {
 	if store.IsNotFound(err) {
 		return nil
 	}
-	if err != nil || !w.HasActions || !w.Active() {
+	if err != nil || !w.HasActions || !w.GivesJobs() {
 		return err
 	}
 	return join(c, w, worker.ID)

@@ -5,6 +5,7 @@ package core
 import (
 	"context"
 	"errors"
+	"maps"
 	"sync"
 
 	"github.com/belay-hpc/belay/daemon/automation"
@@ -34,7 +35,8 @@ type Core struct {
 // New makes the parts, and is their engine's observer.
 func New(options engine.Options, journals journal.Folder) *Core {
 	parts := new(Core)
-	options.Observer = observer{parts}
+	options.Observer, options.Stages = observer{parts}, plan.Stages()
+	maps.Copy(options.Stages, records.Stages())
 	parts.Engine = engine.New(options)
 	parts.Planner, parts.Records = &plan.Planner{Engine: parts.Engine}, &records.Records{Engine: parts.Engine}
 	parts.Automation = &automation.Automation{Engine: parts.Engine, Planner: parts.Planner}
@@ -46,7 +48,7 @@ func New(options engine.Options, journals journal.Folder) *Core {
 func (parts *Core) Run(ctx context.Context) {
 	var tasks sync.WaitGroup
 	defer tasks.Wait()
-	for _, run := range []func(context.Context){parts.Dispatcher.CatchUp, parts.Engine.Run, parts.Records.RunTasks, parts.Automation.RunChildren} {
+	for _, run := range []func(context.Context){parts.Dispatcher.CatchUp, parts.Engine.Run, parts.Engine.CarryOn, parts.Records.RunTasks, parts.Automation.RunChildren} {
 		tasks.Go(func() { run(ctx) })
 	}
 }
@@ -85,12 +87,14 @@ func (observer) WorkflowMoved(c *engine.Change, w *store.Workflow, counts store.
 	return automation.Follow(c, w, counts)
 }
 
-func (observer) WorkflowEnded(c *engine.Change, w *store.Workflow, counts store.Counts) error {
-	if w.Settings.EnableROCrate {
-		if err := records.RecordProvenance(c, w); err != nil {
-			return err
-		}
+func (observer) WorkflowEnding(c *engine.Change, w *store.Workflow) error {
+	if !w.Settings.EnableROCrate {
+		return nil
 	}
+	return records.RecordProvenance(c, w)
+}
+
+func (observer) WorkflowEnded(c *engine.Change, w *store.Workflow, counts store.Counts) error {
 	return automation.Conclude(c, w, counts)
 }
 

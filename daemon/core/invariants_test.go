@@ -9,6 +9,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/belay-hpc/belay/daemon/core/coretest"
+	"github.com/belay-hpc/belay/daemon/engine"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 	"github.com/belay-hpc/belay/store"
@@ -137,7 +138,29 @@ func (m *model) checkAgreement(t *rapid.T, w *coretest.Worker) {
 	}
 }
 
+// carryOn takes backlogs some way, and reports whether any is left.
+func (m *model) carryOn(t *rapid.T) bool {
+	for ids := m.Changing(); len(ids) > 0; ids = m.Changing() {
+		if rapid.IntRange(0, 7).Draw(t, "pause") == 7 {
+			return true
+		}
+		_, _, err := m.Engine.Advance(m.Ctx, rapid.SampledFrom(ids).Draw(t, "backlog"))
+		m.Check(err)
+	}
+	return false
+}
+
 func (m *model) check(t *rapid.T) {
+	if m.carryOn(t) {
+		// Statuses are half way. A job that is taken back may start before they are next seen whole.
+		for _, w := range m.family() {
+			for _, job := range m.JobsOf(w.ID) {
+				m.done[job.ID] = m.done[job.ID] && !w.IsChanging
+			}
+		}
+		clear(m.begun)
+		return
+	}
 	family := m.family()
 	for _, w := range family {
 		blockers := m.blockers
@@ -181,6 +204,9 @@ func (m *model) checkJobs(t *rapid.T, w *store.Workflow, jobs []store.Job, block
 			t.Fatalf("%s had completed and is now %s, though nothing that it depends on runs again", job.Name, job.Status)
 		}
 		m.done[job.ID] = job.Status == workflow.Completed
+		if told := engine.Gated(job.Gate, job.CancelOnFailure); told != due(jobs, blockers[i], job) {
+			t.Fatalf("%s has the gate %+v, and its blockers make it %s", job.Name, job.Gate, due(jobs, blockers[i], job))
+		}
 		if len(own) == 0 || !own[0].IsQueued() {
 			checkOrder(t, job, due(jobs, blockers[i], job))
 		}
@@ -190,6 +216,9 @@ func (m *model) checkJobs(t *rapid.T, w *store.Workflow, jobs []store.Job, block
 	}
 	running, err := m.Read().RunningActions(w.ID)
 	m.Check(err)
+	if w.EndedAt > 0 && m.runs > 0 { // a cancel does not wait for its workers' goodbyes, and a new run may begin meanwhile
+		running = slices.DeleteFunc(running, func(a store.RunningAction) bool { return a.Trigger == wire.OnWorkerComplete })
+	}
 	if ended := w.IsCanceled || (counts.Unfinished() == 0 && len(running) == 0); ended != (w.EndedAt > 0) {
 		t.Fatalf("ended_at is %d with the counts %v and the actions %v", w.EndedAt, counts, running)
 	}

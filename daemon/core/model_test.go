@@ -33,6 +33,8 @@ func init() {
 type mix struct {
 	jobs, steps, handlers []string
 	hasActions            bool
+	// isChunked has changes go in tiny chunks, with other steps and crashes between them.
+	isChunked bool
 }
 
 const (
@@ -51,6 +53,9 @@ var mixes = map[string]mix{
 	"actions":  {jobs: []string{plain, handled}, steps: []string{"join", "leave", "die", "pass", "restart", "try again", "reset", "new run", "cancel"}, hasActions: true},
 	"children": {handlers: []string{handlers}, jobs: []string{plain, withChild, withChild + ", timeout: 30s"}, steps: []string{"join", "die", "pass", "restart", "try again", "recover", "retry", "reset", "cancel"}},
 	"all":      {jobs: []string{plain, handled, timed, heedless, withChild}, hasActions: true},
+	"chunks": {jobs: []string{plain, handled, heedless, withChild}, hasActions: true, isChunked: true,
+		steps: []string{"join", "end", "die", "pass", "restart", "try again", "recover", "retry", "reset", "new run", "cancel"}},
+	"chunked retries": {handlers: []string{handlers}, jobs: []string{heedless, heedless, handled}, isChunked: true, steps: []string{"join", "end", "try again", "recover", "reset"}},
 }
 
 // TestModel runs random workflows through random orders of reports, lost replies, duplicates,
@@ -81,10 +86,11 @@ type call struct {
 type model struct {
 	*coretest.Rig
 	// blockers holds, by place in the file, the pairs that the graph's edges and barriers stand for.
-	blockers map[int][]int
-	isPooled bool
-	workers  []*coretest.Worker
-	calls    []call
+	blockers  map[int][]int
+	isPooled  bool
+	isChunked bool
+	workers   []*coretest.Worker
+	calls     []call
 	// givenUp holds the workers started by hand that were once silent for too long.
 	givenUp map[*coretest.Worker]bool
 
@@ -120,6 +126,9 @@ func newModel(t *rapid.T, rig *coretest.Rig, kind mix) *model {
 	m := &model{
 		Rig: rig, started: map[int64]bool{}, succeeded: map[int64]bool{}, kept: map[int64]string{}, closed: map[int64]store.Attempt{},
 		done: map[int64]bool{}, begun: map[int64]bool{}, scripts: map[int64]bool{}, givenUp: map[*coretest.Worker]bool{}, isPooled: slices.Contains(kind.jobs, withChild),
+	}
+	if m.isChunked = kind.isChunked; m.isChunked {
+		rig.InChunks(rapid.SampledFrom([]int{1, 6, 16}).Draw(t, "chunk"))
 	}
 	if kind.handlers == nil {
 		kind.handlers = []string{noScripts, handlers}
@@ -178,12 +187,13 @@ func (m *model) drain(t *rapid.T) {
 	}
 	m.workers = nil
 	m.Pass(time.Hour)
+	m.Settle()
 	m.check(t)
 	if m.Workflow().IsCanceled {
-		m.Check(m.newRun())
+		m.Check(m.newRun(m.Ctx))
 	}
-	m.Check(m.reset(plan.Reset{ResetRequest: wire.ResetRequest{Statuses: plan.FailureStatuses()}, Force: true}))
-	m.Check(m.start())
+	m.Check(m.reset(m.Ctx, plan.Reset{ResetRequest: wire.ResetRequest{Statuses: plan.FailureStatuses()}, Force: true}))
+	m.Check(m.start(m.Ctx))
 	w := m.watch(t, m.ByHand("n3", 8))
 	for round := 0; m.Workflow().EndedAt == 0; round++ {
 		if round == 60 {
@@ -196,6 +206,7 @@ func (m *model) drain(t *rapid.T) {
 		if m.call(t, w.EndScripts()); len(w.Running)+len(w.Scripts) == 0 {
 			m.Pass(10 * time.Second)
 		}
+		m.Settle()
 	}
 	m.check(t)
 	for _, job := range m.Jobs() {

@@ -1,6 +1,7 @@
 package core_test
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"maps"
@@ -27,7 +28,7 @@ func (m *model) steps(names []string) map[string]func(*rapid.T) {
 		"end": func(t *rapid.T) { m.finishOne(t, m.pick(t)) }, "succeed": m.succeed, "try again": m.tryAgain,
 		"give up the queue": func(t *rapid.T) { m.pick(t).Queue = nil },
 		"retry":             m.byUser(m.retry), "recover": m.byUser(m.recover), "reset": m.byUser(m.resetSome),
-		"new run": m.byUser(func(*rapid.T) error { return m.newRun() }), "cancel": m.byUser(m.cancel),
+		"new run": m.byUser(func(ctx context.Context, _ *rapid.T) error { return m.newRun(ctx) }), "cancel": m.byUser(m.cancel),
 	}
 	if names == nil {
 		names = slices.Sorted(maps.Keys(all))
@@ -248,59 +249,67 @@ func (m *model) tryAgain(t *rapid.T) {
 	}
 }
 
-// byUser makes a step of what a user may ask for. A refusal is a fair answer to any of it.
-func (m *model) byUser(ask func(*rapid.T) error) func(*rapid.T) {
+// byUser makes a step of what a user may ask for. A refusal is a fair answer to any of it, and in chunks so is a crash.
+func (m *model) byUser(ask func(context.Context, *rapid.T) error) func(*rapid.T) {
 	return func(t *rapid.T) {
-		if err := ask(t); !errors.As(err, new(*engine.RefusedError)) {
+		commits := -1
+		if m.isChunked {
+			commits = rapid.IntRange(-1, 12).Draw(t, "commits before a crash")
+		}
+		hasCrashed, err := m.CrashAfter(commits, func(ctx context.Context) error { return ask(ctx, t) })
+		if !errors.As(err, new(*engine.RefusedError)) {
 			m.Check(err)
+		}
+		if hasCrashed {
+			m.calls = nil
 		}
 	}
 }
 
-func (m *model) retry(t *rapid.T) error {
-	return m.Planner.Retry(m.Ctx, rapid.SampledFrom(m.Jobs()).Draw(t, "job").ID, m.Workflow().RunID, new(100), "ada")
+func (m *model) retry(ctx context.Context, t *rapid.T) error {
+	return m.Planner.Retry(ctx, rapid.SampledFrom(m.Jobs()).Draw(t, "job").ID, m.Workflow().RunID, new(100), "ada")
 }
 
-func (m *model) recover(*rapid.T) error {
-	_, err := m.Planner.Recover(m.Ctx, m.ID, wire.RecoverRequest{RetryUnknown: true}, wire.Orphans{}, "ada")
+func (m *model) recover(ctx context.Context, _ *rapid.T) error {
+	_, err := m.Planner.Recover(ctx, m.ID, wire.RecoverRequest{RetryUnknown: true}, wire.Orphans{}, "ada")
 	return err
 }
 
 // cancel is often followed at once by what takes a workflow up again, so that the case goes on.
-func (m *model) cancel(t *rapid.T) error {
+func (m *model) cancel(ctx context.Context, t *rapid.T) error {
 	if w := m.pick(t); len(w.Running) > 0 && rapid.Bool().Draw(t, "just after a success") {
 		m.report(w, slices.Min(slices.Collect(maps.Keys(w.Running))), coretest.OK())
 		m.spool(w, false)
 	}
-	if err := m.Engine.Cancel(m.Ctx, m.ID, "asked"); err != nil || rapid.IntRange(0, 3).Draw(t, "for good") == 3 {
+	if err := m.Engine.Cancel(ctx, m.ID, "asked"); err != nil || rapid.IntRange(0, 3).Draw(t, "for good") == 3 {
 		return err
 	}
 	m.check(t)
-	return errors.Join(m.newRun(), m.reset(plan.Reset{ResetRequest: wire.ResetRequest{Statuses: plan.FailureStatuses()}}), m.start())
+	return errors.Join(m.newRun(ctx), m.reset(ctx, plan.Reset{ResetRequest: wire.ResetRequest{Statuses: plan.FailureStatuses()}}), m.start(ctx))
 }
 
-func (m *model) resetSome(t *rapid.T) error {
+func (m *model) resetSome(ctx context.Context, t *rapid.T) error {
 	request := plan.Reset{ResetRequest: wire.ResetRequest{Statuses: plan.FailureStatuses()}, Force: rapid.Bool().Draw(t, "force")}
 	if rapid.Bool().Draw(t, "one") {
 		request.ResetRequest = wire.ResetRequest{JobIDs: []int64{rapid.SampledFrom(m.Jobs()).Draw(t, "job").ID}}
 	}
-	if err := m.reset(request); err != nil || rapid.IntRange(0, 3).Draw(t, "left") == 3 {
+	if err := m.reset(ctx, request); err != nil || rapid.IntRange(0, 3).Draw(t, "left") == 3 {
 		return err
 	}
-	return m.start()
+	return m.start(ctx)
 }
 
-func (m *model) reset(request plan.Reset) error {
-	reset, _, err := m.Planner.ResetJobs(m.Ctx, m.ID, request)
+func (m *model) reset(ctx context.Context, request plan.Reset) error {
+	reset, _, err := m.Planner.ResetJobs(ctx, m.ID, request)
 	for _, id := range reset {
 		delete(m.done, id)
 	}
 	return err
 }
 
-func (m *model) newRun() error {
+func (m *model) newRun(ctx context.Context) error {
 	m.runs++
-	return m.Planner.ResetWorkflow(m.Ctx, m.ID, true, "ada")
+	return m.Planner.ResetWorkflow(ctx, m.ID, true, "ada")
 }
 
-func (m *model) start() error { return m.Planner.Start(m.Ctx, m.ID, wire.Start{}) }
+func (m *model) start(ctx context.Context) error { return m.Planner.Start(ctx, m.ID, wire.Start{}) }

@@ -54,7 +54,7 @@ func (d *Dispatcher) offers(read store.Reader, s *session, request *wire.SyncReq
 	}
 	var offers []offer
 	for _, w := range workflows {
-		if d.shuns(w, s) || d.Restores.Holds(w.ID) {
+		if !w.GivesJobs() || d.shuns(w, s) || d.Restores.Holds(w.ID) {
 			continue
 		}
 		classes, err := read.Classes(w.ID, workflow.Ready)

@@ -203,7 +203,7 @@ func (c *change) enqueue(s *session, like holding, jobs []store.Runnable, from w
 
 // mayQueue is false if the daemon must have its say between the workflow's jobs.
 func (c *change) mayQueue(s *session, w *store.Workflow) (bool, error) {
-	if !w.Active() || w.HasActions || c.dispatcher.shuns(w, s) || c.dispatcher.Restores.Holds(w.ID) {
+	if !w.GivesJobs() || w.HasActions || c.dispatcher.shuns(w, s) || c.dispatcher.Restores.Holds(w.ID) {
 		return false, nil
 	}
 	// The next job would take the slot that a failed one keeps for its script.

@@ -219,7 +219,7 @@ func TestAClientCannotTakeOrRemoveAQueuedJob(t *testing.T) {
 	for _, edit := range []func(*records.Editor) error{
 		func(e *records.Editor) error { return e.StartJob(id, 1, 0) },
 		func(e *records.Editor) error { return e.ChangeStatus(id, 1, workflow.Ready) },
-		func(e *records.Editor) error { _, err := e.DeleteJobs(store.Is("id", id)); return err },
+		func(e *records.Editor) error { _, err := e.DeleteJobs(id); return err },
 	} {
 		r.WantRefusal(r.Records.Edit(r.Ctx, r.ID, "ada", edit), "in the queue of worker")
 	}

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -27,12 +28,49 @@ type Change struct {
 	topics   map[events.Topic]bool
 	news     News
 	hasTimer bool
+
+	call *call
+	// budget is how many more rows its stages may touch, and left what they had none for.
+	budget int
+	left   map[int64]*leftover
+	// carried is the workflow whose backlog this is a chunk of, or 0.
+	carried int64
+	// settled holds the workflows that have no backlog but the change's own.
+	settled []int64
+	// revived holds those to which its stages give work.
+	revived []int64
+	// isAwaited is set if its caller waits for what is left.
+	isAwaited bool
+	sights    []sight
+	// reset holds, in order, the jobs of each workflow that it resets.
+	reset map[int64][]int64
+	// isCounting is set while moves keep their dependents' gates, and leave their statuses.
+	isCounting bool
 }
 
-// Write runs apply and all that follows from it in one transaction, and returns once that is on disk.
+// Write runs apply in one transaction, and returns once that is on disk. All that follows from it is part of that
+// transaction, or of a backlog that it stores. apply is run again if it has had to wait or to look (look.go).
 func (e *Engine) Write(ctx context.Context, apply func(*Change) error) error {
+	call := new(call)
+	defer e.release(call)
+	for {
+		c, err := e.commit(ctx, call, apply)
+		if d, isDetour := errors.AsType[*detour](err); isDetour {
+			if err = e.take(ctx, call, d); err == nil {
+				continue
+			}
+		}
+		awaited := e.release(call)
+		if err == nil && c.isAwaited && !c.IsDryRun {
+			awaited = slices.AppendSeq(awaited, maps.Keys(c.left))
+		}
+		return cmp.Or(err, e.finishAll(ctx, awaited))
+	}
+}
+
+func (e *Engine) commit(ctx context.Context, call *call, apply func(*Change) error) (*Change, error) {
 	c := &Change{
-		Options: &e.Options, IsFromHook: ctx.Value(hookKey{}) != nil,
+		Options: &e.Options, IsFromHook: ctx.Value(hookKey{}) != nil, call: call, budget: e.Chunk,
 		workflows: map[int64]*store.Workflow{}, touched: map[int64]bool{}, topics: map[events.Topic]bool{},
 	}
 	err := e.DB.Write(ctx, func(tx *store.Tx) error {
@@ -51,15 +89,15 @@ func (e *Engine) Write(ctx context.Context, apply func(*Change) error) error {
 				return err
 			}
 		}
-		return nil
+		return c.storeLeftovers()
 	})
 	if errors.Is(err, errDryRun) {
-		return nil
+		return c, nil
 	}
 	if err == nil {
 		e.announce(c)
 	}
-	return err
+	return c, err
 }
 
 var errDryRun = errors.New("undone, as a dry run")
@@ -71,6 +109,9 @@ func (e *Engine) announce(c *Change) {
 	}
 	if c.hasTimer {
 		events.Nudge(e.rearm)
+	}
+	if len(c.left) > 0 {
+		events.Nudge(e.backlogged)
 	}
 	for topic := range c.topics {
 		e.Hub.Publish(topic)

@@ -8,25 +8,13 @@ import (
 	"github.com/belay-hpc/belay/store"
 )
 
-// link adds the dependencies that files and user data imply, and refuses a graph with a cycle.
-func (c *Change) link(workflowID int64) error {
-	if err := c.Tx.LinkProducers(workflowID); err != nil {
-		return err
-	}
-	edges, err := c.Tx.EdgesOfWorkflow(workflowID)
-	if err != nil {
-		return err
-	}
-	return c.RefuseCycle(edges)
-}
-
 // RefuseCycle names the jobs of a cycle in the edges, if there is one.
-func (c *Change) RefuseCycle(edges []store.Edge) error {
+func RefuseCycle(read store.Reader, edges []store.Edge) error {
 	const shown = 10
 	var names []string
 	for _, node := range findCycle(edges) {
 		if node > 0 && len(names) < shown {
-			job, err := c.Tx.Job(node)
+			job, err := read.Job(node)
 			if err != nil {
 				return err
 			}

@@ -2,14 +2,17 @@
 //
 // Start at change.go: every change is a function over one transaction. Statuses move through Change.Move, which also
 // tells dependents (graph.go), and attempts end through Change.End, whoever reports them (attempt.go).
+// Work that grows with a workflow is a Stage (stage.go), which may outlast its transaction (backlog.go), and large reads are looks (look.go).
 // The parts above the engine hear of a change through the Observer, and in no other way.
 package engine
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"log/slog"
+	"maps"
 	"sync/atomic"
 	"time"
 
@@ -44,6 +47,10 @@ type Options struct {
 	Log    *slog.Logger
 	// RecallWait is how long a cancel waits for workers to hand back their queues.
 	RecallWait time.Duration
+	// Chunk is about how many rows the stages of one transaction may touch. 0 is the default.
+	Chunk int
+	// Stages are those of the parts above the engine.
+	Stages Stages
 }
 
 // Engine applies changes to workflows.
@@ -53,11 +60,22 @@ type Engine struct {
 	recalls atomic.Int32
 	// rearm tells Run that something has a new deadline.
 	rearm chan struct{}
+	// backlogged tells CarryOn that it may have work.
+	backlogged chan struct{}
+	// chunks holds a value while a chunk of a backlog is with the writer.
+	chunks chan struct{}
+	locks  locks
 }
 
-// New makes an engine. Its Run must be called for timed changes to happen.
+// defaultChunk takes some tens of milliseconds.
+const defaultChunk = 4000
+
+// New makes an engine. Its Run must be called for timed changes to happen, and CarryOn for large ones that nobody waits for.
 func New(options Options) *Engine {
-	return &Engine{Options: options, rearm: make(chan struct{}, 1)}
+	stages := ownStages()
+	maps.Copy(stages, options.Stages)
+	options.Chunk, options.Stages = cmp.Or(options.Chunk, defaultChunk), stages
+	return &Engine{Options: options, rearm: make(chan struct{}, 1), backlogged: make(chan struct{}, 1), chunks: make(chan struct{}, 1)}
 }
 
 // RefusedError says that a request is wrong, or wrong for the state of what it names.

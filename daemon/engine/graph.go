@@ -2,6 +2,7 @@ package engine
 
 import (
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/belay-hpc/belay/sdk/workflow"
@@ -68,7 +69,7 @@ func (s *Steps) Add(from, to workflow.Status, node int64) {
 
 // Move changes the status of jobs of one workflow, all of which must have the status from.
 // It goes on through everything downstream: what they held up becomes ready or canceled,
-// and if they are unfinished again, that is undone.
+// and if they are unfinished again, that is undone. What of this the budget does not cover is left to the backlog.
 func (c *Change) Move(workflowID int64, jobs []int64, from, to workflow.Status) error {
 	if len(jobs) == 0 || from == to {
 		return nil
@@ -77,22 +78,19 @@ func (c *Change) Move(workflowID int64, jobs []int64, from, to workflow.Status) 
 }
 
 // Take is Move for jobs that go different ways.
-func (c *Change) Take(workflowID int64, queue Steps) error {
+func (c *Change) Take(workflowID int64, all Steps) error {
 	c.Touch(workflowID)
-	if err := c.apply(queue); err != nil {
+	if err := c.apply(all); err != nil {
 		return err
 	}
-	for ; len(queue) > 0; queue = queue[1:] {
-		next, err := c.follow(queue[0])
-		if err != nil {
-			return err
-		}
-		if err := c.apply(next); err != nil {
-			return err
-		}
-		queue = append(queue, next...)
-	}
-	return nil
+	return c.follow(workflowID, all.shifts(c.isCounting))
+}
+
+// onlyCount sets isCounting until the function that it returns is called.
+func (c *Change) onlyCount() func() {
+	was := c.isCounting
+	c.isCounting = true
+	return func() { c.isCounting = was }
 }
 
 func (c *Change) apply(all Steps) error {
@@ -115,62 +113,115 @@ func (c *Change) apply(all Steps) error {
 	return nil
 }
 
-// follow tells the dependents of a step's nodes, and returns the steps that they must take in turn.
-func (c *Change) follow(s step) (Steps, error) {
-	each := minus(weight(s.to), weight(s.from))
-	if each == (store.Gate{}) {
-		return nil, nil
+// shifting adds to the gate at the far end of each edge from some nodes. Sums have no order, so
+// a gate and its job's status come out right whichever of the shifts in a backlog runs first.
+type shifting struct {
+	Nodes IDs
+	// After is the last dependent of the first node that has been told.
+	After int64
+	By    store.Gate
+	// OnlyCounts leaves the statuses of jobs as they are.
+	OnlyCounts bool
+}
+
+func (all Steps) shifts(onlyCounts bool) (shifts []*shifting) {
+	for _, s := range all {
+		if by := minus(weight(s.to), weight(s.from)); by != (store.Gate{}) {
+			shifts = append(shifts, &shifting{Nodes: s.nodes, After: math.MinInt64, By: by, OnlyCounts: onlyCounts})
+		}
 	}
-	dependents, err := c.Tx.Dependents(s.nodes)
+	return shifts
+}
+
+func (s *shifting) Run(c *Change, w *store.Workflow) (bool, error) {
+	c.Spend(-1) // it spends for itself, and must get somewhere with the last of a budget
+	return true, c.follow(w.ID, []*shifting{s})
+}
+
+// follow carries shifts downstream without recursion.
+func (c *Change) follow(workflowID int64, queue []*shifting) error {
+	for len(queue) > 0 && c.budget > 0 {
+		s := queue[0]
+		next, err := c.shift(s)
+		if err == nil {
+			err = c.apply(next)
+		}
+		if err != nil {
+			return err
+		}
+		if len(s.Nodes) == 0 {
+			queue = queue[1:]
+		}
+		queue = append(queue, next.shifts(s.OnlyCounts)...)
+	}
+	if len(queue) == 0 {
+		return nil
+	}
+	w, err := c.Workflow(workflowID)
+	if err != nil {
+		return err
+	}
+	left, err := c.leave(w)
+	for _, s := range queue {
+		left.shifts = append(left.shifts, s)
+	}
+	return err
+}
+
+// shift tells a page of the dependents, and returns the steps that they must take in turn.
+func (c *Change) shift(s *shifting) (next Steps, err error) {
+	limit := 2 * c.Page()
+	edges, err := c.Tx.EdgesFrom(s.Nodes, s.After, limit)
 	if err != nil {
 		return nil, err
 	}
-	slices.Sort(dependents)
-	var next Steps
-	for len(dependents) > 0 {
-		edges, _ := slices.BinarySearch(dependents, dependents[0]+1)
-		shift := store.Gate{Blockers: edges * each.Blockers, FailedBlockers: edges * each.FailedBlockers}
-		node, err := c.Tx.ShiftGate(dependents[0], shift)
+	const statements = 4 // in a chain, these are all the cost
+	c.Spend(statements + len(s.Nodes)/8 + len(edges))
+	if len(edges) < limit {
+		s.Nodes = nil
+	} else {
+		last := edges[limit-1]
+		s.Nodes, s.After = s.Nodes[slices.Index(s.Nodes, last.BlockerID):], last.DependentID
+	}
+	for _, group := range byEdges(edges) {
+		by := store.Gate{Blockers: group.edges * s.By.Blockers, FailedBlockers: group.edges * s.By.FailedBlockers}
+		nodes, err := c.Tx.ShiftGates(group.nodes, by)
 		if err != nil {
 			return nil, err
 		}
-		dependents = dependents[edges:]
-		switch before := minus(node.Gate, shift); {
-		case node.ID < 0:
-			next.Add(barrierStatus(before), barrierStatus(node.Gate), node.ID)
-		case node.Status == Gated(before, node.CancelOnFailure): // any other status is not the gate's to change
-			next.Add(node.Status, Gated(node.Gate, node.CancelOnFailure), node.ID)
+		for _, node := range nodes {
+			switch before := minus(node.Gate, by); {
+			case node.ID < 0:
+				next.Add(barrierStatus(before), barrierStatus(node.Gate), node.ID)
+			case !s.OnlyCounts && node.Status == Gated(before, node.CancelOnFailure): // any other status is not the gate's to change
+				next.Add(node.Status, Gated(node.Gate, node.CancelOnFailure), node.ID)
+			}
 		}
+	}
+	for _, step := range next {
+		c.Spend(len(step.nodes))
 	}
 	return next, nil
 }
 
-// Initialize gives every waiting job the status of its gate, counted afresh.
-func (c *Change) Initialize(w *store.Workflow) error {
-	if w.RunID == 0 {
-		w.RunID = 1
-		if err := store.Update(c.Tx, w, "run_id"); err != nil {
-			return err
+// peers are dependents to which the same number of edges lead.
+type peers struct {
+	edges int
+	nodes []int64
+}
+
+func byEdges(edges []store.Edge) (groups []peers) {
+	dependents := make([]int64, len(edges))
+	for i, edge := range edges {
+		dependents[i] = edge.DependentID
+	}
+	for slices.Sort(dependents); len(dependents) > 0; {
+		n, _ := slices.BinarySearch(dependents, dependents[0]+1)
+		i := slices.IndexFunc(groups, func(group peers) bool { return group.edges == n })
+		if i < 0 {
+			i, groups = len(groups), append(groups, peers{edges: n})
 		}
+		groups[i].nodes, dependents = append(groups[i].nodes, dependents[0]), dependents[n:]
 	}
-	if err := c.link(w.ID); err != nil {
-		return err
-	}
-	if err := c.Tx.RecountGates(w.ID); err != nil {
-		return err
-	}
-	waiting, err := c.Tx.WaitingJobs(w.ID)
-	if err != nil {
-		return err
-	}
-	var all Steps
-	ids := make([]int64, len(waiting))
-	for i, job := range waiting {
-		ids[i] = job.ID
-		all.Add(job.Status, Gated(job.Gate, job.CancelOnFailure), job.ID)
-	}
-	if err := c.Tx.AdvanceAttempts(ids, w.RunID); err != nil {
-		return err
-	}
-	return c.Take(w.ID, all)
+	return groups
 }

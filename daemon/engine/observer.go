@@ -15,6 +15,8 @@ type Observer interface {
 	AttemptEnded(c *Change, w *store.Workflow, a *store.Attempt) error
 	// WorkflowMoved follows any change to a workflow's jobs. While it says isBusy, the workflow does not end.
 	WorkflowMoved(c *Change, w *store.Workflow, counts store.Counts) (isBusy bool, err error)
+	// WorkflowEnding may begin stages that the workflow's end waits for.
+	WorkflowEnding(c *Change, w *store.Workflow) error
 	// WorkflowEnded is called once for each end.
 	WorkflowEnded(c *Change, w *store.Workflow, counts store.Counts) error
 	// Committed follows the commit. It must not wait.

@@ -8,17 +8,22 @@ import (
 )
 
 // Policy is the recovery policy of a workflow's jobs that have none of their own.
-func (c *Change) Policy(w *store.Workflow) workflow.Recovery {
-	return w.Policy(c.Config().Recovery.Recovery)
+func (o *Options) Policy(w *store.Workflow) workflow.Recovery {
+	return w.Policy(o.Config().Recovery.Recovery)
 }
 
 // JobPolicy is the one in force for a job, with its ceilings lowered to what is on offer.
 func (c *Change) JobPolicy(w *store.Workflow, own *workflow.Recovery, needs workflow.Needs) (workflow.Recovery, error) {
-	policy := own.Over(c.Policy(w))
-	memory, runtime := c.Executors.Ceiling(w.Launch, needs)
+	return c.PolicyAsRead(c.Tx.Reader, w, own, needs)
+}
+
+// PolicyAsRead is JobPolicy outside a transaction.
+func (o *Options) PolicyAsRead(read store.Reader, w *store.Workflow, own *workflow.Recovery, needs workflow.Needs) (workflow.Recovery, error) {
+	policy := own.Over(o.Policy(w))
+	memory, runtime := o.Executors.Ceiling(w.Launch, needs)
 	var err error
 	if w.Launch.Executor == workflow.ExecutorNone {
-		memory, err = c.Tx.LargestWorker(w)
+		memory, err = read.LargestWorker(w)
 	}
 	policy.MaxMemory = min(cmp.Or(policy.MaxMemory, memory), cmp.Or(memory, policy.MaxMemory))
 	policy.MaxRuntime = min(cmp.Or(policy.MaxRuntime, runtime), cmp.Or(runtime, policy.MaxRuntime))

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/belay-hpc/belay/daemon/events"
@@ -8,59 +9,86 @@ import (
 	"github.com/belay-hpc/belay/store"
 )
 
-// Reset makes jobs of the workflow and everything downstream of them uninitialized, and returns those
-// that changed. Disabled jobs stay so, and running ones are killed. Initialize sets them going again.
-func (c *Change) Reset(w *store.Workflow, jobs []int64, reason string) ([]int64, error) {
-	all, ids, err := c.resetSteps(jobs)
-	if err != nil || len(ids) == 0 {
-		return nil, err
-	}
-	open, err := c.Tx.OpenAttemptsOfWorkflow(w.ID)
-	if err != nil {
-		return nil, err
-	}
-	open = slices.DeleteFunc(open, func(a store.Attempt) bool {
-		_, isReset := slices.BinarySearch(ids, a.JobID)
-		return !isReset
-	})
-	if len(open) > 0 {
-		if err := c.EndWith(open, workflow.CauseCanceled, reason); err != nil {
-			return nil, err
-		}
-		if all, ids, err = c.resetSteps(jobs); err != nil {
-			return nil, err
-		}
-	}
-	if err := c.Tx.DeleteHolds(ids); err != nil {
-		return nil, err
-	}
-	if err := c.Tx.StopScriptsOfJobs(ids); err != nil {
-		return nil, err
-	}
-	c.Publish(events.HostScripts)
-	// Every dependent moves too, so one recount does for telling each of them.
-	if err := c.apply(all); err != nil {
-		return nil, err
-	}
-	c.Touch(w.ID)
-	c.WakeAllWorkers() // workers may have scripts to stop
-	return ids, c.Tx.RecountGates(w.ID)
-}
-
-// resetSteps returns the steps of a reset, and the jobs in them in order.
-func (c *Change) resetSteps(jobs []int64) (all Steps, ids []int64, err error) {
-	nodes, err := c.Tx.Downstream(jobs)
+// WouldReset lists, in order, what a reset of jobs changes: them and everything downstream. Disabled jobs stay so.
+func WouldReset(read store.Reader, jobs []int64) (ids []int64, err error) {
+	nodes, err := read.Downstream(jobs)
 	for _, node := range nodes {
 		if node.Status != workflow.Uninitialized && node.Status != workflow.Disabled {
-			all.Add(node.Status, workflow.Uninitialized, node.ID)
 			ids = append(ids, node.ID)
 		}
 	}
-	return all, ids, err
+	return ids, err
 }
 
-// WouldReset lists, in order, the jobs that Reset would change.
-func (c *Change) WouldReset(jobs []int64) ([]int64, error) {
-	_, ids, err := c.resetSteps(jobs)
-	return ids, err
+// Reset makes the jobs that WouldReset has listed uninitialized, and kills those that run. Initialize sets them going again.
+func (c *Change) Reset(w *store.Workflow, ids []int64, reason string) error {
+	if c.reset == nil {
+		c.reset = map[int64][]int64{}
+	}
+	c.reset[w.ID] = ids
+	return c.Each(w, ids, func(part IDs) Stage { return &resetting{part, reason} })
+}
+
+type resetting struct {
+	Jobs   IDs
+	Reason string
+}
+
+func (s *resetting) Run(c *Change, w *store.Workflow) (bool, error) {
+	nodes, err := c.Tx.NodesByID(c.NextPage(&s.Jobs))
+	if err == nil {
+		err = c.force(w, nodes, workflow.Uninitialized, s.Reason)
+	}
+	return len(s.Jobs) == 0, err
+}
+
+// force stops jobs and gives them a status. All that depends on them is to get it too, so gates only keep count.
+func (c *Change) force(w *store.Workflow, nodes []store.Node, to workflow.Status, reason string) error {
+	defer c.onlyCount()()
+	nodes, err := c.stop(nodes, reason)
+	if err != nil {
+		return err
+	}
+	var all Steps
+	for _, node := range nodes {
+		all.Add(node.Status, to, node.ID)
+	}
+	c.Spend(len(nodes))
+	return c.Take(w.ID, all)
+}
+
+// endCost is how many rows the end of an attempt weighs.
+const endCost = 8
+
+// stop ends the jobs' attempts, holds and recovery scripts, and returns the jobs as they then are.
+func (c *Change) stop(nodes []store.Node, reason string) ([]store.Node, error) {
+	if len(nodes) == 0 {
+		return nil, nil
+	}
+	var ids, busy []int64
+	for _, node := range nodes {
+		if ids = append(ids, node.ID); node.Status == workflow.Pending || node.Status == workflow.Running {
+			busy = append(busy, node.ID)
+		}
+	}
+	hadScripts, err := c.Tx.StopScriptsOfJobs(ids)
+	if hadScripts {
+		c.Publish(events.HostScripts)
+		c.WakeAllWorkers()
+	}
+	if err != nil || len(busy) == 0 {
+		return nodes, err
+	}
+	open, err := c.Tx.OpenAttemptsOfJobs(busy)
+	if err = cmp.Or(err, c.EndWith(open, workflow.CauseCanceled, reason), c.Tx.DeleteHolds(busy)); err != nil {
+		return nil, err
+	}
+	c.Spend(endCost * len(open))
+	return c.Tx.NodesByID(ids)
+}
+
+// isReset reports whether the change resets the job, now or in a later stage.
+func (c *Change) isReset(w *store.Workflow, jobID int64) bool {
+	_, found := slices.BinarySearch(c.reset[w.ID], jobID)
+	return found
 }

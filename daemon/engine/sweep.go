@@ -18,7 +18,7 @@ func (c *Change) unreported(ids []int64) ([]store.Attempt, error) {
 // TimeOutWorkflow cancels a workflow that has outrun its timeout, unless it has been started afresh.
 func (e *Engine) TimeOutWorkflow(ctx context.Context, overdue *store.Workflow) error {
 	return e.Interrupt(ctx, overdue.ID, func(c *Change) error {
-		w, err := c.Workflow(overdue.ID)
+		w, err := c.Settled(overdue.ID)
 		if err != nil || w.StartedAt != overdue.StartedAt {
 			return err
 		}
@@ -51,7 +51,7 @@ func (e *Engine) FailClassSince(ctx context.Context, workflowID, classID, since 
 func (e *Engine) failReady(ctx context.Context, workflowID, classID, since int64, detail string, limit int) (failed int, err error) {
 	err = e.Write(ctx, func(c *Change) error {
 		w, err := c.Workflow(workflowID)
-		if err != nil || !w.Active() {
+		if err != nil || !w.GivesJobs() {
 			return err
 		}
 		jobs, err := c.Tx.ReadySince(classID, since, limit)

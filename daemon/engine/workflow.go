@@ -1,9 +1,7 @@
 package engine
 
 import (
-	"context"
-	"errors"
-	"fmt"
+	"slices"
 
 	"github.com/belay-hpc/belay/daemon/events"
 	"github.com/belay-hpc/belay/sdk/wire"
@@ -21,13 +19,16 @@ func (c *Change) Conclude(id int64) error {
 	if err != nil {
 		return err
 	}
-	if counts.Moving() == 0 {
+	if counts.Moving() == 0 && !w.IsChanging {
 		c.Publish(events.Quiet(id))
 		c.Publish(events.Demand)
 	}
 	ended := w.IsCanceled || counts.Unfinished() == 0
+	if w.IsChanging { // its counts are half way
+		ended = w.IsCanceled || !slices.Contains(c.revived, id)
+	}
 	if !ended && w.EndedAt > 0 {
-		if w.StartedAt > 0 {
+		if w.StartedAt > 0 && c.carried == 0 { // a chunk may refuse nothing
 			if err := c.refuseOutOfTurn(id); err != nil {
 				return err
 			}
@@ -38,10 +39,27 @@ func (c *Change) Conclude(id int64) error {
 		}
 	}
 	isBusy, err := c.Observer.WorkflowMoved(c, w, counts)
-	if err != nil || isBusy || !ended || w.EndedAt > 0 {
+	if err != nil || isBusy || !ended || w.EndedAt > 0 || w.IsChanging {
 		return err
 	}
+	if err := c.Observer.WorkflowEnding(c, w); err != nil {
+		return err
+	}
+	if w.IsChanging {
+		return c.Then(w, new(ending))
+	}
 	return c.finish(w, counts)
+}
+
+// ending is the end of a workflow that has waited for the stages of WorkflowEnding.
+type ending struct{}
+
+func (*ending) Run(c *Change, w *store.Workflow) (bool, error) {
+	counts, err := c.Tx.Counts(w.ID)
+	if err != nil {
+		return false, err
+	}
+	return true, c.finish(w, counts)
 }
 
 func (c *Change) finish(w *store.Workflow, counts store.Counts) error {
@@ -66,7 +84,8 @@ func (c *Change) Begin(w *store.Workflow) error {
 	if err != nil {
 		return err
 	}
-	if !wasActive && (w.StartedAt == 0 || counts.Unfinished() > 0) {
+	hasReset := len(c.reset[w.ID]) > 0 // the counts may not show that yet
+	if !wasActive && (w.StartedAt == 0 || counts.Unfinished() > 0 || hasReset) {
 		if err := c.refuseOutOfTurn(w.ID); err != nil {
 			return err
 		}
@@ -83,84 +102,21 @@ func (c *Change) Begin(w *store.Workflow) error {
 	}
 	c.OfferWork()
 	c.Touch(w.ID)
-	if counts[workflow.Uninitialized] == 0 && w.RunID > 0 {
+	if counts[workflow.Uninitialized] == 0 && w.RunID > 0 && !hasReset {
 		return nil
 	}
 	return c.Initialize(w)
 }
 
-// Cancel ends a workflow: its running jobs are killed and the rest never start. reason says who or what asked.
-func (e *Engine) Cancel(ctx context.Context, id int64, reason string) error {
-	return e.Interrupt(ctx, id, func(c *Change) error { return c.Cancel(id, reason) })
-}
-
-// Cancel is the Engine's, inside a change.
-func (c *Change) Cancel(id int64, reason string) error {
-	w, err := c.Workflow(id)
-	if err != nil {
-		return err
-	}
-	if err := c.cancelStrays(w); err != nil || w.EndedAt > 0 {
-		return err
-	}
-	w.IsCanceled = true
-	c.Touch(id)
-	if err := store.Update(c.Tx, w, "is_canceled"); err != nil {
-		return err
-	}
-	if err := c.Note(id, 0, "cancel_requested", wire.SeverityWarning, "%s", reason); err != nil {
-		return err
-	}
-	open, err := c.Tx.OpenAttemptsOfWorkflow(id)
-	if err != nil {
-		return err
-	}
-	if err := c.EndWith(open, workflow.CauseCanceled, reason); err != nil {
-		return err
-	}
-	if err := c.Tx.DeleteHoldsOfWorkflow(id); err != nil {
-		return err
-	}
-	c.Publish(events.HostScripts)
-	return errors.Join(c.Tx.StopRecoveryScripts(id), c.Tx.CancelUnfinished(id))
-}
-
-func (c *Change) cancelStrays(w *store.Workflow) error {
-	if !w.HasChildren {
-		return nil
-	}
-	strays, err := c.Tx.Strays(w.ID)
-	for _, stray := range strays {
-		err = errors.Join(err, c.Cancel(stray.ID, fmt.Sprintf("workflow %d, of which it is a part, was canceled", w.ID)), c.Conclude(stray.ID))
-	}
-	return err
-}
-
-// Delete cancels a workflow and removes it. Its logs stay.
-func (e *Engine) Delete(ctx context.Context, id int64) error {
-	err := e.Interrupt(ctx, id, func(c *Change) error {
-		if err := c.Cancel(id, "the workflow was deleted"); err != nil {
-			return err
-		}
-		if err := c.Conclude(id); err != nil {
-			return err
-		}
-		c.Untouch(id)
-		c.Publish(events.HostScripts)
-		if err := c.Tx.DropScripts(id); err != nil {
-			return err
-		}
-		return c.Tx.Unpublish(id)
-	})
-	if err != nil {
-		return err
-	}
-	return e.DB.Purge(ctx, id)
+// Revives says that the change's stages set jobs going. A workflow that has ended then comes back, or is refused, in its first transaction.
+func (c *Change) Revives(w *store.Workflow) {
+	c.revived = append(c.revived, w.ID)
+	c.Touch(w.ID)
 }
 
 // Revivable returns a workflow whose jobs may be run again.
 func (c *Change) Revivable(id int64) (*store.Workflow, error) {
-	w, err := c.Workflow(id)
+	w, err := c.Settled(id)
 	if err == nil && (w.IsCanceled || w.IsArchived) {
 		return nil, Refuse("workflow %d is canceled or archived; `belay workflows reset-status %[1]d --failed-only` and `belay run %[1]d` take it up again", id)
 	}

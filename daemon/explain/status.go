@@ -31,7 +31,7 @@ func Status(read store.Reader, id int64, now time.Time, notices Notices) (*wire.
 	}
 	status := &wire.WorkflowStatus{
 		WorkflowID: w.ID, WorkflowName: w.Name, WorkflowUser: w.User, RunID: w.RunID, State: w.State(counts),
-		IsComplete: w.IsCanceled || (counts.Unfinished() == 0 && !w.IsClosing(counts)), IsCanceled: w.IsCanceled, IsArchived: w.IsArchived,
+		IsComplete: isComplete(w, counts), IsCanceled: w.IsCanceled, IsArchived: w.IsArchived,
 		TotalJobs: counts.Total(), HasSubWorkflows: w.HasChildren, JobsByStatus: map[string]int{},
 	}
 	for _, each := range workflow.Statuses() {
@@ -139,4 +139,9 @@ func NodeNotices(w *store.Workflow, now time.Time) (notices []string) {
 		}
 	}
 	return notices
+}
+
+// isComplete is false in the middle of a large change, unless the workflow had ended and has been given nothing to do.
+func isComplete(w *store.Workflow, counts store.Counts) bool {
+	return (w.IsCanceled || (counts.Unfinished() == 0 && !w.IsClosing(counts))) && (!w.IsChanging || w.EndedAt > 0)
 }

@@ -81,10 +81,3 @@ func CheckAction(read store.Reader, a *store.Action, jobs int) error {
 	}
 	return nil
 }
-
-// RearmActions readies a workflow's actions for a new run, whose jobs have been reset, and deletes those that a recovery added.
-// A partial run keeps finished work, which on_workflow_start and the actions of finished jobs might wipe, so those stay spent.
-func RearmActions(c *engine.Change, workflowID int64, partial bool) error {
-	c.Touch(workflowID)
-	return c.Tx.RearmActions(workflowID, partial)
-}

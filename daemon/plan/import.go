@@ -37,7 +37,7 @@ func (p *Planner) Import(ctx context.Context, export *wire.Export, user string) 
 	if m.err != nil {
 		return 0, engine.Refuse("the export is faulty: %w", m.err)
 	}
-	return p.Submit(ctx, m.graph, user, nil, Origin{Bundle: export.Bundle, Defaults: export.Defaults, OnPublish: m.addHistory})
+	return p.Submit(ctx, m.graph, user, nil, Origin{Bundle: export.Bundle, Defaults: export.Defaults, addHistory: m.addHistory})
 }
 
 func (m *importing) check(err error) { m.err = cmp.Or(m.err, err) }
@@ -185,26 +185,29 @@ func (m *importing) readActions() {
 	}
 }
 
-// addHistory stores the results, events and provenance, in the write that publishes the workflow.
-func (m *importing) addHistory(c *engine.Change, w *store.Workflow) error {
-	jobIDs, jobsErr := store.IDs[store.Job](c.Tx.Reader, store.OfWorkflow(w.ID))
-	fileIDs, filesErr := store.IDs[wire.File](c.Tx.Reader, store.OfWorkflow(w.ID))
-	placeholder, err := c.Tx.ClassID(w.ID, workflow.PlaceholderNeeds())
-	if err = cmp.Or(jobsErr, filesErr, err); err != nil {
+// addHistory stores the results, events and provenance, before the workflow is published.
+func (m *importing) addHistory(ctx context.Context, s *submission) error {
+	w := s.row
+	var placeholder, firstEvent int64
+	err := s.DB.Write(ctx, func(tx *store.Tx) (err error) {
+		if placeholder, err = tx.ClassID(w.ID, workflow.PlaceholderNeeds()); err == nil {
+			firstEvent, err = store.ReserveIDs[wire.Event](tx, len(m.Events))
+		}
+		return err
+	})
+	if err != nil {
 		return err
 	}
-	slices.Sort(jobIDs)
-	slices.Sort(fileIDs)
-	renumber := func(kind string, ids []int64, old int64) int64 {
+	renumber := func(kind string, first, old int64) int64 {
 		if position, known := m.positions[kind][old]; known {
-			return ids[position]
+			return first + int64(position)
 		}
 		return 0
 	}
 	attempts := make([]store.Attempt, len(m.Results))
 	for i, r := range m.Results {
 		a := &attempts[i]
-		a.AttemptRef = workflow.AttemptRef{WorkflowID: w.ID, JobID: renumber("job", jobIDs, r.JobID), RunID: r.RunID, AttemptID: max(r.AttemptID, 1)}
+		a.AttemptRef = workflow.AttemptRef{WorkflowID: w.ID, JobID: renumber("job", s.firstJob, r.JobID), RunID: r.RunID, AttemptID: max(r.AttemptID, 1)}
 		a.ClassID, a.Status, a.Cause, a.Verdict, a.Reason = placeholder, r.Status, r.Cause, cmp.Or(r.Verdict, workflow.VerdictFinal), r.Reason
 		if m.find("job", r.JobID); m.err != nil {
 			return engine.Refuse("the export is faulty: %w", m.err)
@@ -214,19 +217,21 @@ func (m *importing) addHistory(c *engine.Change, w *store.Workflow) error {
 		}
 		a.StartedAt, w.RunID = max(a.EndedAt-int64(a.Seconds*1000), 1), max(w.RunID, r.RunID+1)
 	}
-	if err := store.InsertAll(c.Tx, attempts); store.IsDuplicate(err) {
+	if err := insertChunks(ctx, s.DB, len(attempts), func(i int) *store.Attempt { return &attempts[i] }); store.IsDuplicate(err) {
 		return engine.Refuse("the export is faulty: it has two results of one attempt")
 	} else if err != nil {
 		return err
 	}
-	first, err := store.ReserveIDs[wire.Event](c.Tx, len(m.Events))
-	for i := range m.Events {
-		event := &m.Events[i]
-		event.ID, event.WorkflowID, event.JobID = first+int64(i), w.ID, renumber("job", jobIDs, event.JobID)
-	}
-	for i := range m.ROCrateEntities {
-		entity := &m.ROCrateEntities[i]
-		entity.ID, entity.WorkflowID, entity.FileID = 0, w.ID, renumber("file", fileIDs, entity.FileID)
-	}
-	return errors.Join(err, store.InsertAll(c.Tx, m.Events), store.InsertAll(c.Tx, m.ROCrateEntities), store.Update(c.Tx, w, "run_id"))
+	return errors.Join(
+		insertChunks(ctx, s.DB, len(m.Events), func(i int) *wire.Event {
+			event := &m.Events[i]
+			event.ID, event.WorkflowID, event.JobID = firstEvent+int64(i), w.ID, renumber("job", s.firstJob, event.JobID)
+			return event
+		}),
+		insertChunks(ctx, s.DB, len(m.ROCrateEntities), func(i int) *wire.ROCrateEntity {
+			entity := &m.ROCrateEntities[i]
+			entity.ID, entity.WorkflowID, entity.FileID = 0, w.ID, renumber("file", s.firstFile, entity.FileID)
+			return entity
+		}),
+	)
 }

@@ -25,6 +25,9 @@ type Origin struct {
 	IsGuest bool
 	// OnPublish, if set, is part of the write that makes the workflow visible.
 	OnPublish func(*engine.Change, *store.Workflow) error
+
+	// addHistory, if set, comes before that write.
+	addHistory func(context.Context, *submission) error
 }
 
 // SubmitBundle expands the workflow file in from.Bundle and submits it.

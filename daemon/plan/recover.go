@@ -33,57 +33,68 @@ func recoverFailures(c *engine.Change, plan *wire.Recovered, asked *workflow.Rec
 	if err != nil {
 		return err
 	}
-	jobs, err := failures(c, w.ID, plan.Orphans)
+	found, err := engine.Survey(c, w, func(l *engine.Looker) (diagnoses, error) {
+		return diagnoseAll(c.Options, l.Reader, w, plan.Orphans, asked, request, by)
+	})
 	if err != nil {
 		return err
 	}
-	classes := map[int64]recovery.Case{}
-	var retried []int64
-	for _, job := range jobs {
-		facts, known := classes[job.ClassID]
-		if !known || job.Options.Recovery != nil {
-			if facts, err = circumstances(c, w, job, asked); err != nil {
-				return err
-			}
-		}
-		if job.Options.Recovery == nil {
-			classes[job.ClassID] = facts
-		}
-		remedy, err := diagnose(c, w, job, facts, asked, request, by)
-		if err != nil {
+	for _, parent := range found.parents {
+		remedy := &found.remedies[parent.place]
+		if *remedy, err = recoverChild(c, w, parent.executor, *remedy, asked, request, by); err != nil {
 			return err
 		}
-		if remedy.By = by; remedy.Action == wire.ChoiceRetry {
-			plan.Retried, retried = plan.Retried+1, append(retried, job.ID)
-		} else {
-			plan.Left++
-		}
-		plan.Jobs = append(plan.Jobs, remedy)
 	}
-	if plan.Redone, err = countRedone(c, retried); err != nil {
+	t, err := remedying{EventType: "job_recovered", Remedies: found.remedies}.prepare(c, w, request.DryRun)
+	if err != nil {
 		return err
 	}
-	if !request.DryRun && plan.Retried > 0 {
-		if err := applyRemedies(c, w, "job_recovered", jobs, plan.Jobs); err != nil {
+	plan.Jobs, plan.Retried, plan.Left, plan.Redone = found.remedies, t.retries, len(found.remedies)-t.retries, t.aftermath.Redone
+	if !request.DryRun {
+		if err := t.apply(c, w); err != nil {
 			return err
 		}
 	}
 	return recoverRunningChildren(c, plan, asked, request, by)
 }
 
-// countRedone leaves out the jobs that the failures kept from running.
-func countRedone(c *engine.Change, retried []int64) (n int, err error) {
-	stale, err := c.MadeFrom(retried)
-	if err != nil {
-		return 0, err
-	}
-	nodes, err := c.Tx.NodesByID(stale)
-	for _, node := range nodes {
-		if node.Status != workflow.Canceled {
-			n++
+// diagnoses has a remedy for each failed job of a workflow.
+type diagnoses struct {
+	remedies []wire.Remedy
+	// parents are the jobs whose remedies depend on how far their sub-workflows can get.
+	parents []failedParent
+}
+
+type failedParent struct {
+	place    int
+	executor string
+}
+
+func diagnoseAll(o *engine.Options, read store.Reader, w *store.Workflow, orphans wire.Orphans, asked *workflow.Recovery, request wire.RecoverRequest, by string) (diagnoses, error) {
+	jobs, err := failures(read, w.ID, orphans)
+	found, classes := diagnoses{remedies: make([]wire.Remedy, len(jobs))}, map[int64]recovery.Case{}
+	for i, job := range jobs {
+		facts, known := classes[job.ClassID]
+		if !known || job.Options.Recovery != nil {
+			if facts, err = circumstances(o, read, w, job, asked); err != nil {
+				return found, err
+			}
+		}
+		if job.Options.Recovery == nil {
+			classes[job.ClassID] = facts
+		}
+		remedy := &found.remedies[i]
+		*remedy = wire.Remedy{JobID: job.ID, JobName: job.Name, Cause: job.Cause, Action: wire.ChoiceLeave, By: by}
+		switch limit := request.MaxRetries; {
+		case limit != nil && job.Tries > *limit:
+			remedy.Reason = fmt.Sprintf("it has been retried %s, and the limit is %d", workflow.Count(job.Tries-1, "time"), *limit)
+		case facts.Needs.SubWorkflow && job.Cause == workflow.CauseExit:
+			found.parents = append(found.parents, failedParent{i, facts.Needs.Executor})
+		default:
+			diagnose(remedy, job, facts, request.RetryUnknown)
 		}
 	}
-	return n, err
+	return found, err
 }
 
 // recoverRunningChildren adds to a plan the failures of sub-workflows whose jobs still wait for them.
@@ -125,13 +136,13 @@ func (p *Planner) learnCeilings(ctx context.Context, id int64) error {
 	return nil
 }
 
-func failures(c *engine.Change, id int64, orphans wire.Orphans) ([]store.JobEnd, error) {
-	jobs, err := c.Tx.JobsThatFailed(id)
+func failures(read store.Reader, id int64, orphans wire.Orphans) ([]store.JobEnd, error) {
+	jobs, err := read.JobsThatFailed(id)
 	if err != nil || !orphans.DryRun {
 		return jobs, err
 	}
 	for _, orphan := range orphans.Jobs {
-		ends, err := c.Tx.JobEnds(id, []int64{orphan.JobID})
+		ends, err := read.JobEnds(id, []int64{orphan.JobID})
 		if err != nil {
 			return nil, err
 		}
@@ -144,27 +155,19 @@ func failures(c *engine.Change, id int64, orphans wire.Orphans) ([]store.JobEnd,
 }
 
 // circumstances gives a job's needs and the policy that it is recovered under.
-func circumstances(c *engine.Change, w *store.Workflow, job store.JobEnd, asked *workflow.Recovery) (recovery.Case, error) {
-	needs, err := c.Tx.Needs(job.ClassID)
+func circumstances(o *engine.Options, read store.Reader, w *store.Workflow, job store.JobEnd, asked *workflow.Recovery) (recovery.Case, error) {
+	needs, err := read.Needs(job.ClassID)
 	if err != nil {
 		return recovery.Case{}, err
 	}
-	policy, err := c.JobPolicy(w, job.Options.Recovery, needs)
+	policy, err := o.PolicyAsRead(read, w, job.Options.Recovery, needs)
 	return recovery.Case{Needs: needs, Policy: asked.Over(policy)}, err
 }
 
-func diagnose(c *engine.Change, w *store.Workflow, job store.JobEnd, facts recovery.Case, asked *workflow.Recovery, request wire.RecoverRequest, by string) (wire.Remedy, error) {
-	remedy := wire.Remedy{JobID: job.ID, JobName: job.Name, Cause: job.Cause, Action: wire.ChoiceLeave}
-	if limit := request.MaxRetries; limit != nil && job.Tries > *limit {
-		remedy.Reason = fmt.Sprintf("it has been retried %s, and the limit is %d", workflow.Count(job.Tries-1, "time"), *limit)
-		return remedy, nil
-	}
+func diagnose(remedy *wire.Remedy, job store.JobEnd, facts recovery.Case, retryUnknown bool) {
 	needs := facts.Needs
-	if needs.SubWorkflow && job.Cause == workflow.CauseExit {
-		return recoverChild(c, w, needs.Executor, remedy, asked, request, by)
-	}
 	facts.Cause, facts.Ran, facts.PeakMemory = job.Cause, time.Duration(job.Seconds*float64(time.Second)), workflow.Memory(job.PeakMemoryBytes)
-	decision := recovery.Diagnose(facts, request.RetryUnknown)
+	decision := recovery.Diagnose(facts, retryUnknown)
 	if remedy.Reason = decision.Reason; decision.Verdict.Retries() {
 		remedy.Action = wire.ChoiceRetry
 		if decision.Needs.Memory != needs.Memory {
@@ -174,17 +177,17 @@ func diagnose(c *engine.Change, w *store.Workflow, job store.JobEnd, facts recov
 			remedy.Runtime = decision.Needs.Runtime
 		}
 	}
-	return remedy, nil
 }
 
 // recoverChild recovers the child of a sub-workflow job that has failed. The job runs again if the child can get further.
 func recoverChild(c *engine.Change, parent *store.Workflow, jobExecutor string, remedy wire.Remedy, asked *workflow.Recovery, request wire.RecoverRequest, by string) (wire.Remedy, error) {
+	remedy.Action = wire.ChoiceLeave // the change may be run more than once
 	id, err := c.Tx.ChildToResume(store.Child{WorkflowID: parent.ID, JobID: remedy.JobID})
 	if err != nil || id == 0 {
 		remedy.Action, remedy.Reason = wire.ChoiceRetry, "it has no sub-workflow, so one is started"
 		return remedy, err
 	}
-	child, err := c.Workflow(id)
+	child, err := c.Settled(id)
 	if err != nil {
 		return remedy, err
 	}

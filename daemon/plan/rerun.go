@@ -3,8 +3,8 @@ package plan
 import (
 	"cmp"
 	"context"
+	"errors"
 	"maps"
-	"math"
 	"slices"
 
 	"github.com/belay-hpc/belay/daemon/engine"
@@ -13,9 +13,8 @@ import (
 	"github.com/belay-hpc/belay/store"
 )
 
-// Rerun finds the jobs of one workflow that are out of date, in one transaction.
+// Rerun finds the jobs of one workflow that are out of date, in one change.
 type Rerun struct {
-	Tx       *store.Tx
 	Workflow *store.Workflow
 	// By names who asked.
 	By string
@@ -26,23 +25,36 @@ type Rerun struct {
 func (p *Planner) Rerun(ctx context.Context, workflowID int64, by string, dryRun bool, look func(*Rerun) error) error {
 	return p.Interrupt(ctx, workflowID, func(c *engine.Change) error {
 		c.IsDryRun = dryRun
-		w, err := c.Workflow(workflowID)
+		w, err := c.Settled(workflowID)
 		if err != nil {
 			return err
 		}
-		return look(&Rerun{Tx: c.Tx, Workflow: w, By: by, c: c})
+		return look(&Rerun{Workflow: w, By: by, c: c})
 	})
+}
+
+// checks says what is held against the jobs.
+type checks struct {
+	stats []wire.FileStat
+	// definitions is for commands and user data, and files for inputs and outputs.
+	definitions, files bool
+	// interrupted is set for a new run, which also makes lost user data again.
+	interrupted []workflow.Status
+}
+
+// findings are what the checks have found.
+type findings struct {
+	wire.Changes
+	// times store those of the files.
+	times []engine.Stage
+	// outdated are the stale jobs that were not just interrupted, and reset all that change.
+	outdated, reset []int64
 }
 
 // staleness collects the jobs that must run again, with the first reason found for each.
 type staleness struct {
-	*Rerun
 	reasons map[int64]wire.ResetJob
 	err     error
-}
-
-func (r *Rerun) staleness() *staleness {
-	return &staleness{Rerun: r, reasons: map[int64]wire.ResetJob{}}
 }
 
 func (s *staleness) because(reason string) func([]store.StaleJob, error) {
@@ -56,125 +68,105 @@ func (s *staleness) because(reason string) func([]store.StaleJob, error) {
 	}
 }
 
-func (s *staleness) checkDefinitions() {
-	s.because(wire.RerunCommandChanged)(s.Tx.RedefinedJobs(s.Workflow.ID))
-	s.because(wire.RerunUserDataChanged)(s.Tx.ReadersOfChangedData(s.Workflow.ID))
-}
-
-func (s *staleness) checkFiles(stats []wire.FileStat) wire.Changes {
-	changes, err := s.RecordFileStats(stats)
-	s.err = cmp.Or(s.err, err)
-	var gone []int64
-	for _, stat := range stats {
-		if !stat.Exists {
-			gone = append(gone, stat.ID)
+func (k checks) stale(read store.Reader, workflowID int64, times []store.FileTime) (map[int64]wire.ResetJob, error) {
+	s := &staleness{reasons: map[int64]wire.ResetJob{}}
+	if k.definitions {
+		s.because(wire.RerunCommandChanged)(read.RedefinedJobs(workflowID))
+		s.because(wire.RerunUserDataChanged)(read.ReadersOfChangedData(workflowID))
+	}
+	if k.files {
+		var gone []int64
+		for _, stat := range k.stats {
+			if !stat.Exists {
+				gone = append(gone, stat.ID)
+			}
 		}
+		s.because(wire.RerunOutputMissing)(read.WritersOfFiles(gone))
+		s.because(wire.RerunInputChanged)(read.ReadersOfChangedFiles(workflowID, times))
 	}
-	s.because(wire.RerunOutputMissing)(s.Tx.WritersOfFiles(gone))
-	s.because(wire.RerunInputChanged)(s.Tx.ReadersOfChangedFiles(s.Workflow.ID))
-	return changes
+	if k.interrupted != nil {
+		s.because(wire.RerunOutputMissing)(read.WritersOfLostData(workflowID))
+	}
+	for _, status := range k.interrupted {
+		ids, err := read.JobIDs(workflowID, status)
+		causes := make([]store.StaleJob, len(ids))
+		for i, id := range ids {
+			causes[i].JobID = id
+		}
+		s.because(wire.RerunInterrupted)(causes, err)
+	}
+	return s.reasons, s.err
 }
 
-// reset resets the stale jobs and everything downstream, and lists them.
-func (s *staleness) reset() ([]wire.ResetJob, error) {
-	stale := slices.Sorted(maps.Keys(s.reasons))
-	ids, err := s.c.WouldReset(stale)
-	if err = cmp.Or(s.err, err); err != nil {
-		return nil, err
-	}
-	jobs, err := s.Tx.JobsToReset(ids)
+func (r *Rerun) find(l *engine.Looker, k checks) (found findings, err error) {
+	found.Changes = wire.Changes{ChangedFiles: []wire.ChangedFile{}, ResetJobs: []wire.ResetJob{}, MissingFiles: []int64{}}
+	times, err := compareFiles(l.Reader, r.Workflow.ID, k.stats, &found.Changes)
 	if err != nil {
-		return nil, err
+		return found, err
+	}
+	reasons, err := k.stale(l.Reader, r.Workflow.ID, times)
+	if err != nil {
+		return found, err
+	}
+	stale := slices.Sorted(maps.Keys(reasons))
+	if found.reset, err = engine.WouldReset(l.Reader, stale); err != nil {
+		return found, err
+	}
+	jobs, err := l.JobsToReset(found.reset)
+	if err != nil {
+		return found, err
 	}
 	for i := range jobs {
-		found := s.reasons[jobs[i].JobID]
-		jobs[i].Reason, jobs[i].Detail = cmp.Or(found.Reason, wire.RerunDownstream), found.Detail
+		why := reasons[jobs[i].JobID]
+		jobs[i].Reason, jobs[i].Detail = cmp.Or(why.Reason, wire.RerunDownstream), why.Detail
 	}
-	outdated := slices.DeleteFunc(slices.Clone(stale), func(id int64) bool { return s.reasons[id].Reason == wire.RerunInterrupted })
-	if err := s.Tx.SpendChildren(s.Workflow, outdated); err != nil {
-		return nil, err
+	if len(jobs) > 0 {
+		found.ResetJobs = jobs
 	}
-	_, err = s.c.Reset(s.Workflow, stale, "reinitialized by "+s.By)
-	return append([]wire.ResetJob{}, jobs...), err
+	found.outdated = slices.DeleteFunc(stale, func(id int64) bool { return reasons[id].Reason == wire.RerunInterrupted })
+	found.times, err = engine.Drafts(r.c.Options, l, times, func(page []store.FileTime) engine.Stage { return &timingFiles{page} })
+	return found, err
+}
+
+// check stores the times of files, and resets the stale jobs and everything downstream.
+func (r *Rerun) check(k checks) (findings, error) {
+	w, c := r.Workflow, r.c
+	counts, err := c.Tx.Counts(w.ID)
+	if err != nil {
+		return findings{}, err
+	}
+	found, err := engine.Look(c, w, counts.Total()+len(k.stats), func(l *engine.Looker) (findings, error) { return r.find(l, k) })
+	if err != nil {
+		return found, err
+	}
+	return found, errors.Join(c.Then(w, found.times...), spendChildren(c, w, found.outdated), c.Reset(w, found.reset, "reinitialized by "+r.By))
 }
 
 // RecordFileStats stores the times of files. The jobs that read them are reset only later.
 func (r *Rerun) RecordFileStats(stats []wire.FileStat) (wire.Changes, error) {
-	changes := wire.Changes{ChangedFiles: []wire.ChangedFile{}, ResetJobs: []wire.ResetJob{}, MissingFiles: []int64{}}
-	ours := store.OfWorkflow(r.Workflow.ID)
-	files, filesErr := store.Select[wire.File](r.Tx.Reader, ours)
-	required, err := store.IDs[wire.File](r.Tx.Reader, ours, store.FileLinks.External())
-	if err = cmp.Or(filesErr, err); err != nil {
-		return changes, err
-	}
-	slices.Sort(required)
-	times := make(map[int64]*float64, len(files))
-	for _, file := range files {
-		times[file.ID] = file.Mtime
-	}
-	for _, stat := range stats {
-		old, known := times[stat.ID]
-		if !known {
-			return changes, engine.Refuse("workflow %d has no file %d", r.Workflow.ID, stat.ID)
-		}
-		_, isRequired := slices.BinarySearch(required, stat.ID)
-		if isRequired && !stat.Exists {
-			changes.MissingFiles = append(changes.MissingFiles, stat.ID)
-		}
-		reason := fileChange(old, stat)
-		if reason == "" {
-			continue
-		}
-		if !stat.Exists {
-			stat.Mtime = nil
-		} else if old == nil && isRequired {
-			err = r.Tx.NoteAppearance(r.Workflow.ID, stat.ID, *stat.Mtime)
-		}
-		if err = cmp.Or(err, r.Tx.SetFileTime(stat.ID, stat.Mtime)); err != nil {
-			return changes, err
-		}
-		changes.ChangedFiles = append(changes.ChangedFiles, wire.ChangedFile{FileID: stat.ID, Reason: reason})
-	}
-	return changes, nil
-}
-
-func fileChange(old *float64, stat wire.FileStat) string {
-	switch {
-	case !stat.Exists && old != nil:
-		return "disappeared"
-	case !stat.Exists || stat.Mtime == nil:
-		return ""
-	case old == nil:
-		return "appeared"
-	case math.Abs(*old-*stat.Mtime) > wire.MtimeTolerance:
-		return "modified"
-	}
-	return ""
+	found, err := r.check(checks{stats: stats})
+	return found.Changes, err
 }
 
 // UpdateFileStats stores the times of files, and resets the jobs whose inputs changed or whose outputs are gone.
-func (r *Rerun) UpdateFileStats(stats []wire.FileStat) (changes wire.Changes, err error) {
-	s := r.staleness()
-	changes = s.checkFiles(stats)
-	changes.ResetJobs, err = s.reset()
-	return changes, cmp.Or(err, unstart(r.c, r.Workflow))
+func (r *Rerun) UpdateFileStats(stats []wire.FileStat) (wire.Changes, error) {
+	found, err := r.check(checks{stats: stats, files: true})
+	return found.Changes, cmp.Or(err, r.c.Then(r.Workflow, new(unstarting)))
 }
 
 // ResetChangedJobs resets the jobs whose command or user data changed, and names them.
 func (r *Rerun) ResetChangedJobs() (names []string, err error) {
-	s := r.staleness()
-	s.checkDefinitions()
-	jobs, err := s.reset()
-	for _, job := range jobs {
+	found, err := r.check(checks{definitions: true})
+	for _, job := range found.ResetJobs {
 		if job.Reason != wire.RerunDownstream {
 			names = append(names, job.Name)
 		}
 	}
-	return names, cmp.Or(err, unstart(r.c, r.Workflow))
+	return names, cmp.Or(err, r.c.Then(r.Workflow, new(unstarting)))
 }
 
-// Reinitialize begins a new run, in which only the jobs that are out of date or were interrupted run again.
-// With force it goes ahead while jobs run, and kills them.
+// Reinitialize begins a new run, in which only the jobs that are out of date or were interrupted run again. It leaves
+// them ready or blocked until the workflow is started. With force it goes ahead while jobs run, and kills them.
 func (r *Rerun) Reinitialize(stats []wire.FileStat, force bool) (changes wire.Changes, err error) {
 	w, c := r.Workflow, r.c
 	if w.IsArchived {
@@ -183,55 +175,47 @@ func (r *Rerun) Reinitialize(stats []wire.FileStat, force bool) (changes wire.Ch
 	if err := requireStill(c, w.ID); err != nil && !force {
 		return changes, err
 	}
-	s := r.staleness()
-	s.checkDefinitions()
-	changes = s.checkFiles(stats)
-	s.because(wire.RerunOutputMissing)(r.Tx.WritersOfLostData(w.ID))
 	interrupted := []workflow.Status{workflow.Pending, workflow.Running, workflow.Terminated}
 	if w.IsCanceled {
 		interrupted = append(interrupted, workflow.Canceled)
 	}
-	for _, status := range interrupted {
-		ids, err := r.Tx.JobIDs(w.ID, status)
-		causes := make([]store.StaleJob, len(ids))
-		for i, id := range ids {
-			causes[i].JobID = id
-		}
-		s.because(wire.RerunInterrupted)(causes, err)
-	}
-	w.IsCanceled = false
-	if changes.ResetJobs, err = s.reset(); err != nil {
+	found, err := r.check(checks{stats: stats, definitions: true, files: true, interrupted: interrupted})
+	if err != nil {
 		return changes, err
 	}
-	return changes, r.beginRun(changes.ResetJobs)
+	w.RunID, w.IsCanceled = w.RunID+1, false
+	return found.Changes, errors.Join(
+		store.Update(c.Tx, w, "run_id", "is_canceled"),
+		c.Each(w, found.reset, func(part engine.IDs) engine.Stage { return &clearingOutputs{part} }),
+		c.Then(w, new(forgettingChanges), new(awaitingStart)),
+		c.Note(w.ID, 0, "workflow_reinitialized", wire.SeverityInfo, "%s began run %d, and reset %s", r.By, w.RunID, workflow.Count(len(found.reset), "job")),
+		c.Initialize(w),
+	)
 }
 
-// beginRun leaves a workflow in its next run, with its jobs ready or blocked, until it is started.
-func (r *Rerun) beginRun(reset []wire.ResetJob) error {
-	w, c := r.Workflow, r.c
-	ids := make([]int64, len(reset))
-	for i, job := range reset {
-		ids[i] = job.JobID
+// clearingOutputs clears the ephemeral user data that jobs write.
+type clearingOutputs struct{ Jobs engine.IDs }
+
+func (s *clearingOutputs) Run(c *engine.Change, _ *store.Workflow) (bool, error) {
+	err := c.Tx.ClearEphemeralOutputs(c.NextPage(&s.Jobs))
+	return len(s.Jobs) == 0, err
+}
+
+type forgettingChanges struct{}
+
+func (*forgettingChanges) Run(c *engine.Change, w *store.Workflow) (bool, error) {
+	n, err := c.Tx.ForgetChanges(w.ID, c.Page())
+	c.Spend(n)
+	return n < c.Page(), err
+}
+
+// awaitingStart has a new run that has anything to do wait for a start.
+type awaitingStart struct{}
+
+func (*awaitingStart) Run(c *engine.Change, w *store.Workflow) (bool, error) {
+	counts, err := c.Tx.Counts(w.ID)
+	if err != nil || counts.Unfinished() == 0 {
+		return true, err
 	}
-	if err := cmp.Or(r.Tx.ClearEphemeralOutputs(ids), r.Tx.ForgetChanges(w.ID)); err != nil {
-		return err
-	}
-	counts, err := r.Tx.Counts(w.ID)
-	if err != nil {
-		return err
-	}
-	if w.RunID++; counts.Unfinished() > 0 {
-		w.StartedAt = 0
-		c.WakeAllWorkers()
-		if err := RearmActions(c, w.ID, true); err != nil {
-			return err
-		}
-	}
-	if err := store.Update(r.Tx, w, "run_id", "is_canceled", "started_at"); err != nil {
-		return err
-	}
-	if err := c.Note(w.ID, 0, "workflow_reinitialized", wire.SeverityInfo, "%s began run %d, and reset %s", r.By, w.RunID, workflow.Count(len(reset), "job")); err != nil {
-		return err
-	}
-	return c.Initialize(w)
+	return true, errors.Join(unstart(c, w), RearmActions(c, w, true))
 }

@@ -29,7 +29,7 @@ func FailureStatuses() []workflow.Status {
 // ResetJobs makes the picked jobs and everything downstream of them uninitialized. They run once the workflow is started again.
 func (p *Planner) ResetJobs(ctx context.Context, id int64, request Reset) (reset []int64, skipped []wire.SkippedJob, err error) {
 	err = p.Interrupt(ctx, id, func(c *engine.Change) error {
-		w, err := c.Workflow(id)
+		w, err := c.Settled(id)
 		if err != nil {
 			return err
 		}
@@ -38,28 +38,49 @@ func (p *Planner) ResetJobs(ctx context.Context, id int64, request Reset) (reset
 				return err
 			}
 		}
-		var picked []int64
-		if picked, skipped, err = Pick(c, id, request.ResetRequest); err != nil {
-			return err
-		}
-		if request.DryRun {
-			reset, err = c.WouldReset(picked)
+		found, err := pick(c, w, request.ResetRequest)
+		if reset, skipped = found.reset, found.skipped; err != nil || request.DryRun {
 			return err
 		}
 		if request.JobIDs == nil && request.Statuses == nil { // all is to run again, and not only what did not complete
-			if err := c.Tx.SpendChildren(w, picked); err != nil {
+			if err := spendChildren(c, w, found.picked); err != nil {
 				return err
 			}
 		}
-		if reset, err = c.Reset(w, picked, "reset by "+request.By); err != nil || len(reset) == 0 {
+		if err := c.Reset(w, reset, "reset by "+request.By); err != nil || len(reset) == 0 {
 			return err
 		}
 		if err := c.Note(id, 0, "jobs_reset", wire.SeverityInfo, "%s reset %s", request.By, workflow.Count(len(reset), "job")); err != nil {
 			return err
 		}
-		return errors.Join(c.Tx.RearmCompletions(id), unstart(c, w))
+		return errors.Join(RearmCompletions(c, w), c.Then(w, new(unstarting)))
 	})
 	return reset, skipped, err
+}
+
+// picks are the jobs that a reset is for, those that it changes, and those that it names in vain.
+type picks struct {
+	picked, reset []int64
+	skipped       []wire.SkippedJob
+}
+
+func pick(c *engine.Change, w *store.Workflow, request wire.ResetRequest) (picks, error) {
+	return engine.Survey(c, w, func(l *engine.Looker) (found picks, err error) {
+		if found.picked, found.skipped, err = named(l.Reader, w.ID, request); err == nil {
+			found.reset, err = engine.WouldReset(l.Reader, found.picked)
+		}
+		return found, err
+	})
+}
+
+// ResetByStatus resets the jobs that have one of the statuses, for a change that goes on to initialize them.
+func ResetByStatus(c *engine.Change, w *store.Workflow, statuses []workflow.Status, reason string) error {
+	found, err := pick(c, w, wire.ResetRequest{Statuses: statuses})
+	if err != nil || len(found.reset) == 0 {
+		return err
+	}
+	c.Revives(w)
+	return c.Reset(w, found.reset, reason)
 }
 
 func requireStill(c *engine.Change, id int64) error {
@@ -70,16 +91,16 @@ func requireStill(c *engine.Change, id int64) error {
 	return err
 }
 
-// Pick returns the jobs that a request is for, and those that it names in vain.
-func Pick(c *engine.Change, workflowID int64, request wire.ResetRequest) (picked []int64, skipped []wire.SkippedJob, err error) {
-	nodes, err := c.Tx.Nodes(workflowID)
-	statuses, named := map[int64]workflow.Status{}, request.JobIDs
+// named returns the jobs that a request is for, and those that it names in vain.
+func named(read store.Reader, workflowID int64, request wire.ResetRequest) (picked []int64, skipped []wire.SkippedJob, err error) {
+	nodes, err := read.Nodes(workflowID)
+	statuses, ids := map[int64]workflow.Status{}, request.JobIDs
 	for _, node := range nodes {
 		if statuses[node.ID] = node.Status; request.JobIDs == nil {
-			named = append(named, node.ID)
+			ids = append(ids, node.ID)
 		}
 	}
-	for _, id := range named {
+	for _, id := range ids {
 		status, exists := statuses[id]
 		switch wanted := request.Statuses == nil || slices.Contains(request.Statuses, status); {
 		case !exists:
@@ -93,22 +114,10 @@ func Pick(c *engine.Change, workflowID int64, request wire.ResetRequest) (picked
 	return picked, skipped, err
 }
 
-// unstart makes a workflow in which only a new start can set anything going count as not started.
-// It then holds no worker, its timeout does not run, and the next start brings its own folder and environment.
-func unstart(c *engine.Change, w *store.Workflow) error {
-	counts, err := c.Tx.Counts(w.ID)
-	if err != nil || counts[workflow.Uninitialized] == 0 || counts.Moving()+counts[workflow.PendingFailed] > 0 {
-		return err
-	}
-	w.StartedAt = 0
-	c.WakeAllWorkers()
-	return store.Update(c.Tx, w, "started_at")
-}
-
 // ResetWorkflow begins a new run and clears the workflow's canceled and archived flags. Its jobs stay as they are.
 func (p *Planner) ResetWorkflow(ctx context.Context, id int64, force bool, by string) error {
 	return p.Write(ctx, func(c *engine.Change) error {
-		w, err := c.Workflow(id)
+		w, err := c.Settled(id)
 		if err != nil {
 			return err
 		}
@@ -124,14 +133,9 @@ func (p *Planner) ResetWorkflow(ctx context.Context, id int64, force bool, by st
 				return engine.Refuse("workflow %d has %s pending or active; wait, cancel it, or force the reset", id, workflow.Count(pending+started, "allocation"))
 			}
 		}
-		if w.IsCanceled { // a cancel does not keep count
-			if err := c.Tx.RecountGates(id); err != nil {
-				return err
-			}
-		}
 		if w.HasActions {
 			keepsResults, err := c.Tx.KeepsResults(id)
-			if err = cmp.Or(err, RearmActions(c, id, keepsResults)); err != nil {
+			if err = cmp.Or(err, RearmActions(c, w, keepsResults)); err != nil {
 				return err
 			}
 		}
@@ -143,6 +147,6 @@ func (p *Planner) ResetWorkflow(ctx context.Context, id int64, force bool, by st
 		if err := c.Note(id, 0, "workflow_reset", wire.SeverityInfo, "%s began run %d", by, w.RunID); err != nil {
 			return err
 		}
-		return unstart(c, w)
+		return c.Then(w, new(unstarting))
 	})
 }

@@ -3,7 +3,6 @@ package plan
 import (
 	"cmp"
 	"context"
-	"fmt"
 	"maps"
 	"slices"
 
@@ -29,57 +28,52 @@ func (p *Planner) Resolve(ctx context.Context, id int64, request wire.ResolveReq
 // ResolveIn decides jobs of the workflow that resolved names, and fills in the rest of that.
 func ResolveIn(c *engine.Change, request wire.ResolveRequest, user string, resolved *wire.Resolved) error {
 	id := resolved.WorkflowID
-	if _, err := c.Revivable(id); err != nil {
-		return err
-	}
-	jobs, err := awaitingTriage(c.Tx.Reader, id, request.Resolutions)
+	w, err := c.Revivable(id)
 	if err != nil {
 		return err
 	}
-	for i, r := range request.Resolutions {
-		resolved.Jobs = append(resolved.Jobs, wire.Remedy{
-			JobID: r.JobID, JobName: jobs[i].Name, Cause: jobs[i].Cause, Action: r.Action, Memory: r.Memory, Runtime: r.Runtime, Reason: r.Reason, By: user,
-		})
-		if r.Action == wire.ChoiceRetry {
-			resolved.Retried++
-		} else {
-			resolved.Failed++
-		}
+	found, err := engine.Look(c, w, len(request.Resolutions), func(l *engine.Looker) (decisions, error) { return decide(l.Reader, id, request.Resolutions, user) })
+	if err != nil {
+		return err
+	}
+	resolved.Retried, resolved.Failed = found.retried, len(found.all)-found.retried
+	if len(found.all) > 0 {
+		resolved.Jobs = found.all
 	}
 	if request.DryRun {
 		return nil
 	}
-	for i, job := range jobs {
-		if err := c.Tx.SetReason(job.AttemptKey, describeRemedy(resolved.Jobs[i])); err != nil {
-			return err
+	for _, member := range slices.Sorted(maps.Keys(found.byWorkflow)) {
+		w, err := c.Revivable(member)
+		if err == nil {
+			err = applyRemedies(c, w, remedying{EventType: "job_resolved", Remedies: found.byWorkflow[member], AskedID: id})
 		}
-	}
-	return applyInFamily(c, id, jobs, resolved.Jobs)
-}
-
-// applyInFamily carries out decisions workflow by workflow. The one that was asked about gets an event of each too.
-func applyInFamily(c *engine.Change, asked int64, jobs []store.JobEnd, remedies []wire.Remedy) error {
-	jobsOf, remediesOf := map[int64][]store.JobEnd{}, map[int64][]wire.Remedy{}
-	for i, job := range jobs {
-		jobsOf[job.WorkflowID], remediesOf[job.WorkflowID] = append(jobsOf[job.WorkflowID], job), append(remediesOf[job.WorkflowID], remedies[i])
-		if job.WorkflowID != asked {
-			event := remedyEvent(asked, "job_resolved", remedies[i])
-			event.JobID, event.Message = 0, fmt.Sprintf("in sub-workflow %d, %s", job.WorkflowID, event.Message)
-			if err := c.Record(event); err != nil {
-				return err
-			}
-		}
-	}
-	for _, id := range slices.Sorted(maps.Keys(jobsOf)) {
-		w, err := c.Revivable(id)
 		if err != nil {
-			return err
-		}
-		if err := applyRemedies(c, w, "job_resolved", jobsOf[id], remediesOf[id]); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+// decisions are a request's resolutions as remedies.
+type decisions struct {
+	all        []wire.Remedy
+	byWorkflow map[int64][]wire.Remedy
+	retried    int
+}
+
+func decide(read store.Reader, workflowID int64, resolutions []wire.Resolution, user string) (decisions, error) {
+	found := decisions{byWorkflow: map[int64][]wire.Remedy{}}
+	jobs, err := awaitingTriage(read, workflowID, resolutions)
+	for i, job := range jobs {
+		r := resolutions[i]
+		remedy := wire.Remedy{JobID: r.JobID, JobName: job.Name, Cause: job.Cause, Action: r.Action, Memory: r.Memory, Runtime: r.Runtime, Reason: r.Reason, By: user}
+		found.all, found.byWorkflow[job.WorkflowID] = append(found.all, remedy), append(found.byWorkflow[job.WorkflowID], remedy)
+		if r.Action == wire.ChoiceRetry {
+			found.retried++
+		}
+	}
+	return found, err
 }
 
 func familyOf(read store.Reader, id int64) ([]*store.Workflow, error) {

@@ -2,6 +2,7 @@ package plan
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 
@@ -20,11 +21,11 @@ func (p *Planner) Retry(ctx context.Context, jobID int64, runID int, maxRetries 
 		return err
 	}
 	return p.Interrupt(ctx, found.WorkflowID, func(c *engine.Change) error {
-		job, err := c.Tx.Job(jobID)
+		w, err := c.Revivable(found.WorkflowID)
 		if err != nil {
 			return err
 		}
-		w, err := c.Revivable(job.WorkflowID)
+		job, err := c.Tx.Job(jobID)
 		if err != nil {
 			return err
 		}
@@ -49,7 +50,7 @@ func (p *Planner) Retry(ctx context.Context, jobID int64, runID int, maxRetries 
 		if job.Status == workflow.Running {
 			return retryRunning(c, w, remedy)
 		}
-		return applyRemedies(c, w, "job_retried", ends, []wire.Remedy{remedy})
+		return applyRemedies(c, w, remedying{EventType: "job_retried", Remedies: []wire.Remedy{remedy}})
 	})
 }
 
@@ -67,52 +68,106 @@ func retryRunning(c *engine.Change, w *store.Workflow, remedy wire.Remedy) error
 	return c.Record(remedyEvent(w.ID, "job_retried", remedy))
 }
 
-// applyRemedies carries out a remedy for each of the jobs, which have failed or wait for triage.
-func applyRemedies(c *engine.Change, w *store.Workflow, eventType string, jobs []store.JobEnd, remedies []wire.Remedy) error {
-	var all engine.Steps
-	var retried []int64
-	for i, job := range jobs {
-		r := remedies[i]
-		switch r.Action {
-		case wire.ChoiceRetry:
-			if err := resize(c, w, job, r); err != nil {
-				return err
+// remedying carries out a remedy for each of some jobs, which have failed or wait for triage.
+type remedying struct {
+	EventType string
+	Remedies  []wire.Remedy
+	// AskedID is set for a triage, to the workflow that was asked about. It gets an event of each decision too.
+	AskedID int64
+}
+
+// treatment is a remedying that is ready to be carried out.
+type treatment struct {
+	stages    []engine.Stage
+	retries   int
+	aftermath engine.Aftermath
+}
+
+func (s remedying) prepare(c *engine.Change, w *store.Workflow, isDryRun bool) (treatment, error) {
+	return engine.Survey(c, w, func(l *engine.Looker) (t treatment, err error) {
+		var retried []int64
+		var acts []wire.Remedy
+		for _, r := range s.Remedies {
+			if r.Action == wire.ChoiceRetry {
+				retried = append(retried, r.JobID)
 			}
-			all.Add(job.Status, engine.Gated(job.Gate, job.CancelOnFailure), job.ID)
-			retried = append(retried, job.ID)
-		case wire.ChoiceFail:
-			all.Add(job.Status, workflow.Failed, job.ID)
-		default:
-			continue
+			if r.Action != wire.ChoiceLeave && !isDryRun {
+				acts = append(acts, r)
+			}
 		}
-		if err := c.Record(remedyEvent(w.ID, eventType, r)); err != nil {
-			return err
+		if t.aftermath, err = engine.AftermathOf(l.Reader, retried); err != nil {
+			return t, err
 		}
-	}
-	if len(retried) > 0 && w.StartedAt > 0 && w.EndedAt > 0 { // its timeout runs afresh
+		t.retries = len(retried)
+		t.stages, err = engine.Drafts(c.Options, l, acts, func(page []wire.Remedy) engine.Stage { return &remedying{s.EventType, page, s.AskedID} })
+		return t, err
+	})
+}
+
+func (t treatment) apply(c *engine.Change, w *store.Workflow) error {
+	if t.retries > 0 && w.StartedAt > 0 && w.EndedAt > 0 { // its timeout runs afresh
 		w.StartedAt = c.Tx.Now
 		if err := store.Update(c.Tx, w, "started_at"); err != nil {
 			return err
 		}
 	}
-	if err := c.Tx.NextAttempts(retried); err != nil {
+	if err := c.Then(w, t.stages...); err != nil || t.retries == 0 {
 		return err
 	}
-	if err := c.Take(w.ID, all); err != nil {
+	return Redo(c, w, t.aftermath)
+}
+
+func applyRemedies(c *engine.Change, w *store.Workflow, all remedying) error {
+	t, err := all.prepare(c, w, false)
+	if err != nil {
 		return err
 	}
-	return Redo(c, w, retried)
+	return t.apply(c, w)
+}
+
+func (s *remedying) Run(c *engine.Change, w *store.Workflow) (bool, error) {
+	c.Spend(8 * len(s.Remedies))
+	ids, jobs := make([]int64, len(s.Remedies)), map[int64]store.JobEnd{}
+	for i, r := range s.Remedies {
+		ids[i] = r.JobID
+	}
+	ends, err := c.Tx.JobEnds(w.ID, ids)
+	if err != nil {
+		return false, err
+	}
+	for _, job := range ends {
+		jobs[job.ID] = job
+	}
+	var all engine.Steps
+	var retried []int64
+	for _, r := range s.Remedies {
+		job, to := jobs[r.JobID], workflow.Failed
+		if r.Action == wire.ChoiceRetry {
+			to, retried = engine.Gated(job.Gate, job.CancelOnFailure), append(retried, job.ID)
+		}
+		all.Add(job.Status, to, job.ID)
+		if err := errors.Join(resize(c, w, job, r), s.record(c, w, job, r)); err != nil {
+			return false, err
+		}
+	}
+	return true, errors.Join(c.Tx.NextAttempts(retried), c.Take(w.ID, all))
+}
+
+func (s *remedying) record(c *engine.Change, w *store.Workflow, job store.JobEnd, r wire.Remedy) error {
+	event := remedyEvent(w.ID, s.EventType, r)
+	if err := c.Record(event); err != nil || s.AskedID == 0 {
+		return err
+	}
+	if err := c.Tx.SetReason(job.AttemptKey, describeRemedy(r)); err != nil || s.AskedID == w.ID {
+		return err
+	}
+	event.WorkflowID, event.JobID, event.Message = s.AskedID, 0, fmt.Sprintf("in sub-workflow %d, %s", w.ID, event.Message)
+	return c.Record(event)
 }
 
 // Redo follows the move of failed jobs back to waiting. What was made from their old results runs again: jobs, and commands of on_jobs_complete.
-func Redo(c *engine.Change, w *store.Workflow, jobs []int64) error {
-	if len(jobs) == 0 {
-		return nil
-	}
-	if err := c.Redo(w, jobs); err != nil || !w.HasActions {
-		return err
-	}
-	return c.Tx.RearmCompletions(w.ID)
+func Redo(c *engine.Change, w *store.Workflow, after engine.Aftermath) error {
+	return errors.Join(c.Redo(w, after), RearmCompletions(c, w))
 }
 
 func resize(c *engine.Change, w *store.Workflow, job store.JobEnd, r wire.Remedy) error {

@@ -66,7 +66,7 @@ func Learn(c *engine.Change, w *store.Workflow, a *store.Attempt) error {
 		}
 		lesson, err := c.Tx.AddLesson(store.Lesson{WorkflowID: w.ID, Sweep: a.JobSweep, Resource: r.name, BeganWith: r.of(began), Needed: r.of(needed)})
 		if err == nil && lesson.Jobs == lessonJobs {
-			err = teach(c, w, r, lesson)
+			err = c.Then(w, &teaching{Lesson: lesson})
 		}
 		if err != nil {
 			return err
@@ -75,32 +75,46 @@ func Learn(c *engine.Change, w *store.Workflow, a *store.Attempt) error {
 	return nil
 }
 
-// teach raises the jobs of the lesson's sweep that have not started and would begin as its jobs did.
-func teach(c *engine.Change, w *store.Workflow, r resource, lesson store.Lesson) error {
-	taught := 0
-	for _, status := range []workflow.Status{workflow.Ready, workflow.Blocked, workflow.Uninitialized} {
-		classes, err := c.Tx.Classes(w.ID, status)
-		if err != nil {
-			return err
-		}
-		for _, class := range classes {
-			if r.of(class.Needs) != lesson.BeganWith {
-				continue
-			}
-			raised, err := c.Tx.ClassID(w.ID, r.with(class.Needs, lesson.Needed))
-			if err != nil {
-				return err
-			}
-			n, err := c.Tx.MoveUntried(w, lesson.Sweep, class.ID, raised)
-			if taught += n; err != nil {
-				return err
-			}
-		}
+// teaching raises the jobs of the lesson's sweep that have not started and would begin as its jobs did.
+type teaching struct {
+	engine.Cursor
+	Lesson store.Lesson
+	Taught int
+}
+
+func (s *teaching) Run(c *engine.Change, w *store.Workflow) (bool, error) {
+	resources, lesson := raisedResources(), s.Lesson
+	r := resources[slices.IndexFunc(resources, func(r resource) bool { return r.name == lesson.Resource })]
+	span, isLast, err := engine.NextSpan[store.Job](c, w, &s.Cursor)
+	if err != nil {
+		return false, err
 	}
-	if taught == 0 {
-		return nil
+	classes, err := c.Tx.ClassesIn(span, store.Is("sweep", lesson.Sweep), store.Above("status", int64(workflow.Ready)).Not())
+	if err != nil {
+		return false, err
+	}
+	for _, class := range classes {
+		needs, err := c.Tx.Needs(class)
+		if c.Spend(4); err != nil {
+			return false, err
+		}
+		if needs.SubWorkflow || r.of(needs) != lesson.BeganWith {
+			continue
+		}
+		raised, err := c.Tx.ClassID(w.ID, r.with(needs, lesson.Needed))
+		if err != nil {
+			return false, err
+		}
+		n, err := c.Tx.MoveUntried(span, w.RunID, lesson.Sweep, class, raised)
+		if s.Taught += n; err != nil {
+			return false, err
+		}
+		c.Spend(c.Page()/8 + n)
+	}
+	if !isLast || s.Taught == 0 {
+		return isLast, nil
 	}
 	c.OfferWork()
-	return c.Note(w.ID, 0, "siblings_raised", wire.SeverityWarning, "%d jobs of %s succeeded with more %s, so %s not yet started will begin with %s and not %s",
-		lesson.Jobs, lesson.Sweep, r.name, workflow.Count(taught, "job"), r.describe(lesson.Needed), r.describe(lesson.BeganWith))
+	return true, c.Note(w.ID, 0, "siblings_raised", wire.SeverityWarning, "%d jobs of %s succeeded with more %s, so %s not yet started will begin with %s and not %s",
+		lesson.Jobs, lesson.Sweep, r.name, workflow.Count(s.Taught, "job"), r.describe(lesson.Needed), r.describe(lesson.BeganWith))
 }

@@ -44,7 +44,7 @@ func (p *Planner) Start(ctx context.Context, id int64, start wire.Start) error {
 		}
 	}
 	return p.Write(ctx, func(c *engine.Change) error {
-		w, err := c.Workflow(id)
+		w, err := c.Settled(id)
 		if err != nil {
 			return err
 		}
@@ -72,6 +72,9 @@ func beginChildren(c *engine.Change, w *store.Workflow, hasMoved bool) error {
 	children, err := c.Tx.OpenChildren(w.ID)
 	for _, link := range children {
 		if child, findErr := c.Workflow(link.ChildID); findErr == nil && !link.AttemptEnded { // else it has yet to be made
+			if _, err := c.Settled(child.ID); err != nil {
+				return err
+			}
 			if hasMoved {
 				FollowParent(child, w, child.Launch.Executor)
 				err = errors.Join(err, store.Update(c.Tx, child, "launch", "environment"))

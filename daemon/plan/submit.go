@@ -119,6 +119,11 @@ func (s *submission) writeRest(ctx context.Context, start bool) error {
 	if err := s.writeAutomation(ctx); err != nil {
 		return err
 	}
+	if s.addHistory != nil {
+		if err := s.addHistory(ctx, s); err != nil {
+			return err
+		}
+	}
 	return s.Write(ctx, func(c *engine.Change) error {
 		s.row.Published = true
 		c.Adopt(s.row)
@@ -130,7 +135,7 @@ func (s *submission) writeRest(ctx context.Context, start bool) error {
 		if start {
 			return c.Begin(s.row)
 		}
-		return store.Update(c.Tx, s.row, "published")
+		return store.Update(c.Tx, s.row, "published", "run_id")
 	})
 }
 

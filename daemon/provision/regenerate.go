@@ -79,11 +79,7 @@ func (p *Provisioner) replan(ctx context.Context, id int64, request wire.Regener
 }
 
 func pendingSets(c *engine.Change, id int64, included []int64) ([]*jobSet, error) {
-	counts, err := c.Tx.Counts(id)
-	if err == nil && counts[workflow.Uninitialized] > 0 { // their gates have not been kept
-		err = c.Tx.RecountGates(id)
-	}
-	if err != nil {
+	if _, err := c.Settled(id); err != nil && !store.IsNotFound(err) {
 		return nil, err
 	}
 	jobs, err := c.Tx.PendingJobs(id, included)

@@ -15,7 +15,17 @@ import (
 // Records edits the workflows of an engine.
 type Records struct{ *engine.Engine }
 
-// Editor changes the records of one workflow in one transaction.
+// Stages are those that edits may leave in a backlog.
+func Stages() engine.Stages {
+	return engine.Stages{
+		"add_jobs": new(adding[store.Job]), "add_files": new(adding[wire.File]), "add_user_data": new(adding[wire.UserData]),
+		"add_file_links": new(adding[store.FileLink]), "add_data_links": new(adding[store.DataLink]), "delete_jobs": new(deleting),
+		"purge_jobs": new(purging), "reclass": new(reclassing), "clear_ephemeral": new(clearingEphemeral), "provenance": new(recording),
+		endTaskKind: new(endingTask),
+	}
+}
+
+// Editor changes the records of one workflow in one change.
 // Tx is for the records that no job's status depends on; the methods are for the others.
 type Editor struct {
 	Tx       *store.Tx
@@ -37,7 +47,7 @@ func (r *Records) Interrupt(ctx context.Context, workflowID int64, by string, ed
 
 func editing(workflowID int64, by string, edit func(*Editor) error) func(*engine.Change) error {
 	return func(c *engine.Change) error {
-		w, err := c.Workflow(workflowID)
+		w, err := c.Settled(workflowID)
 		if err != nil {
 			return err
 		}
@@ -48,10 +58,14 @@ func editing(workflowID int64, by string, edit func(*Editor) error) func(*engine
 // Own refuses ids that name no row of the workflow in the table of T. Zeros name nothing, and pass.
 // It says the same of another workflow's row as of one that does not exist.
 func Own[T any](e *Editor, noun string, ids ...int64) error {
-	strangers, err := store.Strangers[T](e.Tx.Reader, e.Workflow.ID, ids)
+	return own[T](e.Tx.Reader, e.Workflow.ID, noun, ids...)
+}
+
+func own[T any](read store.Reader, workflowID int64, noun string, ids ...int64) error {
+	strangers, err := store.Strangers[T](read, workflowID, ids)
 	for _, id := range strangers {
 		if id != 0 {
-			return engine.Refuse("workflow %d has no %s %d", e.Workflow.ID, noun, id)
+			return engine.Refuse("workflow %d has no %s %d", workflowID, noun, id)
 		}
 	}
 	return err

@@ -3,8 +3,11 @@ package records
 import (
 	"fmt"
 
+	"github.com/belay-hpc/belay/daemon/engine"
 	"github.com/belay-hpc/belay/daemon/plan"
+	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
+	"github.com/belay-hpc/belay/store"
 )
 
 // Initialization is how a client wants a workflow's jobs given their statuses.
@@ -28,7 +31,7 @@ func (e *Editor) Initialize(how Initialization) error {
 		return err
 	}
 	if how.ClearEphemeral {
-		if err := e.Tx.ClearEphemeralData(w.ID); err != nil {
+		if err := c.Then(w, new(clearingEphemeral)); err != nil {
 			return err
 		}
 	}
@@ -36,20 +39,26 @@ func (e *Editor) Initialize(how Initialization) error {
 	if how.OnlyUninitialized {
 		again, eventType = workflow.Uninitialized, "workflow_started"
 	}
-	jobs, err := e.Tx.JobIDs(w.ID, again)
-	if err != nil {
-		return err
-	}
 	if w.RunID > 0 {
-		if _, err := c.Reset(w, jobs, "initialized again by "+e.By); err != nil {
+		if err := plan.ResetByStatus(c, w, []workflow.Status{again}, "initialized again by "+e.By); err != nil {
 			return err
 		}
 	}
-	if err := plan.RearmActions(c, w.ID, how.OnlyUninitialized); err != nil {
+	if err := plan.RearmActions(c, w, how.OnlyUninitialized); err != nil {
 		return err
 	}
 	if err := c.Initialize(w); err != nil {
 		return err
 	}
 	return Announce(e, eventType, initializedEvent{"workflow", eventType, e.By, fmt.Sprintf("%s initialized workflow %d", e.By, w.ID)})
+}
+
+type clearingEphemeral struct{ engine.Cursor }
+
+func (s *clearingEphemeral) Run(c *engine.Change, w *store.Workflow) (bool, error) {
+	span, isLast, err := engine.NextSpan[wire.UserData](c, w, &s.Cursor)
+	if err != nil {
+		return false, err
+	}
+	return isLast, c.Tx.ClearEphemeralData(span)
 }

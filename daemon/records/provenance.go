@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/url"
 	"path/filepath"
+	"slices"
 
 	"github.com/belay-hpc/belay/daemon/declared"
 	"github.com/belay-hpc/belay/daemon/engine"
@@ -38,23 +39,57 @@ type crateEntity struct {
 func (e *Editor) RecordProvenance() error { return RecordProvenance(e.c, e.Workflow) }
 
 // RecordProvenance is the Editor's, as a part of any change.
-func RecordProvenance(c *engine.Change, w *store.Workflow) error {
-	read, ours := c.Tx.Reader, store.OfWorkflow(w.ID)
-	recorded, recordedErr := store.Select[wire.ROCrateEntity](read, ours)
-	files, filesErr := store.Select[wire.File](read, ours)
-	jobs, jobsErr := store.Select[store.Job](read, ours)
-	attempts, attemptsErr := store.Select[store.Attempt](read, ours, store.Above("ended_at", 0))
-	jobsByID, ids := make(map[int64]*store.Job, len(jobs)), make([]int64, len(jobs))
+func RecordProvenance(c *engine.Change, w *store.Workflow) error { return c.Then(w, new(recording)) }
+
+type recording struct{ engine.Cursor }
+
+func (s *recording) Run(c *engine.Change, w *store.Workflow) (bool, error) {
+	span, isLast, err := engine.NextSpan[store.Attempt](c, w, &s.Cursor)
+	if err != nil {
+		return false, err
+	}
+	entities, err := entitiesOf(c.Tx.Reader, w, span)
+	if err != nil || len(entities) == 0 {
+		return isLast, err
+	}
+	c.Spend(4 * len(entities))
+	ids := make([]string, len(entities))
+	for i, entity := range entities {
+		ids[i] = entity.EntityID
+	}
+	known, err := c.Tx.KnownEntities(w.ID, ids)
+	if err != nil {
+		return false, err
+	}
+	slices.Sort(known)
+	return isLast, store.InsertAll(c.Tx, slices.DeleteFunc(entities, func(entity wire.ROCrateEntity) bool {
+		_, isKnown := slices.BinarySearch(known, entity.EntityID)
+		return isKnown
+	}))
+}
+
+// entitiesOf describes the ended attempts of a span, with their jobs and files.
+func entitiesOf(read store.Reader, w *store.Workflow, span store.Span) ([]wire.ROCrateEntity, error) {
+	attempts, err := store.Select[store.Attempt](read, span.Rows(), store.Above("ended_at", 0))
+	if err != nil || len(attempts) == 0 {
+		return nil, err
+	}
+	var jobIDs, fileIDs []int64
+	for _, a := range attempts {
+		jobIDs = append(jobIDs, a.JobID)
+	}
+	jobs, jobsErr := store.Select[store.Job](read, store.Among("id", jobIDs))
+	links, linksErr := read.LinksOfJobs(store.FileLinks, plan.Distinct(jobIDs))
+	for _, link := range links {
+		fileIDs = append(fileIDs, link.TargetID)
+	}
+	files, err := store.Select[wire.File](read, store.Among("id", append(fileIDs, 0))) // an empty list would pick all
+	if err = cmp.Or(jobsErr, linksErr, err); err != nil {
+		return nil, err
+	}
+	known, jobsByID, filesByID, linksOfJob := map[string]bool{}, map[int64]*store.Job{}, map[int64]wire.File{}, map[int64][]store.Link{}
 	for i := range jobs {
-		jobsByID[jobs[i].ID], ids[i] = &jobs[i], jobs[i].ID
-	}
-	links, err := read.LinksOfJobs(store.FileLinks, ids)
-	if err = cmp.Or(recordedErr, filesErr, jobsErr, attemptsErr, err); err != nil {
-		return err
-	}
-	known, filesByID, linksOfJob := map[string]bool{}, map[int64]wire.File{}, map[int64][]store.Link{}
-	for _, entity := range recorded {
-		known[entity.EntityID] = true
+		jobsByID[jobs[i].ID] = &jobs[i]
 	}
 	for _, file := range files {
 		filesByID[file.ID] = file
@@ -89,7 +124,7 @@ func RecordProvenance(c *engine.Change, w *store.Workflow) error {
 		}
 		add(action, 0)
 	}
-	return store.InsertAll(c.Tx, added)
+	return added, nil
 }
 
 func attemptEntity(a store.Attempt, job *store.Job) crateEntity {

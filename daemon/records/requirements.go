@@ -14,14 +14,14 @@ import (
 )
 
 // requirements returns the workflow's record with the id, or its placeholder for 0.
-func (e *Editor) requirements(id int64) (*wire.ResourceRequirements, error) {
+func requirements(read store.Reader, workflowID, id int64) (*wire.ResourceRequirements, error) {
 	which := store.Is("id", id)
 	if id == 0 {
 		which = store.Is("name", wire.DefaultRequirements)
 	}
-	r, err := store.Find[wire.ResourceRequirements](e.Tx.Reader, "the record", store.OfWorkflow(e.Workflow.ID), which)
+	r, err := store.Find[wire.ResourceRequirements](read, "the record", store.OfWorkflow(workflowID), which)
 	if store.IsNotFound(err) {
-		return nil, engine.Refuse("workflow %d has no resource requirements %d", e.Workflow.ID, id)
+		return nil, engine.Refuse("workflow %d has no resource requirements %d", workflowID, id)
 	}
 	return r, err
 }
@@ -36,34 +36,40 @@ func (e *Editor) UpdateRequirements(old, next *wire.ResourceRequirements) error 
 	if err := store.Update(e.Tx, next); err != nil || (beforeErr == nil && reflect.DeepEqual(before, after)) {
 		return err
 	}
-	classes, err := e.Tx.ClassesOfRequirements(e.Workflow.ID, next.ID)
-	if err != nil {
-		return err
-	}
-	for _, classID := range classes {
-		if err := e.reclassify(classID, next.ID, after); err != nil {
-			return err
-		}
-	}
 	e.touch()
-	return nil
+	return e.c.Then(e.Workflow, &reclassing{RequirementsID: next.ID, Needs: after})
 }
 
-func (e *Editor) reclassify(classID, requirementsID int64, needs workflow.Needs) error {
-	current, err := e.Tx.Needs(classID)
+type reclassing struct {
+	engine.Cursor
+	RequirementsID int64
+	Needs          workflow.Needs
+}
+
+func (s *reclassing) Run(c *engine.Change, w *store.Workflow) (bool, error) {
+	span, isLast, err := engine.NextSpan[store.Job](c, w, &s.Cursor)
 	if err != nil {
-		return err
+		return false, err
 	}
-	needs.Placement = current.Placement
-	target, err := e.Tx.ClassID(e.Workflow.ID, needs)
+	named := store.Is("resource_requirements_id", s.RequirementsID)
+	classes, err := c.Tx.ClassesIn(span, named)
 	if err != nil {
-		return err
+		return false, err
 	}
-	jobs, err := store.IDs[store.Job](e.Tx.Reader, store.OfWorkflow(e.Workflow.ID), store.Is("class_id", classID), store.Is("resource_requirements_id", requirementsID))
-	if err != nil {
-		return err
+	for _, classID := range classes {
+		current, err := c.Tx.Needs(classID)
+		if err != nil {
+			return false, err
+		}
+		s.Needs.Placement = current.Placement
+		target, targetErr := c.Tx.ClassID(w.ID, s.Needs)
+		jobs, err := store.IDs[store.Job](c.Tx.Reader, span.Rows(), store.Is("class_id", classID), named)
+		if err = cmp.Or(targetErr, err, c.Tx.SetClass(jobs, target)); err != nil {
+			return false, err
+		}
+		c.Spend(c.Page()/8 + len(jobs))
 	}
-	return e.Tx.SetClass(jobs, target)
+	return isLast, nil
 }
 
 // maxAmount keeps sums of CPUs, GPUs and nodes far from overflow.

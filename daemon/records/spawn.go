@@ -102,7 +102,11 @@ func (e *Editor) spawn(caller *store.Job, lineage string, wanted []wire.SpawnedJ
 	if err != nil {
 		return nil, err
 	}
-	if err := e.createJobs(jobs, wire.OriginSpawn); err != nil {
+	rows, err := describeJobs(e.c.Inside(), e.Workflow.ID, jobs, wire.OriginSpawn, e.Tx.Now)
+	if err == nil {
+		err = store.InsertAll(e.Tx, rows)
+	}
+	if e.touch(); err != nil {
 		return nil, err
 	}
 	ids, byName := make([]int64, len(jobs)), map[string]int64{}
@@ -127,7 +131,7 @@ func (e *Editor) spawn(caller *store.Job, lineage string, wanted []wire.SpawnedJ
 			edges = append(edges, store.Edge{BlockerID: byName[name], DependentID: ids[i]})
 		}
 	}
-	if err := cmp.Or(e.c.RefuseCycle(edges), e.addEdges(jobs)); err != nil {
+	if err := cmp.Or(engine.RefuseCycle(e.Tx.Reader, edges), e.addEdges(jobs)); err != nil {
 		return nil, err
 	}
 	return ids, e.c.Move(e.Workflow.ID, ids, workflow.Uninitialized, workflow.Blocked)

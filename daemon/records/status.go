@@ -120,8 +120,11 @@ func (e *Editor) ChangeStatus(jobID int64, runID int, to workflow.Status) error 
 		}
 		fallthrough
 	case to == workflow.Uninitialized:
-		_, err := e.c.Reset(e.Workflow, []int64{job.ID}, "reset by "+e.By)
-		return err
+		ids, err := engine.Survey(e.c, e.Workflow, func(l *engine.Looker) ([]int64, error) { return engine.WouldReset(l.Reader, []int64{job.ID}) })
+		if err != nil {
+			return err
+		}
+		return e.c.Reset(e.Workflow, ids, "reset by "+e.By)
 	case to == workflow.Disabled && job.Status <= workflow.Ready:
 		return e.move(job, to)
 	case e.Workflow.RunID == 0 || e.Workflow.IsCanceled:
@@ -159,7 +162,11 @@ func (e *Editor) advance(job *store.Job, to workflow.Status) error {
 	if err := e.move(job, to); err != nil || !job.Status.Finished() {
 		return err
 	}
-	return plan.Redo(e.c, e.Workflow, []int64{job.ID})
+	after, err := engine.Survey(e.c, e.Workflow, func(l *engine.Looker) (engine.Aftermath, error) { return engine.AftermathOf(l.Reader, []int64{job.ID}) })
+	if err != nil {
+		return err
+	}
+	return plan.Redo(e.c, e.Workflow, after)
 }
 
 // Complete ends a job's attempt on a client's word. The verdict on it is that on any attempt,

@@ -51,7 +51,7 @@ func joinTask(read store.Reader, workflowID int64, how Initialization) (*wire.Ta
 
 // InitializeLater queues a task that initializes a workflow, unless an active one does the same.
 func (r *Records) InitializeLater(ctx context.Context, workflowID int64, how Initialization, by string) (*wire.Task, error) {
-	// A running task holds the writer, so only a reader finds it running.
+	// A running task holds up edits, so only a reader finds it running.
 	task, err := joinTask(r.DB.Read(ctx), workflowID, how)
 	if task != nil || err != nil {
 		return task, err
@@ -86,9 +86,12 @@ func (r *Records) RunTasks(ctx context.Context) {
 	}
 }
 
-// RunQueuedTasks carries out every unfinished task, oldest first. Calls must not overlap.
+// RunQueuedTasks carries out every queued task, oldest first. Calls must not overlap.
 func (r *Records) RunQueuedTasks(ctx context.Context) error {
 	return r.eachActiveTask(ctx, func(task *wire.Task) error {
+		if task.Status == wire.TaskRunning { // it is in a backlog
+			return nil
+		}
 		var p taskParameters
 		err := errors.Join(json.Unmarshal([]byte(task.Parameters), &p), r.DB.Write(ctx, func(tx *store.Tx) error {
 			task.Status, task.StartedAt = wire.TaskRunning, tx.Now
@@ -96,10 +99,7 @@ func (r *Records) RunQueuedTasks(ctx context.Context) error {
 		}))
 		if err == nil {
 			err = r.Interrupt(ctx, task.WorkflowID, p.By, func(edit *Editor) error {
-				if err := edit.Initialize(p.Initialization); err != nil {
-					return err
-				}
-				return endTask(edit.c, task, "")
+				return errors.Join(edit.Initialize(p.Initialization), edit.c.Then(edit.Workflow, &endingTask{task.ID}))
 			})
 		}
 		if err == nil || ctx.Err() != nil {
@@ -109,10 +109,13 @@ func (r *Records) RunQueuedTasks(ctx context.Context) error {
 	})
 }
 
-// FailUnfinishedTasks ends the tasks that the last daemon left. It must run before any new one is queued.
+// FailUnfinishedTasks ends the tasks that the last daemon left, but for those that a backlog finishes. It must run before any new one is queued.
 func (r *Records) FailUnfinishedTasks(ctx context.Context) error {
 	return r.eachActiveTask(ctx, func(task *wire.Task) error {
 		return r.Write(ctx, func(c *engine.Change) error {
+			if isStored, err := c.Tx.HasStage(task.WorkflowID, endTaskKind); err != nil || isStored {
+				return err
+			}
 			return endTask(c, task, "the daemon stopped before the task had finished; ask again")
 		})
 	})
@@ -124,6 +127,18 @@ func (r *Records) eachActiveTask(ctx context.Context, do func(*wire.Task) error)
 		err = errors.Join(err, do(&tasks[i]))
 	}
 	return err
+}
+
+const endTaskKind = "end_task"
+
+type endingTask struct{ ID int64 }
+
+func (s *endingTask) Run(c *engine.Change, _ *store.Workflow) (bool, error) {
+	task, err := store.Get[wire.Task](c.Tx.Reader, "task", s.ID)
+	if err != nil {
+		return false, err
+	}
+	return true, endTask(c, task, "")
 }
 
 type taskEvent struct {

@@ -40,7 +40,7 @@ func (e *Editor) UpdateWorkflow(description *wire.Workflow) error {
 
 // Archive marks a workflow as put away, or takes the mark off.
 func (e *Editor) Archive(isArchived bool) error {
-	if isArchived && e.Workflow.Active() {
+	if isArchived && e.Workflow.Active() && !e.Workflow.IsCanceled {
 		return engine.Refuse("workflow %d is running; wait for its end, or cancel it", e.Workflow.ID)
 	}
 	e.Workflow.IsArchived = isArchived
@@ -60,9 +60,6 @@ func (e *Editor) SetRunState(state wire.RunState) error {
 	} else if w.IsCanceled {
 		w.IsCanceled = false
 		c.Touch(w.ID)
-		if err := e.Tx.RecountGates(w.ID); err != nil {
-			return err
-		}
 	}
 	w.RunID = state.RunID
 	if err := store.Update(e.Tx, w, "run_id", "is_canceled"); err != nil {

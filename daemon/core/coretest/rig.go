@@ -54,6 +54,7 @@ type Rig struct {
 
 	clock   func() time.Time
 	skipped atomic.Int64
+	chunk   int
 }
 
 // Executor is the name of the rig's scheduler.
@@ -128,7 +129,7 @@ func (r *Rig) Pass(d time.Duration) {
 // Restart loses all that is not stored, as a daemon does when it is killed.
 func (r *Rig) Restart() {
 	settings, log := func() *config.Config { return &r.Config }, slog.New(slog.DiscardHandler)
-	r.Core = core.New(engine.Options{DB: r.DB, Hub: new(events.Hub), Executors: r.Scheduler, Config: settings, Clock: r.Now, Log: log}, r.Journals)
+	r.Core = core.New(engine.Options{DB: r.DB, Hub: new(events.Hub), Executors: r.Scheduler, Config: settings, Clock: r.Now, Log: log, Chunk: r.chunk}, r.Journals)
 	r.Sweeper = &sweeper.Sweeper{DB: r.DB, Engine: r.Dispatcher, Allocations: r.Scheduler, Config: settings, Clock: r.Now, Log: log}
 	r.OnCommit = r.Sweeper.LookAgain
 	r.Sweeper.Wake()

@@ -29,7 +29,7 @@ var mutants = []mutant{
 	{"a failed blocker cancels nothing", "daemon/engine/graph.go", "gate.FailedBlockers > 0 && cancelOnFailure", "gate.FailedBlockers > 1 && cancelOnFailure", model},
 	{"a job starts while its last attempt is being killed", "daemon/engine/attempt.go", "return c.Tx.AwaitStopOfAttempts(keys)", "return nil", model},
 	{"a cancel overtakes a spool", "daemon/core/core.go", "return o.Dispatcher.Collect(ctx, workflowID)", "return nil", model},
-	{"a cancel leaves recovery scripts", "daemon/engine/workflow.go", "c.Tx.StopRecoveryScripts(id), ", "", model},
+	{"a cancel leaves recovery scripts", "store/stopping.go", "`DELETE FROM chores WHERE `+which", "`DELETE FROM chores WHERE 0 AND `+which", model},
 	{"a child begins afresh", "daemon/automation/childlaunch.go", "if earlier != 0 {", "if earlier < 0 {", model},
 	{"a recovery script holds no slot", "daemon/dispatch/scripts.go", "if script.ClassID == 0 ||", "if script.ClassID >= 0 ||", model},
 	{"a backoff is ignored", "store/holds.go", "WHERE not_before <= ? AND", "WHERE ? AND", engine},

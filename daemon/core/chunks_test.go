@@ -1,0 +1,196 @@
+package core_test
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"testing"
+
+	"github.com/google/go-cmp/cmp"
+
+	"github.com/belay-hpc/belay/daemon/core/coretest"
+	"github.com/belay-hpc/belay/daemon/plan"
+	"github.com/belay-hpc/belay/daemon/records"
+	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
+	"github.com/belay-hpc/belay/store"
+)
+
+// stages has a fan, a barrier, a chain, files, and a job that runs whatever became of its blocker.
+const stages = `{name: stages, enable_ro_crate: true, resource_requirements: [{name: small, num_cpus: 1, memory: 1g}],
+  files: [{name: in, path: in.txt}, {name: mid, path: mid.txt}], jobs: [
+  {name: root, command: x, input_files: [in], output_files: [mid]},
+  {name: "a{i}", command: x, input_files: [mid], resource_requirements: small, parameters: {i: "1:4"}},
+  {name: "b{i}", command: x, depends_on_regexes: ["^a"], parameters: {i: "1:4"}},
+  {name: tidy, command: x, depends_on: [root], cancel_on_blocking_job_failure: false},
+  {name: last, command: x, depends_on: [tidy]}]}`
+
+// runWith has a worker end every job that it is given, the root with the report.
+func runWith(root wire.Report) func(*coretest.Rig, *coretest.Worker) {
+	return func(_ *coretest.Rig, w *coretest.Worker) {
+		for len(w.Running) > 0 {
+			for key, a := range w.Running {
+				report := coretest.OK()
+				if a.Name == "root" {
+					report = root
+				}
+				report.Key = key
+				w.Report(report)
+			}
+			w.Sync()
+		}
+	}
+}
+
+func edit(change func(*records.Editor) error) func(context.Context, *coretest.Rig) error {
+	return func(ctx context.Context, r *coretest.Rig) error { return r.Records.Interrupt(ctx, r.ID, "ada", change) }
+}
+
+func resetAll(ctx context.Context, r *coretest.Rig) error {
+	_, _, err := r.Planner.ResetJobs(ctx, r.ID, plan.Reset{Force: true})
+	return err
+}
+
+// readerOfMid is a job that has yet to be made to wait for the root.
+var readerOfMid = wire.Job{Name: "new", Command: "x", InputFileIDs: []int64{2}}
+
+var largeChanges = map[string]struct {
+	prepare func(*coretest.Rig, *coretest.Worker)
+	change  func(context.Context, *coretest.Rig) error
+}{
+	"cancel":              {change: func(ctx context.Context, r *coretest.Rig) error { return r.Engine.Cancel(ctx, r.ID, "asked") }},
+	"reset":               {change: resetAll},
+	"reset after the end": {runWith(coretest.OK()), resetAll},
+	"start": {
+		func(r *coretest.Rig, _ *coretest.Worker) {
+			r.Check(resetAll(r.Ctx, r))
+			r.Check(edit(func(e *records.Editor) error { return e.CreateJobs([]wire.Job{readerOfMid}) })(r.Ctx, r))
+		},
+		func(ctx context.Context, r *coretest.Rig) error { return r.Planner.Start(ctx, r.ID, wire.Start{}) },
+	},
+	"initialize": {
+		runWith(wire.Report{Cause: workflow.CauseWalltime}),
+		edit(func(e *records.Editor) error { return e.Initialize(records.Initialization{ClearEphemeral: true}) }),
+	},
+	"recover": {runWith(coretest.Exit(1)), func(ctx context.Context, r *coretest.Rig) error {
+		_, err := r.Planner.Recover(ctx, r.ID, wire.RecoverRequest{RetryUnknown: true}, wire.Orphans{}, "ada")
+		return err
+	}},
+	"retry": {runWith(coretest.Exit(1)), func(ctx context.Context, r *coretest.Rig) error { return r.Planner.Retry(ctx, 1, 1, new(9), "ada") }},
+	"reinitialize": {runWith(coretest.OK()), func(ctx context.Context, r *coretest.Rig) error {
+		return r.Planner.Rerun(ctx, r.ID, "ada", false, func(e *plan.Rerun) error {
+			_, err := e.Reinitialize([]wire.FileStat{{ID: 1, Exists: true, Mtime: new(2e9)}}, false)
+			return err
+		})
+	}},
+	"create": {change: edit(func(e *records.Editor) error {
+		return e.CreateJobs([]wire.Job{readerOfMid, {Name: "late", Command: "x", DependsOnJobIDs: []int64{1, 2, 3}}, {Name: "free", Command: "x"}})
+	})},
+	"requirements": {change: edit(func(e *records.Editor) error {
+		old := wire.ResourceRequirements{ID: 2, WorkflowID: e.Workflow.ID, Name: "small", CPUs: 1, Nodes: 1, Memory: "1g", Runtime: "PT1H"}
+		next := old
+		next.Memory = "2g"
+		return e.UpdateRequirements(&old, &next)
+	})},
+	"delete a job": {runWith(coretest.Exit(1)), edit(func(e *records.Editor) error { _, err := e.DeleteJobs(1); return err })},
+	"delete jobs":  {runWith(coretest.OK()), edit(func(e *records.Editor) error { _, err := e.DeleteJobs(0); return err })},
+	"failure": {change: edit(func(e *records.Editor) error {
+		return e.Complete(&wire.Completion{JobID: 1, RunID: 1, Status: workflow.Failed, Result: wire.Result{WorkflowID: 1, JobID: 1, RunID: 1, ReturnCode: 1}})
+	})},
+}
+
+// snapshot is all that a change to the rig's workflow may leave.
+func snapshot(r *coretest.Rig) (lines []string) {
+	w := r.Workflow()
+	lines = append(lines, fmt.Sprint("run ", w.RunID, " started ", w.StartedAt > 0, " ended ", w.EndedAt > 0, " canceled ", w.IsCanceled))
+	for _, job := range r.Jobs() {
+		blockers, err := r.Read().Blockers(job.ID)
+		r.Check(err)
+		lines = append(lines, fmt.Sprint(job.Name, job.Status, job.Gate, job.AttemptID, blockers, len(r.Attempts(job.Name)), r.Needs(job.Name).Memory))
+	}
+	events, err := store.Select[wire.Event](r.Read(), store.OfWorkflow(r.ID))
+	r.Check(err)
+	for _, event := range events {
+		lines = append(lines, fmt.Sprint(event.EventType, event.JobID))
+	}
+	files, err := store.Select[wire.File](r.Read(), store.OfWorkflow(r.ID))
+	r.Check(err)
+	for _, file := range files {
+		lines = append(lines, fmt.Sprint(file.Name, workflow.Or(file.Mtime, 0)))
+	}
+	entities, err := store.Select[wire.ROCrateEntity](r.Read(), store.OfWorkflow(r.ID))
+	r.Check(err)
+	for _, entity := range entities {
+		lines = append(lines, entity.EntityID)
+	}
+	slices.Sort(lines)
+	return lines
+}
+
+// A change in chunks comes to the same as in one transaction, and a crash after any of them leaves that or nothing.
+func TestACrashLeavesALargeChangeWholeOrUndone(t *testing.T) {
+	t.Parallel()
+	for name, each := range largeChanges {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			prepared := func() *coretest.Rig {
+				r := coretest.New(t)
+				r.Submit(stages)
+				if w := r.ByHand("n1", 8).Sync(); each.prepare != nil {
+					each.prepare(r, w)
+				}
+				return r
+			}
+			r := prepared()
+			undone := snapshot(r)
+			r.Check(each.change(r.Ctx, r))
+			whole := snapshot(r)
+			if slices.Equal(undone, whole) {
+				t.Fatal("it changes nothing")
+			}
+			for commits, hasCrashed := 1, true; hasCrashed; commits += 1 + commits/3 {
+				r := prepared()
+				r.InChunks(2)
+				var err error
+				hasCrashed, err = r.CrashAfter(commits, func(ctx context.Context) error { return each.change(ctx, r) })
+				if r.Check(err); !hasCrashed && (commits < 4 || len(r.Changing()) > 0) {
+					t.Fatalf("it returned within %d transactions, and %v are changing", commits, r.Changing())
+				}
+				r.Settle()
+				if got := snapshot(r); !slices.Equal(got, whole) && (!hasCrashed || !slices.Equal(got, undone)) {
+					t.Fatalf("after %d transactions: %s", commits, cmp.Diff(whole, got))
+				}
+				r.Close()
+			}
+		})
+	}
+}
+
+func TestAChangingWorkflowGivesNoJobAndHoldsUpNoResult(t *testing.T) {
+	r := coretest.With(t, `{name: fan, jobs: [{name: root, command: x}, {name: other, command: x},
+		{name: "a{i}", command: x, depends_on: [root], parameters: {i: "1:9"}}]}`)
+	r.InChunks(2)
+	w := r.ByHand("n1", 16).Sync()
+	for _, name := range []string{"root", "other"} {
+		w.End(name, coretest.OK())
+		if w.Sync(); len(r.Changing()) != 1 || slices.Contains(w.Names(), "a1") {
+			t.Fatalf("%v are changing, and the worker runs %v", r.Changing(), w.Names())
+		}
+		r.Want(name, workflow.Completed, workflow.CauseOK)
+	}
+	r.Settle()
+	if w.Sync(); len(w.Running) != 9 {
+		t.Fatalf("the worker runs %v", w.Names())
+	}
+}
+
+func TestARefusedLargeChangeLeavesNothing(t *testing.T) {
+	r := coretest.With(t, stages)
+	r.InChunks(2)
+	before := snapshot(r)
+	jobs := []wire.Job{readerOfMid, readerOfMid, {Name: "bad", Command: "x", DependsOnJobIDs: []int64{99}}}
+	r.WantRefusal(edit(func(e *records.Editor) error { return e.CreateJobs(jobs) })(r.Ctx, r), "has no job 99")
+	if diff := cmp.Diff(before, snapshot(r)); diff != "" || len(r.Changing()) > 0 {
+		t.Fatalf("%v are changing: %s", r.Changing(), diff)
+	}
+}

@@ -1,0 +1,102 @@
+package engine
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/belay-hpc/belay/sdk/workflow"
+	"github.com/belay-hpc/belay/store"
+)
+
+// Initialize adds the dependencies that files and user data imply, refuses a graph with a cycle, and gives every waiting job the status of its gate.
+func (c *Change) Initialize(w *store.Workflow) error {
+	links, err := Survey(c, w, func(l *Looker) ([]Stage, error) {
+		implied, err := l.MissingLinks(w.ID)
+		if err != nil {
+			return nil, err
+		}
+		var added []store.Edge
+		for _, link := range implied {
+			if link.Status <= workflow.Ready || c.isReset(w, link.DependentID) {
+				added = append(added, link.Edge)
+			}
+		}
+		edges, err := l.EdgesOfWorkflow(w.ID)
+		if err == nil {
+			err = RefuseCycle(l.Reader, append(edges, added...))
+		}
+		if err != nil {
+			return nil, err
+		}
+		return Drafts(c.Options, l, added, Linking)
+	})
+	if err != nil {
+		return err
+	}
+	if w.RunID == 0 {
+		w.RunID = 1
+		if err := store.Update(c.Tx, w, "run_id"); err != nil {
+			return err
+		}
+	}
+	return errors.Join(c.Then(w, links...), c.Then(w, new(gating)))
+}
+
+// Linking adds a page of edges to jobs that have not run, and counts them in their gates.
+func Linking(edges []store.Edge) Stage { return &linking{edges} }
+
+type linking struct{ Edges []store.Edge }
+
+func (s *linking) Run(c *Change, _ *store.Workflow) (bool, error) {
+	c.Spend(3 * len(s.Edges))
+	added, err := c.Tx.LinkWaiting(s.Edges)
+	sums, alike := map[int64]store.Gate{}, map[store.Gate][]int64{}
+	for _, edge := range added {
+		sum, more := sums[edge.ID], weight(edge.Status)
+		sums[edge.ID] = store.Gate{Blockers: sum.Blockers + more.Blockers, FailedBlockers: sum.FailedBlockers + more.FailedBlockers}
+	}
+	for id, sum := range sums {
+		alike[sum] = append(alike[sum], id)
+	}
+	for sum, ids := range alike {
+		if err == nil {
+			_, err = c.Tx.ShiftGates(ids, sum)
+		}
+	}
+	return true, err
+}
+
+type gating struct{ Cursor }
+
+func (s *gating) Run(c *Change, w *store.Workflow) (bool, error) {
+	span, isLast, err := NextSpan[store.Job](c, w, &s.Cursor)
+	if err != nil {
+		return false, err
+	}
+	nodes, err := c.Tx.NodesIn(span)
+	if err != nil {
+		return false, err
+	}
+	return isLast, c.regate(w, slices.DeleteFunc(nodes, func(node store.Node) bool { return node.Status > workflow.Ready }))
+}
+
+// regate gives jobs the statuses of their gates, and an attempt number that they have not used.
+func (c *Change) regate(w *store.Workflow, nodes []store.Node) error {
+	var all Steps
+	for _, node := range nodes {
+		all.Add(node.Status, Gated(node.Gate, node.CancelOnFailure), node.ID)
+	}
+	c.Spend(len(nodes))
+	if err := c.Tx.AdvanceAttempts(idsOf(nodes), w.RunID); err != nil {
+		return err
+	}
+	return c.Take(w.ID, all)
+}
+
+func idsOf(nodes []store.Node) []int64 {
+	ids := make([]int64, len(nodes))
+	for i, node := range nodes {
+		ids[i] = node.ID
+	}
+	return ids
+}
