@@ -35,6 +35,7 @@ var cases = []struct {
 	{"million", million},
 	{"shapes", shapes},
 	{"barrier", barrier},
+	{"stalls", stalls},
 	{"loss", massLoss},
 	{"idle", idle},
 	{"start", startUp},
