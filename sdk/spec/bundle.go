@@ -35,26 +35,31 @@ func Read(path string) (Bundle, error) {
 
 // ReadWorkflow is Read and Bundle.Parse together.
 func ReadWorkflow(path string) (Bundle, *Workflow, error) {
-	b := Bundle{Main: filepath.Clean(path), Files: map[string]string{}}
+	main := filepath.Clean(path)
 	var text string
 	var err error
 	if path == "-" {
-		b.Main = stdinName
+		main = stdinName
 		text, err = document.Read(os.Stdin)
 	} else {
 		text, err = document.ReadFile(path)
 	}
 	if err != nil {
-		return Bundle{}, nil, inFile(b.Main, err)
+		return Bundle{}, nil, inFile(main, err)
 	}
-	b.Files[b.Main] = text
-	g := gathering{unread: map[string]error{}}
+	return Gather(main, text, document.ReadFile)
+}
+
+// Gather is ReadWorkflow for a text that is at hand under the name main. read gives each file that it refers to.
+// If that fails with fs.ErrNotExist for a table or a list of values, it is asked for the one beside the workflow's file.
+func Gather(main, text string, read func(path string) (string, error)) (Bundle, *Workflow, error) {
+	b, g := Bundle{Main: main, Files: map[string]string{main: text}}, gathering{read: read, unread: map[string]error{}}
 	w := g.gather(b, 0)
 	if g.problems.Err() == nil && len(g.unread) == 0 {
 		return b, w, nil
 	}
 	// The file is at fault, so find all its faults.
-	_, err = b.expand(g.unread)
+	_, err := b.expand(g.unread)
 	return b, w, err
 }
 
@@ -68,8 +73,9 @@ func inFile(path string, err error) error {
 	return &placed.List[0]
 }
 
-// gathering is the state of a Read.
+// gathering is the state of a Gather.
 type gathering struct {
+	read     func(path string) (string, error)
 	problems document.Problems
 	// unread says why a file could not be added.
 	unread map[string]error
@@ -106,7 +112,7 @@ func (g *gathering) add(b Bundle, key string) error {
 		g.unread[key] = fmt.Errorf("%s: a workflow may refer to at most %d files of 256 MiB in all; split it", key, MaxBundleFiles)
 		return g.unread[key]
 	}
-	text, err := document.ReadFile(key)
+	text, err := g.read(key)
 	if err != nil {
 		g.unread[key] = inFile(key, err)
 		return err

@@ -98,7 +98,7 @@ func textOf(argument any) (string, error) {
 
 // expand reads a workflow that was given as text.
 func expand(text string) (spec.Bundle, *spec.Graph, error) {
-	bundle, err := bundleOf(text)
+	bundle, _, err := spec.Gather("spec.json", text, readConfined)
 	if err != nil {
 		return bundle, nil, err
 	}
