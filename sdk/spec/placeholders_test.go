@@ -16,6 +16,8 @@ func TestUnfilledPlaceholdersWarn(t *testing.T) {
 		"echo {smaple:03d}": `"sample"?`, "echo {Sample}": `"sample"?`, "echo {fastq_2}": `"fastq"?`, "echo {N}": `"n"?`,
 		"cat {reads}": missing, `python run.py --in "{reads}"`: missing, "bwa -R 'ID:{reads}'": missing, "bash -c 'cat {reads}'": missing,
 		`awk '{print}' "{reads}"`: missing, "jq . {reads}": missing, "awk '{print}' f | tee '{reads}'": missing,
+		"Rscript -e 'if (a) {smaple}'": misspelt, `gnuplot -e "set title 'T_{smaple}'"`: misspelt, `gnuplot -e "plot 'run_{reads}.dat'"`: missing,
+		"cutadapt -o {reads}.fq a": missing, "cutadapt a | cat > {name}": "{name} stays as it is",
 		"cat <<'EOF'\nit's\nEOF\ncat {reads}": missing,
 	} {
 		wantWarning(t, command, mustExpand(t, "w.yaml", sweepOf("j{sample}", command, "parameters_file: t.csv"), "t.csv", sheet), want)
@@ -45,6 +47,10 @@ func TestOtherBracesAreQuiet(t *testing.T) {
 		`python -c 'for i in range(3): print(f"{i} {i:03d}")'`, `python3 -c "print('{name}'.format(name=1))"`, `python -c 'simple = 1; print(f"{simple}")'`,
 		"python - <<'EOF'\nfor x in y:\n  print(f'{x}', {x})\nEOF", "Rscript -e 'f <- function(x){x}'", "perl -ne '$h{key}++; $r->{name}; @{list}'",
 		"xargs -I{file} cp {file} d", "xargs -I '{file}' cp {file} d", "parallel echo {1} {.} {/}", "curl -w '%{http_code}'", "git log HEAD^{tree} @{u}",
+		"Rscript -e 'if (a) {b}'", `Rscript -e "if (a > 1) {b} else {other}"`, "R -e 'f <- function (x) {x}; while (go) {step}; repeat {again}'",
+		`gnuplot -e "set xlabel 'T_{eff}'; set ylabel 'x@^{2}_{max} &{gap}'"`, "gnuplot -e 'do for [i=1:3] {replot}'", `echo "set title 'v_{rms}'" | gnuplot`,
+		"cutadapt -g file:b.fa -o trimmed-{name}.fq.gz {fastq}", "cutadapt -o {name1}-{name2}.1.fq \\\n -p '{name1}-{name2}.2.fq' a b",
+		"cutadapt --rename='{id} {comment} {adapter_name}_{r1.cut_prefix}' -a 'A{10}' a",
 		"docker ps --format '{{.Id}} {{name}}'", `grep -P '\p{Greek}a{2}' | grep -E 'b{1,3}'`, `echo '{"a":1}' '{a:1}' '\textbf{x}'`, "echo '{''reads}' { reads }",
 	} {
 		wantWarning(t, command, mustExpand(t, "w.yaml", sweepOf("j{sample}", command, "parameters_file: t.csv"), "t.csv", sheet), "")
@@ -69,5 +75,16 @@ func TestExamplesAreQuiet(t *testing.T) {
 			t.Fatal(err)
 		}
 		wantWarning(t, path, g, "")
+	}
+}
+
+func TestASourcedFileMaySetAVariableOfAParametersName(t *testing.T) {
+	t.Parallel()
+	const unset = "$sample is a variable of the shell, which nothing here sets"
+	for command, want := range map[string]string{
+		"source env.sh; echo $sample": "", ". ./env.sh && echo $sample": "", "cd sub && source env.sh\necho $sample": "", "cd sub\n. env.sh\necho $sample": "",
+		"echo $sample": unset, "echo source $sample": unset, "cp $sample . ": unset, "./source $sample": unset,
+	} {
+		wantWarning(t, command, mustExpand(t, "w.yaml", sweepOf("j{sample}", command, "parameters_file: t.csv"), "t.csv", sheet), want)
 	}
 }

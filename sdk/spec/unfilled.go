@@ -21,10 +21,18 @@ var (
 	// valuePlace ends code where a value is due and braces mean nothing: sed's replacement, an argument in R, a comparison in awk.
 	valuePlace = lazyPattern(`\bsed\b.*\bs(/[^/]+/[^/]*|\|[^|]+\|[^|]*)$|\bRscript\b.*[\w}"'] *[(,=] *$|awk\b.*[=!]= *\\?"$`)
 	// takesBlock ends a call in R whose argument is code.
-	takesBlock  = lazyPattern(`\b(try\w*|local|quote|invisible|suppress\w+|system\.time)\( *$`)
-	jqProgram   = lazyPattern(`\b(\w*jq|yq)\b`)
-	perlHash    = lazyPattern(`\$\w+$`)
-	awkKeywords = strings.Fields("print printf next nextfile exit getline break continue")
+	takesBlock = lazyPattern(`\b(try\w*|local|quote|invisible|suppress\w+|system\.time)\( *$`)
+	// opensBlock ends the head of a block in R, C or awk, and gnuplotMark a subscript, an overlay or the head of a loop in gnuplot.
+	opensBlock  = lazyPattern(`\b(if|for|while|function) *\(.*\)\s*$|\b(else|repeat)\s*$`)
+	gnuplotMark = lazyPattern(`([_&]|\] *|~.)$`)
+	// fileRest follows a placeholder in the name of a file.
+	fileRest = lazyPattern(`^[\w{}-]*(/|\.[A-Za-z])`)
+	// cutadaptCall ends inside a call of cutadapt, which fills cutadaptField itself.
+	cutadaptCall  = lazyPattern(`\bcutadapt\s('[^']*'|"[^"]*"|\\\n|[^|;&\n])*$`)
+	cutadaptField = lazyPattern(`^(name[12]?|rn|(r[12]\.)?(id|header|comment|cut_prefix|cut_suffix|adapter_name|match_sequence|rc))$`)
+	jqProgram     = lazyPattern(`\b(\w*jq|yq)\b`)
+	perlHash      = lazyPattern(`\$\w+$`)
+	awkKeywords   = strings.Fields("print printf next nextfile exit getline break continue")
 )
 
 // checkUnfilled warns of a {name} that is no parameter of the entry, unless its braces belong to another language.
@@ -56,6 +64,10 @@ func (r *review) isMeant(f field, p placeholder, in span) bool {
 	isCode := in.kind != 0 && in.isCode(f.text, p.start) || f.kind == dataField && p.end-p.start < len(f.text) && !r.parameterNames[p.name]
 	if isCode && valuePlace().MatchString(before) && !takesBlock().MatchString(before) && (strings.HasSuffix(before, `"`) || !isDefined(p.name, f.text)) {
 		isCode = false
+	}
+	if in.kind != 0 && (opensBlock().MatchString(before) ||
+		strings.Contains(in.lead+f.text, "gnuplot") && gnuplotMark().MatchString(before) && !fileRest().MatchString(f.text[p.end:])) {
+		isCode = true
 	}
 	isMarked := weakSigil().MatchString(before) && (!plainText().MatchString(before) || strings.Contains(f.text, "git "))
 	variables := r.Workflow.variableNames
@@ -89,7 +101,9 @@ func isForeign(f field, p placeholder, in span) bool {
 	isReplaced := slices.ContainsFunc([]string{"-I", "-I ", "-I '", `-I "`, "-I'", `-I"`, "-i", "--replace=", "--rpl '"}, func(flag string) bool {
 		return strings.Contains(f.text, flag+written) && (strings.Contains(f.text, "xargs") || strings.Contains(f.text, "parallel"))
 	})
-	return sigil().MatchString(before) || isDescriptor || isReplaced ||
+	isCutadapts := cutadaptField().MatchString(p.name) &&
+		(cutadaptCall().MatchString(f.text[max(0, p.start-2000):p.start]) || f.kind == argumentField && strings.Contains(in.lead, "cutadapt"))
+	return sigil().MatchString(before) || isCutadapts || isDescriptor || isReplaced ||
 		in.kind == '\'' && perlHash().MatchString(before) || in.kind != 0 && slices.Contains(awkKeywords, p.name)
 }
 
