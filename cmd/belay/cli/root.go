@@ -68,6 +68,9 @@ func (a *App) Root() *cobra.Command {
 			if a.format != "table" && a.format != "json" {
 				return fmt.Errorf("--format is %q; use table or json", a.format)
 			}
+			if err := checkTextFlags(cmd); err != nil {
+				return err
+			}
 			if isUnknownTopic(cmd, args) {
 				cmd.Root().SetOut(a.Err) // cobra complains of an unknown topic on the output stream
 			}
