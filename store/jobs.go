@@ -31,6 +31,8 @@ type JobOptions struct {
 	Origin   string `json:"origin,omitempty"`
 	// ParentOutputs are those of the sub-workflow jobs above it that it may be the one to write.
 	ParentOutputs []string `json:"parent_outputs,omitempty"`
+	// WatchedOutputs are all of theirs.
+	WatchedOutputs []string `json:"watched_outputs,omitempty"`
 	// These are kept for Torc's clients, and have no effect.
 	LocalSchedulerID int64                     `json:"local_scheduler_id,omitempty"`
 	Schedule         *wire.ComputeNodeSchedule `json:"schedule_compute_nodes,omitempty"`

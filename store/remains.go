@@ -20,7 +20,7 @@ func (r *Remains) At(now int64) *wire.Remains {
 	if r == nil {
 		return nil
 	}
-	told := &wire.Remains{Stamps: r.Stamps, Sound: r.Sound, IsStale: r.IsStale}
+	told := &wire.Remains{Stamps: r.Stamps, Sound: r.Sound, IsStale: r.IsStale, ToldAt: now}
 	if r.UnseenSince > 0 {
 		told.Unseen = workflow.Duration(time.Duration(max(now-r.UnseenSince, 1)) * time.Millisecond)
 	}
@@ -28,7 +28,8 @@ func (r *Remains) At(now int64) *wire.Remains {
 }
 
 // mayLeaveRemains holds for a row of jobs that has outputs.
-const mayLeaveRemains = `(EXISTS (SELECT 1 FROM job_files WHERE job_id = jobs.id AND is_output = 1) OR options -> 'parent_outputs' IS NOT NULL)`
+const mayLeaveRemains = `(EXISTS (SELECT 1 FROM job_files WHERE job_id = jobs.id AND is_output = 1) OR options -> 'parent_outputs' IS NOT NULL
+	OR options -> 'watched_outputs' IS NOT NULL)`
 
 // SuspectRemains notes that an attempt has failed, and may have left anything in its job's outputs.
 func (tx *Tx) SuspectRemains(a *Attempt) error {
@@ -48,6 +49,14 @@ func (tx *Tx) SuspectStale(jobIDs []int64) error {
 // StampRemains replaces the suspicion by what a worker has seen.
 func (tx *Tx) StampRemains(jobID int64, stamps map[string]string) error {
 	return tx.exec(`UPDATE remains SET stamps = ?, unseen_since = 0 WHERE job_id = ?`, string(Document(stamps)), jobID)
+}
+
+// KeepStamps is for an attempt whose cause has yet to be told. Its end adds the suspicion.
+func (tx *Tx) KeepStamps(a *Attempt, stamps map[string]string) error {
+	if stamps == nil {
+		return nil
+	}
+	return tx.exec(`INSERT INTO remains VALUES (?1, ?2, ?3, 0, 0) ON CONFLICT DO UPDATE SET stamps = ?3`, a.JobID, a.WorkflowID, string(Document(stamps)))
 }
 
 // ForgetRemains is for jobs that have succeeded. What one has made despite a failure upstream is suspect in turn.

@@ -116,12 +116,13 @@ func (m *Automation) makeChild(ctx context.Context, child store.Child) error {
 		return &engine.RefusedError{Reason: err}
 	}
 	start := inherit(&graph.Workflow.Settings, parent, job.Options.JobOptions, needs.Executor)
-	from := plan.Origin{Bundle: &bundle, Parent: parent, OnPublish: link}
+	runnable, err := read.Runnable(job.ID)
+	if err != nil {
+		return err
+	}
+	watched := slices.Compact(slices.Sorted(slices.Values(slices.Concat(runnable.Outputs, job.Options.WatchedOutputs))))
+	from := plan.Origin{Bundle: &bundle, Parent: parent, OnPublish: link, WatchedOutputs: watched}
 	if !job.Options.ReusesOutputs {
-		runnable, err := read.Runnable(job.ID)
-		if err != nil {
-			return err
-		}
 		from.ParentOutputs = slices.Concat(runnable.Outputs, job.Options.ParentOutputs)
 	}
 	_, err = m.Planner.Submit(ctx, graph, parent.User, &start, from)

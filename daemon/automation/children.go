@@ -137,12 +137,9 @@ func tellParent(c *engine.Change, w *store.Workflow, counts store.Counts) (isRet
 	switch job, err := c.Tx.Runnable(children[i].JobID); {
 	case err != nil:
 		return false, err
-	case len(job.Outputs) == 0:
-	case w.RunsAsOwner(): // a transaction must not wait for a file system
+	case len(job.Outputs) > 0: // a transaction must not wait for a file system
 		c.Publish(events.Children)
 		return false, nil
-	default:
-		detail += "; its declared outputs are not checked, because the daemon does not look at the files of " + w.User
 	}
 	return endChild(c, children[i], cause, detail)
 }

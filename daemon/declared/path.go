@@ -45,6 +45,9 @@ func Unseen(path, dir string, env func() []string) string {
 	return expanded
 }
 
+// AsWritten is where a path is for a command that has quoted it.
+func AsWritten(path, dir string) string { return within(dir, path) }
+
 // NeedsShell reports whether a shell could read the path as another.
 func NeedsShell(path string) bool { return strings.HasPrefix(path, "~") || strings.Contains(path, "$") }
 

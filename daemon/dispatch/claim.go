@@ -197,7 +197,7 @@ func (job candidate) assignment(key, workflowID int64, runID int, now int64) wir
 		Key: key, AttemptRef: workflow.AttemptRef{WorkflowID: workflowID, JobID: job.ID, RunID: runID, AttemptID: job.AttemptID},
 		Name: job.Name, Command: job.Command, Argv: job.Options.Argv,
 		Needs: job.needs, ClassID: job.classID, Outputs: job.Outputs, ParentOutputs: job.Options.ParentOutputs, Remains: job.Remains.At(now),
-		JobOptions: job.Options.JobOptions,
+		WatchedOutputs: job.Options.WatchedOutputs, JobOptions: job.Options.JobOptions,
 	}
 }
 

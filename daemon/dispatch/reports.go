@@ -1,8 +1,7 @@
 package dispatch
 
 import (
-	"cmp"
-	"fmt"
+	"errors"
 	"slices"
 	"time"
 
@@ -36,7 +35,7 @@ func (c *change) acceptReports(worker *store.Worker, reports []wire.Report, leav
 			unstarted = append(unstarted, a)
 			continue
 		}
-		if err := c.Tx.SetOutputTimes(a.JobID, report.OutputTimes); err != nil {
+		if err := errors.Join(c.Tx.SetOutputTimes(a.JobID, report.OutputTimes), c.Tx.AddSightings(&a, report.Sightings)); err != nil {
 			return nil, err
 		}
 		a.Outcome = store.Outcome{
@@ -60,6 +59,9 @@ func (c *change) acceptReports(worker *store.Worker, reports []wire.Report, leav
 				return nil, err
 			}
 		}
+		if err := c.Tx.KeepStamps(&a, report.Remains); err != nil {
+			return nil, err
+		}
 		a.AwaitUntil = c.Tx.Now + wait.Milliseconds()
 		c.RearmTimers()
 		if _, err := c.Tx.SaveAttempt(&a); err != nil {
@@ -73,7 +75,7 @@ func (c *change) acceptReports(worker *store.Worker, reports []wire.Report, leav
 		if report := byKey[a.ID]; report.Remains != nil {
 			err = c.Tx.StampRemains(a.JobID, report.Remains)
 		} else if report.Warns {
-			err = c.warn(a)
+			err = c.Warn(a)
 		}
 		if err == nil && byKey[a.ID].FolderIsLost {
 			err = c.keepFolder(a.WorkflowID)
@@ -83,25 +85,6 @@ func (c *change) acceptReports(worker *store.Worker, reports []wire.Report, leav
 		}
 	}
 	return rest, c.takeBack(worker, unstarted, byKey)
-}
-
-// warn tells of a success that may not be what it seems, also in the workflows above.
-func (c *change) warn(a store.Attempt) error {
-	message := a.JobName + " completed, but " + a.Detail
-	for id, jobID := a.WorkflowID, a.JobID; id != 0; jobID = 0 {
-		w, err := c.Workflow(id)
-		if store.IsNotFound(err) {
-			return nil
-		}
-		if err = cmp.Or(err, c.Note(id, jobID, "job_warning", wire.SeverityWarning, "%s", message)); err != nil {
-			return err
-		}
-		if id == a.WorkflowID {
-			message = fmt.Sprintf("in sub-workflow %d (%s), %s", w.ID, w.Name, message)
-		}
-		id = w.ParentID
-	}
-	return nil
 }
 
 // keepFolder has a workflow whose folder was lost under it, and those above it, take no other of that name when they are taken up again.

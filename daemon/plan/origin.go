@@ -17,8 +17,8 @@ type Origin struct {
 	// Bundle holds its file, and those of its sub-workflows.
 	Bundle *spec.Bundle
 	Parent *store.Workflow
-	// ParentOutputs are those that the sub-workflow jobs above it have declared.
-	ParentOutputs []string
+	// WatchedOutputs are those that the sub-workflow jobs above it have declared, and ParentOutputs those that may not be reused.
+	WatchedOutputs, ParentOutputs []string
 	// Defaults are the settings of the command that stores it.
 	Defaults *workflow.Defaults
 	// IsGuest is set if its author is not trusted with the daemon's account.

@@ -236,7 +236,7 @@ func (s *submission) job(i int, classID int64, blockers int, start bool) *store.
 		Name: node.Name, Sweep: node.Sweep, Command: node.Command.String(),
 		Options: store.JobOptions{JobOptions: node.Job.JobOptions, Argv: node.Command.Argv, Workflow: node.Job.Workflow, ParentOutputs: s.parentOutputs[i]},
 	}
-	if node.Job.Workflow != "" {
+	if job.Options.WatchedOutputs = s.WatchedOutputs; node.Job.Workflow != "" {
 		job.Command = "workflow: " + node.Job.Workflow
 	}
 	if start {

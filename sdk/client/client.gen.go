@@ -478,6 +478,9 @@ type Settings = workflow.Settings
 // Share defines model for Share.
 type Share = wire.Share
 
+// Sighting defines model for Sighting.
+type Sighting = wire.Sighting
+
 // SkippedJob defines model for SkippedJob.
 type SkippedJob = wire.SkippedJob
 

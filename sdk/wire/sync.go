@@ -103,8 +103,9 @@ type Report struct {
 	EndedAt    int64  `json:"ended_at,omitempty" doc:"Epoch milliseconds; unset is now."`
 	StderrTail string `json:"stderr_tail,omitempty"`
 	// OutputTimes are what a later reinitialize compares the outputs with.
-	OutputTimes map[string]float64 `json:"output_times,omitempty" doc:"The st_mtime of each output file, by its path."`
-	Remains     map[string]string  `json:"remains,omitempty" doc:"After a failure, for each output by its path: a stamp of what failed attempts have left there, or an empty one."`
+	OutputTimes map[string]float64  `json:"output_times,omitempty" doc:"The st_mtime of each output file, by its path."`
+	Remains     map[string]string   `json:"remains,omitempty" doc:"After a failure, for each output by its path: a stamp of what failed attempts have left there, or an empty one."`
+	Sightings   map[string]Sighting `json:"sightings,omitempty" doc:"After a success, for each watched output by its path."`
 	Usage
 }
 
@@ -145,15 +146,16 @@ type Context struct {
 type Assignment struct {
 	Key int64 `json:"key"`
 	workflow.AttemptRef
-	Name          string         `json:"name"`
-	Command       string         `json:"command"`
-	Argv          []string       `json:"argv,omitempty" doc:"If set, run with no shell."`
-	Needs         workflow.Needs `json:"needs,omitzero" doc:"Left out of a queued one, which has those of its class."`
-	ClassID       int64          `json:"class_id,omitempty" doc:"Equal for the jobs of a workflow that have equal needs."`
-	Outputs       []string       `json:"outputs,omitempty" doc:"Paths that must exist afterwards."`
-	Remains       *Remains       `json:"remains,omitempty"`
-	ParentOutputs []string       `json:"parent_outputs,omitempty" doc:"Outputs of a sub-workflow job above, which this job may write. Only their remains count."`
-	GPUIDs        []string       `json:"gpu_ids,omitempty" doc:"Which of its submitter's GPUs it gets. If unset, the worker picks from its own."`
+	Name           string         `json:"name"`
+	Command        string         `json:"command"`
+	Argv           []string       `json:"argv,omitempty" doc:"If set, run with no shell."`
+	Needs          workflow.Needs `json:"needs,omitzero" doc:"Left out of a queued one, which has those of its class."`
+	ClassID        int64          `json:"class_id,omitempty" doc:"Equal for the jobs of a workflow that have equal needs."`
+	Outputs        []string       `json:"outputs,omitempty" doc:"Paths that must exist afterwards."`
+	Remains        *Remains       `json:"remains,omitempty"`
+	ParentOutputs  []string       `json:"parent_outputs,omitempty" doc:"Outputs of a sub-workflow job above, which this job may write. Only their remains count."`
+	WatchedOutputs []string       `json:"watched_outputs,omitempty" doc:"All outputs of the sub-workflow jobs above. The report says how they were found."`
+	GPUIDs         []string       `json:"gpu_ids,omitempty" doc:"Which of its submitter's GPUs it gets. If unset, the worker picks from its own."`
 	workflow.JobOptions
 }
 
@@ -162,6 +164,7 @@ type Remains struct {
 	Stamps  map[string]string  `json:"stamps,omitempty" doc:"As the last attempt that was reported gave them."`
 	Unseen  workflow.Duration  `json:"unseen,omitempty" doc:"If set, an attempt began this long ago whose worker did not say what it left."`
 	Sound   map[string]float64 `json:"sound,omitempty" doc:"The st_mtime of outputs that another job has completed, by their paths."`
+	ToldAt  int64              `json:"told_at,omitempty" doc:"When unseen was measured, in epoch milliseconds of the daemon's clock."`
 	IsStale bool               `json:"is_stale,omitempty" doc:"That attempt succeeded, but after a failure upstream."`
 }
 

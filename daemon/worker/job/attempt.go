@@ -96,7 +96,8 @@ func (a *Attempt) execute(ctx context.Context) (wire.Report, error) {
 	if report.Cause == workflow.CauseOK {
 		logs.discardIfAsked()
 	} else {
-		report.Remains = outputs.remains()
+		_, gotNotice := a.noticeFor(exit.stopped)
+		report.Remains = outputs.remains(gotNotice && a.Checkpoints(), exit.open)
 	}
 	report.StderrTail = logs.tail(report.Cause == workflow.CauseOK)
 	if report.Cause == workflow.CauseExit && a.runner.place.SaysOOM(report.StderrTail) {

@@ -24,8 +24,9 @@ type leftover struct {
 	reads, drains, writes []pipe
 	input                 input
 	role                  role
-	// output is a declared output that it has open for writing.
-	output string
+	// written is what it has open of the declared outputs, and output one that it has or had so.
+	written []writtenFile
+	output  string
 	// isNew is true of one that may not have set up its files yet.
 	isNew bool
 	// isHidden is true if its files cannot be seen, as after sg. Any server may then hold its input.

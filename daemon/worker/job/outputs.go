@@ -35,10 +35,11 @@ type output struct {
 	hasOwnTime bool
 	// isParents is set if only a sub-workflow job above has declared it. Another job may write it.
 	isParents bool
+	// isSaved is set for remains that may be a checkpoint. Their attempt got the workflow's signal, which not every job need act on.
+	isSaved bool
+	// suspects are the files in a folder that may be half written.
+	suspects []piece
 }
-
-// ownTimeMark ends the stamp of remains that have their own time.
-const ownTimeMark = " own"
 
 // isUntouched reports whether remains are as they were. A chmod leaves the stamp as it is.
 // So does a cp -p that is done again, but it would replace a time of their own.
@@ -48,39 +49,44 @@ func (o output) isUntouched(now state) bool {
 }
 
 type outputs struct {
-	turn turn
-	all  []output
+	turn    turn
+	jobID   int64
+	all     []output
+	watched []watched
 	// began is the start of the attempt by the file system's clock, and patience how long a file may be late.
 	began    time.Time
 	patience time.Duration
 	// mayReuse is set for a job that is meant to keep old outputs, and isStale if they were made despite a failure upstream.
 	mayReuse, isStale bool
-	// mayCheckpoint is set if only its workflow speaks of checkpoints, which not every job need save.
-	mayCheckpoint bool
 }
 
 // surveyOutputs looks at the outputs before the job starts.
 func (a *Attempt) surveyOutputs(ctx context.Context, logs *logs) (o outputs) {
-	if len(a.Outputs)+len(a.ParentOutputs) == 0 {
+	if len(a.Outputs)+len(a.ParentOutputs)+len(a.WatchedOutputs) == 0 {
 		return o
 	}
-	if o.turn, o.began = a.turn, logs.createdAt(); a.Needs.Nodes > 1 {
+	if o.turn, o.jobID, o.began = a.turn, a.JobID, logs.createdAt(); a.Needs.Nodes > 1 {
 		o.patience = declared.LateLimit
 	}
-	o.mayReuse, o.mayCheckpoint, o.isStale = a.ReusesOutputs || a.SupportsTermination, a.Checkpoints(), a.Remains != nil && a.Remains.IsStale
+	o.mayReuse, o.isStale = a.ReusesOutputs || a.SupportsTermination, a.Remains != nil && a.Remains.IsStale
+	past, isSuspect := a.past(o.began), a.Remains != nil && !o.mayReuse
+	for _, name := range a.WatchedOutputs {
+		o.watched = append(o.watched, a.watch(ctx, name, past, o.began))
+	}
 	for i, name := range slices.Concat(a.Outputs, a.ParentOutputs) {
-		each := output{name: name, isParents: i >= len(a.Outputs), path: func() string { return declared.Path(name, a.Workflow.Dir, a.environment) }}
-		isSuspect := a.Remains != nil && !o.mayReuse
-		if each.before = look(each.path(), isSuspect); isSuspect && each.before.holdsData {
-			each.wasAtRisk = a.Remains.Stamps[name] != "" || a.Remains.Unseen > 0
-			unseenSince := o.began.Add(-a.Remains.Unseen.Std() - time.Since(a.sentAt) - coarseTick)
-			if stamp, isMarked := strings.CutSuffix(a.Remains.Stamps[name], ownTimeMark); stamp == each.before.stamp() {
-				each.isRemains, each.hasOwnTime = true, isMarked
-			} else if a.Remains.Unseen > 0 && each.before.changed.After(unseenSince) && a.Remains.Sound[name] != each.before.mtime() {
+		each := output{name: name, isParents: i >= len(a.Outputs), path: a.pathOf(name)}
+		if each.before = look(each.path(), depth(isSuspect)); isSuspect && each.before.holdsData {
+			each.wasAtRisk = past.stamps[name] != "" || !past.unseenSince.IsZero()
+			if marks, isLeft := past.left(name, each.before); isLeft {
+				each.isRemains, each.hasOwnTime, each.isSaved = true, marks.has(ownTimeMark), marks.has(savedMark)
+			} else if past.mayHaveWritten(each.before) && a.Remains.Sound[name] != each.before.mtime() {
 				each.isRemains, each.hasOwnTime = true, each.before.modified.Equal(each.before.changed)
 			}
+			if each.before.isDir {
+				each.suspects = each.findSuspects(past)
+			}
 		}
-		if each.isRemains || each.wasAtRisk {
+		if each.isRemains || each.wasAtRisk || len(each.suspects) > 0 {
 			a.turn.aside(func() { awaitTick(ctx, each.before.changed, o.began) })
 		}
 		o.all = append(o.all, each)
@@ -88,20 +94,40 @@ func (a *Attempt) surveyOutputs(ctx context.Context, logs *logs) (o outputs) {
 	return o
 }
 
+func (a *Attempt) pathOf(output string) func() string {
+	return func() string { return declared.Path(output, a.Workflow.Dir, a.environment) }
+}
+
+// depth is how far to look into a folder.
+func depth(isSuspect bool) int {
+	if isSuspect {
+		return maxEntries
+	}
+	return 0
+}
+
 // paths are where the outputs are now.
 func (o outputs) paths() (all []string) {
 	for _, each := range o.all {
 		all = append(all, each.path())
 	}
+	for _, each := range o.watched {
+		all = append(all, each.path())
+	}
 	return all
+}
+
+// tickOf is the step of the clock that gave a file its time.
+func tickOf(at time.Time) time.Duration {
+	if at.Nanosecond() == 0 {
+		return coarseTick
+	}
+	return fineTick
 }
 
 // awaitTick returns once a write would get a later time than the last one did.
 func awaitTick(ctx context.Context, last, now time.Time) {
-	tick := fineTick
-	if last.Nanosecond() == 0 {
-		tick = coarseTick
-	}
+	tick := tickOf(last)
 	if left := min(last.Add(tick).Sub(now), tick); left > 0 {
 		select {
 		case <-ctx.Done():
@@ -114,6 +140,10 @@ func awaitTick(ctx context.Context, last, now time.Time) {
 func (o outputs) check(ctx context.Context, isExpectedToWrite bool) wire.Report {
 	report, deadline := wire.Report{Cause: workflow.CauseOK}, time.Now().Add(o.patience)
 	for _, each := range o.all {
+		if path, sign := each.half(); path != "" && !o.isStale && !each.isParents {
+			return wire.Report{Cause: workflow.CauseMissingOutput, Detail: fmt.Sprintf(
+				"it kept %s, which a failed attempt left unfinished: %s; remove it, or write it anew; %s", path, sign, declared.ReuseAdvice(o.jobID))}
+		}
 		if each.isParents && !each.isRemains {
 			continue
 		}
@@ -121,7 +151,7 @@ func (o outputs) check(ctx context.Context, isExpectedToWrite bool) wire.Report 
 		switch {
 		case !now.exists && !each.isParents:
 			return wire.Report{Cause: workflow.CauseMissingOutput, Detail: "it did not write " + each.path()}
-		case each.isUntouched(now) && !o.mayCheckpoint:
+		case each.isUntouched(now) && !each.isSaved:
 			return wire.Report{Cause: workflow.CauseMissingOutput, Detail: o.refusal(each)}
 		case each.wasAtRisk && now.isDir:
 			report.Detail = cmp.Or(report.Detail, each.keptFiles())
@@ -138,22 +168,23 @@ func (o outputs) check(ctx context.Context, isExpectedToWrite bool) wire.Report 
 			report.OutputTimes[each.name] = now.mtime()
 		}
 	}
+	report.Sightings = o.sightings()
 	return report
 }
 
 func (o outputs) refusal(untouched output) string {
-	origin := "is as a failed attempt left it"
+	origin := declared.LeftByFailure
 	if o.isStale {
 		origin = "was made while a job that it depends on had failed"
 	}
-	return fmt.Sprintf("it did not write %s, which %s; if the job is meant to keep what earlier attempts wrote, give it reuses_outputs: true", untouched.path(), origin)
+	return declared.Refusal(o.jobID, untouched.path(), origin)
 }
 
 // keptFiles names the last files in a folder that are from before this attempt. One may be half a file, or only a log.
 func (o output) keptFiles() string {
 	const shown = 3
 	changed := map[string]time.Time{}
-	walk(o.path(), func(name string, info fs.FileInfo) {
+	walk(o.path(), maxEntries, func(name string, info fs.FileInfo) {
 		if info.Mode().IsRegular() && !changeTime(info).After(o.before.changed) {
 			changed[name] = changeTime(info)
 		}
@@ -166,32 +197,41 @@ func (o output) keptFiles() string {
 		workflow.Count(len(names), "older file"), o.path(), strings.Join(names[:min(len(names), shown)], ", "))
 }
 
-// await looks until the output has been written, or the deadline. NFS remembers what it has seen until the file and its folder are opened again.
+// await looks until the output has been written, or the deadline.
 func (o output) await(ctx context.Context, held turn, deadline time.Time) state {
 	for isLast := false; ; {
-		if now := look(o.path(), o.isRemains); isLast || (now.exists && !o.isUntouched(now)) {
+		if now := look(o.path(), depth(o.isRemains)); isLast || (now.exists && !o.isUntouched(now)) {
 			return now
 		}
-		for _, path := range []string{filepath.Dir(o.path()), o.path()} {
-			if file, err := os.OpenFile(path, os.O_RDONLY|syscall.O_NONBLOCK, 0); err == nil {
-				_, _ = file.Readdirnames(1) // only the asking matters
-				_ = file.Close()
-			}
-		}
+		refresh(o.path())
 		if isLast = ctx.Err() != nil || time.Now().After(deadline); !isLast {
 			held.aside(func() { time.Sleep(100 * time.Millisecond) })
 		}
 	}
 }
 
+// refresh is for NFS, which remembers what it has seen until the file and its folder are opened again.
+func refresh(path string) {
+	for _, path := range []string{filepath.Dir(path), path} {
+		if info, err := os.Lstat(path); err == nil && info.Mode()&fs.ModeNamedPipe != 0 { // its writer would take us for the reader
+			continue
+		}
+		if file, err := os.OpenFile(path, os.O_RDONLY|syscall.O_NONBLOCK, 0); err == nil {
+			_, _ = file.Readdirnames(1) // only the asking matters
+			_ = file.Close()
+		}
+	}
+}
+
 // remains stamps, after a failure, the outputs that this attempt or an earlier failed one wrote.
-func (o outputs) remains() map[string]string {
-	if len(o.all) == 0 {
+// It is told whether the attempt got a checkpoint signal, and which files were open for writing when it was stopped.
+func (o outputs) remains(wasSignalled bool, open []string) map[string]string {
+	if len(o.all)+len(o.watched) == 0 {
 		return nil
 	}
 	stamps := make(map[string]string, len(o.all))
 	for _, each := range o.all {
-		now := look(each.path(), true)
+		now := look(each.path(), maxEntries)
 		wasWritten := now != each.before
 		if now.isDir && each.before.exists { // it may not have been looked into
 			wasWritten = !now.changed.Before(o.began)
@@ -201,6 +241,17 @@ func (o outputs) remains() map[string]string {
 			if now.modified.Equal(now.changed) || (each.hasOwnTime && each.isUntouched(now)) {
 				stamps[each.name] += ownTimeMark
 			}
+			if isKept := each.isUntouched(now); (isKept && each.isSaved) || (!isKept && wasSignalled) {
+				stamps[each.name] += savedMark
+			}
+		}
+		if now.isDir && !wasSignalled && !o.mayReuse {
+			each.stampSuspects(stamps, o.began, open)
+		}
+	}
+	if !wasSignalled {
+		for _, each := range o.watched {
+			each.stamp(stamps)
 		}
 	}
 	return stamps

@@ -76,7 +76,7 @@ func TestRemainsOfAFailedAttemptAreNoResult(t *testing.T) {
 				a.Outputs, a.Remains, a.ReusesOutputs = []string{"out"}, remains, c.reuses
 				outputs := a.surveyOutputs(t.Context(), new(logs))
 				run(command)
-				if got, remains = outputs.check(t.Context(), false), (&wire.Remains{Stamps: outputs.remains()}); strings.HasSuffix(command, "lost") {
+				if got, remains = outputs.check(t.Context(), false), (&wire.Remains{Stamps: outputs.remains(false, nil)}); strings.HasSuffix(command, "lost") {
 					remains = &wire.Remains{Unseen: workflow.Duration(time.Since(a.sentAt))}
 				}
 			}
@@ -84,5 +84,33 @@ func TestRemainsOfAFailedAttemptAreNoResult(t *testing.T) {
 				t.Errorf("got %s (%s), want %s", got.Cause, got.Detail, c.want)
 			}
 		})
+	}
+}
+
+func TestLostAttemptIsNotBlamedForWhatWasWrittenJustBeforeIt(t *testing.T) {
+	dir := t.TempDir()
+	path := filepath.Join(dir, "out")
+	if err := os.WriteFile(path, []byte("whole"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	written := look(path, 0).changed
+	<-time.After(time.Until(written.Add(600 * time.Millisecond))) // files have the real clock's times
+	for name, c := range map[string]struct {
+		lostAt        time.Time
+		latency, skew time.Duration
+		want          workflow.Cause
+	}{
+		"it began afterwards":                 {lostAt: written.Add(500 * time.Millisecond), want: workflow.CauseOK},
+		"it began before":                     {lostAt: written, want: workflow.CauseMissingOutput},
+		"it began before, and news was slow":  {lostAt: written, latency: 300 * time.Millisecond, want: workflow.CauseMissingOutput},
+		"it began before, by a clock far off": {lostAt: written, latency: 300 * time.Millisecond, skew: time.Hour, want: workflow.CauseMissingOutput},
+	} {
+		a := Attempt{Workflow: &Context{Context: wire.Context{Dir: dir}}, sentAt: time.Now()}
+		told := a.sentAt.Add(-c.latency)
+		a.Outputs = []string{"out"}
+		a.Remains = &wire.Remains{Unseen: workflow.Duration(max(told.Sub(c.lostAt), 1)), ToldAt: told.Add(c.skew).UnixMilli()}
+		if got := a.surveyOutputs(t.Context(), new(logs)).check(t.Context(), false); got.Cause != c.want {
+			t.Errorf("%s: got %s, want %s", name, got.Cause, c.want)
+		}
 	}
 }

@@ -41,8 +41,8 @@ func changeTime(info fs.FileInfo) time.Time {
 	return time.Unix(info.Sys().(*syscall.Stat_t).Ctim.Unix())
 }
 
-// look gives the state of a path. It goes into a folder only if deep is set.
-func look(path string, deep bool) (s state) {
+// look gives the state of a path. It goes into a folder for up to limit entries, and then counts one more than that.
+func look(path string, limit int) (s state) {
 	info, err := os.Stat(path)
 	if err != nil {
 		return s
@@ -53,14 +53,14 @@ func look(path string, deep bool) (s state) {
 	if link, err := os.Lstat(path); err == nil { // a link that is made anew has been written
 		s.changed = changeTime(link)
 	}
-	if s.add(info); s.isDir && deep {
-		walk(path, func(_ string, info fs.FileInfo) { s.add(info) })
+	if s.add(info); s.isDir && limit > 0 {
+		walk(path, limit, func(_ string, info fs.FileInfo) { s.add(info) })
 	}
 	return s
 }
 
-// walk goes through a folder, itself included, up to maxEntries. What cannot be read is left out.
-func walk(dir string, see func(name string, info fs.FileInfo)) {
+// walk goes through a folder, itself included, up to limit entries. What cannot be read is left out.
+func walk(dir string, limit int, see func(name string, info fs.FileInfo)) {
 	seen := 0
 	_ = fs.WalkDir(os.DirFS(dir), ".", func(name string, entry fs.DirEntry, err error) error {
 		if err == nil {
@@ -68,7 +68,7 @@ func walk(dir string, see func(name string, info fs.FileInfo)) {
 				see(name, info)
 			}
 		}
-		if seen++; seen >= maxEntries {
+		if seen++; seen >= limit {
 			return fs.SkipAll
 		}
 		return nil

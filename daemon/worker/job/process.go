@@ -51,6 +51,8 @@ type exit struct {
 	// hadWriters is true if something that it piped into outlived it, and note says what it left that had to be stopped.
 	hadWriters bool
 	note       string
+	// open are the files that were open for writing when the worker stopped it, or what it left.
+	open []string
 }
 
 // close frees what was made for the process, whether it has run or not.
@@ -93,14 +95,15 @@ func (p *process) run(ctx context.Context) (exit, error) {
 
 func (p *process) wait(ctx context.Context, pid int) (exit, error) {
 	treeEnded := make(chan struct{})
+	var open []string
 	keepRunning := context.AfterFunc(ctx, func() {
 		defer close(treeEnded)
-		p.stop(ctx, newTree(pid, p.marker))
+		open = p.stop(ctx, newTree(pid, p.marker))
 	})
 	result, err := await(pid)
 	if !keepRunning() {
 		<-treeEnded
-		result.stopped = context.Cause(ctx)
+		result.stopped, result.open = context.Cause(ctx), open
 	}
 	return result, err
 }
@@ -119,11 +122,12 @@ func (p *process) settle(ctx context.Context, left *tree, result *exit) {
 		s.log = p.stderr
 	}
 	if result.stopped = s.run(ctx); result.stopped != nil {
-		p.stop(ctx, left)
+		result.open = p.stop(ctx, left)
 		return
 	}
 	code, note := s.verdict(result.code)
 	result.code, result.note, result.hadWriters = code, cmp.Or(result.note, note), s.hadWriters
+	result.open = s.cutFiles
 }
 
 var devNull = sync.OnceValues(func() (*os.File, error) { return os.OpenFile(os.DevNull, os.O_RDWR, 0) })
@@ -196,18 +200,29 @@ func (p *process) program() (string, error) {
 }
 
 // stop ends everything that the process started, in the way that suits the reason why ctx has ended.
-func (p *process) stop(ctx context.Context, t *tree) {
+// stop returns the files that were open for writing, if the job has outputs.
+func (p *process) stop(ctx context.Context, t *tree) (open []string) {
 	why := context.Cause(ctx)
-	if p.noticeFor != nil {
-		if n, isDue := p.noticeFor(why); isDue {
-			t.warn(context.WithoutCancel(ctx), n)
-			return
-		}
-	}
 	if isOverMemory(why) {
 		t.freeze() // it must not grow while the rest of it is looked for
-		t.kill()
-		return
 	}
-	t.terminate()
+	var n notice
+	isDue := false
+	if p.noticeFor != nil {
+		n, isDue = p.noticeFor(why)
+	}
+	if len(p.hints().outputs) > 0 {
+		for _, file := range writtenBy(t.members()) {
+			open = append(open, file.path)
+		}
+	}
+	switch {
+	case isDue:
+		t.warn(context.WithoutCancel(ctx), n)
+	case isOverMemory(why):
+		t.kill()
+	default:
+		t.terminate()
+	}
+	return open
 }

@@ -12,7 +12,6 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/belay-hpc/belay/sdk/proc"
-	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
 // These read what /proc shows of a leftover. One that has just ended shows nothing.
@@ -129,30 +128,4 @@ func (l *leftover) listens() bool {
 		}
 	}
 	return false
-}
-
-// writtenOf returns one of the paths that the family has open for writing, or a folder in which it has a file so, or "".
-func (l *leftover) writtenOf(paths []string) string {
-	if len(paths) == 0 {
-		return ""
-	}
-	var written []string
-	each(l.family, func(p proc.Process) {
-		for _, path := range openFiles(p.PID) {
-			link, linkErr := os.Lstat(path)
-			if file, err := os.Stat(path); err == nil && linkErr == nil && link.Mode()&0o200 != 0 && file.Mode().IsRegular() {
-				target, _ := os.Readlink(path)
-				written = append(written, target)
-			}
-		}
-	})
-	for _, path := range paths {
-		output, err := filepath.EvalSymlinks(path)
-		if err == nil && slices.ContainsFunc(written, func(file string) bool {
-			return file == output || (strings.HasPrefix(file, output+"/") && filepath.Base(filepath.Dir(file)) != workflow.StdioFolder)
-		}) {
-			return path
-		}
-	}
-	return ""
 }

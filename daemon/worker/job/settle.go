@@ -40,6 +40,13 @@ type settling struct {
 	awaited map[identity]*awaited
 	// These are names: of what was stopped, of the outputs that it had open, and of the idle writers that were cut short or left running.
 	stopped, open, cut, left map[string]bool
+	// broken are the outputs among those that are no logs, and cutFiles their files that were open.
+	broken   map[string]bool
+	cutFiles []string
+	// stillOpen are the outputs that something which is left running has open.
+	stillOpen map[string]bool
+	// pipeCost is set if a server was waited for only because it had a pipe.
+	pipeCost bool
 }
 
 type identity struct {
@@ -62,6 +69,7 @@ type awaited struct {
 // run returns ctx's cause if that ends while there is something to wait for.
 func (s *settling) run(ctx context.Context) error {
 	s.awaited, s.stopped, s.open, s.cut, s.left = map[identity]*awaited{}, map[string]bool{}, map[string]bool{}, map[string]bool{}, map[string]bool{}
+	s.broken, s.stillOpen = map[string]bool{}, map[string]bool{}
 	for rounds, began := 0, time.Now(); ; {
 		all := s.look(ctx)
 		waitFor, due := s.unfinished(all)
@@ -77,6 +85,9 @@ func (s *settling) run(ctx context.Context) error {
 			rounds++
 			s.stopServers(all, rounds <= politeRounds)
 		default:
+			for _, l := range all {
+				addAll(s.stillOpen, outputsOf(resultsAmong(l.written, l)))
+			}
 			return nil
 		}
 	}
@@ -107,7 +118,9 @@ func (s *settling) look(ctx context.Context) (all []*leftover) {
 		}
 	}
 	for _, l := range all {
-		l.output = l.writtenOf(s.outputs)
+		if l.written = l.writtenOf(s.outputs); len(l.written) > 0 {
+			l.output = l.written[0].output
+		}
 		known := s.awaited[identity{l.PID, l.Started}]
 		if known == nil {
 			l.role = s.roleOf(l)
@@ -157,6 +170,7 @@ func (s *settling) unfinished(all []*leftover) (waitFor []*leftover, due time.Ti
 func (s *settling) noteIdle(l *leftover) {
 	switch {
 	case l.role != writer:
+		s.pipeCost = s.pipeCost || (l.input == foregroundPipe && l.output == "")
 	case s.keepsServers:
 		addAll(s.left, l.names)
 	default:
@@ -203,6 +217,11 @@ func (s *settling) stopServers(all []*leftover, politely bool) {
 		if l.role == server {
 			addAll(s.stopped, l.names)
 			addAll(s.open, []string{l.output})
+			results := resultsAmong(slices.Concat(l.written, fedBy(l, all)), l)
+			addAll(s.broken, outputsOf(results))
+			for _, file := range results {
+				s.cutFiles = append(s.cutFiles, file.path)
+			}
 			for _, p := range l.family {
 				servers.known[p.PID] = p.Started
 			}
@@ -229,8 +248,14 @@ func (s *settling) verdict(code int) (int, string) {
 	case len(s.cut) > 0:
 		return max(code, 1), fmt.Sprintf("what it piped into (%s) did nothing for %s and was stopped; end the command with `wait $!` to wait longer",
 			listNames(s.cut), workflow.Duration(terms[writer].patience).Human())
+	case len(s.broken) > 0:
+		return max(code, 1), stopped + whileWriting + listNames(s.broken) + "; to let it finish, end the command with `wait`, or if it never does, with `kill $!`"
 	case len(s.open) > 0:
 		return code, stopped + whileWriting + listNames(s.open) + "; to let it finish, end the command with `wait`"
+	case len(s.stillOpen) > 0:
+		return code, "what it started in a session of its own was left running" + whileWriting + listNames(s.stillOpen)
+	case s.pipeCost && len(s.stopped) > 0:
+		return code, stopped + ", after a wait because it had a pipe; to spare that, start it with `</dev/null`"
 	case len(s.stopped) > 0:
 		return code, stopped
 	case len(s.left) > 0:

@@ -122,6 +122,7 @@ func jobsUpdateCommand(a *cli.App) *cobra.Command {
 		{flag: "name", key: "name", usage: "its name, while it is uninitialized", encode: asText},
 		{flag: "priority", key: "priority", usage: "higher runs first", encode: asCount},
 		{flag: "invocation-script", key: "invocation_script", usage: "what is put in front of its command", encode: asText},
+		{flag: "reuses-outputs", key: "reuses_outputs", usage: "let an output count that a failed attempt wrote", encode: asBool, bare: "true"},
 		{flag: "resource-requirements-id", key: "resource_requirements_id", usage: "the id of its requirements", encode: asCount},
 	})
 	return a.Calling(cmd, func(ctx context.Context, args []string) error {

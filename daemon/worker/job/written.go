@@ -1,0 +1,98 @@
+package job
+
+import (
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/belay-hpc/belay/sdk/proc"
+	"github.com/belay-hpc/belay/sdk/workflow"
+)
+
+var serverWord = sync.OnceValue(func() *regexp.Regexp {
+	return regexp.MustCompile(`(?i)(^|[^a-z])(serve|server|daemon|monitor)([^a-z]|$)`)
+})
+
+// writtenFile is a regular file that is open for writing.
+type writtenFile struct {
+	path     string
+	isStderr bool
+	// output is the declared one that it is, or is inside.
+	output   string
+	isInside bool
+}
+
+func writtenBy(processes []proc.Process) (files []writtenFile) {
+	each(processes, func(p proc.Process) {
+		for _, path := range openFiles(p.PID) {
+			link, linkErr := os.Lstat(path)
+			if file, err := os.Stat(path); err == nil && linkErr == nil && link.Mode()&0o200 != 0 && file.Mode().IsRegular() {
+				target, _ := os.Readlink(path)
+				files = append(files, writtenFile{path: target, isStderr: filepath.Base(path) == "2"})
+			}
+		}
+	})
+	return files
+}
+
+// writtenOf returns the files that the family has open for writing, of the paths or inside them.
+func (l *leftover) writtenOf(paths []string) (found []writtenFile) {
+	if len(paths) == 0 {
+		return nil
+	}
+	written := writtenBy(l.family)
+	for _, path := range paths {
+		output, err := filepath.EvalSymlinks(path)
+		for _, file := range written {
+			// The kernel marks the name of a file that has been removed.
+			file.output, file.isInside = path, strings.HasPrefix(file.path, output+"/") && filepath.Base(filepath.Dir(file.path)) != workflow.StdioFolder
+			if err == nil && (file.path == output || file.isInside) && !strings.HasSuffix(file.path, " (deleted)") {
+				found = append(found, file)
+			}
+		}
+	}
+	return found
+}
+
+// fedBy returns the declared outputs that are written by what a leftover pipes into, as in `l | gzip > out &`.
+// A writer whose pipe it has only inherited has lost nothing by it.
+func fedBy(l *leftover, all []*leftover) (files []writtenFile) {
+	for line, i := []*leftover{l}, 0; i < len(line); i++ {
+		for _, next := range all {
+			isFed := slices.ContainsFunc(slices.Concat(next.reads, next.drains), func(p pipe) bool { return slices.Contains(line[i].writes, p) })
+			if isFed && next.input != foregroundPipe && !slices.Contains(line, next) {
+				line, files = append(line, next), append(files, next.written...)
+			}
+		}
+	}
+	return files
+}
+
+// isLog reports whether a file is plainly a server's log, which is as whole at one time as at another.
+// A name like run.log is not enough, since many programs write their results there.
+func isLog(file writtenFile, open []writtenFile, listens bool) bool {
+	name := filepath.Base(file.path)
+	if file.isInside {
+		name = filepath.Join(filepath.Base(filepath.Dir(file.path)), name)
+	}
+	if logWord().MatchString(name) {
+		return listens || file.isInside || serverWord().MatchString(name)
+	}
+	return listens && slices.ContainsFunc(open, func(other writtenFile) bool { return other.path == file.path && other.isStderr })
+}
+
+// resultsAmong leaves out the logs of a leftover.
+func resultsAmong(files []writtenFile, l *leftover) []writtenFile {
+	listens := len(files) > 0 && l.listens()
+	return slices.DeleteFunc(slices.Clone(files), func(file writtenFile) bool { return isLog(file, files, listens) })
+}
+
+func outputsOf(files []writtenFile) (outputs []string) {
+	for _, file := range files {
+		outputs = append(outputs, file.output)
+	}
+	return outputs
+}
