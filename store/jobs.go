@@ -85,6 +85,9 @@ const runnableColumns = `id, attempt_id, priority, name, command, options,
 		SELECT json_group_object(path, json(format('%.6f', st_mtime))) FROM job_files own CROSS JOIN files ON files.id = own.target_id
 		WHERE own.job_id = jobs.id AND own.is_output = 1 AND st_mtime IS NOT NULL AND unseen_since > 0 AND EXISTS (
 			SELECT 1 FROM job_files other CROSS JOIN jobs writer ON writer.id = other.job_id WHERE other.target_id = files.id AND other.is_output = 1 AND +writer.status = 5)
+	)), 'shared', json((
+		SELECT json_group_array(path) FROM job_files own CROSS JOIN files ON files.id = own.target_id WHERE own.job_id = jobs.id AND own.is_output = 1
+		AND EXISTS (SELECT 1 FROM job_files other WHERE other.target_id = files.id AND other.is_output = 1 AND other.job_id != jobs.id)
 	))) FROM remains WHERE job_id = jobs.id)`
 
 func runnableFields(j *Runnable) []any {

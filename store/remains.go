@@ -12,6 +12,7 @@ type Remains struct {
 	Stamps      map[string]string  `json:"stamps"`
 	UnseenSince int64              `json:"unseen_since"`
 	Sound       map[string]float64 `json:"sound"`
+	Shared      []string           `json:"shared"`
 	IsStale     bool               `json:"is_stale"`
 }
 
@@ -20,7 +21,7 @@ func (r *Remains) At(now int64) *wire.Remains {
 	if r == nil {
 		return nil
 	}
-	told := &wire.Remains{Stamps: r.Stamps, Sound: r.Sound, IsStale: r.IsStale, ToldAt: now}
+	told := &wire.Remains{Stamps: r.Stamps, Sound: r.Sound, Shared: r.Shared, IsStale: r.IsStale, ToldAt: now}
 	if r.UnseenSince > 0 {
 		told.Unseen = workflow.Duration(time.Duration(max(now-r.UnseenSince, 1)) * time.Millisecond)
 	}

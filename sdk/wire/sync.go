@@ -164,6 +164,7 @@ type Remains struct {
 	Stamps  map[string]string  `json:"stamps,omitempty" doc:"As the last attempt that was reported gave them."`
 	Unseen  workflow.Duration  `json:"unseen,omitempty" doc:"If set, an attempt began this long ago whose worker did not say what it left."`
 	Sound   map[string]float64 `json:"sound,omitempty" doc:"The st_mtime of outputs that another job has completed, by their paths."`
+	Shared  []string           `json:"shared,omitempty" doc:"The outputs that other jobs declare too."`
 	ToldAt  int64              `json:"told_at,omitempty" doc:"When unseen was measured, in epoch milliseconds of the daemon's clock."`
 	IsStale bool               `json:"is_stale,omitempty" doc:"That attempt succeeded, but after a failure upstream."`
 }

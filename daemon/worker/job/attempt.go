@@ -127,7 +127,10 @@ func (a *Attempt) measure(ctx context.Context, logs *logs, o outputs) (exit, met
 	}
 	p := process{
 		turn: a.turn, as: a.Workflow.As, dir: a.Workflow.Dir, env: a.environment(), stdout: logs.stdout, stderr: logs.stderr,
-		marker: a.marker, watch: watch, noticeFor: a.noticeFor, outputs: o.paths,
+		marker: a.marker, watch: watch, noticeFor: a.noticeFor,
+	}
+	if len(o.all)+len(o.watched) > 0 {
+		p.outputs = o.paths
 	}
 	defer p.close()
 	var exit exit

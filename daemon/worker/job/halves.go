@@ -119,7 +119,7 @@ func (o output) half() (path, sign string) {
 	all := pieces(dir)
 	for _, p := range all {
 		if suspect, isKept := o.suspectLike(p); isKept {
-			if sign := suspect.signOfHalf(dir, all); sign != "" {
+			if sign := suspect.signOfHalf(dir, all); sign != "" && !isBeingWritten(filepath.Join(dir, p.name)) {
 				return filepath.Join(dir, p.name), sign
 			}
 		}

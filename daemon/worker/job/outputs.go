@@ -85,6 +85,9 @@ func (a *Attempt) surveyOutputs(ctx context.Context, logs *logs) (o outputs) {
 			if each.before.isDir {
 				each.suspects = each.findSuspects(past)
 			}
+			if slices.Contains(a.Remains.Shared, name) { // the last file there may be another job's
+				each.suspects = slices.DeleteFunc(each.suspects, func(p piece) bool { return !p.wasOpen })
+			}
 		}
 		if each.isRemains || each.wasAtRisk || len(each.suspects) > 0 {
 			a.turn.aside(func() { awaitTick(ctx, each.before.changed, o.began) })
@@ -140,7 +143,7 @@ func awaitTick(ctx context.Context, last, now time.Time) {
 func (o outputs) check(ctx context.Context, isExpectedToWrite bool) wire.Report {
 	report, deadline := wire.Report{Cause: workflow.CauseOK}, time.Now().Add(o.patience)
 	for _, each := range o.all {
-		if path, sign := each.half(); path != "" && !o.isStale && !each.isParents {
+		if path, sign := each.half(); path != "" && !o.isStale {
 			return wire.Report{Cause: workflow.CauseMissingOutput, Detail: fmt.Sprintf(
 				"it kept %s, which a failed attempt left unfinished: %s; remove it, or write it anew; %s", path, sign, declared.ReuseAdvice(o.jobID))}
 		}

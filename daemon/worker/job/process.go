@@ -33,7 +33,7 @@ type process struct {
 	as *inherit.Plan
 	// turn is held by the caller of run.
 	turn turn
-	// watch, outputs and noticeFor are nil for a script.
+	// watch, outputs and noticeFor are nil for a script, and outputs for a job that has none.
 	outputs   func() []string
 	watch     *meter.Watch
 	noticeFor func(why error) (notice, bool)
@@ -211,7 +211,7 @@ func (p *process) stop(ctx context.Context, t *tree) (open []string) {
 	if p.noticeFor != nil {
 		n, isDue = p.noticeFor(why)
 	}
-	if len(p.hints().outputs) > 0 {
+	if p.outputs != nil {
 		for _, file := range writtenBy(t.members()) {
 			open = append(open, file.path)
 		}

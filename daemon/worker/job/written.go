@@ -16,7 +16,7 @@ var serverWord = sync.OnceValue(func() *regexp.Regexp {
 	return regexp.MustCompile(`(?i)(^|[^a-z])(serve|server|daemon|monitor)([^a-z]|$)`)
 })
 
-// writtenFile is a regular file that is open for writing.
+// writtenFile is a file that is open for writing.
 type writtenFile struct {
 	path     string
 	isStderr bool
@@ -25,11 +25,11 @@ type writtenFile struct {
 	isInside bool
 }
 
+// writtenBy asks only /proc, since a job must be stoppable while its file system hangs.
 func writtenBy(processes []proc.Process) (files []writtenFile) {
 	each(processes, func(p proc.Process) {
 		for _, path := range openFiles(p.PID) {
-			link, linkErr := os.Lstat(path)
-			if file, err := os.Stat(path); err == nil && linkErr == nil && link.Mode()&0o200 != 0 && file.Mode().IsRegular() {
+			if link, err := os.Lstat(path); err == nil && link.Mode()&0o200 != 0 {
 				target, _ := os.Readlink(path)
 				files = append(files, writtenFile{path: target, isStderr: filepath.Base(path) == "2"})
 			}
@@ -38,7 +38,14 @@ func writtenBy(processes []proc.Process) (files []writtenFile) {
 	return files
 }
 
-// writtenOf returns the files that the family has open for writing, of the paths or inside them.
+// isBeingWritten reports whether any process on this host has the file open for writing.
+func isBeingWritten(path string) bool {
+	path, _ = filepath.EvalSymlinks(path) // nobody writes one that has gone
+	all := proc.Trees(func(proc.Process) bool { return true })
+	return slices.ContainsFunc(writtenBy(all), func(file writtenFile) bool { return file.path == path })
+}
+
+// writtenOf returns the regular files that the family has open for writing, of the paths or inside them.
 func (l *leftover) writtenOf(paths []string) (found []writtenFile) {
 	if len(paths) == 0 {
 		return nil
@@ -47,9 +54,11 @@ func (l *leftover) writtenOf(paths []string) (found []writtenFile) {
 	for _, path := range paths {
 		output, err := filepath.EvalSymlinks(path)
 		for _, file := range written {
-			// The kernel marks the name of a file that has been removed.
 			file.output, file.isInside = path, strings.HasPrefix(file.path, output+"/") && filepath.Base(filepath.Dir(file.path)) != workflow.StdioFolder
-			if err == nil && (file.path == output || file.isInside) && !strings.HasSuffix(file.path, " (deleted)") {
+			if err != nil || (file.path != output && !file.isInside) {
+				continue
+			}
+			if info, err := os.Stat(file.path); err == nil && info.Mode().IsRegular() {
 				found = append(found, file)
 			}
 		}
