@@ -1,6 +1,8 @@
 package store
 
 import (
+	"cmp"
+
 	"github.com/uptrace/bun"
 
 	"github.com/belay-hpc/belay/sdk/wire"
@@ -8,7 +10,7 @@ import (
 )
 
 // Attempt is a row of attempts: one try of a job. It is open until EndedAt is set, and until then
-// has its job's status: running, or pending while it is in a worker's queue.
+// has its job's status: running, or pending while it is queued.
 type Attempt struct {
 	ID int64 `bun:",pk,autoincrement"`
 	workflow.AttemptRef
@@ -18,12 +20,23 @@ type Attempt struct {
 	Outcome
 	Verdict workflow.Verdict
 	Reason  string
+	// Lease is the key of the one under which it was started, or 0.
+	Lease int64
 
-	JobName  string `bun:",scanonly"`
-	JobSweep string `bun:",scanonly"`
+	// IsUnannounced is set while its start has had no event.
+	IsUnannounced bool   `bun:"-"`
+	JobName       string `bun:",scanonly"`
+	JobSweep      string `bun:",scanonly"`
 }
 
-// IsQueued reports whether the attempt is open, and its worker has not said that it started.
+// Key is what its worker knows it by.
+func (a *Attempt) Key() int64 { return cmp.Or(a.Lease, a.ID) }
+
+// workerKey is Key for a row of attempts that is called a.
+const workerKey = `iif(a.lease, a.lease, a.id)`
+
+// IsQueued reports whether the attempt is open, and may or may not have started. That is what a lease becomes
+// when its worker does not answer. Workers of protocol 1 hold such attempts in the place of leases.
 func (a *Attempt) IsQueued() bool { return a.Status == workflow.Pending }
 
 // Outcome is how an attempt ended.
@@ -36,13 +49,13 @@ type Outcome struct {
 	StderrTail string
 }
 
-const openAttemptColumns = `SELECT a.id, a.workflow_id, job_id, run_id, a.attempt_id, a.class_id, worker_id, started_at, await_until, a.status, name, sweep`
+const openAttemptColumns = `SELECT a.id, a.workflow_id, job_id, run_id, a.attempt_id, a.class_id, worker_id, started_at, await_until, a.status, a.lease, name, sweep`
 
 const openAttempts = openAttemptColumns + `
 	FROM attempts a INDEXED BY attempts_open CROSS JOIN jobs ON jobs.id = job_id WHERE ended_at = 0 AND `
 
 func openAttemptFields(a *Attempt) []any {
-	return []any{&a.ID, &a.WorkflowID, &a.JobID, &a.RunID, &a.AttemptID, &a.ClassID, &a.WorkerID, &a.StartedAt, &a.AwaitUntil, &a.Status, &a.JobName, &a.JobSweep}
+	return []any{&a.ID, &a.WorkflowID, &a.JobID, &a.RunID, &a.AttemptID, &a.ClassID, &a.WorkerID, &a.StartedAt, &a.AwaitUntil, &a.Status, &a.Lease, &a.JobName, &a.JobSweep}
 }
 
 // OpenAttemptsOfWorker returns the worker's open attempts, without their outcomes.
@@ -70,11 +83,11 @@ func (r Reader) AttemptsOfJob(jobID int64) ([]Attempt, error) {
 	return attempts, err
 }
 
-// OpenAttempts adds a running or pending attempt for each job, and returns the attempts' ids by job.
-func (tx *Tx) OpenAttempts(jobIDs []int64, status workflow.Status, runID int, workerID int64) (map[int64]int64, error) {
-	result, err := tx.execResult(`INSERT OR FAIL INTO attempts (workflow_id, job_id, run_id, attempt_id, class_id, worker_id, started_at, status)
-		SELECT workflow_id, jobs.id, ?, attempt_id, class_id, ?, ?, ? FROM json_each(?) job CROSS JOIN jobs ON jobs.id = job.value`,
-		runID, workerID, tx.Now, int64(status), idList(jobIDs))
+// OpenAttempts adds a running attempt for each job, and returns the attempts' ids by job.
+func (tx *Tx) OpenAttempts(jobIDs []int64, runID int, workerID int64) (map[int64]int64, error) {
+	result, err := tx.execResult(`INSERT OR FAIL INTO attempts (workflow_id, job_id, run_id, attempt_id, class_id, worker_id, started_at)
+		SELECT workflow_id, jobs.id, ?, attempt_id, class_id, ?, ? FROM json_each(?) job CROSS JOIN jobs ON jobs.id = job.value`,
+		runID, workerID, tx.Now, idList(jobIDs))
 	if err != nil {
 		return nil, err
 	}
@@ -97,9 +110,9 @@ func (tx *Tx) SaveAttempt(a *Attempt) (bool, error) {
 	return n == 1, err
 }
 
-// StartAttempt marks a queued attempt as running from now.
-func (tx *Tx) StartAttempt(id int64) error {
-	return tx.exec(`UPDATE OR FAIL attempts SET status = 4, started_at = ? WHERE id = ?`, tx.Now, id)
+// StartAttempt marks an open attempt as running since a time.
+func (tx *Tx) StartAttempt(id, since int64) error {
+	return tx.exec(`UPDATE OR FAIL attempts SET status = 4, started_at = ? WHERE id = ?`, since, id)
 }
 
 // DeleteAttempts forgets attempts whose processes were never started.

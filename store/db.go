@@ -69,6 +69,9 @@ func (db *DB) start(ctx context.Context, path string, mode Mode, clock func() ti
 	if err = copyBeforeMigrating(ctx, conn.Conn, path, clock()); err == nil {
 		err = migrate(ctx, conn, mode)
 	}
+	if err == nil {
+		_, err = conn.Conn.ExecContext(ctx, watchReady)
+	}
 	if err != nil {
 		return errors.Join(err, conn.Close())
 	}

@@ -99,3 +99,9 @@ func (tx *Tx) LinkWaiting(edges []Edge) ([]Node, error) {
 		`INSERT OR IGNORE INTO edges SELECT pair.value ->> 0, jobs.id FROM json_each(?) pair CROSS JOIN jobs ON jobs.id = pair.value ->> 1 AND +status <= 2
 		RETURNING dependent_id, (SELECT status FROM jobs WHERE id = blocker_id)`, string(Document(pairs)))
 }
+
+// NodesByID returns the jobs with the ids.
+func (r Reader) NodesByID(ids []int64) ([]Node, error) {
+	return collect(r, nodeFields,
+		`SELECT jobs.id, blockers, failed_blockers, status, cancel_on_failure FROM json_each(?) listed CROSS JOIN jobs ON jobs.id = listed.value`, idList(ids))
+}

@@ -70,7 +70,7 @@ func (r Reader) JobIDs(workflowID int64, status workflow.Status) ([]int64, error
 
 // Runnable is a job with what a worker needs to start it.
 type Runnable struct {
-	ID                  int64
+	ID, ClassID         int64
 	AttemptID, Priority int
 	Name, Command       string
 	Options             JobOptions
@@ -78,7 +78,7 @@ type Runnable struct {
 	Remains             *Remains
 }
 
-const runnableColumns = `id, attempt_id, priority, name, command, options,
+const runnableColumns = `id, class_id, attempt_id, priority, name, command, options,
 	CASE WHEN EXISTS (SELECT 1 FROM job_files WHERE job_id = jobs.id AND is_output = 1)
 	THEN (SELECT json_group_array(path) FROM job_files JOIN files ON files.id = target_id WHERE job_id = jobs.id AND is_output = 1) END,
 	(SELECT json_object('stamps', json(stamps), 'unseen_since', unseen_since, 'is_stale', json(iif(is_stale, 'true', 'false')), 'sound', json((
@@ -91,14 +91,14 @@ const runnableColumns = `id, attempt_id, priority, name, command, options,
 	))) FROM remains WHERE job_id = jobs.id)`
 
 func runnableFields(j *Runnable) []any {
-	return []any{&j.ID, &j.AttemptID, &j.Priority, &j.Name, &j.Command, fromJSON(&j.Options), fromJSON(&j.Outputs), fromJSON(&j.Remains)}
+	return []any{&j.ID, &j.ClassID, &j.AttemptID, &j.Priority, &j.Name, &j.Command, fromJSON(&j.Options), fromJSON(&j.Outputs), fromJSON(&j.Remains)}
 }
 
 // ReadyJobs returns the first ready jobs of a class that may start, by priority and then by age.
 func (r Reader) ReadyJobs(classID int64, limit int) ([]Runnable, error) {
 	// SQLite would plan the query again for each new limit, were it a bare parameter.
 	return collect(r, runnableFields,
-		`SELECT `+runnableColumns+` FROM jobs WHERE class_id = ? AND status = 2 AND `+isNotStopping+` ORDER BY priority DESC, id LIMIT ? + 0`, classID, limit)
+		`SELECT `+runnableColumns+` FROM jobs WHERE class_id = ? AND `+isAvailable+` ORDER BY priority DESC, id LIMIT ? + 0`, classID, limit)
 }
 
 // Runnable returns one job as ReadyJobs does.

@@ -20,10 +20,12 @@ func hotQueries(tx *Tx, w *Workflow, job int64) error {
 		errorOf(tx.Workflow(w.ID)), errorOf(tx.ActiveWorkflows()), errorOf(tx.Counts(w.ID)), errorOf(tx.CountActiveWorkers(w)),
 		errorOf(tx.Classes(w.ID, workflow.Ready)), errorOf(tx.ReadyJobs(1, 2)), errorOf(tx.Runnable(job)), errorOf(tx.Needs(1)),
 		errorOf(tx.SetStatus(jobs, workflow.Ready, workflow.Running)), errorOf(tx.SetStatus([]int64{job, job + 1}, workflow.Failed, workflow.Ready)),
-		errorOf(tx.OpenAttempts(jobs, workflow.Running, 1, 1)), errorOf(tx.OpenAttemptsOfWorker(1)), errorOf(tx.SaveAttempt(&Attempt{ID: 1})),
+		errorOf(tx.OpenAttempts(jobs, 1, 1)), errorOf(tx.OpenAttemptsOfWorker(1)), errorOf(tx.SaveAttempt(&Attempt{ID: 1})),
 		tx.AddStartEvents([]int64{1}), tx.AddEndEvents([]int64{1}, workflow.Completed, wire.SeverityInfo),
-		tx.AddStartAndEndEvents([]int64{1}, workflow.Completed, wire.SeverityInfo), tx.StartAttempt(1), tx.DeleteAttempts([]int64{9}),
-		errorOf(tx.Blocking(jobs)), errorOf(tx.HasQueuedAttempts()), errorOf(tx.Awaited(jobs, 1)), errorOf(tx.Successors(job, 1, 2)), errorOf(tx.NodesByID(jobs)),
+		tx.AddStartAndEndEvents([]int64{1}, workflow.Completed, wire.SeverityInfo), tx.StartAttempt(1, 1), tx.DeleteAttempts([]int64{9}),
+		errorOf(tx.Line(1, 0, 2)), errorOf(tx.AvailableJobs(jobs)), errorOf(tx.ChainEnds(jobs)), errorOf(tx.Successors(job, 2)), errorOf(tx.NodesByID(jobs)),
+		errorOf(tx.GrantLeases([]int64{job + 2}, 1, 1)), errorOf(tx.LeasesOf(1)), errorOf(tx.Holders(w.ID)), errorOf(tx.UseLeases([]int64{job + 2}, workflow.Running)),
+		tx.FreeLeases(jobs),
 		errorOf(tx.EdgesFrom(jobs, 0, 9)), errorOf(tx.EdgesFrom([]int64{job, job + 1}, 0, 9)), errorOf(tx.Blockers(job)),
 		errorOf(tx.ShiftGates(jobs, Gate{})), errorOf(tx.ShiftGates([]int64{job, job + 1}, Gate{})), errorOf(tx.NodesIn(Span{w.ID, 0, job})),
 		errorOf(tx.Handling(job)), errorOf(tx.VerdictsSinceFresh(job, 1)), tx.NextAttemptIn(job, 1), errorOf(tx.ClassID(w.ID, workflow.PlaceholderNeeds())),
@@ -51,7 +53,7 @@ var (
 	// A search by workflow alone reads a million rows as surely as a scan does.
 	wideStep = regexp.MustCompile(`^SCAN |AUTOMATIC|(jobs|attempts|events)_by_\w+ \(workflow_id=\?\)`)
 	// These hold only the caller's list, what a bounded walk has found, or rows that are live.
-	boundedStep = regexp.MustCompile(`VIRTUAL TABLE|CONSTANT ROW|SCAN (dependencies|chain)|INDEX (workflows_active|attempts_open|workers_active|allocations_live)\b`)
+	boundedStep = regexp.MustCompile(`VIRTUAL TABLE|CONSTANT ROW|SCAN (dependencies|chain|family|\(subquery-\d+\))|INDEX (jobs_leased|workflows_active|attempts_open|workers_active|allocations_live)\b`)
 )
 
 // wideSteps runs queries, and returns the steps of their plans that grow with what is stored.

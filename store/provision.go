@@ -91,14 +91,14 @@ type NextReady struct{ ID, Since int64 }
 // NextReadyJob returns the zero value if the class has no ready job.
 func (r Reader) NextReadyJob(classID int64) (NextReady, error) {
 	jobs, err := collect(r, func(j *NextReady) []any { return []any{&j.ID, &j.Since} },
-		`SELECT id, changed_at FROM jobs WHERE class_id = ? AND status = 2 ORDER BY priority DESC, id LIMIT 1`, classID)
+		`SELECT id, changed_at FROM jobs WHERE class_id = ? AND status = 2 AND lease = 0 ORDER BY priority DESC, id LIMIT 1`, classID)
 	return append(jobs, NextReady{})[0], err
 }
 
 // LongestCutShort is the longest that the next ready job of a class has run before an allocation's end stopped it.
 func (r Reader) LongestCutShort(classID int64) (time.Duration, error) {
 	seconds, err := first(r, scalar[float64], `SELECT coalesce(max(seconds), 0) FROM attempts WHERE cause = ?
-		AND job_id = (SELECT id FROM jobs WHERE class_id = ? AND status = 2 ORDER BY priority DESC, id LIMIT 1)`, string(workflow.CauseWalltime), classID)
+		AND job_id = (SELECT id FROM jobs WHERE class_id = ? AND status = 2 AND lease = 0 ORDER BY priority DESC, id LIMIT 1)`, string(workflow.CauseWalltime), classID)
 	return time.Duration(seconds * float64(time.Second)), err
 }
 

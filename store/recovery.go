@@ -27,7 +27,7 @@ func (tx *Tx) AddLesson(l Lesson) (Lesson, error) {
 
 // MoveUntried moves the waiting jobs of a sweep and a span that have had no attempt in the run from one class to another, and counts them.
 func (tx *Tx) MoveUntried(s Span, runID int, sweep string, from, to int64) (int, error) {
-	return tx.execCount(`UPDATE jobs SET class_id = ?4 WHERE `+inSpan+` AND +class_id = ?5 AND +status <= 2 AND sweep = ?6
+	return tx.execCount(`UPDATE jobs SET class_id = ?4 WHERE `+inSpan+` AND +class_id = ?5 AND +status <= 2 AND +lease = 0 AND sweep = ?6
 		AND NOT EXISTS (SELECT 1 FROM attempts WHERE job_id = jobs.id AND run_id = ?7)`, s.WorkflowID, s.After, s.Last, to, from, sweep, runID)
 }
 

@@ -15,6 +15,8 @@ type Script struct {
 	WorkflowID, WorkerID, JobID, ActionID int64
 	// AfterKey is the attempt whose processes must have ended first.
 	AfterKey int64
+	// Follows is the key of that attempt, if the script's worker is the one that ran it.
+	Follows int64 `bun:",scanonly"`
 	// Title names the script in events.
 	Title string
 	Body  wire.Chore
@@ -25,9 +27,10 @@ type Script struct {
 // ScriptsOfWorker returns what the worker has been given to do.
 func (r Reader) ScriptsOfWorker(workerID int64) ([]Script, error) {
 	return collect(r, func(c *Script) []any {
-		return []any{&c.ID, &c.WorkflowID, &c.WorkerID, &c.JobID, &c.ActionID, &c.AfterKey, &c.Title, fromJSON(&c.Body), &c.ClassID}
+		return []any{&c.ID, &c.WorkflowID, &c.WorkerID, &c.JobID, &c.ActionID, &c.AfterKey, &c.Title, fromJSON(&c.Body), &c.ClassID, &c.Follows}
 	},
-		`SELECT id, workflow_id, worker_id, job_id, action_id, after_key, title, body, coalesce((SELECT class_id FROM attempts WHERE attempts.id = after_key), 0)
+		`SELECT id, workflow_id, worker_id, job_id, action_id, after_key, title, body, coalesce((SELECT class_id FROM attempts WHERE attempts.id = after_key), 0),
+		 coalesce((SELECT `+workerKey+` FROM attempts a WHERE a.id = after_key AND a.worker_id = chores.worker_id), 0)
 		FROM chores WHERE worker_id = ? ORDER BY id`, workerID)
 }
 
@@ -55,8 +58,7 @@ func (r Reader) CountRecoveryScripts(workflowID int64) (int, error) {
 		+ (SELECT count(*) FROM errands WHERE workflow_id = ?1 AND job_id > 0)`, workflowID)
 }
 
-// HasRecoveryScripts reports whether a failure handler of the workflow names one.
-func (r Reader) HasRecoveryScripts(workflowID int64) (bool, error) {
-	return first(r, scalar[bool], `SELECT EXISTS (SELECT 1 FROM failure_handlers, json_each(rules) rule
-		WHERE workflow_id = ? AND rule.value ->> 'recovery_script' != '')`, workflowID)
+// HasParkedScripts reports whether a recovery script of the workflow waits for a worker.
+func (r Reader) HasParkedScripts(workflowID int64) (bool, error) {
+	return first(r, scalar[bool], `SELECT EXISTS (SELECT 1 FROM chores WHERE worker_id = 0 AND workflow_id = ?)`, workflowID)
 }

@@ -15,15 +15,17 @@ func (tx *Tx) awaitStop(query string, args ...any) error {
 }
 
 // AwaitStopOfAttempts keeps the jobs of open attempts from starting until their workers no longer have them.
-func (tx *Tx) AwaitStopOfAttempts(keys []int64) error {
-	return tx.awaitStop(`SELECT worker_id, a.id AS key, job_id, workflow_id FROM json_each(?) listed CROSS JOIN attempts a ON a.id = listed.value
-		WHERE ended_at = 0 AND await_until = 0`, idList(keys))
+func (tx *Tx) AwaitStopOfAttempts(ids []int64) error {
+	return tx.awaitStop(`SELECT worker_id, `+workerKey+` AS key, job_id, workflow_id FROM json_each(?) listed CROSS JOIN attempts a ON a.id = listed.value
+		WHERE ended_at = 0 AND await_until = 0`, idList(ids))
 }
 
 // AwaitStopOfLost does so for attempts that were called lost, and that their worker turns out to have still.
 func (tx *Tx) AwaitStopOfLost(workerID int64, keys []int64) error {
-	return tx.awaitStop(`SELECT worker_id, a.id AS key, job_id, workflow_id FROM json_each(?) listed CROSS JOIN attempts a ON a.id = listed.value
-		WHERE ended_at > 0 AND worker_id = ?`, idList(keys), workerID)
+	return tx.awaitStop(`SELECT worker_id, a.id AS key, job_id, workflow_id FROM json_each(?1) listed CROSS JOIN attempts a ON a.id = listed.value
+		WHERE ended_at > 0 AND worker_id = ?2
+		UNION ALL SELECT worker_id, lease, job_id, workflow_id FROM attempts INDEXED BY attempts_troubled
+		WHERE cause <> 'ok' AND cause <> '' AND worker_id = ?2 AND lease IN (SELECT value FROM json_each(?1))`, idList(keys), workerID)
 }
 
 // StopScriptsOfJobs takes back the jobs' recovery scripts, parked or not, and reports whether they had any. The jobs do not start until those have been stopped.
@@ -54,7 +56,7 @@ func (r Reader) JobsWithOpenAttempts(workflowID int64) ([]int64, error) {
 	return collect(r, scalar[int64], `SELECT job_id FROM attempts INDEXED BY attempts_open WHERE ended_at = 0 AND workflow_id = ?`, workflowID)
 }
 
-// Stopping lists what the worker has yet to say is gone: attempts by their ids, and scripts by theirs negated.
+// Stopping lists what the worker has yet to say is gone: attempts by their keys, and scripts by their ids negated.
 func (r Reader) Stopping(workerID int64) ([]int64, error) {
 	return collect(r, scalar[int64], `SELECT DISTINCT key FROM stopping WHERE worker_id = ?`, workerID)
 }
@@ -74,11 +76,8 @@ func (r Reader) CountStopping(workflowID int64) (int, error) {
 	return first(r, scalar[int], `SELECT count(DISTINCT job_id) FROM stopping CROSS JOIN jobs ON jobs.id = job_id WHERE stopping.workflow_id = ? AND status = 2`, workflowID)
 }
 
-// WorkersAtWork lists the workers that have an open attempt of the workflow, or of a sub-workflow below it.
-func (r Reader) WorkersAtWork(workflowID int64) ([]Worker, error) {
-	var workers []Worker
-	err := r.orm.NewSelect().Model(&workers).Where(`key IS NOT NULL AND id IN (WITH RECURSIVE family (id) AS (
-			SELECT ? UNION SELECT child_id FROM family CROSS JOIN children ON workflow_id = family.id
-		) SELECT worker_id FROM attempts INDEXED BY attempts_open WHERE ended_at = 0 AND +workflow_id IN family)`, workflowID).Scan(r.ctx)
-	return workers, err
+// WorkersAtWork lists the workers that have an open attempt or a lease of the workflow, or of a sub-workflow below it.
+func (r Reader) WorkersAtWork(workflowID int64) ([]int64, error) {
+	return collect(r, scalar[int64], withFamily+`SELECT worker_id FROM attempts INDEXED BY attempts_open WHERE ended_at = 0 AND worker_id > 0 AND +workflow_id IN family
+		UNION SELECT leased_to FROM jobs INDEXED BY jobs_leased WHERE leased_to > 0 AND +workflow_id IN family`, workflowID)
 }

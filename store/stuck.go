@@ -36,7 +36,7 @@ func (r Reader) OpenAttemptsByID(ids []int64) ([]Attempt, error) {
 
 // ReadySince returns jobs of a class that have been ready since a time or before.
 func (r Reader) ReadySince(classID, since int64, limit int) ([]int64, error) {
-	return collect(r, scalar[int64], `SELECT id FROM jobs WHERE class_id = ? AND status = 2 AND changed_at <= ? ORDER BY priority DESC, id LIMIT ?`, classID, since, limit)
+	return collect(r, scalar[int64], `SELECT id FROM jobs WHERE class_id = ? AND status = 2 AND lease = 0 AND changed_at <= ? ORDER BY priority DESC, id LIMIT ?`, classID, since, limit)
 }
 
 // HasHadWorker reports whether a worker that sends heartbeats has come for the workflow since it was started.
@@ -48,6 +48,7 @@ func (r Reader) HasHadWorker(w *Workflow) (bool, error) {
 
 // ClassesReadySince gives, for each class of the workflow that has ready jobs, since when the first of them has been.
 func (r Reader) ClassesReadySince(workflowID int64) ([]int64, error) {
-	return collect(r, scalar[int64], `SELECT (SELECT changed_at FROM jobs WHERE class_id = counts.class_id AND status = 2 ORDER BY priority DESC, id LIMIT 1)
-		FROM job_counts counts WHERE workflow_id = ? AND status = 2 AND n > 0`, workflowID)
+	return collect(r, scalar[int64], `SELECT changed_at FROM job_counts counts CROSS JOIN jobs ON jobs.id = (
+			SELECT id FROM jobs WHERE class_id = counts.class_id AND status = 2 AND lease = 0 ORDER BY priority DESC, id LIMIT 1
+		) WHERE counts.workflow_id = ? AND counts.status = 2 AND n > 0`, workflowID)
 }

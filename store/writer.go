@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"runtime/debug"
+	"sync/atomic"
 	"time"
 
 	"github.com/uptrace/bun"
@@ -40,6 +41,7 @@ type writer struct {
 	clock         func() time.Time
 	requests      chan *request
 	stop, stopped chan struct{}
+	hasChanges    atomic.Bool
 }
 
 func startWriter(conn bun.Conn, c *connection, clock func() time.Time) *writer {
@@ -88,6 +90,7 @@ func (w *writer) run() {
 			if err != nil {
 				_ = w.queries.exec("ROLLBACK") // SQLite has often done so already
 			}
+			w.noteChanges()
 			for _, r := range batch {
 				if err != nil {
 					r.err = fmt.Errorf("write to the database: %w", err)

@@ -102,7 +102,7 @@ func (in *ResourceClaim) upTo(limit int) records.Claim {
 func (s *Server) claim(ctx context.Context, workflowID int64, request records.Claim) (*wire.Claimed, error) {
 	request.Limit = min(request.Limit, maxLimit)
 	claimed := &wire.Claimed{Jobs: []wire.Job{}}
-	return claimed, s.edit(ctx, workflowID, func(e *records.Editor) error {
+	return claimed, s.annotate(ctx, workflowID, func(e *records.Editor) error {
 		ids, reason, err := e.Claim(request)
 		if claimed.Reason = reason; err != nil || len(ids) == 0 {
 			return err

@@ -27,6 +27,8 @@ type collection[T any] struct {
 	name func(*T) string
 	// sorts is the columns that a list may be sorted by, beside id.
 	sorts sorts
+	// isSent is set for a kind of which workers are told, so that a change must first take back their leases.
+	isSent bool
 
 	get  func(ctx context.Context, read store.Reader, id int64) (*T, error)
 	list func(store.Reader, int64, store.Window) ([]T, int, error)
@@ -152,7 +154,7 @@ func (c *collection[T]) create(ctx context.Context, rows []T, then func(*records
 	if len(rows) == 0 {
 		return nil
 	}
-	return c.s.edit(ctx, c.workflowOf(&rows[0]), func(e *records.Editor) error {
+	return c.s.annotate(ctx, c.workflowOf(&rows[0]), func(e *records.Editor) error {
 		for i := range rows {
 			if err := c.vet(e, nil, &rows[i]); err != nil {
 				return err
@@ -171,7 +173,7 @@ func (c *collection[T]) edit(ctx context.Context, id int64, change func(*records
 	if err != nil {
 		return nil, err
 	}
-	err = c.s.edit(ctx, c.workflowOf(row), func(e *records.Editor) error {
+	err = c.write(ctx, c.workflowOf(row), func(e *records.Editor) error {
 		if row, err = c.get(ctx, e.Tx.Reader, id); err == nil {
 			row, err = change(e, row)
 		}
@@ -209,7 +211,7 @@ func (c *collection[T]) delete(ctx context.Context, in *RowPath) (*T, error) {
 
 func (c *collection[T]) deleteAll(ctx context.Context, workflowID int64) (*wire.Deleted, error) {
 	var n int
-	err := c.s.edit(ctx, workflowID, func(e *records.Editor) (err error) {
+	err := c.write(ctx, workflowID, func(e *records.Editor) (err error) {
 		n, err = c.remove(e, 0)
 		return err
 	})
@@ -238,4 +240,16 @@ func merged[T any](old *T, fields wire.Patch) (*T, error) {
 // edit changes a workflow in the caller's name.
 func (s *Server) edit(ctx context.Context, workflowID int64, change func(*records.Editor) error) error {
 	return s.Records.Edit(ctx, workflowID, auth.From(ctx).User, change)
+}
+
+// annotate is edit for what no worker has been told of.
+func (s *Server) annotate(ctx context.Context, workflowID int64, change func(*records.Editor) error) error {
+	return s.Records.Annotate(ctx, workflowID, auth.From(ctx).User, change)
+}
+
+func (c *collection[T]) write(ctx context.Context, workflowID int64, change func(*records.Editor) error) error {
+	if c.isSent {
+		return c.s.edit(ctx, workflowID, change)
+	}
+	return c.s.annotate(ctx, workflowID, change)
 }

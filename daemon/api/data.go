@@ -81,7 +81,8 @@ func init() {
 
 func (s *Server) fileOperations() {
 	files := collection[wire.File]{
-		one: "file", many: "files", sorts: sortable("name", "path", "st_mtime"),
+		isSent: true,
+		one:    "file", many: "files", sorts: sortable("name", "path", "st_mtime"),
 		keys:   func(f *wire.File) (_, _ *int64) { return &f.ID, &f.WorkflowID },
 		remove: records.RemoveDetached[wire.File]((*store.Tx).DetachFile),
 		insert: func(e *records.Editor, rows []wire.File) error {

@@ -59,7 +59,8 @@ func init() { resources = append(resources, (*Server).jobOperations) }
 
 func (s *Server) jobOperations() {
 	jobs := collection[wire.Job]{
-		one: "job", many: "jobs", keys: func(job *wire.Job) (_, _ *int64) { return &job.ID, &job.WorkflowID },
+		isSent: true,
+		one:    "job", many: "jobs", keys: func(job *wire.Job) (_, _ *int64) { return &job.ID, &job.WorkflowID },
 		get: readJob, insert: (*records.Editor).CreateJobs, update: (*records.Editor).UpdateJob,
 		remove: (*records.Editor).DeleteJobs,
 	}.on(s)

@@ -54,7 +54,8 @@ func init() {
 
 func (s *Server) requirementsOperations() {
 	requirements := collection[wire.ResourceRequirements]{
-		one: "resource_requirements", many: "resource_requirements", sorts: sortable("name", "num_cpus", "num_gpus", "num_nodes", "memory", "runtime"),
+		isSent: true,
+		one:    "resource_requirements", many: "resource_requirements", sorts: sortable("name", "num_cpus", "num_gpus", "num_nodes", "memory", "runtime"),
 		keys:  func(r *wire.ResourceRequirements) (_, _ *int64) { return &r.ID, &r.WorkflowID },
 		check: records.CheckRequirements, update: (*records.Editor).UpdateRequirements, remove: records.RemoveRequirements,
 	}.on(s)

@@ -89,7 +89,7 @@ func (s *Server) shareOperations() {
 
 func (s *Server) share(ctx context.Context, in *sharePath) (*wire.Share, error) {
 	row := &store.Share{Share: wire.Share{WorkflowID: in.ID, GroupID: in.GroupID}}
-	return &row.Share, s.edit(ctx, in.ID, func(e *records.Editor) error {
+	return &row.Share, s.annotate(ctx, in.ID, func(e *records.Editor) error {
 		group, err := getGroup(e.Tx.Reader, in.GroupID)
 		if err != nil {
 			return err

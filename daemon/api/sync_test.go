@@ -31,7 +31,7 @@ func (s *site) spoil(query string) {
 func TestOnlyAForgottenWorkerGetsAFatalAnswer(t *testing.T) {
 	s := newSite(t, withUsers("alice"), func(s *site) { s.config.Auth.TrustedUsers = []string{"alice"} })
 	alice := s.user("alice")
-	alice.askForWork("a", alice.started("job")).has("start.*.name", `["job"]`, "protocol", "2")
+	alice.askForWork("a", alice.started("job")).has("start.*.name", `["job"]`, "protocol", "3")
 
 	users := must(os.ReadFile(s.config.Auth.HtpasswdFile))
 	check(os.WriteFile(s.config.Auth.HtpasswdFile, nil, 0o600))

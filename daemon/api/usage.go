@@ -25,7 +25,7 @@ func (s *Server) usageOperations() {
 		id: "record_provenance", method: http.MethodPost, path: "/workflows/{id}/record_provenance", allow: member[WorkflowPath],
 		summary: "Add RO-Crate entities for the files and attempts that have none",
 	}, func(ctx context.Context, in *WorkflowPath) (*wire.Submitted, error) {
-		return &wire.Submitted{WorkflowID: in.ID}, s.edit(ctx, in.ID, (*records.Editor).RecordProvenance)
+		return &wire.Submitted{WorkflowID: in.ID}, s.annotate(ctx, in.ID, (*records.Editor).RecordProvenance)
 	})
 }
 

@@ -80,7 +80,7 @@ func (o observer) Collect(ctx context.Context, workflowID int64) error {
 }
 
 func (o observer) AttemptEnded(c *engine.Change, w *store.Workflow, a *store.Attempt) error {
-	return errors.Join(plan.Learn(c, w, a), o.Dispatcher.JudgeNode(c, w, a))
+	return errors.Join(plan.Learn(c, w, a), o.Dispatcher.AttemptEnded(c, w, a))
 }
 
 func (observer) WorkflowMoved(c *engine.Change, w *store.Workflow, counts store.Counts) (bool, error) {

@@ -31,8 +31,14 @@ func (m *model) keep(how string, reports ...wire.Report) {
 	}
 }
 
+// attempt is the zero value for a lease whose start the daemon has yet to hear of.
 func (m *model) attempt(key int64) *store.Attempt {
 	a, err := m.Read().Attempt(key)
+	if key >= wire.FirstLease {
+		if a, err = store.Find[store.Attempt](m.Read(), "it", store.Is("lease", key)); store.IsNotFound(err) {
+			return new(store.Attempt)
+		}
+	}
 	if err != nil {
 		m.T.Fatalf("an attempt whose process was started is not on record: %v", err)
 	}
@@ -62,6 +68,12 @@ func (m *model) checkStart(t *rapid.T, a wire.Assignment) {
 		t.Fatalf("attempt %d of %s is started twice", a.AttemptID, a.Name)
 	}
 	m.started[a.Key] = true
+	if a.Key >= wire.FirstLease && m.attempt(a.Key).EndedAt > 0 { // it was stopped or given up without its worker's answer, and will be killed
+		return
+	}
+	if job, err := m.Read().Job(a.JobID); err != nil || (a.Key >= wire.FirstLease && job.Command != a.Command) {
+		t.Fatalf("%s starts with %q, and is stored as %+v (%v)", a.Name, a.Command, job, err)
+	}
 	if above := m.jobAbove(a.WorkflowID); above != 0 && a.Name == "c0" && m.begun[above] {
 		t.Fatalf("job %d had not completed, and the completed job of its child runs again", above)
 	}
@@ -132,7 +144,7 @@ func (m *model) checkAgreement(t *rapid.T, w *coretest.Worker) {
 	open, err := m.Read().OpenAttemptsOfWorker(w.ID)
 	m.Check(err)
 	for _, a := range open {
-		if _, runs := w.Running[a.ID]; !runs && a.Status == workflow.Running && a.AwaitUntil == 0 && !w.Leaving {
+		if _, runs := w.Running[a.Key()]; !runs && a.Status == workflow.Running && a.AwaitUntil == 0 && !w.Leaving {
 			t.Fatalf("%s counts as running, and its worker has not been given it", a.JobName)
 		}
 	}
@@ -259,12 +271,12 @@ func (m *model) checkAttempts(t *rapid.T, workflowID int64, jobs []store.Job) {
 	for _, a := range attempts {
 		last[a.JobID] = a.Cause
 		a.Reason = "" // triage adds its own
-		if before, seen := m.closed[a.ID]; !seen {
+		if before, seen := m.closed[a.Key()]; !seen {
 			m.checkEnd(t, a)
 		} else if before != a {
 			t.Fatalf("an attempt that had ended changed from %+v to %+v", before, a)
 		}
-		m.closed[a.ID] = a
+		m.closed[a.Key()] = a
 	}
 	seen := 0
 	for _, a := range m.closed {
@@ -284,7 +296,7 @@ func (m *model) checkAttempts(t *rapid.T, workflowID int64, jobs []store.Job) {
 
 // checkEnd holds an attempt's cause against what its process did: no success is false, and none is lost.
 func (m *model) checkEnd(t *rapid.T, a store.Attempt) {
-	succeeded := m.succeeded[a.ID]
+	succeeded := m.succeeded[a.Key()]
 	if childID, err := m.Read().ChildOf(a.ID); childID != 0 {
 		succeeded = !slices.ContainsFunc(m.JobsOf(childID), func(job store.Job) bool { return job.Status != workflow.Completed })
 	} else {
@@ -293,10 +305,12 @@ func (m *model) checkEnd(t *rapid.T, a store.Attempt) {
 	if a.Cause == workflow.CauseOK && !succeeded {
 		t.Fatalf("%s is credited with a success that it never had", a.JobName)
 	}
-	if how := m.kept[a.ID]; how != "" && a.Cause != workflow.CauseOK {
+	if how := m.kept[a.Key()]; how != "" && a.Cause != workflow.CauseOK {
 		t.Fatalf("the success of %s was %s, and it ended with %s: %s", a.JobName, how, a.Cause, a.Detail)
 	}
-	if strings.Contains(a.Detail, "queue") && a.Cause != workflow.CauseCanceled {
+	i := slices.IndexFunc(m.everyWorker, func(w *coretest.Worker) bool { return w.ID == a.WorkerID })
+	isProvable := i >= 0 && !m.everyWorker[i].IsFar && (m.everyWorker[i].AllocationID != 0 || !slices.Contains(m.workers, m.everyWorker[i])) && !m.givenUp[m.everyWorker[i]]
+	if strings.Contains(a.Detail, "may not have started") && a.Cause != workflow.CauseCanceled && isProvable {
 		t.Fatalf("%s is %s though its worker's journal is whole: %s", a.JobName, a.Cause, a.Detail)
 	}
 }

@@ -46,9 +46,9 @@ const (
 )
 
 var mixes = map[string]mix{
-	"network":  {jobs: []string{plain, handled}, steps: []string{"join", "lose reply", "replay", "replay late", "end", "give up the queue", "restart", "cancel"}},
+	"network":  {jobs: []string{plain, handled}, steps: []string{"join", "lose reply", "replay", "replay late", "end", "give up leases", "restart", "cancel"}},
 	"deaths":   {jobs: []string{plain, handled, timed}, steps: []string{"join", "succeed", "spool", "die", "leave", "leave unheard", "pass", "restart"}},
-	"queues":   {handlers: []string{noScripts}, jobs: []string{plain}, steps: []string{"succeed", "die", "pass", "lose reply", "reset", "cancel"}},
+	"leases":   {jobs: []string{plain, plain, handled}, steps: []string{"succeed", "succeed", "die", "pass", "lose reply", "edit", "reset", "cancel"}},
 	"retries":  {handlers: []string{handlers}, jobs: []string{heedless, heedless, "command: x, cancel_on_blocking_job_failure: false"}, steps: []string{"join", "end", "try again", "try again", "recover", "retry", "cancel"}},
 	"actions":  {jobs: []string{plain, handled}, steps: []string{"join", "leave", "die", "pass", "restart", "try again", "reset", "new run", "cancel"}, hasActions: true},
 	"children": {handlers: []string{handlers}, jobs: []string{plain, withChild, withChild + ", timeout: 30s"}, steps: []string{"join", "die", "pass", "restart", "try again", "recover", "retry", "reset", "cancel"}},
@@ -91,6 +91,8 @@ type model struct {
 	isChunked bool
 	workers   []*coretest.Worker
 	calls     []call
+	// everyWorker holds the dead too.
+	everyWorker []*coretest.Worker
 	// givenUp holds the workers started by hand that were once silent for too long.
 	givenUp map[*coretest.Worker]bool
 
@@ -111,8 +113,7 @@ type model struct {
 }
 
 const (
-	handlers = `failure_handlers: [{name: h, rules: [{exit_codes: [1]}, {exit_codes: [2, 152], recovery_script: mend}, {exit_codes: [3], backoff: 5s}]}]`
-	// A workflow with a recovery script is never queued.
+	handlers  = `failure_handlers: [{name: h, rules: [{exit_codes: [1]}, {exit_codes: [2, 152], recovery_script: mend}, {exit_codes: [3], backoff: 5s}]}]`
 	noScripts = `failure_handlers: [{name: h, rules: [{exit_codes: [1, 152]}, {exit_codes: [3], backoff: 5s}]}]`
 	child     = `{name: child, ` + handlers + `, jobs: [{name: c0, ` + handled + `}, {name: c1, command: x, depends_on: [c0]}]}`
 	actions   = `actions: [{trigger_type: on_workflow_start, action_type: run_commands, commands: [setup]},
@@ -183,12 +184,18 @@ func link(t *rapid.T, graph *spec.Graph) map[int][]int {
 // drain ends the faults, and has a user retry whatever is left. Every job must then complete.
 func (m *model) drain(t *rapid.T) {
 	for _, w := range m.workers {
+		w.Die()
 		w.Becomes(sdk.Ended, "")
 	}
 	m.workers = nil
 	m.Pass(time.Hour)
 	m.Settle()
 	m.check(t)
+	for key := range m.started {
+		if m.attempt(key).ID == 0 {
+			t.Fatalf("the process with the key %d was started, and is not on record", key)
+		}
+	}
 	if m.Workflow().IsCanceled {
 		m.Check(m.newRun(m.Ctx))
 	}

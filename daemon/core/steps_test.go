@@ -14,6 +14,7 @@ import (
 	"github.com/belay-hpc/belay/daemon/dispatch"
 	"github.com/belay-hpc/belay/daemon/engine"
 	"github.com/belay-hpc/belay/daemon/plan"
+	"github.com/belay-hpc/belay/daemon/records"
 	"github.com/belay-hpc/belay/sdk"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
@@ -26,8 +27,8 @@ func (m *model) steps(names []string) map[string]func(*rapid.T) {
 		"join": m.join, "leave": m.leave, "leave unheard": m.leaveUnheard, "die": m.die, "pass": m.pass, "restart": m.restart,
 		"lose reply": m.loseReply, "replay": m.replay, "replay late": m.replayLate, "spool": func(t *rapid.T) { m.spool(m.pick(t), false) },
 		"end": func(t *rapid.T) { m.finishOne(t, m.pick(t)) }, "succeed": m.succeed, "try again": m.tryAgain,
-		"give up the queue": func(t *rapid.T) { m.pick(t).Queue = nil },
-		"retry":             m.byUser(m.retry), "recover": m.byUser(m.recover), "reset": m.byUser(m.resetSome),
+		"give up leases": func(t *rapid.T) { m.pick(t).Leases = nil }, "edit": m.byUser(m.edit),
+		"retry": m.byUser(m.retry), "recover": m.byUser(m.recover), "reset": m.byUser(m.resetSome),
 		"new run": m.byUser(func(ctx context.Context, _ *rapid.T) error { return m.newRun(ctx) }), "cancel": m.byUser(m.cancel),
 	}
 	if names == nil {
@@ -59,11 +60,14 @@ func (m *model) join(t *rapid.T) {
 	if m.isPooled {
 		allocate = m.Pooled
 	}
+	var w *coretest.Worker
 	if rapid.IntRange(0, 2).Draw(t, "by hand") == 2 {
-		m.watch(t, m.ByHand(host, cpus))
+		w = m.ByHand(host, cpus)
 	} else {
-		m.watch(t, allocate(host, cpus).Queueing(4-rapid.IntRange(0, 4).Draw(t, "shorter queue")))
+		w = allocate(host, cpus)
 	}
+	w.IsFar = rapid.IntRange(0, 2).Draw(t, "far") == 2
+	m.watch(t, w.Leasing(4-rapid.IntRange(0, 4).Draw(t, "fewer leases")))
 }
 
 // watch adds a worker, and checks all that it starts.
@@ -71,6 +75,7 @@ func (m *model) watch(t *rapid.T, w *coretest.Worker) *coretest.Worker {
 	if m.isPooled {
 		w.Hello.WorkflowID = 0
 	}
+	m.everyWorker = append(m.everyWorker, w)
 	w.OnStart = func(a wire.Assignment) { m.checkStart(t, a) }
 	w.OnScript = func(script wire.Chore) { m.checkScript(t, script) }
 	w.OnJournal = func(report wire.Report) { m.keep(journaled, report) }
@@ -119,7 +124,7 @@ func (m *model) replayLate(t *rapid.T) {
 	if errors.Is(err, dispatch.ErrSuperseded) {
 		return
 	}
-	if m.Check(err); len(reply.Start)+len(reply.Queue)+len(reply.Kill)+len(late.Ended) > 0 {
+	if m.Check(err); len(reply.Start)+len(reply.Leases)+len(reply.Kill)+len(late.Ended) > 0 {
 		t.Fatalf("the call %+v was overtaken, and is answered with %+v", late, reply)
 	}
 }
@@ -179,7 +184,11 @@ func (m *model) automate(t *rapid.T) {
 
 func (m *model) spool(w *coretest.Worker, final bool) {
 	m.keep(spooled, w.Unsent()...)
-	w.Spool(final)
+	if w.MaxLeases > 0 {
+		w.CutOff(final)
+	} else {
+		w.Spool(final)
+	}
 }
 
 func (m *model) stopAll(w *coretest.Worker) {
@@ -213,6 +222,7 @@ func (m *model) die(t *rapid.T) {
 	if rapid.IntRange(0, 2).Draw(t, "cut off") == 2 {
 		m.spool(w, false)
 	}
+	w.Die()
 	w.Becomes(sdk.Ended, rapid.SampledFrom([]workflow.Cause{"", workflow.CausePreempted, workflow.CauseNodeFail, workflow.CauseOOM}).Draw(t, "cause"))
 	m.forget(w)
 }
@@ -268,6 +278,12 @@ func (m *model) byUser(ask func(context.Context, *rapid.T) error) func(*rapid.T)
 
 func (m *model) retry(ctx context.Context, t *rapid.T) error {
 	return m.Planner.Retry(ctx, rapid.SampledFrom(m.Jobs()).Draw(t, "job").ID, m.Workflow().RunID, new(100), "ada")
+}
+
+// edit gives a job a command that no other has had.
+func (m *model) edit(ctx context.Context, t *rapid.T) error {
+	job := rapid.SampledFrom(m.Jobs()).Draw(t, "job")
+	return m.Records.Edit(ctx, m.ID, "ada", func(e *records.Editor) error { return e.ChangeCommand(job.ID, job.Command+"x") })
 }
 
 func (m *model) recover(ctx context.Context, _ *rapid.T) error {

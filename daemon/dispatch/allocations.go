@@ -19,13 +19,15 @@ func (d *Dispatcher) Observe(ctx context.Context, allocationID int64, status sdk
 	}
 	workers, err := d.DB.Read(ctx).WorkersOfAllocation(allocationID)
 	for _, worker := range workers {
-		err = errors.Join(err, d.takeJournal(ctx, &worker), d.readSpool(ctx, worker.ID))
+		err = errors.Join(err, d.readDisk(ctx, worker.ID, isDead))
 	}
 	if err == nil {
 		err = d.observe(ctx, allocationID, status)
 	}
-	if err == nil {
-		d.removeJournals(workers)
+	for _, worker := range workers {
+		if err == nil {
+			d.Restores.Leave(worker.Key)
+		}
 	}
 	return err
 }

@@ -1,180 +1,234 @@
 package dispatch
 
 import (
-	"cmp"
-	"errors"
+	"maps"
 	"math"
 	"slices"
 
+	"github.com/belay-hpc/belay/config"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 	"github.com/belay-hpc/belay/store"
 )
 
-// offer is the ready classes of one workflow that fit a worker.
-type offer struct {
-	workflow *store.Workflow
-	classes  []store.Class
-	running  int
-	// slots is how many more of the workflow's jobs may run.
-	slots int
+// claim is the choice of jobs for one call. It holds the ready index's lock.
+type claim struct {
+	*change
+	index   *readyIndex
+	s       *session
+	request *wire.SyncRequest
+	reply   *wire.SyncReply
+	held    holdings
+	// free is the room that is left, and wanted how many more jobs the worker will take.
+	free   workflow.Resources
+	wanted int
+	// starting lists the jobs that have been chosen to start.
+	starting []*class
+	// misfits are the classes ahead in line that do not fit yet, and backfill says what may pass the one that has reserved room.
+	misfits  []*class
+	backfill *backfill
+	// passed counts the classes that have been passed over for their size.
+	passed int
 }
 
-// served returns the active workflows whose jobs the worker may take, and whether it has a reason to stay.
-func (d *Dispatcher) served(read store.Reader, s *session) (workflows []*store.Workflow, stays bool, err error) {
-	if s.allocation.Shape.IsOutdated {
-		return nil, false, nil
+// maxPassed bounds how far down the line a call looks for a job that fits.
+const maxPassed = 1000
+
+// claim fills what the worker has free, and then gives it leases if it asks for any.
+func (c *change) claim(s *session, request *wire.SyncRequest, held holdings, reply *wire.SyncReply) error {
+	k := &claim{change: c, index: &c.dispatcher.index, s: s, request: request, reply: reply, held: held, free: request.Free, wanted: request.MaxJobs}
+	if request.Held != nil {
+		cpus := map[int64]int{}
+		maps.Copy(cpus, request.Held.CPUs)
+		request.Held = &wire.Held{GPUs: request.Held.GPUs, CPUs: cpus} // the caller's is used again
 	}
-	if s.worker.WorkflowID != 0 {
-		w, err := read.Workflow(s.worker.WorkflowID)
-		switch {
-		case store.IsNotFound(err), err == nil && !mayServe(&s.worker, w):
-			return nil, false, nil
-		case err != nil:
-			return nil, false, err
-		case w.Active() && s.worker.AllocationID != 0 && d.shuns(w, s): // it makes way for an allocation elsewhere
-			return nil, false, nil
-		case w.Active():
-			return []*store.Workflow{w}, true, nil
-		}
-		return nil, w.EndedAt == 0 || w.Settings.IgnoreWorkflowCompletion, nil
+	k.index.mu.Lock()
+	defer k.index.mu.Unlock()
+	if k.wanted == 0 {
+		s.releaseUnlessFull(request)
+	} else if err := k.fill(); err != nil {
+		return err
 	}
-	workflows, err = read.ActiveWorkflows()
-	workflows = slices.DeleteFunc(workflows, func(w *store.Workflow) bool { return !mayServe(&s.worker, w) })
-	if s.worker.AllocationID == 0 {
-		return slices.DeleteFunc(workflows, func(w *store.Workflow) bool { return w.User != s.worker.User }), true, err
-	}
-	return workflows, len(workflows) > 0, err
+	return k.lease()
 }
 
-// offers returns what the worker could take. The workflow with the fewest running jobs is first, so that none starves.
-func (d *Dispatcher) offers(read store.Reader, s *session, request *wire.SyncRequest, workflows []*store.Workflow) ([]offer, error) {
-	if request.MaxJobs == 0 {
-		return nil, nil
-	}
-	var offers []offer
-	for _, w := range workflows {
-		if !w.GivesJobs() || d.shuns(w, s) || d.Restores.Holds(w.ID) {
-			continue
-		}
-		classes, err := read.Classes(w.ID, workflow.Ready)
-		if err != nil {
-			return nil, err
-		}
-		o := offer{workflow: w, slots: math.MaxInt}
-		o.classes = slices.DeleteFunc(classes, func(class store.Class) bool { return !s.admits(class) || !d.suits(s, request, w, class.Needs) })
-		if len(o.classes) > 0 && (len(workflows) > 1 || w.Launch.MaxParallelJobs > 0) {
-			counts, err := read.Counts(w.ID)
-			if err != nil {
-				return nil, err
+// fill serves the workflows in turn. One that has been given jobs goes to its new place in the order before it may reserve room.
+func (k *claim) fill() error {
+	if old := k.s.release(); old != nil { // it keeps its turn, whatever has ended since
+		defer func() {
+			if now := k.s.reservation; now != nil && now.class == old.class {
+				now.since = old.since
 			}
-			o.running = counts[workflow.Running]
-		}
-		if len(o.classes) > 0 && w.Launch.MaxParallelJobs > 0 {
-			scripts, err := read.CountRecoveryScripts(w.ID)
-			if o.slots = w.Launch.MaxParallelJobs - o.running - scripts; err != nil {
-				return nil, err
-			}
-		}
-		if len(o.classes) == 0 || o.slots <= 0 {
-			continue
-		}
-		if waits, err := read.IsInTheWayAbove(w); err != nil {
-			return nil, err
-		} else if !waits {
-			offers = append(offers, o)
-		}
-	}
-	slices.SortStableFunc(offers, func(a, b offer) int { return a.running - b.running })
-	return offers, nil
-}
-
-// admits reports whether the worker's allocation is open to the class.
-func (s *session) admits(class store.Class) bool {
-	return s.allocation.CanceledAt == 0 && (s.allocation.Shape.MaxJobs == 0 || s.allocation.Shape.ClassID == class.ID)
-}
-
-// suits reports whether the worker could start a job with the needs now.
-func (d *Dispatcher) suits(s *session, request *wire.SyncRequest, w *store.Workflow, needs workflow.Needs) bool {
-	switch {
-	case d.room(s, request, w, request.Free).Holds(s.footprint(needs)) == 0 || needs.Nodes > s.worker.Nodes || isStalled(request, w.ID):
-		return false
-	case needs.RuntimeDeclared && request.TimeLeft > 0 && needs.Runtime > request.TimeLeft:
-		return false
-	case len(needs.MissingTags(s.worker.Tags)) > 0 || needs.Image != s.allocation.Shape.Image:
-		return false
-	default:
-		return s.worker.AllocationID == 0 || s.allocation.Shape.IsRemote || d.Executors.Route(w.Launch, needs.Placement) == s.allocation.Executor
-	}
-}
-
-func (s *session) footprint(needs workflow.Needs) workflow.Resources {
-	return needs.Footprint(s.worker.Capacity())
-}
-
-type candidate struct {
-	store.Runnable
-	classID int64
-	needs   workflow.Needs
-	// rank is 1 for a job of the class that the worker's allocation was made for. Were smaller
-	// ones to take its room, it would ask for one large allocation after another.
-	rank int
-}
-
-// claim packs ready jobs into what the worker has free: its own scheduler's first, and by priority, then GPUs, then age.
-func (c *change) claim(s *session, request *wire.SyncRequest, offers []offer, reply *wire.SyncReply) error {
-	free, wanted := request.Free, request.MaxJobs
-	for _, o := range offers {
-		if o.workflow.HasActions {
-			if held, err := c.dispatcher.actions.Holds(c.Change, o.workflow.ID, s.worker.ID); err != nil {
-				return err
-			} else if held {
-				continue
-			}
-		}
-		room := c.dispatcher.room(s, request, o.workflow, free)
-		if grantsGPUs(request, reply) {
-			room.GPUs = 0
-		}
-		var candidates []candidate
-		for _, class := range o.classes {
-			avoiding, err := c.avoiding(o.workflow, s, class.Needs)
-			if err != nil {
-				return err
-			}
-			jobs, err := c.Tx.ReadyJobs(class.ID, min(room.Holds(s.footprint(class.Needs)), wanted, o.slots)+len(avoiding))
-			if err != nil {
-				return err
-			}
-			rank := 0
-			if s.allocation.WorkflowID != 0 && s.allocation.Shape.ClassID == class.ID {
-				rank = 1
-			}
-			for _, job := range jobs {
-				if !slices.Contains(avoiding, job.ID) {
-					candidates = append(candidates, candidate{job, class.ID, class.Needs, rank})
-				}
-			}
-		}
-		slices.SortFunc(candidates, func(a, b candidate) int {
-			return cmp.Or(b.rank-a.rank, s.byPreference(a.needs, b.needs), b.Priority-a.Priority, b.needs.GPUs-a.needs.GPUs, cmp.Compare(a.ID, b.ID))
-		})
-		var chosen []candidate
-		for _, job := range candidates {
-			if size := s.footprint(job.needs); len(chosen) < min(wanted, o.slots) && room.Holds(size) > 0 {
-				chosen, room, free = append(chosen, job), room.Minus(size), free.Minus(size)
-			}
-		}
-		if err := c.assign(o.workflow, chosen, s.worker.ID, request, reply); err != nil {
+		}()
+		if _, err := k.startFrom(old.class.line, true); err != nil {
 			return err
 		}
-		wanted -= len(chosen)
+	}
+	for i := 0; k.wanted > 0 && k.free.CPUs > 0; {
+		lines := k.index.linesFor(&k.s.worker)
+		if i >= len(lines) {
+			break
+		}
+		if isChanged, err := k.startFrom(lines[i], false); err != nil {
+			return err
+		} else if !isChanged {
+			i++
+		}
 	}
 	return nil
 }
 
-func (c *change) assign(w *store.Workflow, chosen []candidate, workerID int64, request *wire.SyncRequest, reply *wire.SyncReply) error {
-	chosen, err := c.unpark(w, chosen, workerID)
+// startFrom starts jobs of a workflow until one does not fit, or with isOwed only its first. It reports whether the line has changed.
+func (k *claim) startFrom(l *line, isOwed bool) (isChanged bool, err error) {
+	w := l.workflow
+	if limit := w.Launch.MaxParallelJobs; !k.dispatcher.serves(k.s, w) || isStalled(k.request, w.ID) || (limit > 0 && l.running >= limit) {
+		return false, nil
+	}
+	share := k.dispatcher.shareOf(k.s, k.request, w)
+	room, slots, first := k.s.room(k.request, w, share, k.free), -1, len(k.starting)
+	if grantsGPUs(k.request, k.reply) {
+		room.GPUs = 0
+	}
+	jobs, isStale, err := k.walk(l, share, func(cl *class) (verdict, error) {
+		size, count := k.s.footprint(cl.needs), len(k.starting)-first
+		fits, hasHadTurn := room.Holds(size) > 0, count > 0 && k.backfill == nil
+		if k.wanted == 0 || k.free.CPUs <= 0 || (hasHadTurn && (isOwed || !fits)) {
+			return stop, nil
+		}
+		if slots < 0 && (fits || len(k.misfits) == 0 || k.misfits[len(k.misfits)-1].line != l) {
+			var err error
+			if slots, err = k.slots(w); err != nil {
+				return stop, err
+			}
+		}
+		switch {
+		case count == slots:
+			return stop, nil
+		case !fits:
+			k.misfits = append(k.misfits, cl)
+			return pass, nil
+		}
+		if mayPass, err := k.mayPassMisfits(cl); err != nil || !mayPass {
+			return pass, err
+		}
+		room, k.free, k.wanted, k.starting = room.Minus(size), k.free.Minus(size), k.wanted-1, append(k.starting, cl)
+		return take, nil
+	})
+	if err != nil || len(k.starting) == first {
+		return false, err
+	}
+	if isStale { // what was chosen in vain leaves its room to others
+		for _, cl := range k.starting[first:] {
+			k.free, k.wanted = k.free.Plus(k.s.footprint(cl.needs)), k.wanted+1
+		}
+		k.starting = k.starting[:first]
+		return true, nil
+	}
+	k.index.turns++
+	k.index.reorder(l, func() { l.running, l.turn = l.running+len(jobs), k.index.turns })
+	k.index.uncounted[l] = true
+	return true, k.start(w, jobs)
+}
+
+// slots is how many more of a workflow's jobs may start on the worker.
+func (k *claim) slots(w *store.Workflow) (int, error) {
+	if waits, err := k.isHeld(w); err != nil || waits {
+		return 0, err
+	}
+	if w.Launch.MaxParallelJobs == 0 {
+		return math.MaxInt, nil
+	}
+	counts, err := k.Tx.Counts(w.ID)
+	if err != nil {
+		return 0, err
+	}
+	scripts, err := k.Tx.CountRecoveryScripts(w.ID)
+	return max(w.Launch.MaxParallelJobs-counts[workflow.Running]-scripts, 0), err
+}
+
+// isHeld reports whether the workflow's jobs must wait for an action, or for what a job above it has under way.
+func (k *claim) isHeld(w *store.Workflow) (bool, error) {
+	if waits, err := k.Tx.IsInTheWayAbove(w); err != nil || waits || !w.HasActions {
+		return waits, err
+	}
+	return k.dispatcher.actions.Holds(k.Change, w.ID, k.s.worker.ID)
+}
+
+type verdict int
+
+const (
+	take verdict = iota
+	// pass is for the job and all of its class.
+	pass
+	stop
+)
+
+// walk puts to decide, in order, the class of each ready job of a workflow that the worker could hold. It returns the jobs that were taken,
+// which the caller must start or lease. If one of them is no longer ready, the line is read again, and none is taken.
+func (k *claim) walk(l *line, share config.Share, decide func(*class) (verdict, error)) (jobs []candidate, isStale bool, err error) {
+	var ids []int64
+	// popped says of each class that has lost jobs whether some of them must go back.
+	popped := map[*class]bool{}
+	k.index.reorder(l, func() {
+		if ids, err = k.pick(l, share, decide, popped); err != nil || len(popped) == 0 {
+			return
+		}
+		var stored []store.Runnable
+		if stored, err = k.Tx.AvailableJobs(ids); err != nil {
+			return
+		}
+		isStale, jobs = len(stored) < len(ids), make([]candidate, len(stored))
+		for i, job := range stored {
+			jobs[i] = candidate{job, k.index.classes[job.ClassID].needs}
+		}
+		for cl, hasSkipped := range popped {
+			if cl.taken = 0; err == nil && isStale {
+				err = k.reload(cl)
+			} else if err == nil && hasSkipped {
+				err = k.Tx.NoteChanged(cl.id)
+			}
+			k.dismissHolders(cl)
+		}
+	})
+	return jobs, isStale, err
+}
+
+func (k *claim) pick(l *line, share config.Share, decide func(*class) (verdict, error), popped map[*class]bool) (ids []int64, err error) {
+	for _, isRanked := range k.s.ranks() {
+		for i := 0; i < len(l.front) && k.passed < maxPassed; {
+			cl := l.front[i]
+			if _, isKnown := popped[cl]; !isRanked(cl) || (!isKnown && !k.dispatcher.couldHold(k.s, k.request, share, cl)) {
+				i++
+				continue
+			}
+			avoiding, err := k.avoiding(l.workflow, k.s, cl.needs)
+			if err != nil {
+				return nil, err
+			}
+			if id := cl.next[0].JobID; slices.Contains(avoiding, id) {
+				popped[cl] = true
+			} else if verdict, err := decide(cl); err != nil || verdict == stop {
+				return ids, err
+			} else if verdict == pass {
+				i, k.passed = i+1, k.passed+1
+				continue
+			} else {
+				ids, popped[cl] = append(ids, id), popped[cl]
+			}
+			if err := cl.pop(k.Tx.Reader); err != nil {
+				return nil, err
+			}
+		}
+	}
+	return ids, nil
+}
+
+func (k *claim) start(w *store.Workflow, chosen []candidate) error {
+	count := len(chosen)
+	chosen, err := k.unpark(w, chosen, k.s.worker.ID)
+	if len(chosen) < count { // a lease would take the room of the script
+		k.request.Wants, k.reply.Recall = nil, len(k.request.Queued) > 0
+	}
 	if err != nil || len(chosen) == 0 {
 		return err
 	}
@@ -182,65 +236,16 @@ func (c *change) assign(w *store.Workflow, chosen []candidate, workerID int64, r
 	for i, job := range chosen {
 		jobs[i] = job.Runnable
 	}
-	keys, err := c.Start(w, jobs, workflow.Ready, workerID)
+	keys, err := k.Start(w, jobs, workflow.Ready, k.s.worker.ID)
 	if err != nil {
 		return err
 	}
+	k.reply.Start = slices.Grow(k.reply.Start, len(chosen))
 	for _, job := range chosen {
-		reply.Start = append(reply.Start, job.assignment(keys[job.ID], w.ID, w.RunID, c.Tx.Now))
+		if k.request.Held != nil {
+			k.request.Held.CPUs[w.ID] += k.s.footprint(job.needs).CPUs
+		}
+		k.reply.Start = append(k.reply.Start, job.assignment(keys[job.ID], w.ID, w.RunID, k.Tx.Now))
 	}
-	return addContext(w, request, reply)
-}
-
-func (job candidate) assignment(key, workflowID int64, runID int, now int64) wire.Assignment {
-	return wire.Assignment{
-		Key: key, AttemptRef: workflow.AttemptRef{WorkflowID: workflowID, JobID: job.ID, RunID: runID, AttemptID: job.AttemptID},
-		Name: job.Name, Command: job.Command, Argv: job.Options.Argv,
-		Needs: job.needs, ClassID: job.classID, Outputs: job.Outputs, ParentOutputs: job.Options.ParentOutputs, Remains: job.Remains.At(now),
-		WatchedOutputs: job.Options.WatchedOutputs, JobOptions: job.Options.JobOptions,
-	}
-}
-
-func addContextOf(read store.Reader, workflowID int64, request *wire.SyncRequest, reply *wire.SyncReply) error {
-	w, err := read.Workflow(workflowID)
-	if err != nil {
-		return err
-	}
-	return addContext(w, request, reply)
-}
-
-// addContext sends what a workflow's jobs share, unless the worker has it.
-func addContext(w *store.Workflow, request *wire.SyncRequest, reply *wire.SyncReply) error {
-	if slices.Contains(request.Known, w.Revision) || slices.ContainsFunc(reply.Contexts, func(c wire.Context) bool { return c.WorkflowID == w.ID }) {
-		return nil
-	}
-	execution, executionErr := workflow.DecodeDocument[workflow.ExecutionConfig](w.Documents.ExecutionConfig)
-	monitor, monitorErr := workflow.DecodeDocument[workflow.ResourceMonitor](w.Documents.ResourceMonitor)
-	reply.Contexts = append(reply.Contexts, wire.Context{
-		WorkflowID: w.ID, Revision: w.Revision, Dir: w.Launch.Dir, OutputDir: w.OutputDir(), Environment: w.Environment,
-		Settings: w.Settings, Execution: execution, Monitor: monitor, Submitter: w.Launch.Submitter,
-	})
-	return errors.Join(executionErr, monitorErr)
-}
-
-// prefers reports whether the job names the scheduler that the worker's allocation was made from.
-func (s *session) prefers(needs workflow.Needs) bool {
-	return needs.SchedulerID != 0 && needs.SchedulerID == s.allocation.Shape.SchedulerID
-}
-
-// byPreference orders the jobs of the worker's own scheduler before the others.
-func (s *session) byPreference(a, b workflow.Needs) int {
-	switch {
-	case s.prefers(a) == s.prefers(b):
-		return 0
-	case s.prefers(a):
-		return -1
-	default:
-		return 1
-	}
-}
-
-// mayServe reports whether a worker may be given a workflow's jobs, and with them its environment.
-func mayServe(worker *store.Worker, w *store.Workflow) bool {
-	return worker.IsGuest == w.IsGuest && (!w.IsGuest || worker.User == w.User)
+	return addContext(w, k.request, k.reply)
 }

@@ -38,10 +38,8 @@ func (d *Dispatcher) collect(ctx context.Context, workflowID int64) error {
 	defer cancel()
 	var all errgroup.Group
 	all.SetLimit(collectors)
-	for _, worker := range workers {
-		all.Go(func() error {
-			return errors.Join(d.takeJournaledEnds(limited, &worker), d.readSpool(limited, worker.ID))
-		})
+	for _, id := range workers {
+		all.Go(func() error { return d.readDisk(limited, id, mayRun) })
 	}
 	if err := all.Wait(); limited.Err() == nil {
 		return err

@@ -1,7 +1,8 @@
 // Package dispatch decides which job goes to which worker, and takes workers' word on how jobs ended.
 //
-// Start at sync.go, the one call that a worker makes. claim.go and queue.go choose its jobs, reports.go takes its
-// results, and spool.go and journal.go read those that it could not deliver.
+// Start at sync.go, the one call that a worker makes. index.go keeps the ready jobs in line, claim.go chooses those to start,
+// reserve.go keeps room for one that does not fit yet, and leases.go gives out those that the worker may start without asking.
+// reports.go takes its results, and journal.go reads those that it could not deliver.
 package dispatch
 
 import (
@@ -10,6 +11,7 @@ import (
 
 	"github.com/belay-hpc/belay/daemon/engine"
 	"github.com/belay-hpc/belay/daemon/journal"
+	"github.com/belay-hpc/belay/daemon/recovery"
 	"github.com/belay-hpc/belay/store"
 )
 
@@ -33,22 +35,49 @@ type Dispatcher struct {
 	actions  Actions
 	journals journal.Folder
 	sessions *sessions
+	index    readyIndex
 	nodes    nodeWatch
 }
 
-// New makes a dispatcher. The engine's observer must call its Wake and JudgeNode.
+// New makes a dispatcher. The engine's observer must call its Wake and AttemptEnded.
 func New(e *engine.Engine, actions Actions, journals journal.Folder) *Dispatcher {
-	return &Dispatcher{Engine: e, Restores: noRestores{}, actions: actions, journals: journals, sessions: newSessions(e.Clock)}
+	return &Dispatcher{
+		Engine: e, Restores: noRestores{}, actions: actions, journals: journals, sessions: newSessions(e.Clock),
+		nodes: nodeWatch{byWorkflow: map[int64]*recovery.Nodes{}},
+	}
 }
 
 // change is the engine's, with what the dispatcher keeps in memory.
 type change struct {
 	*engine.Change
 	dispatcher *Dispatcher
+	// usesIndex is set once the ready index has been changed along with the store.
+	usesIndex bool
 }
 
 func (d *Dispatcher) write(ctx context.Context, apply func(*change) error) error {
-	return d.Write(ctx, func(c *engine.Change) error { return apply(&change{c, d}) })
+	own := &change{dispatcher: d}
+	err := d.Write(ctx, func(c *engine.Change) error {
+		if own.Change = c; own.usesIndex { // it is being run again
+			d.index.discard()
+		}
+		return apply(own)
+	})
+	if err != nil && own.usesIndex {
+		d.index.discard()
+		d.sessions.offerWork()
+	}
+	return err
+}
+
+// AttemptEnded learns from an attempt how long its like take, and whether its node is sound.
+func (d *Dispatcher) AttemptEnded(c *engine.Change, w *store.Workflow, a *store.Attempt) error {
+	d.index.noteEnd(a)
+	host := d.sessions.host(a.WorkerID)
+	if host == "" || !*c.Policy(w).Enabled {
+		return nil
+	}
+	return (&change{Change: c, dispatcher: d}).judgeNode(w, a, host)
 }
 
 // Wake answers the waiting calls of the workers that a change has news for.

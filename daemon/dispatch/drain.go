@@ -22,7 +22,7 @@ func (d *Dispatcher) Drain(ctx context.Context, allocationID int64) error {
 			return err
 		}
 		for _, worker := range workers {
-			d.sessions.remove(worker.ID) // its next call reads the allocation anew
+			d.endSession(worker.ID) // its next call reads the allocation anew
 		}
 		a.Shape.IsOutdated, a.ReleasedAt = true, cmp.Or(a.ReleasedAt, c.Tx.Now)
 		c.Publish(events.Demand)
@@ -35,6 +35,8 @@ type predecessors struct {
 	ids []int64
 	// holdGPUs is true while a job of theirs has any. The daemon does not know which, and so gives out none.
 	holdGPUs bool
+	// areBusy is true while they have any job.
+	areBusy bool
 }
 
 func predecessorsOf(read store.Reader, a *store.Allocation) (p predecessors, err error) {
@@ -60,13 +62,13 @@ func (s *session) besidePredecessors(read store.Reader, request *wire.SyncReques
 		return nil, err
 	}
 	rest := *request
-	s.predecessors.holdGPUs = false
+	s.predecessors.holdGPUs, s.predecessors.areBusy = false, false
 	for _, load := range loads {
 		if slices.Contains(s.predecessors.ids, load.AllocationID) {
 			for range load.Class.Jobs {
 				rest.Free = rest.Free.Minus(s.footprint(load.Class.Needs))
 			}
-			s.predecessors.holdGPUs = s.predecessors.holdGPUs || load.Class.Needs.GPUs > 0
+			s.predecessors.holdGPUs, s.predecessors.areBusy = s.predecessors.holdGPUs || load.Class.Needs.GPUs > 0, true
 		}
 	}
 	return &rest, nil

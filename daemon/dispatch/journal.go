@@ -2,49 +2,300 @@ package dispatch
 
 import (
 	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"path/filepath"
 	"slices"
+	"time"
 
 	"github.com/belay-hpc/belay/daemon/journal"
+	"github.com/belay-hpc/belay/daemon/slowfs"
+	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
 	"github.com/belay-hpc/belay/store"
 )
 
-// takeJournal settles the queue of a worker whose processes have all ended. It must come before any of the worker's attempts
-// is called lost, and may be repeated. Without a whole journal its queued attempts stay open, since any of them may have begun.
-func (d *Dispatcher) takeJournal(ctx context.Context, worker *store.Worker) error {
-	record, err := d.journals.Read(worker.Key)
-	if err != nil {
-		d.Log.Warn("cannot read all of a worker's journal; the jobs in its queue count as lost", "worker", worker.ID, "error", err)
+const (
+	maxJournalSize = 64 << 20
+	// A journal that cannot be read within checkLimit is tried again after checkPause.
+	checkLimit, checkPause = time.Second, 30 * time.Second
+)
+
+// fate is what is known of the processes of a worker whose journals are read.
+type fate int
+
+const (
+	mayRun fate = iota
+	// isSilent is for one that is about to be given up. Its journal's lock may show that it is dead.
+	isSilent
+	isDead
+)
+
+// CatchUp reads the journals of the workers that ran on while no daemon did.
+func (d *Dispatcher) CatchUp(ctx context.Context) {
+	workers, err := d.DB.Read(ctx).ActiveWorkers()
+	for _, worker := range workers {
+		err = errors.Join(err, d.readDisk(ctx, worker.ID, mayRun))
 	}
-	if !record.IsWhole && len(record.Ended) == 0 {
-		return nil
+	if err != nil && ctx.Err() == nil {
+		d.Log.Error("cannot read the workers' journals", "error", err)
 	}
-	return d.write(ctx, func(c *change) error { return c.acceptJournal(worker, record) })
 }
 
-// takeJournaledEnds takes the results alone, of a worker that may go on with its queue.
-func (d *Dispatcher) takeJournaledEnds(ctx context.Context, worker *store.Worker) error {
-	record, _ := d.journals.Read(worker.Key) // its last line may be half written
-	if record.IsWhole = false; len(record.Ended) == 0 {
-		return nil
-	}
-	return d.write(ctx, func(c *change) error { return c.acceptJournal(worker, record) })
+// leftRecord is a file that a worker has written.
+type leftRecord struct {
+	journal.Record
+	path string
+	// workflowID is that of its jobs, or 0 for any.
+	workflowID int64
+	// isFinal is set if its worker is dead.
+	isFinal bool
 }
 
-func (c *change) acceptJournal(worker *store.Worker, record journal.Record) error {
-	open, err := c.acceptReports(worker, record.Ended, true)
-	if err != nil || !record.IsWhole {
+// readDisk takes what a worker has put on disk. It must come before any of the worker's jobs is called lost, and may be repeated.
+func (d *Dispatcher) readDisk(ctx context.Context, workerID int64, known fate) error {
+	read := d.DB.Read(ctx)
+	worker, err := read.Worker(workerID)
+	if store.IsNotFound(err) || (err == nil && (worker.Key == "" || worker.IsGuest)) {
+		return nil
+	} else if err != nil {
 		return err
 	}
-	_, err = c.settleQueue(slices.DeleteFunc(open, func(a store.Attempt) bool { return !a.IsQueued() }), record.Started, nil)
+	key := wire.SpoolKey{WorkerKey: worker.Key}
+	if worker.AllocationID != 0 {
+		allocation, err := read.Allocation(worker.AllocationID)
+		if err != nil {
+			return err
+		}
+		key.Token = allocation.Secret
+	}
+	ids, err := awaitingWorkflows(read, worker)
+	if err != nil {
+		return err
+	}
+	var records []leftRecord
+	for _, id := range ids {
+		dir, err := d.journalFolder(read, id)
+		if err != nil {
+			return err
+		}
+		if dir != "" {
+			found, err := d.readFolder(ctx, worker.ID, journal.Name{Key: key, WorkflowID: id}, dir, known)
+			if records = append(records, found...); err != nil {
+				return err
+			}
+		}
+	}
+	return d.takeRecords(ctx, workerID, records)
+}
+
+// awaitingWorkflows lists 0, and each workflow that waits to hear from the worker.
+func awaitingWorkflows(read store.Reader, worker *store.Worker) ([]int64, error) {
+	held, err := holdingsOf(read, worker.ID)
+	if err != nil {
+		return nil, err
+	}
+	scripts, err := read.ScriptsOfWorker(worker.ID)
+	ids := append(held.workflows(), 0, worker.WorkflowID)
+	for _, script := range scripts {
+		ids = append(ids, script.WorkflowID)
+	}
+	slices.Sort(ids)
+	return slices.Compact(ids), err
+}
+
+// journalFolder is where workers keep the journals of a workflow, or for 0 those of all. It is "" if the daemon does not look there.
+func (d *Dispatcher) journalFolder(read store.Reader, workflowID int64) (string, error) {
+	if workflowID == 0 {
+		return d.journals.Dir, nil
+	}
+	w, err := read.Workflow(workflowID)
+	// The daemon touches no path that was named by someone who may not run code as its owner.
+	if store.IsNotFound(err) || (err == nil && (w.IsGuest || !filepath.IsAbs(w.OutputDir()))) {
+		return "", nil
+	} else if err != nil {
+		return "", err
+	}
+	return workflow.DecodeBytes(w.OutputDir()), nil
+}
+
+// readFolder returns the journal with the name, and whatever an older worker has in its place.
+func (d *Dispatcher) readFolder(ctx context.Context, workerID int64, name journal.Name, dir string, known fate) (records []leftRecord, err error) {
+	keep := func(record leftRecord, failure error) {
+		record.workflowID, record.isFinal = name.WorkflowID, failure == nil && (record.isFinal || known == isDead)
+		if errors.Is(failure, fs.ErrNotExist) || record.path == "" || ctx.Err() != nil {
+			return
+		}
+		if records = append(records, record); failure != nil && name.WorkflowID == 0 {
+			d.Log.Warn("cannot read all of a worker's journal; the jobs that it was given ahead may count as lost", "worker", workerID, "error", failure)
+		} else if failure != nil {
+			message := fmt.Sprintf("%s was not taken for all of worker %d's results: %v", record.path, workerID, failure)
+			err = errors.Join(err, d.Note(ctx, name.WorkflowID, 0, "spool_refused", wire.SeverityWarning, message))
+		}
+	}
+	keep(d.readJournal(ctx, name, dir, known))
+	if name.WorkflowID == 0 {
+		record, path, failure := d.journals.ReadOld(name.Key.WorkerKey)
+		keep(leftRecord{Record: record, path: path}, failure)
+	} else {
+		keep(readSpool(ctx, name, dir))
+	}
+	return records, errors.Join(err, ctx.Err())
+}
+
+func (d *Dispatcher) readJournal(ctx context.Context, name journal.Name, dir string, known fate) (leftRecord, error) {
+	record := leftRecord{path: name.Path(dir)}
+	// Only what is read after that is sure to be all.
+	isAbandoned := known == isSilent && slowfs.Ask(ctx, func() bool { return journal.IsAbandoned(record.path) })
+	text, err := slowfs.ReadFile(ctx, record.path, maxJournalSize)
+	if err != nil {
+		return record, err
+	}
+	record.Record = name.Parse(text)
+	if record.isFinal = isAbandoned && record.IsLocked && record.Boot == d.journals.Boot; !record.IsWhole {
+		return record, errors.New("a line of it does not bear the worker's signature")
+	}
+	return record, nil
+}
+
+// readSpool reads the results that a worker of protocol 1 could not deliver.
+func readSpool(ctx context.Context, name journal.Name, dir string) (leftRecord, error) {
+	record := leftRecord{path: name.Key.Path(dir, name.WorkflowID)}
+	text, err := slowfs.ReadFile(ctx, record.path, maxJournalSize)
+	if err != nil {
+		return record, err
+	}
+	spool, err := name.Key.Open(text, name.WorkflowID)
+	record.Record = journal.Record{Ended: spool.Ended, EndedScripts: spool.EndedChores, IsCutOff: true, HasLeft: spool.Final}
+	return record, err
+}
+
+func (d *Dispatcher) takeRecords(ctx context.Context, workerID int64, records []leftRecord) error {
+	if len(records) == 0 {
+		return nil
+	}
+	err := d.write(ctx, func(c *change) error {
+		worker, err := c.Tx.Worker(workerID)
+		if err != nil || worker.EndedAt > 0 {
+			return err
+		}
+		for _, record := range records {
+			if err := c.acceptRecord(worker, record); err != nil {
+				return err
+			}
+		}
+		return c.acceptSilence(worker, records)
+	})
+	for _, record := range records {
+		// A worker that is still there may have written more since, and removes it by itself.
+		if err == nil && (record.isFinal || record.HasLeft) {
+			_ = slowfs.Remove(ctx, record.path) // one that stays does no harm
+		}
+	}
 	return err
 }
 
-// removeJournals is for workers that have no open attempt left.
-func (d *Dispatcher) removeJournals(workers []store.Worker) {
-	for _, worker := range workers {
-		d.Restores.Leave(worker.Key)
-		if err := d.journals.Remove(worker.Key); err != nil {
-			d.Log.Warn("cannot remove a worker's journal", "worker", worker.ID, "error", err)
+// acceptRecord takes the starts and ends in a record.
+func (c *change) acceptRecord(worker *store.Worker, record leftRecord) error {
+	before, err := holdingsOf(c.Tx.Reader, worker.ID)
+	if err != nil {
+		return err
+	}
+	workflowOf, fresh := before.unreported(record.workflowID), map[int64]int{}
+	reports := slices.DeleteFunc(record.Ended, func(r wire.Report) bool {
+		return !slices.Contains(workflow.Causes(), r.Cause) || workflowOf[r.Key] == 0
+	})
+	counted := map[int64]bool{}
+	for _, report := range reports {
+		if record.IsCutOff && !counted[report.Key] {
+			counted[report.Key] = true
+			fresh[workflowOf[report.Key]]++
 		}
 	}
+	for id, n := range fresh {
+		err := c.Note(id, 0, "spool_read", wire.SeverityInfo, "worker %d on %s could not reach the daemon, and left %s in %s",
+			worker.ID, worker.Hostname, workflow.Count(n, "result"), record.path)
+		if err != nil {
+			return err
+		}
+	}
+	if _, err := c.acceptReports(worker, reports, record.Started, true); err != nil {
+		return err
+	}
+	return c.acceptScriptReports(worker.ID, record.EndedScripts)
+}
+
+// acceptSilence gives back what the records prove to have never started, and takes leave of a worker that has left.
+func (c *change) acceptSilence(worker *store.Worker, records []leftRecord) error {
+	held, err := holdingsOf(c.Tx.Reader, worker.ID)
+	if err != nil {
+		return err
+	}
+	hasLeft := false
+	for _, record := range records {
+		workflowOf, isBlocked := held.unreported(record.workflowID), map[int64]bool{}
+		for _, l := range held.leases {
+			isBlocked[l.Key] = l.Status != workflow.Ready
+		}
+		err := c.giveBack(&held, func(key int64) bool {
+			// A lease in a chain starts only when its blocker's success is on disk.
+			isProved := record.isFinal && record.IsProof() && (isBlocked[key] || record.NeverStarted(key, c.dispatcher.journals.Boot))
+			return workflowOf[key] != 0 && (isProved || record.HasLeft)
+		})
+		if err != nil {
+			return err
+		}
+		var unreported []store.Attempt
+		held.open = slices.DeleteFunc(held.open, func(a store.Attempt) bool {
+			isMissed := record.HasLeft && workflowOf[a.Key()] != 0
+			if isMissed {
+				unreported = append(unreported, a)
+			}
+			return isMissed
+		})
+		if err := c.handBack(unreported); err != nil {
+			return err
+		}
+		hasLeft = hasLeft || record.HasLeft
+	}
+	if !hasLeft || len(held.unreported(0)) > 0 { // those wait for their own record, or are lost
+		return nil
+	}
+	return c.dismiss(&session{worker: *worker}, nil)
+}
+
+// checkJournals sees whether the daemon can read those that a worker names. Without that, its death would cost every job that it is leased.
+func (d *Dispatcher) checkJournals(ctx context.Context, s *session, request *wire.SyncRequest) {
+	if request.Wants == nil || s.worker.IsGuest {
+		return
+	}
+	ctx, cancel := context.WithTimeout(ctx, checkLimit)
+	defer cancel()
+	checked := make(map[int64]time.Time, len(request.Wants.Journals))
+	for _, id := range request.Wants.Journals {
+		retryAt, isKnown := s.journals[id]
+		if !isKnown || (!retryAt.IsZero() && d.Clock().After(retryAt)) {
+			dir, err := d.journalFolder(d.DB.Read(ctx), id)
+			if retryAt = (time.Time{}); err == nil && dir != "" {
+				_, err = d.readJournal(ctx, journal.Name{Key: wire.SpoolKey{Token: s.allocation.Secret, WorkerKey: s.worker.Key}, WorkflowID: id}, dir, mayRun)
+			}
+			if err != nil || dir == "" {
+				if retryAt = d.Clock().Add(checkPause); !isKnown {
+					d.Log.Info("cannot read a worker's journal, so each of its jobs takes a call", "worker", s.worker.ID, "workflow", id, "error", err)
+				}
+			}
+		}
+		checked[id] = retryAt
+	}
+	s.journals = checked
+}
+
+// hasJournal reports whether the worker would record the start of a workflow's job where the daemon can read it.
+func (s *session) hasJournal(workflowID int64) bool {
+	retryAt, isNamed := s.journals[0]
+	if !isNamed {
+		retryAt, isNamed = s.journals[workflowID]
+	}
+	return isNamed && retryAt.IsZero()
 }

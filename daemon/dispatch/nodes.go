@@ -7,7 +7,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/belay-hpc/belay/daemon/engine"
 	"github.com/belay-hpc/belay/daemon/recovery"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
@@ -16,34 +15,16 @@ import (
 
 // nodeWatch keeps the evidence on nodes. It is in memory, so that a success costs no write; what it leads to is stored.
 type nodeWatch struct {
-	// byWorkflow is used only inside the writer.
+	// byWorkflow is used only inside the writer. A workflow leaves it with the ready index.
 	byWorkflow map[int64]*recovery.Nodes
 	// choosyUntil is the time until which some worker may turn down work that its like would take.
 	choosyUntil atomic.Int64
 }
 
-// JudgeNode counts an attempt that has ended for or against its node.
-func (d *Dispatcher) JudgeNode(c *engine.Change, w *store.Workflow, a *store.Attempt) error {
-	host := d.sessions.host(a.WorkerID)
-	if host == "" || !*c.Policy(w).Enabled {
-		return nil
-	}
-	return (&change{c, d}).judgeNode(w, a, host)
-}
-
+// judgeNode counts an attempt that has ended for or against its node.
 func (c *change) judgeNode(w *store.Workflow, a *store.Attempt, host string) error {
 	if c.dispatcher.nodes.byWorkflow[w.ID] == nil {
-		active, err := c.Tx.ActiveWorkflows()
-		if err != nil {
-			return err
-		}
-		kept := map[int64]*recovery.Nodes{w.ID: new(recovery.Nodes)}
-		for _, other := range active {
-			if nodes := c.dispatcher.nodes.byWorkflow[other.ID]; nodes != nil {
-				kept[other.ID] = nodes
-			}
-		}
-		c.dispatcher.nodes.byWorkflow = kept
+		c.dispatcher.nodes.byWorkflow[w.ID] = new(recovery.Nodes)
 	}
 	bad := c.dispatcher.nodes.byWorkflow[w.ID].Observe(recovery.Outcome{
 		JobID: a.JobID, Sweep: a.JobSweep, Host: host, Cause: a.Cause, Ran: time.Duration(a.Seconds * float64(time.Second)),

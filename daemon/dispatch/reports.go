@@ -1,7 +1,6 @@
 package dispatch
 
 import (
-	"errors"
 	"slices"
 	"time"
 
@@ -13,20 +12,60 @@ import (
 // suspectWait is how long a report waits for a cause while its worker shows no sign of ending.
 const suspectWait = 2 * time.Second
 
-// acceptReports ends the attempts that are still the worker's, and returns those that it has yet to report.
-func (c *change) acceptReports(worker *store.Worker, reports []wire.Report, leaving bool) ([]store.Attempt, error) {
-	open, err := c.Tx.OpenAttemptsOfWorker(worker.ID)
+// acceptReports takes a worker's word on what it has started and ended, and returns what it still holds.
+// started gives the times by the keys, or 0 where they are not known.
+func (c *change) acceptReports(worker *store.Worker, reports []wire.Report, started map[int64]int64, leaving bool) (holdings, error) {
+	held, err := holdingsOf(c.Tx.Reader, worker.ID)
 	if err != nil {
-		return nil, err
+		return held, err
 	}
 	byKey := make(map[int64]*wire.Report, len(reports))
 	for i := range reports {
 		byKey[reports[i].Key] = &reports[i]
 	}
-	ended, rest := make([]store.Attempt, 0, min(len(reports), len(open))), open[:0]
+	// A job's attempt must open after its inputs were written, or it would look out of date.
+	if err := c.noteOutputs(held, byKey); err != nil {
+		return held, err
+	}
+	isStarted := func(key int64) bool { _, is := started[key]; return is }
+	if err := c.useLeases(worker.ID, &held, workflow.Running, func(key int64) bool { return isStarted(key) || byKey[key] != nil }); err != nil {
+		return held, err
+	}
+	if held.open, err = c.endReported(worker, held.open, byKey, leaving); err != nil {
+		return held, err
+	}
+	for i := range held.open {
+		if a := &held.open[i]; a.IsUnannounced || (a.IsQueued() && isStarted(a.Key())) {
+			a.StartedAt = min(max(a.StartedAt, started[a.Key()]), c.Tx.Now) // the worker's clock may be wrong
+			if err := c.markStarted(a); err != nil {
+				return held, err
+			}
+		}
+	}
+	return held, nil
+}
+
+func (c *change) noteOutputs(held holdings, reports map[int64]*wire.Report) (err error) {
+	note := func(key, jobID int64) {
+		if report := reports[key]; report != nil && err == nil {
+			err = c.Tx.SetOutputTimes(jobID, report.OutputTimes)
+		}
+	}
+	for i := range held.open {
+		note(held.open[i].Key(), held.open[i].JobID)
+	}
+	for _, l := range held.leases {
+		note(l.Key, l.JobID)
+	}
+	return err
+}
+
+// endReported ends those of the open attempts that have a report, and returns those that have yet to get one.
+func (c *change) endReported(worker *store.Worker, open []store.Attempt, byKey map[int64]*wire.Report, leaving bool) (rest []store.Attempt, err error) {
+	ended, rest := make([]store.Attempt, 0, min(len(byKey), len(open))), open[:0]
 	var unstarted []store.Attempt
 	for _, a := range open {
-		report := byKey[a.ID]
+		report := byKey[a.Key()]
 		if report == nil || a.AwaitUntil > 0 {
 			rest = append(rest, a)
 			continue
@@ -35,18 +74,20 @@ func (c *change) acceptReports(worker *store.Worker, reports []wire.Report, leav
 			unstarted = append(unstarted, a)
 			continue
 		}
-		if err := errors.Join(c.Tx.SetOutputTimes(a.JobID, report.OutputTimes), c.Tx.AddSightings(&a, report.Sightings)); err != nil {
+		if err := c.Tx.AddSightings(&a, report.Sightings); err != nil {
 			return nil, err
 		}
 		a.Outcome = store.Outcome{
 			Cause: report.Cause, ReturnCode: report.Cause.ReturnCode(report.ExitCode), Detail: report.Detail,
 			Seconds: report.Seconds, Usage: report.Usage, StderrTail: report.StderrTail,
 		}
+		endedAt := int64(0)
+		if ran := int64(1000 * report.Seconds); report.EndedAt > 0 { // the worker's clock may be wrong
+			endedAt = min(max(report.EndedAt, a.StartedAt+ran), c.Tx.Now)
+			a.StartedAt = max(endedAt-ran, a.StartedAt)
+		}
 		if !report.Suspect || worker.AllocationID == 0 {
-			if report.EndedAt > 0 && worker.AllocationID != 0 {
-				a.EndedAt = min(report.EndedAt, c.Tx.Now)
-				a.StartedAt = a.EndedAt - int64(1000*report.Seconds)
-			}
+			a.EndedAt = endedAt
 			ended = append(ended, a)
 			continue
 		}
@@ -54,7 +95,7 @@ func (c *change) acceptReports(worker *store.Worker, reports []wire.Report, leav
 		if !leaving && report.Cause == workflow.CauseExit {
 			wait = min(wait, suspectWait)
 		}
-		if a.IsQueued() {
+		if a.IsQueued() || a.IsUnannounced {
 			if err := c.markStarted(&a); err != nil {
 				return nil, err
 			}
@@ -72,12 +113,12 @@ func (c *change) acceptReports(worker *store.Worker, reports []wire.Report, leav
 		return nil, err
 	}
 	for _, a := range ended {
-		if report := byKey[a.ID]; report.Remains != nil {
+		if report := byKey[a.Key()]; report.Remains != nil {
 			err = c.Tx.StampRemains(a.JobID, report.Remains)
 		} else if report.Warns {
 			err = c.Warn(a)
 		}
-		if err == nil && byKey[a.ID].FolderIsLost {
+		if err == nil && byKey[a.Key()].FolderIsLost {
 			err = c.keepFolder(a.WorkflowID)
 		}
 		if err != nil {

@@ -16,8 +16,8 @@ func (d *Dispatcher) RetireIdle(ctx context.Context, allocationID int64) error {
 			return err
 		}
 		for _, worker := range workers {
-			open, err := c.Tx.OpenAttemptsOfWorker(worker.ID)
-			if err != nil || len(open) > 0 {
+			held, err := holdingsOf(c.Tx.Reader, worker.ID)
+			if err != nil || len(held.open)+len(held.leases) > 0 {
 				return err
 			}
 			scripts, err := c.Tx.ScriptsOfWorker(worker.ID)
@@ -26,7 +26,7 @@ func (d *Dispatcher) RetireIdle(ctx context.Context, allocationID int64) error {
 			}
 		}
 		for _, worker := range workers {
-			c.dispatcher.sessions.remove(worker.ID) // its next call reads the allocation anew
+			d.endSession(worker.ID) // its next call reads the allocation anew
 		}
 		c.Publish(events.Demand)
 		return store.Update(c.Tx, &store.Allocation{ID: allocationID, CanceledAt: c.Tx.Now, ReleasedAt: c.Tx.Now}, "canceled_at", "released_at")

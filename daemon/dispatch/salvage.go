@@ -68,7 +68,7 @@ func (d *Dispatcher) storeSingly(ctx context.Context, s *session, request *wire.
 	}
 	for _, report := range request.Ended {
 		if !isStored(func(c *change) error {
-			_, err := c.acceptReports(&s.worker, []wire.Report{report}, request.Leaving)
+			_, err := c.acceptReports(&s.worker, []wire.Report{report}, nil, request.Leaving)
 			return err
 		}) {
 			reply.Unstored = append(reply.Unstored, report.Key)

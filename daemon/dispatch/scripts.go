@@ -48,7 +48,7 @@ func sendScripts(read store.Reader, scripts []store.Script, request *wire.SyncRe
 		})
 		// An action that a cancel stopped may have fired again.
 		isBehind = isBehind || (script.ActionID != 0 && len(request.StoppingChores)+len(reply.KillChores) > 0)
-		if isBehind || slices.Contains(request.Running, script.AfterKey) || slices.Contains(request.RunningChores, script.ID) {
+		if isBehind || slices.Contains(request.Running, script.Follows) || slices.Contains(request.RunningChores, script.ID) {
 			continue
 		}
 		script.Body.ID, script.Body.WorkflowID = script.ID, script.WorkflowID
@@ -75,7 +75,7 @@ func (c *change) seeOff(workerID int64, request *wire.SyncRequest, reply *wire.S
 // keepSlots leaves to each recovery script the room of the attempt that it follows.
 func (s *session) keepSlots(read store.Reader, scripts []store.Script, request *wire.SyncRequest) error {
 	for _, script := range scripts {
-		if script.ClassID == 0 || slices.Contains(request.Running, script.AfterKey) {
+		if script.ClassID == 0 || slices.Contains(request.Running, script.Follows) {
 			continue
 		}
 		needs, err := read.Needs(script.ClassID)

@@ -19,7 +19,7 @@ func TestARecoveryScriptKeepsItsJobsSlot(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			r := coretest.With(t, outage)
 			r.Check(r.Planner.Start(r.Ctx, r.ID, wire.Start{Launch: workflow.Launch{MaxParallelJobs: c.maxParallel}}))
-			w := r.Allocated("n1", c.cpus).Queueing(4).Sync().End("j1", coretest.Exit(75)).Sync().Sync()
+			w := r.Allocated("n1", c.cpus).Leasing(4).Sync().End("j1", coretest.Exit(75)).Sync().Sync()
 			if len(w.Scripts) != 1 || len(w.Running) != 1 {
 				t.Fatalf("the worker runs %v and the scripts %v", w.Names(), w.Scripts)
 			}

@@ -24,6 +24,13 @@ type session struct {
 	// lastFailure, which turn guards, keeps a report that cannot be stored from filling the log.
 	lastFailure  string
 	predecessors predecessors
+	// journals holds, for each that the worker has named, the zero time if it can be read, or else when to try again.
+	journals map[int64]time.Time
+	// recalledAt is when its leases were last taken back for a job that outranks them.
+	recalledAt time.Time
+
+	// reservation is guarded by the ready index's lock.
+	reservation *reservation
 
 	// The rest is guarded by sessions.mu.
 	seq   int64
@@ -76,15 +83,17 @@ func (all *sessions) add(s *session) *session {
 	return s
 }
 
-// remove ends a worker's session. Its next call starts from the store.
-func (all *sessions) remove(workerID int64) {
+// remove takes out a worker's session, and returns it or nil.
+func (all *sessions) remove(workerID int64) *session {
 	all.mu.Lock()
 	defer all.mu.Unlock()
-	if s := all.byID[workerID]; s != nil {
+	s := all.byID[workerID]
+	if s != nil {
 		events.Nudge(s.signal)
 		delete(all.byKey, s.worker.Key)
 		delete(all.byID, workerID)
 	}
+	return s
 }
 
 // hear counts a call as a heartbeat and sends the one before it away. It returns the call's signal.

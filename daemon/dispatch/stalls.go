@@ -20,7 +20,7 @@ func (c *change) takeBack(worker *store.Worker, unstarted []store.Attempt, repor
 	for _, a := range unstarted {
 		if c.dispatcher.sessions.noteStall(worker.ID, a.WorkflowID) {
 			err := c.Note(a.WorkflowID, a.JobID, "job_not_started", wire.SeverityWarning, "%s goes back, because worker %d on %s could not start it: %s",
-				a.JobName, worker.ID, worker.Hostname, reports[a.ID].Detail)
+				a.JobName, worker.ID, worker.Hostname, reports[a.Key()].Detail)
 			if err != nil {
 				return err
 			}

@@ -6,7 +6,6 @@ import (
 
 	"github.com/belay-hpc/belay/config"
 	"github.com/belay-hpc/belay/sdk/wire"
-	"github.com/belay-hpc/belay/sdk/workflow"
 	"github.com/belay-hpc/belay/store"
 )
 
@@ -19,21 +18,6 @@ func (d *Dispatcher) shareOf(s *session, request *wire.SyncRequest, w *store.Wor
 		return config.Share{}
 	}
 	return d.Config().ShareOf(s.allocation.Executor, w.Launch.Submitter)
-}
-
-// room is what a workflow's jobs may take of what the worker has free.
-func (d *Dispatcher) room(s *session, request *wire.SyncRequest, w *store.Workflow, free workflow.Resources) workflow.Resources {
-	share := d.shareOf(s, request, w)
-	if share.CPUs > 0 {
-		free.CPUs = min(free.CPUs, share.CPUs-request.Held.CPUs[w.ID])
-	}
-	if share.HasOwnGPUs {
-		free.GPUs = len(without(share.GPUs, request.Held.GPUs))
-	}
-	if s.predecessors.holdGPUs {
-		free.GPUs = 0
-	}
-	return free
 }
 
 func without(ids, held []string) (free []string) {

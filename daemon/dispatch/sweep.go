@@ -37,14 +37,11 @@ func (c *change) noteBack(worker *store.Worker) error {
 }
 
 func (c *change) noteSilence(worker *store.Worker, eventType, news string) error {
-	open, err := c.Tx.OpenAttemptsOfWorker(worker.ID)
+	held, err := holdingsOf(c.Tx.Reader, worker.ID)
 	if err != nil {
 		return err
 	}
-	ids := []int64{worker.WorkflowID}
-	for _, a := range open {
-		ids = append(ids, a.WorkflowID)
-	}
+	ids := append(held.workflows(), worker.WorkflowID)
 	slices.Sort(ids)
 	for _, id := range slices.Compact(ids) {
 		if _, err := c.Workflow(id); store.IsNotFound(err) {
@@ -61,7 +58,7 @@ func (c *change) noteSilence(worker *store.Worker, eventType, news string) error
 // MarkStale makes a worker inactive if it has been silent for the heartbeat timeout, and reports whether it did.
 // A worker started by hand loses its jobs at once; an allocation's keeps them until the allocation has ended.
 func (d *Dispatcher) MarkStale(ctx context.Context, workerID int64) (stale bool, err error) {
-	if err := d.readSpool(ctx, workerID); err != nil {
+	if err := d.readDisk(ctx, workerID, isSilent); err != nil {
 		return false, err
 	}
 	err = d.write(ctx, func(c *change) error {

@@ -34,19 +34,22 @@ func (d *Dispatcher) Sync(ctx context.Context, caller Caller, request *wire.Sync
 	}
 	heartbeat := d.Config().Recovery.Heartbeat()
 	empty := wire.SyncReply{WorkerID: s.worker.ID, Heartbeat: workflow.Duration(heartbeat)}
+	if !s.worker.IsGuest {
+		empty.ShortJob = workflow.Duration(d.Config().Worker.ShortJobSecs.Duration())
+	}
 	if s.worker.EndedAt > 0 {
 		empty.Kill, empty.Exit = slices.Concat(request.Running, request.Queued), true
 		return &empty, nil
 	}
 	signal := d.sessions.hear(s, request)
 	defer d.hangUp(s)
-	passOn := true
 	// A receipt for reports is not held back.
 	wait := request.Wait && !hasReports(request)
+	passOn, leave, isReserved := true, func(bool) {}, false
+	defer func() { leave(passOn) }()
 	if wait && request.MaxJobs > 0 {
 		// It queues before it looks, so that no offer falls in between.
-		leave := d.sessions.queue(s.lineKey(request), signal)
-		defer func() { leave(passOn) }()
+		leave = d.sessions.queue(s.lineKey(request, isReserved), signal)
 	}
 	due := time.NewTimer(heartbeat)
 	defer due.Stop()
@@ -58,8 +61,20 @@ func (d *Dispatcher) Sync(ctx context.Context, caller Caller, request *wire.Sync
 			d.keepRoster(request, &reply)
 			return &reply, cmp.Or(err, unanswered(d.localize(d.DB.Read(ctx), s, request, &reply)))
 		}
+		var review <-chan time.Time
+		pause := d.index.untilReview(s, d.Clock())
+		if pause > 0 && request.MaxJobs > 0 {
+			review = time.After(pause)
+		}
+		if isReserved != (review != nil) { // it may turn down what its like would take
+			isReserved = !isReserved
+			old := leave
+			leave = d.sessions.queue(s.lineKey(request, isReserved), signal)
+			old(true)
+		}
 		select {
 		case <-signal:
+		case <-review:
 		case <-due.C:
 			passOn = false
 			return &empty, nil
@@ -74,7 +89,7 @@ func hasReports(request *wire.SyncRequest) bool {
 }
 
 func hasNews(reply *wire.SyncReply) bool {
-	return len(reply.Start)+len(reply.Queue)+len(reply.Chores)+len(reply.Kill)+len(reply.KillChores) > 0 || reply.Recall || reply.Exit
+	return len(reply.Start)+len(reply.Leases)+len(reply.Chores)+len(reply.Kill)+len(reply.KillChores) > 0 || reply.Recall || reply.Exit
 }
 
 // withholdEnvironment keeps the submitter's environment out of containers.
@@ -87,8 +102,8 @@ func (s *session) withholdEnvironment(reply *wire.SyncReply) {
 }
 
 // lineKey is equal for calls that can take the same jobs.
-func (s *session) lineKey(request *wire.SyncRequest) string {
-	return fmt.Sprint(s.worker.WorkflowID, s.worker.User, s.worker.Tags, s.worker.Nodes, s.allocation.Executor, s.allocation.Shape.Image,
+func (s *session) lineKey(request *wire.SyncRequest, isReserved bool) string {
+	return fmt.Sprint(isReserved, s.worker.WorkflowID, s.worker.User, s.worker.Tags, s.worker.Nodes, s.allocation.Executor, s.allocation.Shape.Image,
 		s.allocation.Shape.ClassID, s.allocation.CanceledAt, request.Free, len(request.Running) == 0, request.Stopping, request.RunningChores, request.Stalled, request.TimeLeft.Std().Truncate(time.Minute))
 }
 
@@ -110,7 +125,8 @@ func (d *Dispatcher) pass(ctx context.Context, s *session, request *wire.SyncReq
 	if request, err = s.besidePredecessors(d.DB.Read(ctx), request); err != nil {
 		return true, err
 	}
-	if !hasReports(request) {
+	d.checkJournals(ctx, s, request)
+	if !hasReports(request) && !d.DB.HasChanges() {
 		if isAnswered, err := d.answerByReading(d.DB.Read(ctx), s, request, reply); isAnswered || err != nil {
 			return true, err
 		}
@@ -121,16 +137,22 @@ func (d *Dispatcher) pass(ctx context.Context, s *session, request *wire.SyncReq
 
 // answerByReading fills in the reply to a call that has no reports, unless that takes a write.
 func (d *Dispatcher) answerByReading(read store.Reader, s *session, request *wire.SyncRequest, reply *wire.SyncReply) (bool, error) {
-	open, err := read.OpenAttemptsOfWorker(s.worker.ID)
-	if err != nil || !isSettled(open, request) {
+	held, err := holdingsOf(read, s.worker.ID)
+	if err != nil || !held.isSettled(request) || len(held.leases) > 0 || request.Wants != nil {
 		return false, err
 	}
 	if gone, err := stopped(read, s.worker.ID, request); err != nil || len(gone) > 0 {
 		return false, err
 	}
-	dry := *reply
-	offers, err := d.brief(read, s, new(*request), open, &dry)
-	if err != nil || len(offers) > 0 {
+	d.index.mu.Lock()
+	isLoaded := d.index.isLoaded
+	d.index.mu.Unlock()
+	if !isLoaded {
+		return false, nil
+	}
+	dry, request := *reply, new(*request)
+	mayTake, err := d.brief(read, s, request, held, &dry)
+	if err != nil || (mayTake && d.hasJobFor(s, request)) {
 		return false, err
 	}
 	*reply = dry
@@ -142,7 +164,11 @@ func (c *change) sync(s *session, request *wire.SyncRequest, reply *wire.SyncRep
 	if c.dispatcher.sessions.find(s.worker.Key) != s {
 		return ErrSuperseded
 	}
-	open, err := c.acceptReports(&s.worker, request.Ended, request.Leaving)
+	started := make(map[int64]int64, len(request.Running))
+	for _, key := range request.Running {
+		started[key] = request.StartedAt[key]
+	}
+	held, err := c.acceptReports(&s.worker, request.Ended, started, request.Leaving)
 	if err != nil {
 		return err
 	}
@@ -155,7 +181,8 @@ func (c *change) sync(s *session, request *wire.SyncRequest, reply *wire.SyncRep
 	if err := c.noteUnmet(s, request.Unmet); err != nil {
 		return err
 	}
-	if open, err = c.settleQueue(open, setOf(request.Running), setOf(request.Queued)); err != nil {
+	isListed := setOf(slices.Concat(request.Running, request.Queued))
+	if err := c.giveBack(&held, func(key int64) bool { return !isListed[key] }); err != nil {
 		return err
 	}
 	if err := c.noteStopped(s.worker.ID, request); err != nil {
@@ -166,64 +193,89 @@ func (c *change) sync(s *session, request *wire.SyncRequest, reply *wire.SyncRep
 			return err
 		}
 		reply.Exit = true
-		return c.dismiss(s, open)
+		return c.dismiss(s, held.open)
+	}
+	if err := c.refreshIndex(); err != nil {
+		return err
 	}
 	request = new(*request)
-	offers, err := c.dispatcher.brief(c.Tx.Reader, s, request, open, reply)
-	if err != nil {
+	if mayTake, err := c.dispatcher.brief(c.Tx.Reader, s, request, held, reply); err != nil || !mayTake {
 		return err
 	}
-	if err := c.claim(s, request, offers, reply); err != nil {
-		return err
-	}
-	return c.fillQueue(s, request, open, reply)
+	return c.claim(s, request, held, reply)
 }
 
-// brief fills in all of a reply but new attempts, and returns what those could be taken from.
-// It takes from the request the room that recovery scripts hold.
-func (d *Dispatcher) brief(read store.Reader, s *session, request *wire.SyncRequest, open []store.Attempt, reply *wire.SyncReply) ([]offer, error) {
-	held := slices.Concat(request.Running, request.Queued)
-	unmatched := setOf(held)
-	for _, a := range open {
-		if unmatched[a.ID] {
-			delete(unmatched, a.ID)
+// brief fills in all of a reply but new jobs, and reports whether the worker may be given any.
+// It takes from the request the room that recovery scripts hold, and its wish for leases if it may have none.
+func (d *Dispatcher) brief(read store.Reader, s *session, request *wire.SyncRequest, held holdings, reply *wire.SyncReply) (mayTake bool, err error) {
+	listed := slices.Concat(request.Running, request.Queued)
+	unmatched := setOf(listed)
+	for _, a := range held.open {
+		if unmatched[a.Key()] {
+			delete(unmatched, a.Key())
 		} else if a.AwaitUntil == 0 {
 			if err := d.resend(read, a, request, reply); err != nil {
-				return nil, err
+				return false, err
 			}
 		}
 	}
-	for _, key := range held {
+	for _, l := range held.leases {
+		if l.MayStart() {
+			delete(unmatched, l.Key)
+		}
+	}
+	for _, key := range listed {
 		if unmatched[key] && !slices.Contains(request.Stopping, key) {
 			reply.Kill = append(reply.Kill, key)
 		}
 	}
-	reply.Recall = len(request.Queued) > 0 && d.IsRecalling()
 	scripts, err := read.ScriptsOfWorker(s.worker.ID)
 	if err != nil {
-		return nil, err
+		return false, err
 	}
 	if err := sendScripts(read, scripts, request, reply); err != nil {
-		return nil, err
+		return false, err
 	}
 	reply.Chores = slices.DeleteFunc(reply.Chores, func(sent wire.Chore) bool { // like a job, a recovery script waits after a restore
 		return d.Restores.Holds(sent.WorkflowID) && slices.ContainsFunc(scripts, func(script store.Script) bool { return script.ID == sent.ID && script.JobID != 0 })
 	})
 	if err := s.keepSlots(read, scripts, request); err != nil {
-		return nil, err
+		return false, err
 	}
-	workflows, stays, err := d.served(read, s)
-	if err != nil {
-		return nil, err
+	// A lease would take the room of a script, or start beside an action.
+	hasScripts := len(scripts)+len(request.RunningChores) > 0
+	if reply.Recall = len(request.Queued) > 0 && (hasScripts || d.mustGiveBack(s, held)); reply.Recall || hasScripts {
+		request.Wants = nil
 	}
-	reply.Exit = !stays && len(request.Running)+len(open)+len(scripts) == 0
-	if len(reply.Start) > 0 { // what is free is known again with the next call
-		return nil, nil
+	if len(request.Running)+len(held.open)+len(held.leases)+len(scripts) == 0 {
+		stays, err := d.hasReasonToStay(read, s)
+		if reply.Exit = !stays; err != nil {
+			return false, err
+		}
 	}
-	if s.wasGivenUp && len(reply.Kill)+len(request.Stopping)+len(reply.KillChores)+len(request.StoppingChores) > 0 {
-		return nil, nil
+	isStopping := len(reply.Kill)+len(request.Stopping)+len(reply.KillChores)+len(request.StoppingChores) > 0
+	// After an assignment is sent again, what is free is known only with the next call.
+	return len(reply.Start) == 0 && !(s.wasGivenUp && isStopping), nil
+}
+
+// hasReasonToStay is for a worker that has nothing to do.
+func (d *Dispatcher) hasReasonToStay(read store.Reader, s *session) (bool, error) {
+	switch {
+	case s.allocation.Shape.IsOutdated:
+		return false, nil
+	case s.worker.WorkflowID == 0:
+		return s.worker.AllocationID == 0 || d.index.hasActive(func(w *store.Workflow) bool { return mayServe(&s.worker, w) }), nil
 	}
-	return d.offers(read, s, request, workflows)
+	switch w, err := read.Workflow(s.worker.WorkflowID); {
+	case store.IsNotFound(err), err == nil && !mayServe(&s.worker, w):
+		return false, nil
+	case err != nil:
+		return false, err
+	case w.Active(): // on a node that is set aside, it makes way for an allocation elsewhere
+		return s.worker.AllocationID == 0 || !d.shuns(w, s), nil
+	default:
+		return w.EndedAt == 0 || w.Settings.IgnoreWorkflowCompletion, nil
+	}
 }
 
 // resend repeats an assignment whose reply the worker never got.
@@ -236,7 +288,7 @@ func (d *Dispatcher) resend(read store.Reader, a store.Attempt, request *wire.Sy
 	if err != nil {
 		return err
 	}
-	job.AttemptID = a.AttemptID
-	reply.Start = append(reply.Start, candidate{Runnable: job, classID: a.ClassID, needs: needs}.assignment(a.ID, a.WorkflowID, a.RunID, d.Clock().UnixMilli()))
+	job.AttemptID, job.ClassID = a.AttemptID, a.ClassID
+	reply.Start = append(reply.Start, candidate{job, needs}.assignment(a.Key(), a.WorkflowID, a.RunID, d.Clock().UnixMilli()))
 	return addContextOf(read, a.WorkflowID, request, reply)
 }

@@ -1,6 +1,7 @@
 package dispatch
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -132,6 +133,7 @@ func (c *change) handBack(unreported []store.Attempt) error {
 		if err != nil {
 			return err
 		}
+		c.dispatcher.index.recount(workflowID)
 		var back engine.Steps
 		for _, job := range jobs {
 			back.Add(job.Status, engine.Gated(job.Gate, job.CancelOnFailure), job.ID)
@@ -146,6 +148,10 @@ func (c *change) handBack(unreported []store.Attempt) error {
 // dismiss takes leave of a worker. What it did not report never reached it.
 func (c *change) dismiss(s *session, unreported []store.Attempt) error {
 	if err := c.handBack(unreported); err != nil {
+		return err
+	}
+	leases, err := c.Tx.LeasesOf(s.worker.ID)
+	if err = cmp.Or(err, c.giveBack(&holdings{leases: leases}, everyKey)); err != nil {
 		return err
 	}
 	worker := s.worker
@@ -170,7 +176,7 @@ func (c *change) deactivate(worker *store.Worker) error {
 	worker.IsActive = false
 	c.Publish(events.Demand)
 	c.OfferWork() // another may share its machine
-	c.dispatcher.sessions.remove(worker.ID)
+	c.dispatcher.endSession(worker.ID)
 	return store.Update(c.Tx, worker, "is_active", "ended_at")
 }
 
@@ -191,14 +197,18 @@ func (c *change) dropScripts(workerID int64) error {
 	return nil
 }
 
-// lose ends all that a worker had. A report that was waiting stands, unless the scheduler has given a cause.
+// lose ends all that a worker had, and the leases of which it is not known that they never started.
+// A report that was waiting stands, unless the scheduler has given a cause.
 func (c *change) lose(workerID int64, cause workflow.Cause, detail string) error {
-	open, err := c.Tx.OpenAttemptsOfWorker(workerID)
-	if err != nil {
+	held, err := holdingsOf(c.Tx.Reader, workerID)
+	if err = cmp.Or(err, c.useLeases(workerID, &held, workflow.Pending, everyKey)); err != nil {
+		return err
+	}
+	if err := c.giveBack(&holdings{leases: held.leases}, everyKey); err != nil {
 		return err
 	}
 	var reported, lost []store.Attempt
-	for _, a := range open {
+	for _, a := range held.open {
 		if a.AwaitUntil > 0 && cause == workflow.CauseWorkerLost {
 			if err := c.RestoreReport(&a); err != nil {
 				return err
@@ -217,4 +227,13 @@ func (c *change) lose(workerID int64, cause workflow.Cause, detail string) error
 		return err
 	}
 	return c.dropScripts(workerID)
+}
+
+// endSession has the worker's next call start from the store.
+func (d *Dispatcher) endSession(workerID int64) {
+	if s := d.sessions.remove(workerID); s != nil {
+		d.index.mu.Lock()
+		defer d.index.mu.Unlock()
+		s.release()
+	}
 }

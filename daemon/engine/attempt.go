@@ -17,20 +17,15 @@ import (
 
 // Start opens a running attempt for each job and returns the attempts' keys by job. The jobs have the status from.
 func (c *Change) Start(w *store.Workflow, jobs []store.Runnable, from workflow.Status, workerID int64) (map[int64]int64, error) {
-	keys, err := c.Open(w, jobs, from, workflow.Running, workerID)
+	ids := store.IDsOf(jobs)
+	if err := c.Move(w.ID, ids, from, workflow.Running); err != nil {
+		return nil, err
+	}
+	keys, err := c.Tx.OpenAttempts(ids, w.RunID, workerID)
 	if err != nil {
 		return nil, err
 	}
 	return keys, c.AnnounceStarts(w.ID, slices.Sorted(maps.Values(keys)))
-}
-
-// Open moves jobs and opens an attempt with their new status for each. It returns the attempts' keys by job.
-func (c *Change) Open(w *store.Workflow, jobs []store.Runnable, from, to workflow.Status, workerID int64) (map[int64]int64, error) {
-	ids := store.IDsOf(jobs)
-	if err := c.Move(w.ID, ids, from, to); err != nil {
-		return nil, err
-	}
-	return c.Tx.OpenAttempts(ids, to, w.RunID, workerID)
 }
 
 // AnnounceStarts stores the start event of each attempt.
@@ -48,8 +43,8 @@ type endEvents struct {
 type endKind struct {
 	status   workflow.Status
 	severity string
-	// wasQueued is true if the start has had no event yet.
-	wasQueued bool
+	// isUnannounced is true if the start has had no event yet.
+	isUnannounced bool
 }
 
 // End closes attempts whose Outcome is filled in, and carries out the verdict on each.
@@ -79,7 +74,7 @@ func (c *Change) End(attempts []store.Attempt) error {
 		if seconds[a.WorkflowID] += a.Seconds; a.Cause == workflow.CauseOK {
 			succeeded[a.WorkflowID] = append(succeeded[a.WorkflowID], a.JobID)
 		}
-		if kind := (endKind{a.Status, severityOf(a), from == workflow.Pending}); len(ends) == 0 || ends[len(ends)-1].kind != kind {
+		if kind := (endKind{a.Status, severityOf(a), a.IsUnannounced || from == workflow.Pending}); len(ends) == 0 || ends[len(ends)-1].kind != kind {
 			ends = append(ends, endEvents{kind: kind})
 		}
 		last := &ends[len(ends)-1]
@@ -87,7 +82,7 @@ func (c *Change) End(attempts []store.Attempt) error {
 	}
 	for _, e := range ends {
 		add := c.Tx.AddEndEvents
-		if e.kind.wasQueued {
+		if e.kind.isUnannounced {
 			add = c.Tx.AddStartAndEndEvents
 		}
 		if err := add(e.keys, e.kind.status, e.kind.severity); err != nil {
@@ -220,7 +215,7 @@ func (c *Change) EndWith(attempts []store.Attempt, cause workflow.Cause, detail 
 		}
 		a.Cause, a.ReturnCode, a.Detail = cause, cause.ReturnCode(0), detail
 		if a.IsQueued() {
-			a.Detail += "; it was in its worker's queue, and may not have started"
+			a.Detail += "; it had been given to its worker ahead, and may not have started"
 		}
 	}
 	return c.End(attempts)

@@ -13,7 +13,6 @@ import (
 	"fmt"
 	"log/slog"
 	"maps"
-	"sync/atomic"
 	"time"
 
 	"github.com/belay-hpc/belay/config"
@@ -45,7 +44,7 @@ type Options struct {
 	Config func() *config.Config
 	Clock  func() time.Time
 	Log    *slog.Logger
-	// RecallWait is how long a cancel waits for workers to hand back their queues.
+	// RecallWait is how long a cancel waits for workers to hand back their leases. An edit waits five times as long.
 	RecallWait time.Duration
 	// Chunk is about how many rows the stages of one transaction may touch. 0 is the default.
 	Chunk int
@@ -56,8 +55,7 @@ type Options struct {
 // Engine applies changes to workflows.
 type Engine struct {
 	Options
-	// recalls counts the changes that wait for all queues to be empty.
-	recalls atomic.Int32
+	recalls recalls
 	// rearm tells Run that something has a new deadline.
 	rearm chan struct{}
 	// backlogged tells CarryOn that it may have work.

@@ -61,7 +61,7 @@ func (e *Engine) failReady(ctx context.Context, workflowID, classID, since int64
 		if err := c.Move(w.ID, jobs, workflow.Ready, workflow.Running); err != nil {
 			return err
 		}
-		keys, err := c.Tx.OpenAttempts(jobs, workflow.Running, w.RunID, 0)
+		keys, err := c.Tx.OpenAttempts(jobs, w.RunID, 0)
 		if err != nil {
 			return err
 		}

@@ -15,7 +15,7 @@ type Topic struct {
 // Demand fires when the need for allocations, or their supply, may have changed.
 var Demand = Topic{kind: 1}
 
-// Settled fires when a worker has reported, while its queue is being recalled.
+// Settled fires when a worker has called, or is gone, while leases are being recalled.
 var Settled = Topic{kind: 4}
 
 // Stored fires when the workflow has new events.

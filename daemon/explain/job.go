@@ -123,6 +123,10 @@ func (e *Explainer) standing(job *store.Job, why *wire.Why) error {
 			why.Waiting = []string{fmt.Sprintf("It starts once worker %d has stopped what its last attempt ran, or is known to be gone.", stopper)}
 			return err
 		}
+		if holder, _, err := e.Read.HolderOf([]int64{job.ID}); err != nil || holder != 0 {
+			why.Waiting = []string{fmt.Sprintf("Worker %d has a lease of it, and starts it after some short jobs.", holder)}
+			return err
+		}
 		needs, err := e.Read.Needs(job.ClassID)
 		if err != nil {
 			return err
@@ -154,7 +158,7 @@ func (e *Explainer) held(job *store.Job) (string, error) {
 	case store.IsNotFound(err):
 		open, err := e.Read.OpenAttemptsOfJobs([]int64{job.ID})
 		if len(open) > 0 {
-			return fmt.Sprintf("It is in the queue of worker %d, behind jobs that are short.", open[0].WorkerID), nil
+			return fmt.Sprintf("It was given ahead to worker %d, which has yet to say whether it has started it.", open[0].WorkerID), nil
 		}
 		return "A client has claimed it and has yet to start it.", err
 	case hold.ScriptID != 0:

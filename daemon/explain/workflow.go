@@ -123,7 +123,7 @@ func (e *Explainer) addWaiting(why *wire.Why) error {
 	}
 	why.Waiting = append(why.Waiting, e.Status.Notices...)
 	if n := e.Status.Jobs(workflow.Pending); n > 0 {
-		why.Waiting = append(why.Waiting, workflow.Count(n, "job")+" pending: in a worker's queue, held by a backoff or a recovery script, or claimed by a client.")
+		why.Waiting = append(why.Waiting, workflow.Count(n, "job")+" pending: given ahead to a worker, held by a backoff or a recovery script, or claimed by a client.")
 	}
 	if n := e.Status.Jobs(workflow.Canceled); n > 0 {
 		why.Waiting = append(why.Waiting, workflow.Count(n, "job")+" canceled: stopped, or downstream of a job that did not succeed.")

@@ -1,155 +1,135 @@
-// Package journal is a worker's record of the queued jobs that it starts and ends between two syncs.
-// It tells the daemon, once the worker is dead, which of them finished, which were cut short and which never began.
+// Package journal is a worker's record of the jobs that it starts and ends. The daemon reads it when it cannot ask the worker:
+// for results that were not delivered, and to tell the leases that were started from those that were not.
 //
-// A worker writes each start before the process exists. Only the kernel that took those writes is sure
-// to show them all, so a journal is named for that kernel's boot, and is proof of what did not start only there.
+// A worker writes each start before the process exists, but only the kernel that took those writes is sure to show them all.
+// For any other reader the proof is the mark, which is on disk before a lease up to it is started.
 //
-// Start with Folder in journal.go: a worker calls Create, and the daemon Read.
+// Start with Entry in journal.go. A worker calls Create in writer.go, and the daemon Parse. old.go reads what older workers wrote.
 package journal
 
 import (
 	"bytes"
+	"crypto/hmac"
 	"crypto/sha256"
+	"encoding/binary"
+	"encoding/hex"
 	"encoding/json"
-	"errors"
 	"fmt"
-	"os"
+	"hash"
+	"math"
 	"path/filepath"
-	"strings"
-	"sync"
-
-	"golang.org/x/sys/unix"
 
 	"github.com/belay-hpc/belay/sdk/wire"
 )
 
-// Entry is one line: a job ended, and another took its place.
+// Entry is one line, after its signature.
 type Entry struct {
-	Ended   wire.Report `json:"ended"`
-	Started int64       `json:"started,omitempty"`
+	// Boot, in the first, is the id of the writer's kernel. IsLocked says that it holds a lock on the file for as long as it lives.
+	Boot     string `json:"boot,omitempty"`
+	IsLocked bool   `json:"is_locked,omitempty"`
+	// Mark is the highest key of a lease that the worker may start. A journal with none is not where it records leases.
+	Mark int64 `json:"mark,omitempty"`
+	// Started is the key of a lease, and At the time in epoch milliseconds.
+	Started     int64             `json:"started,omitempty"`
+	At          int64             `json:"at,omitempty"`
+	Ended       *wire.Report      `json:"ended,omitempty"`
+	EndedScript *wire.ChoreReport `json:"ended_script,omitempty"`
+	// IsCutOff says that the worker could not reach the daemon, and HasLeft that it will not try again: what it has not reported never reached it.
+	IsCutOff bool `json:"is_cut_off,omitempty"`
+	HasLeft  bool `json:"has_left,omitempty"`
 }
 
-// Folder holds the journals of one daemon's workers.
-type Folder struct {
-	Dir string
-	// Boot is the id of the running kernel.
-	Boot string
+// Name is one journal of one worker. Only that worker and its daemon know the key.
+type Name struct {
+	Key wire.SpoolKey
+	// WorkflowID is that of the jobs in it, or 0 for a journal of all the worker's jobs.
+	WorkflowID int64
 }
 
-// prefix hides the worker's key, which is its proof of who it is.
-func prefix(workerKey string) string { return fmt.Sprintf("%.12x.", sha256.Sum256([]byte(workerKey))) }
-
-// Writer appends to a journal.
-type Writer struct {
-	// syncing keeps many chains from each holding a thread.
-	syncing sync.Mutex
-	file    *os.File
-	size    int
-}
-
-// Create begins the worker's journal.
-func (f Folder) Create(workerKey string) (*Writer, error) {
-	if f.Boot == "" {
-		return nil, errors.New("the kernel's boot id cannot be read")
+// Path is where the journal lies, given the workflow's output folder or the Dir of a Folder.
+func (n Name) Path(dir string) string {
+	if n.WorkflowID != 0 {
+		dir = filepath.Join(dir, wire.SpoolFolder)
 	}
-	if err := os.MkdirAll(f.Dir, 0o700); err != nil {
-		return nil, err
-	}
-	file, err := os.OpenFile(filepath.Join(f.Dir, prefix(workerKey)+f.Boot), os.O_CREATE|os.O_EXCL|os.O_WRONLY|os.O_APPEND, 0o600)
-	if err != nil {
-		return nil, err
-	}
-	dir, err := os.Open(f.Dir)
-	if err == nil {
-		err = errors.Join(dir.Sync(), dir.Close())
-	}
-	if err != nil {
-		return nil, errors.Join(err, file.Close())
-	}
-	return &Writer{file: file}, nil
+	return filepath.Join(dir, fmt.Sprintf("wf%d_%.16s.journal", n.WorkflowID, n.signer().sign(nil, -1, nil)))
 }
 
-// Append writes an entry, which then outlives the process. After an error, nothing more may be appended.
-func (w *Writer) Append(entry Entry) error {
-	line, err := json.Marshal(entry)
-	if err != nil {
-		return err
-	}
-	n, err := w.file.Write(append(line, '\n'))
-	w.size += n
-	return err
+type signer struct{ mac hash.Hash }
+
+const signatureSize = 32
+
+func (n Name) signer() signer {
+	return signer{hmac.New(sha256.New, fmt.Append(nil, "journal ", n.WorkflowID, " ", n.Key.Token, ".", n.Key.WorkerKey))}
 }
 
-// Sync makes the entries outlive the machine too. It alone may be called beside the other methods.
-func (w *Writer) Sync() error {
-	w.syncing.Lock()
-	defer w.syncing.Unlock()
-	return os.NewSyscallError("fdatasync", unix.Fdatasync(int(w.file.Fd())))
+// sign covers a line's offset too, so that none can be moved or taken out.
+func (s signer) sign(to []byte, offset int64, body []byte) []byte {
+	var scratch [sha256.Size]byte
+	s.mac.Reset()
+	s.mac.Write(binary.AppendVarint(scratch[:0], offset))
+	s.mac.Write(body)
+	return hex.AppendEncode(to, s.mac.Sum(scratch[:0])[:signatureSize/2])
 }
 
-// Size is how many bytes it holds.
-func (w *Writer) Size() int { return w.size }
-
-// Clear empties it, once the daemon has all that it says.
-func (w *Writer) Clear() error {
-	w.size = 0
-	return w.file.Truncate(0)
-}
-
-// Close leaves the file for the daemon to remove.
-func (w *Writer) Close() error { return w.file.Close() }
+// noMark lets every lease be started.
+const noMark = math.MaxInt64
 
 // Record is what a journal says.
 type Record struct {
-	Ended   []wire.Report
-	Started map[int64]bool
-	// IsWhole is true if a queued job that is not in Started never began.
+	Boot     string
+	IsLocked bool
+	Mark     int64
+	// Started gives the time by the key, or 0.
+	Started           map[int64]int64
+	Ended             []wire.Report
+	EndedScripts      []wire.ChoreReport
+	IsCutOff, HasLeft bool
+	// IsWhole is false if a line is damaged, or not the worker's. The others are then results, but prove nothing about what did not start.
 	IsWhole bool
 }
 
-// Read gives the journal of a worker that has ended. One that kept none has an empty record.
-func (f Folder) Read(workerKey string) (Record, error) {
-	record := Record{Started: map[int64]bool{}}
-	path, err := f.find(workerKey)
-	if path == "" {
-		return record, err
-	}
-	text, err := os.ReadFile(path)
-	if err != nil {
-		return record, err
-	}
+// Parse reads the text of the journal.
+func (n Name) Parse(text []byte) Record {
+	record, signer, offset := Record{Started: map[int64]int64{}, IsWhole: true}, n.signer(), int64(0)
 	for line := range bytes.Lines(text) {
-		if !bytes.HasSuffix(line, []byte{'\n'}) { // the write failed, so its job was not started
+		signed, isComplete := bytes.CutSuffix(line, []byte{'\n'})
+		if !isComplete { // it is being written, or the write failed, and nothing was started on the strength of it
 			break
 		}
 		var entry Entry
-		if err := json.Unmarshal(line, &entry); err != nil {
-			return record, fmt.Errorf("%s is damaged: %w", path, err)
+		signature, body, _ := bytes.Cut(signed, []byte{' '})
+		if hmac.Equal(signature, signer.sign(nil, offset, body)) && json.Unmarshal(body, &entry) == nil {
+			record.add(entry)
+		} else {
+			record.IsWhole = false
 		}
-		record.Ended, record.Started[entry.Started] = append(record.Ended, entry.Ended), true
+		offset += int64(len(line))
 	}
-	record.IsWhole = filepath.Base(path) == prefix(workerKey)+f.Boot
-	return record, nil
+	record.IsWhole = record.IsWhole && record.Boot != ""
+	return record
 }
 
-// Remove deletes the worker's journal, if it kept one.
-func (f Folder) Remove(workerKey string) error {
-	path, err := f.find(workerKey)
-	if path == "" {
-		return err
+func (r *Record) add(entry Entry) {
+	if entry.Boot != "" {
+		r.Boot, r.IsLocked = entry.Boot, entry.IsLocked
 	}
-	return os.Remove(path)
+	if entry.Started != 0 {
+		r.Started[entry.Started] = entry.At
+	}
+	if entry.Ended != nil {
+		r.Ended = append(r.Ended, *entry.Ended)
+	}
+	if entry.EndedScript != nil {
+		r.EndedScripts = append(r.EndedScripts, *entry.EndedScript)
+	}
+	r.Mark, r.IsCutOff, r.HasLeft = max(r.Mark, entry.Mark), r.IsCutOff || entry.IsCutOff, r.HasLeft || entry.HasLeft
 }
 
-func (f Folder) find(workerKey string) (string, error) {
-	files, err := os.ReadDir(f.Dir)
-	for _, file := range files {
-		if strings.HasPrefix(file.Name(), prefix(workerKey)) {
-			return filepath.Join(f.Dir, file.Name()), nil
-		}
-	}
-	if errors.Is(err, os.ErrNotExist) {
-		return "", nil
-	}
-	return "", err
+// IsProof reports whether the journal, once its worker is dead, can tell which leases never started.
+func (r *Record) IsProof() bool { return r.IsWhole && r.Mark > 0 }
+
+// NeverStarted reports whether it tells so of a lease, to a reader under the kernel with the boot id.
+func (r *Record) NeverStarted(key int64, boot string) bool {
+	_, isStarted := r.Started[key]
+	return r.IsProof() && !isStarted && (key > r.Mark || r.Boot == boot)
 }

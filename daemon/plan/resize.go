@@ -29,7 +29,7 @@ func (p *Planner) Resize(ctx context.Context, jobID int64, to wire.Resize, by st
 			return engine.Refuse("job %q could never run: %w", job.Name, err)
 		}
 	}
-	return p.Write(ctx, func(c *engine.Change) error {
+	return p.Amend(ctx, w.ID, func(c *engine.Change) error {
 		job, needs, err := resizable(c.Tx.Reader, jobID, to)
 		if err != nil {
 			return err
@@ -60,8 +60,6 @@ func resizable(read store.Reader, jobID int64, to wire.Resize) (*store.Job, work
 		err = engine.Refuse("job %d (%s) runs a sub-workflow, and has no resources of its own", jobID, job.Name)
 	case job.Status == workflow.Running:
 		err = engine.Refuse("job %d (%s) is running; change its resources once the attempt has ended", jobID, job.Name)
-	default:
-		err = engine.RefuseQueued(read, jobID)
 	}
 	needs.CPUs = cmp.Or(to.CPUs, needs.CPUs)
 	return job, resized(needs, to.Memory, to.Runtime), err

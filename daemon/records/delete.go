@@ -21,7 +21,7 @@ func (e *Editor) DeleteJobs(id int64) (int, error) {
 			return nil, engine.Refuse("job %d is running; wait for it to end, or cancel the workflow", running[0])
 		}
 		pending, err := pick(store.Is("status", int(workflow.Pending)))
-		if err = errors.Join(runningErr, err, engine.RefuseQueued(l.Reader, pending...)); err != nil {
+		if err = errors.Join(runningErr, err, engine.RefuseLeased(l.Reader, pending...)); err != nil {
 			return nil, err
 		}
 		return pick()

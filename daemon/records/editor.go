@@ -35,8 +35,13 @@ type Editor struct {
 	c  *engine.Change
 }
 
-// Edit runs edit on a workflow. All of it is stored, or none.
+// Edit runs edit on a workflow, once no worker may start a job of it without asking. All of it is stored, or none.
 func (r *Records) Edit(ctx context.Context, workflowID int64, by string, edit func(*Editor) error) error {
+	return r.Amend(ctx, workflowID, editing(workflowID, by, edit))
+}
+
+// Annotate is Edit for an edit that changes nothing of which a worker may have been told.
+func (r *Records) Annotate(ctx context.Context, workflowID int64, by string, edit func(*Editor) error) error {
 	return r.Write(ctx, editing(workflowID, by, edit))
 }
 

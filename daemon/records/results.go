@@ -25,7 +25,7 @@ func (e *Editor) AddResult(r *wire.Result) (*store.Attempt, error) {
 	if run := max(e.Workflow.RunID, 1); a.RunID < 0 || a.RunID > run || a.AttemptID < 1 || (a.RunID == run && a.AttemptID > job.AttemptID) {
 		return nil, engine.Refuse("job %d has come to attempt %d of run %d, and has no attempt %d of run %d", job.ID, job.AttemptID, run, a.AttemptID, a.RunID)
 	}
-	if err := cmp.Or(engine.RefuseQueued(e.Tx.Reader, job.ID), plan.FillResult(a, r)); err != nil {
+	if err := cmp.Or(engine.RefuseLeased(e.Tx.Reader, job.ID), plan.FillResult(a, r)); err != nil {
 		return nil, err
 	}
 	a.StartedAt = max(a.EndedAt-int64(a.Seconds*1000), 1)

@@ -94,7 +94,7 @@ func (e *Editor) start(job *store.Job, nodeID int64) error {
 
 // checkFree refuses a job that is pending because it is queued or its retry is reserved, and not because it was claimed.
 func (e *Editor) checkFree(job *store.Job, to workflow.Status) error {
-	if err := engine.RefuseQueued(e.Tx.Reader, job.ID); err != nil {
+	if err := engine.RefuseLeased(e.Tx.Reader, job.ID); err != nil {
 		return err
 	}
 	held, err := store.Exists[store.Hold](e.Tx.Reader, store.Is("job_id", job.ID))

@@ -51,7 +51,7 @@ func (s *pass) files(read store.Reader, w *store.Workflow) error {
 		}
 		f.removeLike("actions", `action_wf%d_r\d+_\d+_w\d+\.log`, w.ID)
 		f.removeLike("hooks", `on_(success|error|cancel)_wf%d_r\d+\.log`, w.ID)
-		f.removeLike(wire.SpoolFolder, `wf%d_[0-9a-f]{16}\.json`, w.ID)
+		f.removeLike(wire.SpoolFolder, `wf%d_[0-9a-f]{16}\.(json|journal)`, w.ID)
 		f.removeLike(workflow.SeriesFolder, `(job_wf%d_j\d+_r\d+_a|node_wf%[1]d_.+_)\d+\.csv`, w.ID)
 		return read.EachAttempt(w.ID, func(a workflow.AttemptRef) {
 			f.remove(a.LogPath("", workflow.LogStdout), a.LogPath("", workflow.LogStderr), a.LogPath("", workflow.LogCombined), a.LogPath("", workflow.LogRecovery))

@@ -19,7 +19,6 @@ import (
 	"github.com/belay-hpc/belay/daemon/auth"
 	"github.com/belay-hpc/belay/sdk"
 	"github.com/belay-hpc/belay/sdk/wire"
-	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
 // Endpoint is how a worker finds the daemon.
@@ -45,10 +44,7 @@ var workerListeners = map[sdk.Reach]workerListener{
 // ForWorkers makes sure that workers with the reach can get in, and says how.
 func (l *Listeners) ForWorkers(reach sdk.Reach) (Endpoint, error) {
 	if reach == sdk.ReachHost {
-		return Endpoint{Env: map[string]string{
-			wire.EnvWorkerURLs: "unix://" + l.Home.Socket(), wire.EnvWorkerJournals: l.Home.Journals(),
-			wire.EnvWorkerShortJob: workflow.Duration(l.Config().Worker.ShortJobSecs.Duration()).String(),
-		}}, nil
+		return Endpoint{Env: map[string]string{wire.EnvWorkerURLs: "unix://" + l.Home.Socket(), wire.EnvWorkerJournals: l.Home.Journals()}}, nil
 	}
 	kind, known := workerListeners[reach]
 	if !known {

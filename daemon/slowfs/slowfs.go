@@ -62,6 +62,12 @@ func Remove(ctx context.Context, path string) error {
 	return err
 }
 
+// Ask is false if the question is not answered in time.
+func Ask(ctx context.Context, question func() bool) bool {
+	yes, _ := within(ctx, func() (bool, error) { return question(), nil })
+	return yes
+}
+
 // refresh opens the folders above a path, which makes NFS forget that it has found nothing there before.
 func refresh(path string) {
 	for _, dir := range []string{filepath.Dir(filepath.Dir(path)), filepath.Dir(path)} {

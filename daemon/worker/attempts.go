@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/belay-hpc/belay/daemon/journal"
 	"github.com/belay-hpc/belay/daemon/worker/job"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
@@ -14,13 +15,13 @@ import (
 type attempt struct {
 	job.Attempt
 	size workflow.Resources
-	// queued is nil for an attempt that the daemon started.
-	queued *wire.Queued
+	// lease is nil for an attempt that the daemon started.
+	lease *lease
 	// disowned is guarded by the worker's lock.
 	disowned bool
 }
 
-// start runs an attempt, and in its place one queued job after another.
+// start runs an attempt that the daemon has opened.
 func (w *worker) start(ctx context.Context, assignment wire.Assignment) {
 	isKnown := w.running[assignment.Key] != nil || slices.ContainsFunc(w.ended, func(r wire.Report) bool { return r.Key == assignment.Key })
 	if isKnown {
@@ -30,14 +31,20 @@ func (w *worker) start(ctx context.Context, assignment wire.Assignment) {
 		w.declined = append(w.declined, assignment.Key)
 		return
 	}
-	a := w.admit(ctx, assignment)
-	w.tasks.Go(func() {
-		for a != nil && w.awaitBlocker(ctx, a) {
-			began := time.Now()
-			report := a.Run()
-			a = w.turn(ctx, a, report, time.Since(began))
-		}
-	})
+	w.launch(ctx, w.admit(ctx, assignment))
+}
+
+// launch gives each attempt a goroutine, which goes on with the leases that take its place.
+func (w *worker) launch(ctx context.Context, attempts ...*attempt) {
+	for _, a := range attempts {
+		w.tasks.Go(func() {
+			for a != nil && w.awaitJournal(ctx, a) {
+				began := time.Now()
+				report := a.Run()
+				a = w.turn(ctx, a, report, time.Since(began))
+			}
+		})
+	}
 }
 
 // admit gives an attempt its resources, and counts it as running.
@@ -56,38 +63,34 @@ func (w *worker) turn(ctx context.Context, ended *attempt, report wire.Report, t
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if !report.NotStarted {
-		w.notePace(took)
+		w.notePace(took, len(w.running))
 	}
-	if ended.queued != nil || len(w.waiting) > 0 {
-		report.EndedAt = time.Now().UnixMilli()
-	}
+	report.EndedAt = time.Now().UnixMilli()
 	w.finish(ended, report)
-	queued := w.dequeue(ended, report)
-	if queued == nil {
+	w.vacate(ended, report)
+	next := w.startLeases(ctx)
+	if len(next) == 0 || len(w.waiting) == 0 || report.Cause != workflow.CauseOK || !w.isCallDue() || w.isLow() {
 		w.sendNews(ctx)
+	}
+	if len(next) == 0 {
 		return nil
 	}
-	queued.Needs, queued.GPUIDs = ended.Needs, ended.GPUs
-	next := w.admit(ctx, queued.Assignment)
-	next.queued = queued
-	mayWait := report.Cause == workflow.CauseOK && (queued.After != 0 || (ended.queued != nil && ended.queued.Unawaited))
-	if !mayWait || len(w.waiting) == 0 || !w.isCallDue() {
-		w.sendNews(ctx)
-	}
-	return next
+	w.launch(ctx, next[1:]...)
+	return next[0]
 }
 
-// awaitBlocker puts on disk the result that a queued job depends on. If it cannot, the job is given up.
-func (w *worker) awaitBlocker(ctx context.Context, a *attempt) bool {
-	if a.queued == nil || a.queued.After == 0 {
+// awaitJournal puts on disk what must be there before a lease starts: its mark, and the success that it follows.
+// If it cannot, the job is given up.
+func (w *worker) awaitJournal(ctx context.Context, a *attempt) bool {
+	if a.lease == nil {
 		return true
 	}
-	err := w.journal.Sync()
+	err := a.lease.writer.Sync(a.lease.durableAt)
 	if err != nil {
 		w.mu.Lock()
 		defer w.mu.Unlock()
 		w.release(a)
-		w.stopQueueing(err)
+		w.abandon(a.lease.journal, err)
 		w.sendNews(ctx)
 	}
 	return err == nil
@@ -102,6 +105,7 @@ func (w *worker) release(a *attempt) {
 func (w *worker) finish(a *attempt, report wire.Report) {
 	w.release(a)
 	w.ended, w.reportContexts = append(w.ended, report), append(w.reportContexts, a.Workflow)
+	w.record(a.WorkflowID, journal.Entry{Ended: &report})
 	if report.NotStarted {
 		w.noteStall(a.WorkflowID, report.Detail)
 		if w.taken--; w.Place.InBatchJob() { // it idles out, and makes way for an allocation on a node that works

@@ -11,8 +11,8 @@ const (
 	// callMargin is how much longer than a heartbeat a call may take.
 	callMargin = 30 * time.Second
 	// A long poll is put off a little after starting jobs, since a short job's report would only
-	// overtake it. Only a report that no job waits for is put off with it. The reply brings the job's dependents.
-	pauseWhenFull, pauseWithQueue, pauseAfterStart = 100 * time.Millisecond, 25 * time.Millisecond, 5 * time.Millisecond
+	// overtake it. A success is put off with it only if a lease has taken the job's place.
+	pauseWhenFull, pauseWithLeases, pauseAfterStart = 100 * time.Millisecond, 25 * time.Millisecond, 5 * time.Millisecond
 
 	// pauseWhenUnstored paces the calls that repeat a report which the daemon could not store.
 	pauseWhenUnstored = time.Second
@@ -30,9 +30,12 @@ type link struct {
 	id        int64
 	heartbeat time.Duration
 	// daemon is how the last reply named its sender.
-	daemon string
+	daemon   string
+	protocol int
 	// isDisowned is set once the daemon has said that it will take nothing more.
 	isDisowned bool
+	// hasLeft is set once it has answered the worker's last call.
+	hasLeft bool
 	// overdue rings when a call that should be answered at once has not been, and isOverdue is set from then until it is.
 	overdue   *time.Timer
 	isOverdue bool
@@ -50,8 +53,9 @@ type link struct {
 
 type call struct {
 	wire.SyncRequest
-	// entries is how many of the journal's it tells of.
-	entries int
+	// starts is how many leases had been started, and sentAt when that was.
+	starts int
+	sentAt time.Time
 }
 
 type answer struct {
@@ -75,7 +79,7 @@ func (w *worker) send(ctx context.Context) {
 	}
 	// After a failure, a prompt reply shows that the link is back.
 	request.Wait = w.id != 0 && w.backoff == 0 && len(request.Ended)+len(request.EndedChores) == 0 && !request.Leaving
-	w.current, w.isUrgent = &call{request, w.entries}, false
+	w.current, w.isUrgent = &call{request, w.starts, time.Now()}, false
 	if !request.Wait {
 		w.overdue.Reset(answerLimit)
 	}
@@ -104,7 +108,7 @@ func (w *worker) sendIfDue(ctx context.Context) {
 // sendNews calls at once, unless a call that will soon be answered is on its way.
 func (w *worker) sendNews(ctx context.Context) {
 	if w.backoff > 0 || w.isOverdue {
-		w.spool(false)
+		w.keepResults(false)
 	}
 	if w.isUrgent = true; w.current == nil || w.current.Wait || (w.leaving && w.isIdle() && !w.current.Leaving) {
 		w.send(ctx)
@@ -117,8 +121,8 @@ func (w *worker) isCallDue() bool { return w.backoff == 0 && (w.current == nil |
 // catchUp returns when the daemon knows of every job that has been started, cannot be reached, or ctx has ended.
 func (w *worker) catchUp(lifetime, ctx context.Context) {
 	w.mu.Lock()
-	for entries := w.entries; w.told < entries && w.backoff == 0 && ctx.Err() == nil; {
-		if w.current == nil || w.current.entries < entries {
+	for starts := w.starts; w.told < starts && w.backoff == 0 && ctx.Err() == nil; {
+		if w.current == nil || w.current.starts < starts {
 			w.sendNews(lifetime)
 		}
 		answered := w.answered
@@ -152,22 +156,26 @@ func (w *worker) receive(ctx context.Context, a answer) (done bool, err error) {
 		w.Log.Info("connected", "worker", a.reply.WorkerID, "capacity", w.Hello.Capacity.Describe())
 	}
 	w.id, w.heartbeat, w.backoff, w.heardAt = a.reply.WorkerID, a.reply.Heartbeat.Std(), 0, time.Now()
-	w.daemon = a.reply.Daemon
+	w.daemon, w.protocol = a.reply.Daemon, a.reply.Protocol
 	w.acknowledge(&request.SyncRequest, a.reply)
 	isAllStored := len(a.reply.Unstored)+len(a.reply.UnstoredChores) == 0
-	w.noteTold(request.entries, isAllStored)
+	w.noteReply(request, a.reply)
 	w.beginFresh()
-	if request.Leaving && len(a.reply.Chores) == 0 {
+	if w.hasLeft = request.Leaving && len(a.reply.Chores) == 0; w.hasLeft {
 		return true, nil
 	}
 	w.obey(ctx, a.reply)
-	switch isUrgent := w.prune() || w.isUrgent; {
+	if w.isIdle() && len(w.ended) == 0 {
+		w.shortJobs = 0
+	}
+	w.tidyJournals()
+	switch isUrgent := w.prune() || w.isUrgent || w.isLow(); {
 	case !isUrgent && !isAllStored:
 		w.nextCall.Reset(pauseWhenUnstored)
 	case !isUrgent && w.free.CPUs <= 0:
 		w.nextCall.Reset(pauseWhenFull)
 	case !isUrgent && len(w.waiting) > 0:
-		w.nextCall.Reset(pauseWithQueue)
+		w.nextCall.Reset(pauseWithLeases)
 	case !isUrgent && len(a.reply.Start) > 0:
 		w.nextCall.Reset(pauseAfterStart)
 	default:

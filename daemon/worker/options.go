@@ -1,17 +1,12 @@
 package worker
 
 import (
-	"cmp"
 	"context"
-	"fmt"
 	"log/slog"
 	"os"
-	"time"
 
-	"github.com/belay-hpc/belay/daemon/journal"
 	"github.com/belay-hpc/belay/daemon/worker/site"
 	"github.com/belay-hpc/belay/sdk/client"
-	"github.com/belay-hpc/belay/sdk/proc"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
@@ -28,9 +23,8 @@ type Options struct {
 	// Allocation and Token are the tag and the secret of the allocation that it runs in, or "" if it was started by hand.
 	Allocation, Token string
 	Place             site.Place
-	// ShortJob, if set, is the length of job below which it queues the next ones, and keeps a journal in Journals.
-	ShortJob time.Duration
-	Journals journal.Folder
+	// StateDir, if set, is the folder for journals in the daemon's state folder. Otherwise it keeps them in workflows' output folders.
+	StateDir string
 	// Cgroup, if set, is a cgroup in which it may make one for each job.
 	Cgroup string
 	// Warnings brings the scheduler's signals that the allocation will soon end.
@@ -49,10 +43,6 @@ func Detect(ctx context.Context, limit workflow.Resources, log *slog.Logger) (Op
 	if err != nil {
 		return Options{}, err
 	}
-	shortJob, err := workflow.ParseDuration(cmp.Or(os.Getenv(wire.EnvWorkerShortJob), "PT0S"))
-	if err != nil {
-		return Options{}, fmt.Errorf("%s: %w", wire.EnvWorkerShortJob, err)
-	}
 	options := Options{
 		Hello: wire.Hello{PID: os.Getpid(), Hostname: here.Hostname, Nodes: here.Nodes, Capacity: here.Capacity},
 		GPUs:  here.GPUs, Place: here.Place, Token: os.Getenv(wire.EnvWorkerToken), Cgroup: os.Getenv(envCgroup), Log: log,
@@ -65,8 +55,6 @@ func Detect(ctx context.Context, limit workflow.Resources, log *slog.Logger) (Op
 		return Options{}, err
 	}
 	options.Client.Header.Set("Authorization", "Bearer "+options.Allocation+"."+options.Token)
-	if dir := os.Getenv(wire.EnvWorkerJournals); dir != "" {
-		options.Journals, options.ShortJob = journal.Folder{Dir: dir, Boot: proc.BootID()}, shortJob.Std()
-	}
+	options.StateDir = os.Getenv(wire.EnvWorkerJournals)
 	return options, nil
 }

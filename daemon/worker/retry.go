@@ -23,7 +23,7 @@ var errNoDaemonsReply = errors.New("what answered is not a belay daemon")
 func (w *worker) retry(cause error) (done bool, err error) {
 	refusal, isRefusal := errors.AsType[*client.Error](cause)
 	if isRefusal && refusal.Disowned && !w.isDisowned {
-		w.spool(false) // a backup that knows this worker may yet be restored
+		w.keepResults(false) // a backup that knows this worker may yet be restored
 		w.isDisowned = true
 		w.leave(job.ErrDisowned)
 	}
@@ -38,10 +38,10 @@ func (w *worker) retry(cause error) (done bool, err error) {
 	}
 	w.lighten(cause)
 	if w.isIdle() && w.hasGivenUp() {
-		w.spool(true)
+		w.keepResults(true)
 		return true, fmt.Errorf("gave up on the daemon after %s: %w", time.Since(w.heardAt).Round(time.Second), cause)
 	}
-	w.spool(false)
+	w.keepResults(false)
 	w.backoff = min(max(2*w.backoff, minBackoff), maxBackoff)
 	if w.heartbeat > 0 {
 		w.backoff = min(w.backoff, w.heartbeat)

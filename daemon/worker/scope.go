@@ -58,6 +58,9 @@ func (w *worker) forgetUnused() {
 	for _, a := range w.running {
 		used[a.WorkflowID] = true
 	}
+	for _, l := range w.waiting {
+		used[l.WorkflowID] = true
+	}
 	for id, s := range w.workflows {
 		if !used[id] {
 			s.close()

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/belay-hpc/belay/daemon/journal"
 	"github.com/belay-hpc/belay/daemon/worker/job"
 	"github.com/belay-hpc/belay/sdk/wire"
 )
@@ -67,6 +68,10 @@ func (w *worker) killScript(id int64) {
 func (w *worker) finishScript(report wire.ChoreReport) {
 	id := report.ID
 	w.endedScripts, w.scriptContexts, w.busyAt = append(w.endedScripts, report), append(w.scriptContexts, w.scripts[id].workflow), time.Now()
+	if c := w.scripts[id].workflow; c != nil {
+		w.record(c.WorkflowID, journal.Entry{EndedScript: &report})
+		w.flushJournals()
+	}
 	delete(w.scripts, id)
 	w.killedScripts = slices.DeleteFunc(w.killedScripts, func(killed int64) bool { return killed == id })
 }

@@ -69,7 +69,7 @@ func (w *worker) tellStalls(request *wire.SyncRequest) {
 			}
 			request.MaxJobs = min(request.MaxJobs, 1)
 		}
-		request.Stalled, request.MaxQueued = append(request.Stalled, wire.Stall{WorkflowID: id, Reason: s.reason, Trying: isTrying}), 0
+		request.Stalled = append(request.Stalled, wire.Stall{WorkflowID: id, Reason: s.reason, Trying: isTrying})
 		next = min(next, left)
 	}
 	w.stallAlarm.Reset(next)

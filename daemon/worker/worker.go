@@ -2,7 +2,7 @@
 // runs what it is given, and keeps each result until the daemon has it.
 //
 // Start with the loop in worker.go. link.go makes its calls and retry.go repeats them, attempts.go and scripts.go start
-// what a reply brings, queue.go holds short jobs ahead, and spool.go keeps results on disk while the daemon is away.
+// what a reply brings, leases.go holds short jobs ahead, and journals.go puts on disk what the daemon has yet to hear.
 // job/ runs one job, site/ knows the scheduler around the worker, and meter/ measures.
 package worker
 
@@ -45,10 +45,10 @@ type worker struct {
 	killedScripts []int64
 
 	link
-	queue
+	leasing
 	patience
 	ending
-	spooling
+	journaling
 	stalling
 	// leaving is set once it takes no more work.
 	leaving, toldToStop bool
@@ -57,7 +57,7 @@ type worker struct {
 // Run works until the daemon sends the worker away, it has long been idle, or ctx ends.
 // Its jobs are stopped and reported before it returns.
 func Run(ctx context.Context, options Options) error {
-	if options.ShortJob > 0 { // in a batch job, the scheduler may send the worker any signal that a job has asked for
+	if options.StateDir != "" && !options.Place.InBatchJob() { // in a batch job, the scheduler may send the worker any signal that a job has asked for
 		if err := job.DropIdleHandlers(); err != nil {
 			return err
 		}
@@ -66,8 +66,8 @@ func Run(ctx context.Context, options Options) error {
 	w := &worker{
 		Options: options, key: rand.Text(), free: options.Hello.Capacity,
 		workflows: map[int64]scope{}, running: map[int64]*attempt{}, scripts: map[int64]runningScript{},
-		link: newLink(), queue: queue{expiry: stoppedTimer()}, patience: defaultPatience(options.Allocation != ""), ending: newEnding(),
-		runner: job.NewRunner(options.Place, measuring, options.Log), spooling: spooling{spoolFiles: map[string]bool{}},
+		link: newLink(), leasing: newLeasing(), patience: defaultPatience(options.Allocation != ""), ending: newEnding(),
+		runner: job.NewRunner(options.Place, measuring, options.Log), journaling: journaling{journals: map[int64]*kept{}},
 		stalling: stalling{stalls: map[int64]stall{}, stallAlarm: stoppedTimer()},
 	}
 	// Jobs and the last reports outlast ctx.
@@ -79,9 +79,7 @@ func Run(ctx context.Context, options Options) error {
 		s.close()
 	}
 	w.tasks.Wait()
-	if w.journal != nil {
-		_ = w.journal.Close() // every write has been checked
-	}
+	w.closeJournals()
 	return err
 }
 
@@ -105,7 +103,7 @@ func (w *worker) loop(ctx context.Context, stop <-chan struct{}) (err error) {
 		case <-w.nextCall.C:
 			handle = func() { w.sendIfDue(ctx) }
 		case <-w.overdue.C:
-			handle = func() { w.isOverdue = true; w.spool(false) }
+			handle = func() { w.isOverdue = true; w.keepResults(false) }
 		case <-w.expiry.C:
 			handle = func() { w.sendNews(ctx) }
 		case <-w.stallAlarm.C:
@@ -134,7 +132,7 @@ func (w *worker) leaveAsTold() {
 	w.toldToStop = true
 	w.Log.Info("leaving: told to stop", "running", len(w.running))
 	w.leave(job.ErrShutdown)
-	w.spool(false) // SIGKILL may come before a call that hangs has failed
+	w.keepResults(false) // SIGKILL may come before a call that hangs has failed
 }
 
 // leave stops taking work, and stops what runs.
@@ -164,7 +162,7 @@ func (w *worker) obey(ctx context.Context, reply *wire.SyncReply) {
 		}
 	}
 	if len(reply.Kill) > 0 {
-		w.waiting = slices.DeleteFunc(w.waiting, func(queued waitingJob) bool { return slices.Contains(reply.Kill, queued.Key) })
+		w.waiting = slices.DeleteFunc(w.waiting, func(l *lease) bool { return slices.Contains(reply.Kill, l.Key) })
 	}
 	for _, id := range reply.KillChores {
 		w.killScript(id)
@@ -175,12 +173,13 @@ func (w *worker) obey(ctx context.Context, reply *wire.SyncReply) {
 	for _, assignment := range reply.Start {
 		w.start(ctx, assignment)
 	}
-	if w.enqueue(reply.Queue); reply.Recall {
+	if w.acceptLeases(reply.Leases); reply.Recall {
 		w.waiting, w.isUrgent = nil, true
 	}
 	if reply.Exit {
 		w.leave(job.ErrDisowned)
 	}
+	w.launch(ctx, w.startLeases(ctx)...)
 	w.forgetUnused()
 }
 
@@ -190,7 +189,7 @@ func (w *worker) request() wire.SyncRequest {
 		WorkerKey: w.key, Free: w.free, Ended: slices.Clone(w.ended), EndedChores: slices.Clone(w.endedScripts),
 		RunningChores: slices.Collect(maps.Keys(w.scripts)), StoppingChores: slices.Clone(w.killedScripts), Leaving: w.leaving && w.isIdle(),
 	}
-	if request.Free.GPUs, request.Unmet = len(w.freeGPUs()), slices.Clone(w.unmet); w.Journals.Dir != "" {
+	if request.Free.GPUs, request.Unmet = len(w.freeGPUs()), slices.Clone(w.unmet); w.StateDir != "" && w.Allocation != "" {
 		request.Held = w.held()
 	}
 	// Without this the daemon would send them again and again.
@@ -200,14 +199,11 @@ func (w *worker) request() wire.SyncRequest {
 			request.Stopping = append(request.Stopping, key)
 		}
 	}
-	for _, queued := range w.waiting {
-		request.Queued = append(request.Queued, queued.Key)
-	}
 	for _, s := range w.workflows {
 		request.Known = append(request.Known, s.Revision)
 	}
 	if !w.leaving && !w.draining {
-		request.MaxJobs, request.MaxQueued, request.TimeLeft = max(w.free.CPUs, 0), w.queueRoom(), workflow.Duration(w.timeLeft())
+		request.MaxJobs, request.TimeLeft = max(w.free.CPUs, 0), workflow.Duration(w.timeLeft())
 	}
 	if w.MaxParallelJobs > 0 {
 		request.MaxJobs = max(min(request.MaxJobs, w.MaxParallelJobs-len(w.running)), 0)
@@ -216,5 +212,6 @@ func (w *worker) request() wire.SyncRequest {
 		request.MaxJobs = max(min(request.MaxJobs, w.MaxJobs-w.taken), 0)
 	}
 	w.tellStalls(&request)
+	w.tellLeases(&request)
 	return request
 }

@@ -250,6 +250,12 @@ type JobsReset = wire.JobsReset
 // Lane defines model for Lane.
 type Lane = wire.Lane
 
+// Lease defines model for Lease.
+type Lease = wire.Lease
+
+// LeaseRequest defines model for LeaseRequest.
+type LeaseRequest = wire.LeaseRequest
+
 // LocalScheduler defines model for LocalScheduler.
 type LocalScheduler = wire.LocalScheduler
 

@@ -28,7 +28,7 @@ const (
 	EnvWorkerBefore = "BELAY_WORKER_BEFORE_"
 	// EnvWorkerJournals holds the folder in which a worker on the daemon's host keeps its journal.
 	EnvWorkerJournals = "BELAY_WORKER_JOURNALS"
-	// EnvWorkerShortJob holds the length of job, as a workflow.Duration, below which that worker queues the next ones.
+	// EnvWorkerShortJob is no longer set: SyncReply.ShortJob has taken its place.
 	EnvWorkerShortJob = "BELAY_WORKER_SHORT_JOB"
 )
 
@@ -36,7 +36,10 @@ const (
 const WorkerServerName = "workers.belay.invalid"
 
 // Protocol is the version of syncs that this release speaks. One that names none is of version 1.
-const Protocol = 2
+const Protocol = 3
+
+// FirstLease is the key of a worker's first lease. It is above that of any attempt that the daemon starts.
+const FirstLease = 1_000_000_000_000_000
 
 // SyncRequest is a worker's one call: its report, its request for work and its heartbeat.
 // It states all that the worker holds, so repeating or losing one is harmless.
@@ -49,7 +52,7 @@ type SyncRequest struct {
 
 	Running []int64  `json:"running,omitempty" doc:"Keys of the attempts whose processes run."`
 	Ended   []Report `json:"ended,omitempty" doc:"Sent until a reply has come."`
-	Queued  []int64  `json:"queued,omitempty" doc:"Keys of the queued attempts that it has yet to start. One that it lists nowhere is handed back."`
+	Queued  []int64  `json:"queued,omitempty" doc:"Keys of the leases and queued attempts that it has yet to start. One that it lists nowhere is handed back."`
 
 	RunningChores  []int64       `json:"running_chores,omitempty"`
 	EndedChores    []ChoreReport `json:"ended_chores,omitempty"`
@@ -59,7 +62,7 @@ type SyncRequest struct {
 
 	Free      workflow.Resources `json:"free"`
 	MaxJobs   int                `json:"max_jobs" minimum:"0" doc:"How many more jobs the worker will take."`
-	MaxQueued int                `json:"max_queued,omitempty" minimum:"0" doc:"How many more jobs it will queue. Only the worker of an allocation gets any."`
+	MaxQueued int                `json:"max_queued,omitempty" minimum:"0" doc:"No longer heeded: leases have taken the place of queues."`
 	TimeLeft  workflow.Duration  `json:"time_left,omitempty" doc:"How long a job started now could run; unset is for ever."`
 	Known     []int64            `json:"known,omitempty" doc:"Revisions of the contexts that the worker holds."`
 	Wait      bool               `json:"wait,omitempty" doc:"Hold the call until there is something to say, or the next heartbeat is due."`
@@ -68,6 +71,25 @@ type SyncRequest struct {
 
 	Held  *Held   `json:"held,omitempty" doc:"Sent by a worker on the daemon's host."`
 	Unmet []Unmet `json:"unmet,omitempty" doc:"Sent until a reply has come."`
+
+	Wants     *LeaseRequest   `json:"wants,omitempty" doc:"From version 3."`
+	StartedAt map[int64]int64 `json:"started_at,omitempty" doc:"Epoch milliseconds, by the keys of the running attempts that it has started from leases."`
+}
+
+// LeaseRequest asks for jobs that the worker may start without asking again.
+type LeaseRequest struct {
+	Count    int               `json:"count" minimum:"0"`
+	After    int64             `json:"after,omitempty" doc:"The highest key of a lease that the worker has had."`
+	ShortJob workflow.Duration `json:"short_job" doc:"It wants no job that takes longer than this."`
+	Span     workflow.Duration `json:"span" doc:"About how long all its leases will last."`
+	Journals []int64           `json:"journals" doc:"The workflows in whose output folders it keeps a journal; 0 is the daemon's own folder. It gets no job that is not covered by one which the daemon can read."`
+}
+
+// Lease lets a worker start a job without asking. The attempt opens when the daemon hears of the start, and keeps the key.
+type Lease struct {
+	Assignment
+	After   int64 `json:"after,omitempty" doc:"If set, the key of the job that must have succeeded first, with that in the journal on disk."`
+	InPlace bool  `json:"in_place,omitempty" doc:"It may only take the place of a job of its workflow that had as many CPUs, and whose success the daemon has not been told of."`
 }
 
 // Stall says why a worker cannot start the jobs of a workflow.
@@ -99,7 +121,7 @@ type Report struct {
 	// Suspect marks an end that the scheduler may have caused, and may yet explain.
 	Suspect bool    `json:"suspect,omitempty"`
 	Seconds float64 `json:"seconds"`
-	// EndedAt is given by a worker that shares the daemon's clock, for a report that it may hold back.
+	// EndedAt is given for a report that the worker may hold back.
 	EndedAt    int64  `json:"ended_at,omitempty" doc:"Epoch milliseconds; unset is now."`
 	StderrTail string `json:"stderr_tail,omitempty"`
 	// OutputTimes are what a later reinitialize compares the outputs with.
@@ -115,11 +137,13 @@ type SyncReply struct {
 	Heartbeat  workflow.Duration `json:"heartbeat" doc:"The longest that the daemon holds a call."`
 	Contexts   []Context         `json:"contexts,omitempty"`
 	Start      []Assignment      `json:"start,omitempty"`
-	Queue      []Queued          `json:"queue,omitempty"`
+	Queue      []Queued          `json:"queue,omitempty" doc:"No longer sent."`
+	Leases     []Lease           `json:"leases,omitempty" doc:"To be started in this order, as room comes free."`
+	ShortJob   workflow.Duration `json:"short_job,omitempty" doc:"The setting worker.short_job_secs. If it is unset, no leases are given."`
 	Chores     []Chore           `json:"chores,omitempty"`
 	Kill       []int64           `json:"kill,omitempty" doc:"Keys of attempts that are no longer the worker's."`
 	KillChores []int64           `json:"kill_chores,omitempty" doc:"Running scripts that have been taken back."`
-	Recall     bool              `json:"recall,omitempty" doc:"Give up the queue, and call again at once."`
+	Recall     bool              `json:"recall,omitempty" doc:"Give up all leases and the queue, and call again at once."`
 	Exit       bool              `json:"exit,omitempty" doc:"No more work will come."`
 
 	Protocol       int     `json:"protocol,omitempty" doc:"The version that the daemon speaks; unset is 1."`
@@ -149,7 +173,7 @@ type Assignment struct {
 	Name           string         `json:"name"`
 	Command        string         `json:"command"`
 	Argv           []string       `json:"argv,omitempty" doc:"If set, run with no shell."`
-	Needs          workflow.Needs `json:"needs,omitzero" doc:"Left out of a queued one, which has those of its class."`
+	Needs          workflow.Needs `json:"needs,omitzero" doc:"Left out of a lease that has the class of the one before it."`
 	ClassID        int64          `json:"class_id,omitempty" doc:"Equal for the jobs of a workflow that have equal needs."`
 	Outputs        []string       `json:"outputs,omitempty" doc:"Paths that must exist afterwards."`
 	Remains        *Remains       `json:"remains,omitempty"`
@@ -169,7 +193,7 @@ type Remains struct {
 	IsStale bool               `json:"is_stale,omitempty" doc:"That attempt succeeded, but after a failure upstream."`
 }
 
-// Queued is an attempt that may start only in the place of one of its class that has just ended. Its job is pending until then.
+// Queued is what a daemon of protocol 1 gives in the place of a Lease: an attempt that may follow one of its class.
 type Queued struct {
 	Assignment
 	After     int64 `json:"after,omitempty" doc:"If set, the key of the one attempt that it may follow, which must have succeeded and has no other dependent."`

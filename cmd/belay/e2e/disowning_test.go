@@ -85,17 +85,17 @@ func TestAWorkerKeepsItsJobsAndResultsWhateverAnswers(t *testing.T) {
 			}
 			r.instead.Store(&instead)
 			r.Write("short", "")
-			r.Await("the result is spooled", func() bool { return r.count("output/spool/*.json") == 1 || len(r.exited) > 0 })
+			r.Await("the result is spooled", func() bool { return r.count("output/spool/*.journal") == 1 || len(r.exited) > 0 })
 			r.diverted.Store(0)
 			r.Await("the worker has tried three more times", func() bool { return r.diverted.Load() >= 3 || len(r.exited) > 0 })
-			if r.count("output/spool/*.json") != 1 {
+			if r.count("output/spool/*.journal") != 1 {
 				t.Fatal("the result is in no spool")
 			}
 			r.instead.Store(nil)
 			r.Write("long", "")
 			noError(t, <-r.exited)
 			results := belaytest.JSON[[]wire.Result](r.Site, "results", "list", "1", "--all-runs")
-			if len(results) != 2 || results[0].Cause != workflow.CauseOK || results[1].Cause != workflow.CauseOK || r.count("output/spool/*.json") != 0 {
+			if len(results) != 2 || results[0].Cause != workflow.CauseOK || results[1].Cause != workflow.CauseOK || r.count("output/spool/*.journal") != 0 {
 				t.Errorf("each job should have completed once, and the spool be gone: %+v", results)
 			}
 		})
@@ -106,11 +106,11 @@ func TestADisownedWorkerKillsItsJobsAndKeepsItsSpool(t *testing.T) {
 	r := newRelayed(t)
 	r.Run("daemon", "stop")
 	r.Write("short", "")
-	r.Await("the result is spooled", func() bool { return r.count("output/spool/*.json") == 1 })
+	r.Await("the result is spooled", func() bool { return r.count("output/spool/*.journal") == 1 })
 	noError(t, os.Remove(r.Home().Database()))
 	r.instead.Store(new(relayTo(r.Site)))
-	if err := <-r.exited; err == nil || r.count("output/spool/*.json") != 1 {
-		t.Errorf("the worker ended with %v, and left %d spools", err, r.count("output/spool/*.json"))
+	if err := <-r.exited; err == nil || r.count("output/spool/*.journal") != 1 {
+		t.Errorf("the worker ended with %v, and left %d spools", err, r.count("output/spool/*.journal"))
 	}
 }
 

@@ -55,6 +55,7 @@ type Rig struct {
 	clock   func() time.Time
 	skipped atomic.Int64
 	chunk   int
+	lessees int64
 }
 
 // Executor is the name of the rig's scheduler.

@@ -7,13 +7,25 @@ import (
 	"path/filepath"
 	"slices"
 
+	"github.com/belay-hpc/belay/daemon/journal"
 	"github.com/belay-hpc/belay/sdk/wire"
 )
 
 // Unsent lists the reports that have had no receipt.
 func (w *Worker) Unsent() []wire.Report { return w.ended }
 
-// Spool writes the unsent reports where a worker does that cannot reach its daemon. A final spool is its last word.
+// CutOff puts the unsent reports on disk, as a worker does that cannot reach its daemon. With isFinal that is its last word.
+func (w *Worker) CutOff(isFinal bool) {
+	w.rig.T.Helper()
+	for _, id := range slices.Compact(slices.Sorted(maps.Values(w.workflowOf))) {
+		for _, report := range w.endedScripts {
+			w.record(id, journal.Entry{EndedScript: &report})
+		}
+		w.record(id, journal.Entry{IsCutOff: true, HasLeft: isFinal})
+	}
+}
+
+// Spool is CutOff as a worker of protocol 1 does it.
 func (w *Worker) Spool(final bool) {
 	w.rig.T.Helper()
 	key := wire.SpoolKey{WorkerKey: w.key}

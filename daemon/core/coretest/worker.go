@@ -8,7 +8,6 @@ import (
 
 	"github.com/belay-hpc/belay/daemon/auth"
 	"github.com/belay-hpc/belay/daemon/dispatch"
-	"github.com/belay-hpc/belay/daemon/journal"
 	"github.com/belay-hpc/belay/sdk"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
@@ -27,17 +26,19 @@ type Worker struct {
 	Stopping, StoppingScripts []int64
 	// Leaving makes it take no work. Exit is set once it has been sent away.
 	Leaving, Exit bool
-	// Queue holds up to MaxQueued attempts, which start as others end.
-	Queue     []wire.Queued
-	MaxQueued int
+	// Leases holds up to MaxLeases jobs, which start as others end.
+	Leases    []wire.Lease
+	MaxLeases int
+	// IsFar has it keep its journal in the output folder, under another kernel than the daemon's.
+	IsFar bool
 	// OnStart, if set, is told of each attempt before it counts as running.
 	OnStart func(wire.Assignment)
 	// OnScript is the same for scripts, and OnJournal is told of each report that it writes to its journal.
 	OnScript  func(wire.Chore)
 	OnJournal func(wire.Report)
 
-	key          string
-	journal      *journal.Writer
+	key string
+	leasing
 	seq          int64
 	ended        []wire.Report
 	endedScripts []wire.ChoreReport
@@ -79,20 +80,14 @@ func (w *Worker) Becomes(state sdk.State, cause workflow.Cause) {
 func (w *Worker) Request() wire.SyncRequest {
 	w.seq++
 	request := wire.SyncRequest{
-		WorkerKey: w.key, Seq: w.seq, Hello: &w.Hello, Free: w.Hello.Capacity, Stopping: slices.Clone(w.Stopping), StoppingChores: slices.Clone(w.StoppingScripts),
+		WorkerKey: w.key, Seq: w.seq, Hello: &w.Hello, Free: w.free(), Stopping: slices.Clone(w.Stopping), StoppingChores: slices.Clone(w.StoppingScripts),
 		Running: slices.Sorted(maps.Keys(w.Running)), RunningChores: slices.Sorted(maps.Keys(w.Scripts)),
 		Ended: slices.Clone(w.ended), EndedChores: slices.Clone(w.endedScripts), Leaving: w.Leaving && len(w.Running)+len(w.Scripts) == 0,
 	}
-	for _, a := range w.Running {
-		request.Free = request.Free.Minus(a.Needs.Resources)
-	}
-	w.prune()
-	for _, job := range w.Queue {
-		request.Queued = append(request.Queued, job.Key)
-	}
 	if !w.Leaving {
-		request.MaxJobs, request.MaxQueued = max(request.Free.CPUs, 0), max(w.MaxQueued-len(w.Queue), 0)
+		request.MaxJobs = max(request.Free.CPUs, 0)
 	}
+	w.tellLeases(&request)
 	return request
 }
 
@@ -117,10 +112,6 @@ func (w *Worker) Sync() *Worker {
 			w.Stopping = append(w.Stopping, key)
 		}
 	}
-	w.Queue = append(slices.DeleteFunc(w.Queue, func(job wire.Queued) bool { return slices.Contains(reply.Kill, job.Key) }), reply.Queue...)
-	if reply.Recall {
-		w.Queue = nil
-	}
 	w.StoppingScripts = append(w.StoppingScripts, reply.KillChores...)
 	for _, script := range reply.Chores {
 		if w.OnScript != nil {
@@ -133,6 +124,7 @@ func (w *Worker) Sync() *Worker {
 			w.start(a)
 		}
 	}
+	w.acceptLeases(reply)
 	return w
 }
 
@@ -157,9 +149,8 @@ func (w *Worker) Report(report wire.Report) {
 	ended, wasKilled := w.Running[report.Key], slices.Contains(w.Stopping, report.Key)
 	delete(w.Running, report.Key)
 	w.Stopping = slices.DeleteFunc(w.Stopping, func(key int64) bool { return key == report.Key })
-	if w.ended = append(w.ended, report); !wasKilled {
-		w.dequeue(ended, report)
-	}
+	w.ended = append(w.ended, report)
+	w.vacate(ended, report, wasKilled)
 }
 
 // End is Report for the job with the name, which must be running.

@@ -15,6 +15,7 @@ import (
 
 	"github.com/belay-hpc/belay/cmd/belay/cli"
 	"github.com/belay-hpc/belay/cmd/belay/cli/threads"
+	"github.com/belay-hpc/belay/config"
 	"github.com/belay-hpc/belay/daemon/inherit"
 	"github.com/belay-hpc/belay/daemon/worker"
 	"github.com/belay-hpc/belay/daemon/worker/job"
@@ -115,6 +116,9 @@ func prepareHandStarted(a *cli.App, options *worker.Options, args []string) erro
 		if options.Hello.WorkflowID, err = cli.ParseID(args[0], "workflow"); err != nil {
 			return err
 		}
+	}
+	if home, err := config.FindHome(); err == nil && !a.IsRemote() {
+		options.StateDir = home.Journals()
 	}
 	err = a.Connect(false)
 	options.Client = a.API

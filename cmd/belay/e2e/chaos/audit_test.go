@@ -20,7 +20,7 @@ const (
 	falseSuccess   breach = "is a success, and did not run to its end"
 	forgotten      breach = "was shown as a success, and is one no longer"
 	baselessEnd    breach = "was ended for no reason that is on record"
-	startUnknown   breach = "was lost in a queue, and it is not known whether it started"
+	startUnknown   breach = "was lost as a lease, and it is not known whether it started"
 	baselessRerun  breach = "followed one that nobody asked to have run again"
 	redone         breach = "followed a success that was not reset"
 	discarded      breach = "was on disk as a success, and a stop discarded it"
@@ -71,7 +71,7 @@ func audit(h *history) (findings []finding) {
 			check(startedTwice, len(a.lines["start"]) > 1)
 			check(falseSuccess, a.succeeded() && !j.isSubWorkflow && !a.wrote("end"))
 			check(baselessEnd, !h.explainsEnd(j, a))
-			check(startUnknown, a.wasLost() && strings.Contains(a.Detail, "queue"))
+			check(startUnknown, a.wasLost() && strings.Contains(a.Detail, "ahead"))
 			check(discarded, !a.succeeded() && slices.ContainsFunc(h.steps, func(s step) bool {
 				return s.asked <= a.ended() && slices.Contains(s.spooled, a.ID) // one that ended after its stop may be spooled later
 			}))
@@ -154,7 +154,7 @@ func (h *history) outlivedBy(a *attempt) (earlier []*attempt) {
 	return earlier
 }
 
-// waitedForBlockers asks the ledger, and the daemon's record too unless a stop has ended a whole queued chain.
+// waitedForBlockers asks the ledger, and the daemon's record too unless a stop has ended a whole leased chain.
 func (h *history) waitedForBlockers(j *job, a *attempt) bool {
 	for _, name := range h.flow.blockers(j) {
 		var latest *attempt

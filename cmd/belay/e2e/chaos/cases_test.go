@@ -17,7 +17,7 @@ import (
 //	open JOB ATTEMPT                     the daemon hands it out; a start does too, if need be
 //	CAUSE JOB ATTEMPT [DETAIL]           the daemon ends it
 //	done JOB ATTEMPT                     start, end and ok
-//	cancel | recover | reset [JOB] | edit JOB [pending] | harm | silent | spool | look | run
+//	cancel | recover | reset [JOB] | edit JOB | harm | silent | spool | look | run
 func invent(events string) *history {
 	h := &history{harmed: map[string]bool{}, flow: newFlow([]*job{
 		{name: "a"}, {name: "b", dependsOn: []string{"a"}}, {name: "s", dependsOn: []string{"a"}, isSubWorkflow: true}, {name: "c", parent: "s"},
@@ -47,8 +47,7 @@ func invent(events string) *history {
 		case "open":
 			result()
 		case stepCancel, stepRecover, stepReset, stepEdit:
-			status := map[string]workflow.Status{"pending": workflow.Pending}[words[2]]
-			h.steps = append(h.steps, step{kind: what, job: name, asked: now, answered: now + "+", spooled: spooled, edition: 1, status: status})
+			h.steps = append(h.steps, step{kind: what, job: name, asked: now, answered: now + "+", spooled: spooled, edition: 1})
 		case "harm":
 			h.harmed["tag"] = true
 		case "silent":
@@ -87,48 +86,45 @@ func TestAuditFindsEachBreach(t *testing.T) {
 		many += fmt.Sprintf("start a %d, worker_lost a %[1]d, ", i+1)
 	}
 	for _, c := range []struct {
-		events   string
-		want     breach
-		isExempt bool
+		events string
+		want   breach
 	}{
-		{"harm, " + lost + then, "", false},
-		{"silent, " + lost + then, "", false},
-		{"start a 1, fail a 1, exit a 1, recover" + then, "", false},
-		{"start a 1, cancel, canceled a 1, reset" + then, "", false},
-		{"done a 1, done b 1, reset a, done a 2, done b 2", "", false},
+		{"harm, " + lost + then, ""},
+		{"silent, " + lost + then, ""},
+		{"start a 1, fail a 1, exit a 1, recover" + then, ""},
+		{"start a 1, cancel, canceled a 1, reset" + then, ""},
+		{"done a 1, done b 1, reset a, done a 2, done b 2", ""},
 
-		{"start a 1" + then, unrecorded, false},
-		{"start a 1, done a 1, done b 1", startedTwice, false},
-		{"done a 1", unfinished, false},
-		{"done a 1, start b 1, ok b 1", falseSuccess, false},
-		{"harm, done a 1, look, worker_lost a 1" + then, forgotten, false},
-		{lost + then, baselessEnd, false},
-		{"start a 1, exit a 1, recover" + then, baselessEnd, false},
-		{"start a 1, reset b, canceled a 1, reset" + then, baselessEnd, false},
-		{"open a 1, worker_lost a 1 queue" + then, startUnknown, false},
-		{"recover, start a 1, fail a 1, exit a 1" + then, baselessRerun, false},
-		{"done a 1, reset b, reset, recover" + then, redone, false},
-		{"harm, start a 1, end a 1, spool, recover, worker_lost a 1" + then, discarded, false},
-		{"harm, " + many + "done a 9, done b 1", tooManyLost, false},
-		{"harm, " + lost + ", overlap a 2" + then, overlapped, false},
-		{"harm, " + lost + ", start a 2, end a 1, end a 2, ok a 2, done b 1", overlapped, false},
-		{"start a 1, cancel, canceled a 1, reset, done a 2, reset a, overlap a 3, done a 3, done b 1", overlapped, false},
-		{"harm, start a 1, end a 1, start b 1, ok a 1, worker_lost b 1, done b 2", early, false},
-		{"done a 1, done b 1, reset a, done a 2", stale, false},
-		{"done a 1, open s 1, done c 1, ok s 1, reset a, done a 2, done b 1, open s 2, ok s 2", stale, false},
-		{"edit a, done a 1, done b 1", ignoredTheEdit, false},
-		{"done a 1, done b 1, open s 1, done c 1, cancel, canceled s 1, reset, open s 2, done c 2, ok s 2", redone, false},
-		{"start a 1, reset a, canceled a 1, overlap a 2" + then, overlapped, false},
-		{"start a 1, end a 1, spool, cancel, canceled a 1, reset" + then, discarded, false},
-		{"done a 1, open s 1, done c 1, reset a, canceled s 1, done a 2, done b 1, open s 2, ok s 2", stale, false},
-		{"done a 1, done b 1, open s 1, done c 1, cancel, canceled s 1, reset, run, open s 2, done c 2, ok s 2", redone, false},
-
-		{"edit a pending, done a 1, done b 1", ignoredTheEdit, true},
+		{"start a 1" + then, unrecorded},
+		{"start a 1, done a 1, done b 1", startedTwice},
+		{"done a 1", unfinished},
+		{"done a 1, start b 1, ok b 1", falseSuccess},
+		{"harm, done a 1, look, worker_lost a 1" + then, forgotten},
+		{lost + then, baselessEnd},
+		{"start a 1, exit a 1, recover" + then, baselessEnd},
+		{"start a 1, reset b, canceled a 1, reset" + then, baselessEnd},
+		{"open a 1, worker_lost a 1 ahead" + then, startUnknown},
+		{"recover, start a 1, fail a 1, exit a 1" + then, baselessRerun},
+		{"done a 1, reset b, reset, recover" + then, redone},
+		{"harm, start a 1, end a 1, spool, recover, worker_lost a 1" + then, discarded},
+		{"harm, " + many + "done a 9, done b 1", tooManyLost},
+		{"harm, " + lost + ", overlap a 2" + then, overlapped},
+		{"harm, " + lost + ", start a 2, end a 1, end a 2, ok a 2, done b 1", overlapped},
+		{"start a 1, cancel, canceled a 1, reset, done a 2, reset a, overlap a 3, done a 3, done b 1", overlapped},
+		{"harm, start a 1, end a 1, start b 1, ok a 1, worker_lost b 1, done b 2", early},
+		{"done a 1, done b 1, reset a, done a 2", stale},
+		{"done a 1, open s 1, done c 1, ok s 1, reset a, done a 2, done b 1, open s 2, ok s 2", stale},
+		{"edit a, done a 1, done b 1", ignoredTheEdit},
+		{"done a 1, done b 1, open s 1, done c 1, cancel, canceled s 1, reset, open s 2, done c 2, ok s 2", redone},
+		{"start a 1, reset a, canceled a 1, overlap a 2" + then, overlapped},
+		{"start a 1, end a 1, spool, cancel, canceled a 1, reset" + then, discarded},
+		{"done a 1, open s 1, done c 1, reset a, canceled s 1, done a 2, done b 1, open s 2, ok s 2", stale},
+		{"done a 1, done b 1, open s 1, done c 1, cancel, canceled s 1, reset, run, open s 2, done c 2, ok s 2", redone},
 	} {
 		h := invent(c.events)
 		found := audit(h)
-		if len(found) != min(len(c.want), 1) || (c.want != "" && (found[0].breach != c.want || (limitFor(h, found[0]) != "") != c.isExempt)) {
-			t.Errorf("%s: got %v, want %q, exempt: %t", c.events, found, c.want, c.isExempt)
+		if len(found) != min(len(c.want), 1) || (c.want != "" && found[0].breach != c.want) {
+			t.Errorf("%s: got %v, want %q", c.events, found, c.want)
 		}
 	}
 	h := invent("harm, " + lost + then)

@@ -84,11 +84,7 @@ func (p phase) run(t *testing.T) {
 		h.harmed = maps.Clone(vandal.harmed)
 		h.read(user)
 		for _, f := range audit(h) {
-			if limit := limitFor(h, f); limit != "" {
-				work["within a limit: "+limit]++
-			} else {
-				t.Errorf("workflow %d: %s\n%s", h.id, f, h.story(f.job))
-			}
+			t.Errorf("workflow %d: %s\n%s", h.id, f, h.story(f.job))
 		}
 		h.count(work)
 	}

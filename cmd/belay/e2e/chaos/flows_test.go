@@ -131,8 +131,8 @@ func graph(random *rand.Rand, prefix string, count int, longest float64, executo
 	return jobs
 }
 
-// queued is jobs that a worker queues: a sweep, or one to three chains, and a job that waits for them all.
-func queued(random *rand.Rand, count int) (jobs []*job) {
+// leased is jobs that a worker takes leases of: a sweep, or one to three chains, and a job that waits for them all.
+func leased(random *rand.Rand, count int) (jobs []*job) {
 	chains, last := max(random.IntN(6)-2, 0), &job{name: "last", executor: "local"}
 	for i := range count - 1 {
 		j := &job{name: "short" + strconv.Itoa(i), executor: "local"}
@@ -151,7 +151,7 @@ func longFlow(random *rand.Rand) *flow {
 	return newFlow(graph(random, "long", 30, 0.4, "local", "other"))
 }
 
-func shortFlow(random *rand.Rand) *flow { return newFlow(queued(random, 300)) }
+func shortFlow(random *rand.Rand) *flow { return newFlow(leased(random, 300)) }
 
 // variedFlow has short jobs on one executor, and on the other a graph in which two jobs are sub-workflows.
 func variedFlow(random *rand.Rand) *flow {
@@ -163,11 +163,11 @@ func variedFlow(random *rand.Rand) *flow {
 			j.parent, children = long[i].name, append(children, j)
 		}
 	}
-	return newFlow(queued(random, 100), long, children)
+	return newFlow(leased(random, 100), long, children)
 }
 
 // failingFlow is a variedFlow in which one long job and one of any kind fail once. So does a job of each sub-workflow, where
-// a handler retries it or the job above it. No handler is in the main workflow unless it must be, since that keeps it from being queued.
+// a handler retries it or the job above it.
 func failingFlow(random *rand.Rand) *flow {
 	f := variedFlow(random)
 	commands := slices.DeleteFunc(slices.Clone(f.jobs), func(j *job) bool { return j.isSubWorkflow })

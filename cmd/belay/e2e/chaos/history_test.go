@@ -64,7 +64,7 @@ func (a *attempt) wasCanceled() bool      { return a.Cause == workflow.CauseCanc
 func (a *attempt) wasLost() bool          { return a.Cause == workflow.CauseWorkerLost }
 func (a *attempt) ended() string          { return string(a.CompletionTime) }
 
-// began is when it was handed out, or started from a queue. One that was stopped in a queue has only its end.
+// began is when it was handed out, or started from a lease.
 func (a *attempt) began() string { return cmp.Or(a.StartTime, a.ended()) }
 
 func parseLedger(t testing.TB, text string) (ledger []entry) {

@@ -12,9 +12,11 @@ import (
 	"path/filepath"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/belay-hpc/belay/cmd/belay/e2e/belaytest"
+	"github.com/belay-hpc/belay/daemon/journal"
 	"github.com/belay-hpc/belay/sdk/client"
 	"github.com/belay-hpc/belay/sdk/spec"
 	"github.com/belay-hpc/belay/sdk/wire"
@@ -45,9 +47,8 @@ type step struct {
 	job string
 	// spooled has the ids of the attempts whose success was on disk when the user asked.
 	spooled []int64
-	// edition is the command that an edit gave the job, and status what the job then was.
+	// edition is the command that an edit gave the job.
 	edition int
-	status  workflow.Status
 }
 
 // meddle takes each kind of step, in a random order. It leaves the workflow started.
@@ -150,7 +151,13 @@ func (u *user) edit(ctx context.Context, h *history) {
 	}
 	u.take(h, step{kind: stepEdit, job: target.Name, edition: len(h.steps) + 1}, func(s *step) {
 		change := wire.CommandChange{Command: h.flow.byName[target.Name].command(s.edition)}
-		s.status = call(ctx, u, func() (*wire.Job, error) { return u.api.ChangeJobCommand(ctx, target.ID, change) }).Status
+		call(ctx, u, func() (*wire.Job, error) {
+			job, err := u.api.ChangeJobCommand(ctx, target.ID, change)
+			if err != nil && strings.Contains(err.Error(), "does not answer") { // a worker with leases is paused or dead
+				return nil, errors.New("try again")
+			}
+			return job, err
+		})
 	})
 }
 
@@ -184,15 +191,13 @@ func (u *user) take(h *history, s step, act func(*step)) {
 }
 
 func (u *user) spooled() (ids []int64) {
-	paths, _ := filepath.Glob(filepath.Join(u.site.Dir, "output", wire.SpoolFolder, "wf*.json")) // the pattern is well formed
+	paths, _ := filepath.Glob(filepath.Join(u.site.Dir, "output", wire.SpoolFolder, "wf*.journal")) // the pattern is well formed
 	for _, path := range paths {
-		var file struct{ Spool wire.Spool }
-		if text, err := os.ReadFile(path); err != nil || json.Unmarshal(text, &file) != nil { // it has been delivered
-			continue
-		}
-		for _, report := range file.Spool.Ended {
-			if report.Cause == workflow.CauseOK {
-				ids = append(ids, report.Key)
+		text, _ := os.ReadFile(path) // it may have been delivered
+		for line := range strings.Lines(string(text)) {
+			var entry journal.Entry
+			if _, body, _ := strings.Cut(line, " "); json.Unmarshal([]byte(body), &entry) == nil && entry.Ended != nil && entry.Ended.Cause == workflow.CauseOK {
+				ids = append(ids, entry.Ended.Key)
 			}
 		}
 	}

@@ -14,7 +14,7 @@ import (
 
 func TestAReportIsKeptUntilItIsStored(t *testing.T) {
 	w := endingWorker(t, workflow.Settings{})
-	w.Log, w.spoolFiles = slog.New(slog.DiscardHandler), map[string]bool{}
+	w.Log, w.journals, w.protocol = slog.New(slog.DiscardHandler), map[int64]*kept{}, wire.Protocol
 	c := w.runner.NewContext(wire.Context{WorkflowID: 1, OutputDir: t.TempDir()}, job.Setup{})
 	w.ended, w.reportContexts = []wire.Report{{Key: 1}, {Key: 2}, {Key: 3}, {Key: 4}}, []*job.Context{c, c, c, c}
 	spools := func() int {
@@ -25,7 +25,8 @@ func TestAReportIsKeptUntilItIsStored(t *testing.T) {
 	if len(w.ended) != 2 || w.ended[0].Key != 2 || w.ended[1].Key != 4 || spools() != 1 {
 		t.Fatalf("it keeps %+v, and %d spools", w.ended, spools())
 	}
-	if w.acknowledge(&wire.SyncRequest{Ended: w.ended}, &wire.SyncReply{}); len(w.ended)+spools() != 0 {
+	w.acknowledge(&wire.SyncRequest{Ended: w.ended}, &wire.SyncReply{})
+	if w.tidyJournals(); len(w.ended)+spools() != 0 {
 		t.Errorf("after the receipt it keeps %+v, and %d spools", w.ended, spools())
 	}
 }
