@@ -56,20 +56,21 @@ func (r Reader) SelectedJobs(actionID int64) ([]SelectedJob, error) {
 		`SELECT id, status FROM action_jobs CROSS JOIN jobs ON jobs.id = job_id WHERE action_id = ? ORDER BY job_id`, actionID)
 }
 
-// FirstAwaited returns the first of an action's jobs, from an id on, that has yet to
-// finish or, unless toFinish is set, to become ready. It is 0 if there is none.
-func (r Reader) FirstAwaited(actionID, from int64, toFinish bool) (int64, error) {
+// FirstAwaited returns the first of an action's jobs, from an id on, that has yet to finish or, unless
+// toFinish is set, to become ready. It gives up with the first job at or beyond end. It is 0 if there is none.
+func (r Reader) FirstAwaited(actionID, from, end int64, toFinish bool) (int64, error) {
 	return first(r, scalar[int64], `SELECT coalesce((SELECT job_id FROM action_jobs CROSS JOIN jobs ON jobs.id = job_id
-		WHERE action_id = ? AND job_id >= ? AND iif(?, status NOT BETWEEN 5 AND 9, status < 2) ORDER BY job_id LIMIT 1), 0)`, actionID, from, toFinish)
+		WHERE action_id = ? AND job_id >= ? AND (+job_id >= ? OR iif(?, status NOT BETWEEN 5 AND 9, status < 2)) ORDER BY job_id LIMIT 1), 0)`, actionID, from, end, toFinish)
 }
 
-// SelectJobs makes an action watch those of the jobs that are its workflow's, and no others. It returns how many they are.
-func (tx *Tx) SelectJobs(action *Action, jobIDs []int64) (int, error) {
-	if err := tx.exec(`DELETE FROM action_jobs WHERE action_id = ?`, action.ID); err != nil {
-		return 0, err
-	}
-	return tx.execCount(`INSERT OR IGNORE INTO action_jobs SELECT ?, jobs.id FROM json_each(?) job CROSS JOIN jobs ON jobs.id = job.value WHERE workflow_id = ?`,
-		action.ID, idList(jobIDs), action.WorkflowID)
+// SelectJobs makes an action watch the jobs too.
+func (tx *Tx) SelectJobs(actionID int64, jobIDs []int64) error {
+	return tx.exec(`INSERT INTO action_jobs SELECT ?, value FROM json_each(?)`, actionID, idList(jobIDs))
+}
+
+// UnselectJobs makes an action watch none.
+func (tx *Tx) UnselectJobs(actionID int64) error {
+	return tx.exec(`DELETE FROM action_jobs WHERE action_id = ?`, actionID)
 }
 
 // DeleteAction removes an action.

@@ -52,6 +52,11 @@ func (tx *Tx) PopStage(workflowID int64) (*Stage, error) {
 	return &stages[0], err
 }
 
+// DropStages empties a workflow's backlog, but for its drafts.
+func (tx *Tx) DropStages(workflowID int64) error {
+	return tx.exec(`DELETE FROM backlog WHERE workflow_id = ? AND place IS NOT NULL`, workflowID)
+}
+
 // TakeDraft removes a draft and returns it.
 func (tx *Tx) TakeDraft(id int64) (Stage, error) {
 	return first(tx.Reader, stageFields, `DELETE FROM backlog WHERE id = ? RETURNING is_from_hook, kind, body`, id)

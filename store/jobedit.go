@@ -2,6 +2,11 @@ package store
 
 import "fmt"
 
+// JobName returns that of the job with the id.
+func (r Reader) JobName(id int64) (string, error) {
+	return first(r, scalar[string], `SELECT name FROM jobs WHERE id = ?`, id)
+}
+
 // ClassesIn lists the classes of those jobs of a span that the conditions pick.
 func (r Reader) ClassesIn(s Span, conditions ...Condition) (ids []int64, err error) {
 	err = r.orm.NewSelect().Model((*Job)(nil)).Distinct().Column("class_id").ApplyQueryBuilder(matching(append(conditions, s.Rows()))).Scan(r.ctx, &ids)

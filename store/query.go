@@ -151,10 +151,18 @@ func Strangers[T any](r Reader, workflowID int64, ids []int64) ([]int64, error) 
 		return nil, nil
 	}
 	return collect(r, scalar[int64], `SELECT DISTINCT value FROM json_each(?) listed
-		WHERE NOT EXISTS (SELECT 1 FROM `+tableOf[T](r)+` WHERE id = listed.value AND workflow_id = ?)`, idList(ids), workflowID)
+		WHERE NOT EXISTS (SELECT 1 FROM `+TableOf[T](r)+` WHERE id = listed.value AND workflow_id = ?)`, idList(ids), workflowID)
 }
 
-func tableOf[T any](r Reader) string { return r.orm.Dialect().Tables().Get(reflect.TypeFor[T]()).Name }
+// TableOf names the table of T.
+func TableOf[T any](r Reader) string { return r.orm.Dialect().Tables().Get(reflect.TypeFor[T]()).Name }
+
+// CountUpTo counts the rows that the conditions pick, and stops at the limit.
+func CountUpTo[T any](r Reader, limit int, conditions ...Condition) (n int, err error) {
+	rows := r.orm.NewSelect().Model((*T)(nil)).ColumnExpr("1").ApplyQueryBuilder(matching(conditions)).Limit(int64(limit))
+	err = r.orm.NewSelect().ColumnExpr("count(*)").TableExpr("(?)", rows).Scan(r.ctx, &n)
+	return n, err
+}
 
 // Span is those of a workflow's rows whose ids are above After, and at most Last.
 type Span struct{ WorkflowID, After, Last int64 }
@@ -169,7 +177,7 @@ func (s Span) Rows() Condition {
 // SpanAfter returns the span of up to limit rows after an id in the table of T, and counts them.
 func SpanAfter[T any](r Reader, workflowID, after int64, limit int) (span Span, rows int, err error) {
 	found, err := first(r, func(row *[2]int64) []any { return []any{&row[0], &row[1]} }, `SELECT coalesce(max(id), ?2), count(*) FROM (
-		SELECT id FROM `+tableOf[T](r)+` WHERE workflow_id = ?1 AND id > ?2 ORDER BY id LIMIT ?3 + 0)`, workflowID, after, limit)
+		SELECT id FROM `+TableOf[T](r)+` WHERE workflow_id = ?1 AND id > ?2 ORDER BY id LIMIT ?3 + 0)`, workflowID, after, limit)
 	return Span{workflowID, after, found[0]}, int(found[1]), err
 }
 

@@ -83,8 +83,7 @@ func (s *Server) fileOperations() {
 	files := collection[wire.File]{
 		isSent: true,
 		one:    "file", many: "files", sorts: sortable("name", "path", "st_mtime"),
-		keys:   func(f *wire.File) (_, _ *int64) { return &f.ID, &f.WorkflowID },
-		remove: records.RemoveDetached[wire.File]((*store.Tx).DetachFile),
+		keys: func(f *wire.File) (_, _ *int64) { return &f.ID, &f.WorkflowID },
 		insert: func(e *records.Editor, rows []wire.File) error {
 			return records.Add(e, rows, func(f *wire.File, id int64) { f.ID = id })
 		},

@@ -71,7 +71,7 @@ func (s *Server) handlerOperations() {
 	handlers := collection[wire.FailureHandler]{
 		one: "failure_handler", many: "failure_handlers", sorts: sortable("name"), check: records.CheckHandler,
 		keys: func(h *wire.FailureHandler) (_, _ *int64) { return &h.ID, &h.WorkflowID },
-		name: func(h *wire.FailureHandler) string { return h.Name }, remove: records.RemoveDetached[wire.FailureHandler]((*store.Tx).DetachHandler),
+		name: func(h *wire.FailureHandler) string { return h.Name }, remove: records.RemoveHandlers,
 	}.on(s)
 	serveList[listHandlersInput](handlers, "list_failure_handlers", "/workflows/{id}/failure_handlers")
 	handlers.serveCreate()

@@ -46,7 +46,7 @@ func (s *Server) resultOperations() {
 			return err
 		},
 		remove: func(e *records.Editor, id int64) (int, error) {
-			return store.Delete[store.Attempt](e.Tx, store.OfWorkflow(e.Workflow.ID), store.Filter("id", id), store.Above("ended_at", 0))
+			return records.RemoveWhere[store.Attempt](e, store.Filter("id", id), store.Above("ended_at", 0))
 		},
 	}.on(s))
 }

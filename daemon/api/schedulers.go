@@ -76,7 +76,7 @@ func (s *Server) schedulerOperations() {
 	serveUniform[listLocalSchedulersInput](collection[wire.LocalScheduler]{
 		one: "local_scheduler", many: "local_schedulers", sorts: sortable("name", "memory", "num_cpus"),
 		keys:   func(c *wire.LocalScheduler) (_, _ *int64) { return &c.ID, &c.WorkflowID },
-		remove: records.RemoveDetached[wire.LocalScheduler]((*store.Tx).DetachLocalScheduler),
+		remove: records.RemoveLocalSchedulers,
 		insert: func(e *records.Editor, rows []wire.LocalScheduler) (err error) {
 			if rows[0].ID, err = store.ReserveIDs[wire.SlurmScheduler](e.Tx, 1); err != nil {
 				return err

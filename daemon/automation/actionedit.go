@@ -6,7 +6,6 @@ import (
 	"encoding/json"
 	"errors"
 	"maps"
-	"slices"
 
 	"github.com/belay-hpc/belay/daemon/engine"
 	"github.com/belay-hpc/belay/daemon/plan"
@@ -25,41 +24,37 @@ func (m *Automation) AddAction(ctx context.Context, a *store.Action, jobIDs []in
 
 // AddActionIn is AddAction, as a part of a change.
 func AddActionIn(c *engine.Change, a *store.Action, jobIDs []int64) error {
-	w, err := c.Workflow(a.WorkflowID)
+	w, err := c.Settled(a.WorkflowID)
 	if err != nil {
 		return err
 	}
 	if err := plan.CheckAction(c.Tx.Reader, a, len(jobIDs)); err != nil {
 		return err
 	}
-	w.HasActions = true
+	w.HasActions, a.ID = true, 0 // an earlier run of the change may have given it an id
 	c.Touch(w.ID)
 	if err := errors.Join(store.Update(c.Tx, w, "has_actions"), store.Insert(c.Tx, a)); err != nil {
 		return err
 	}
-	return selectJobs(c, a, jobIDs)
-}
-
-func selectJobs(c *engine.Change, a *store.Action, jobIDs []int64) error {
-	jobIDs = slices.Compact(slices.Sorted(slices.Values(jobIDs)))
-	n, err := c.Tx.SelectJobs(a, jobIDs)
-	if err == nil && n < len(jobIDs) {
-		return engine.Refuse("%d of the job_ids are not jobs of workflow %d", len(jobIDs)-n, a.WorkflowID)
-	}
-	return err
+	return selectJobs(c, w, a.ID, jobIDs)
 }
 
 // UpdateAction changes an action. One that has fired stays spent.
 func (m *Automation) UpdateAction(ctx context.Context, workflowID, id int64, edit wire.ActionChange) error {
 	return m.Write(ctx, func(c *engine.Change) error {
-		a, err := c.Tx.Action(workflowID, id)
-		if err != nil {
+		a, actionErr := c.Tx.Action(workflowID, id)
+		w, err := c.Settled(workflowID)
+		if err = cmp.Or(actionErr, err); err != nil {
 			return err
 		}
+		jobs := len(edit.JobIDs)
 		if edit.JobIDs != nil {
-			if err := selectJobs(c, a, edit.JobIDs); err != nil {
-				return err
-			}
+			err = selectJobs(c, w, id, edit.JobIDs)
+		} else {
+			jobs, err = store.CountUpTo[store.ActionJob](c.Tx.Reader, 1, store.Is("action_id", id))
+		}
+		if err != nil {
+			return err
 		}
 		if edit.JobIDs != nil || cmp.Or(edit.Trigger, a.TriggerType) != a.TriggerType {
 			a.IsDue, a.WaitsFor = false, 0
@@ -68,11 +63,7 @@ func (m *Automation) UpdateAction(ctx context.Context, workflowID, id int64, edi
 		if a.Config, err = overlay(a.Config, edit.Config); err != nil {
 			return engine.Refuse("action_config: %w", err)
 		}
-		jobs, err := c.Tx.SelectedJobs(id)
-		if err != nil {
-			return err
-		}
-		if err := plan.CheckAction(c.Tx.Reader, a, len(jobs)); err != nil {
+		if err := plan.CheckAction(c.Tx.Reader, a, jobs); err != nil {
 			return err
 		}
 		c.Touch(workflowID)
@@ -96,8 +87,9 @@ func overlay(base, over json.RawMessage) (json.RawMessage, error) {
 // DeleteAction removes an action. Commands of it that have been handed out run on.
 func (m *Automation) DeleteAction(ctx context.Context, workflowID, id int64) error {
 	return m.Write(ctx, func(c *engine.Change) error {
-		if _, err := c.Tx.Action(workflowID, id); err != nil {
-			return err
+		_, actionErr := c.Tx.Action(workflowID, id)
+		if _, err := c.Settled(workflowID); actionErr != nil || err != nil {
+			return cmp.Or(actionErr, err)
 		}
 		c.Touch(workflowID)
 		return c.Tx.DeleteAction(id)

@@ -37,7 +37,7 @@ func followActions(c *engine.Change, w *store.Workflow, counts store.Counts) (is
 		}
 		return false, leaveAll(c, w)
 	}
-	if err := advanceActions(c, w, counts, 0); err != nil || counts.Unfinished() > 0 || !w.Active() {
+	if err := advanceActions(c, w, counts, 0); err != nil || counts.Unfinished() > 0 || !w.GivesJobs() {
 		return false, err
 	}
 	if err := leaveAll(c, w); err != nil {
@@ -54,6 +54,9 @@ func advanceActions(c *engine.Change, w *store.Workflow, counts store.Counts, ne
 		return err
 	}
 	for i := range actions {
+		if w.IsChanging && newcomer == 0 { // the rest come after an action whose jobs are being searched
+			return nil
+		}
 		a := &actions[i]
 		wasDue := a.IsDue
 		if err := checkTrigger(c, w, a, counts); err != nil {
@@ -92,11 +95,8 @@ func checkTrigger(c *engine.Change, w *store.Workflow, a *store.Action, counts s
 	case a.IsDue:
 		return nil
 	case due && a.TriggerType.WatchesJobs():
-		// Each look goes on from the last, so that all together pass over the selection once.
-		// Only the final one goes back, for jobs that have been reset since.
-		toFinish := a.TriggerType == wire.OnJobsComplete
-		if waitsFor, err = c.Tx.FirstAwaited(a.ID, a.WaitsFor, toFinish); err == nil && waitsFor == 0 && a.WaitsFor > 0 {
-			waitsFor, err = c.Tx.FirstAwaited(a.ID, 0, toFinish)
+		if waitsFor, err = awaitedJob(c, w, a); w.IsChanging {
+			return err
 		}
 		due = waitsFor == 0
 	}

@@ -50,8 +50,8 @@ func (*Automation) Holds(c *engine.Change, workflowID, workerID int64) (bool, er
 	if err != nil {
 		return false, err
 	}
-	if err := join(c, w, workerID); err != nil {
-		return false, err
+	if err := join(c, w, workerID); err != nil || w.IsChanging {
+		return true, err
 	}
 	return isInAction(c, workflowID, workerID)
 }

@@ -2,6 +2,7 @@ package automation
 
 import (
 	"crypto/rand"
+	"math"
 	"strings"
 
 	"github.com/belay-hpc/belay/daemon/engine"
@@ -55,7 +56,7 @@ func RequestNodes(c *engine.Change, w *store.Workflow, who string, config wire.A
 // hasUseForNodes is false once the jobs that an action's nodes are for have finished, as when a failure canceled them.
 func hasUseForNodes(c *engine.Change, w *store.Workflow, a *store.Action) (bool, error) {
 	if a.TriggerType == wire.OnJobsReady {
-		unfinished, err := c.Tx.FirstAwaited(a.ID, 0, true)
+		unfinished, err := c.Tx.FirstAwaited(a.ID, 0, math.MaxInt64, true)
 		return unfinished != 0, err
 	}
 	counts, err := c.Tx.Counts(w.ID)

@@ -2,13 +2,16 @@ package core_test
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
+	"sync"
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/belay-hpc/belay/daemon/core/coretest"
+	"github.com/belay-hpc/belay/daemon/engine"
 	"github.com/belay-hpc/belay/daemon/plan"
 	"github.com/belay-hpc/belay/daemon/records"
 	"github.com/belay-hpc/belay/sdk/wire"
@@ -18,17 +21,19 @@ import (
 
 // stages has a fan, a barrier, a chain, files, and a job that runs whatever became of its blocker.
 const stages = `{name: stages, enable_ro_crate: true, resource_requirements: [{name: small, num_cpus: 1, memory: 1g}],
+  failure_handlers: [{name: h, rules: [{exit_codes: [9]}]}],
+  actions: [{trigger_type: on_jobs_complete, action_type: run_commands, job_name_regexes: ["^[ab]"], commands: [after]}],
   files: [{name: in, path: in.txt}, {name: mid, path: mid.txt}], jobs: [
   {name: root, command: x, input_files: [in], output_files: [mid]},
   {name: "a{i}", command: x, input_files: [mid], resource_requirements: small, parameters: {i: "1:4"}},
   {name: "b{i}", command: x, depends_on_regexes: ["^a"], parameters: {i: "1:4"}},
   {name: tidy, command: x, depends_on: [root], cancel_on_blocking_job_failure: false},
-  {name: last, command: x, depends_on: [tidy]}]}`
+  {name: last, command: x, depends_on: [tidy], failure_handler: h}]}`
 
 // runWith has a worker end every job that it is given, the root with the report.
 func runWith(root wire.Report) func(*coretest.Rig, *coretest.Worker) {
-	return func(_ *coretest.Rig, w *coretest.Worker) {
-		for len(w.Running) > 0 {
+	return func(r *coretest.Rig, w *coretest.Worker) {
+		for len(w.Running)+len(w.Scripts) > 0 {
 			for key, a := range w.Running {
 				report := coretest.OK()
 				if a.Name == "root" {
@@ -37,6 +42,8 @@ func runWith(root wire.Report) func(*coretest.Rig, *coretest.Worker) {
 				report.Key = key
 				w.Report(report)
 			}
+			w.EndScripts().Sync()
+			r.Settle()
 			w.Sync()
 		}
 	}
@@ -94,6 +101,17 @@ var largeChanges = map[string]struct {
 	})},
 	"delete a job": {runWith(coretest.Exit(1)), edit(func(e *records.Editor) error { _, err := e.DeleteJobs(1); return err })},
 	"delete jobs":  {runWith(coretest.OK()), edit(func(e *records.Editor) error { _, err := e.DeleteJobs(0); return err })},
+	"spawn": {change: edit(func(e *records.Editor) error {
+		_, err := e.Spawn(1, wire.Spawn{Jobs: []wire.SpawnedJob{{Name: "x", Command: "x"}, {Name: "y", Command: "x", DependsOn: []string{"x", "last"}}}})
+		return err
+	})},
+	"delete files":    {runWith(coretest.OK()), edit(func(e *records.Editor) error { _, err := records.RemoveRows[wire.File](e, 0); return err })},
+	"delete handlers": {change: edit(func(e *records.Editor) error { _, err := records.RemoveHandlers(e, 0); return err })},
+	"add an action": {runWith(coretest.OK()), func(ctx context.Context, r *coretest.Rig) error {
+		action := &store.Action{WorkflowID: r.ID, TriggerType: wire.OnJobsComplete, ActionType: wire.ActionRunCommands, Config: []byte(`{"commands": ["x"]}`)}
+		return r.Automation.AddAction(ctx, action, []int64{1, 3, 5, 7, 9})
+	}},
+	"delete": {change: func(ctx context.Context, r *coretest.Rig) error { return r.Engine.Delete(ctx, r.ID) }},
 	"failure": {change: edit(func(e *records.Editor) error {
 		return e.Complete(&wire.Completion{JobID: 1, RunID: 1, Status: workflow.Failed, Result: wire.Result{WorkflowID: 1, JobID: 1, RunID: 1, ReturnCode: 1}})
 	})},
@@ -101,12 +119,16 @@ var largeChanges = map[string]struct {
 
 // snapshot is all that a change to the rig's workflow may leave.
 func snapshot(r *coretest.Rig) (lines []string) {
-	w := r.Workflow()
+	w, err := r.Read().Workflow(r.ID)
+	if store.IsNotFound(err) {
+		return []string{"deleted"}
+	}
+	r.Check(err)
 	lines = append(lines, fmt.Sprint("run ", w.RunID, " started ", w.StartedAt > 0, " ended ", w.EndedAt > 0, " canceled ", w.IsCanceled))
 	for _, job := range r.Jobs() {
 		blockers, err := r.Read().Blockers(job.ID)
 		r.Check(err)
-		lines = append(lines, fmt.Sprint(job.Name, job.Status, job.Gate, job.AttemptID, blockers, len(r.Attempts(job.Name)), r.Needs(job.Name).Memory))
+		lines = append(lines, fmt.Sprint(job.Name, job.Status, job.Gate, job.AttemptID, blockers, len(r.Attempts(job.Name)), r.Needs(job.Name).Memory, job.FailureHandlerID))
 	}
 	events, err := store.Select[wire.Event](r.Read(), store.OfWorkflow(r.ID))
 	r.Check(err)
@@ -121,7 +143,14 @@ func snapshot(r *coretest.Rig) (lines []string) {
 	entities, err := store.Select[wire.ROCrateEntity](r.Read(), store.OfWorkflow(r.ID))
 	r.Check(err)
 	for _, entity := range entities {
-		lines = append(lines, entity.EntityID)
+		lines = append(lines, fmt.Sprint(entity.EntityID, entity.FileID))
+	}
+	actions, err := r.Read().Actions(r.ID)
+	r.Check(err)
+	for _, a := range actions {
+		jobs, err := r.Read().SelectedJobs(a.ID)
+		r.Check(err)
+		lines = append(lines, fmt.Sprint("action ", a.IsDue, a.ExecutedAt > 0, len(jobs)))
 	}
 	slices.Sort(lines)
 	return lines
@@ -153,7 +182,7 @@ func TestACrashLeavesALargeChangeWholeOrUndone(t *testing.T) {
 				r.InChunks(2)
 				var err error
 				hasCrashed, err = r.CrashAfter(commits, func(ctx context.Context) error { return each.change(ctx, r) })
-				if r.Check(err); !hasCrashed && (commits < 4 || len(r.Changing()) > 0) {
+				if r.Check(err); !hasCrashed && (commits < 3 || len(r.Changing()) > 0) {
 					t.Fatalf("it returned within %d transactions, and %v are changing", commits, r.Changing())
 				}
 				r.Settle()
@@ -192,5 +221,46 @@ func TestARefusedLargeChangeLeavesNothing(t *testing.T) {
 	r.WantRefusal(edit(func(e *records.Editor) error { return e.CreateJobs(jobs) })(r.Ctx, r), "has no job 99")
 	if diff := cmp.Diff(before, snapshot(r)); diff != "" || len(r.Changing()) > 0 {
 		t.Fatalf("%v are changing: %s", r.Changing(), diff)
+	}
+}
+
+func TestALaterChangeFindsAnEarlierOneWhole(t *testing.T) {
+	r := coretest.With(t, `{name: sweep, jobs: [{name: "a{i}", command: x, parameters: {i: "1:9"}}]}`)
+	r.InChunks(2)
+	if hasCrashed, err := r.CrashAfter(2, func(ctx context.Context) error { return r.Engine.Cancel(ctx, r.ID, "asked") }); !hasCrashed {
+		t.Fatal("the cancel was not cut short:", err)
+	}
+	var claimed []int64
+	r.Check(r.Records.Edit(r.Ctx, r.ID, "ada", func(e *records.Editor) (err error) {
+		claimed, _, err = e.Claim(records.Claim{Limit: 9})
+		return err
+	}))
+	if len(claimed) > 0 {
+		t.Fatalf("a client got the jobs %v of a canceled workflow", claimed)
+	}
+}
+
+func TestLargeChangesAtOnceTakeTurns(t *testing.T) {
+	r := coretest.With(t, stages)
+	r.InChunks(2)
+	ctx, stop := context.WithCancel(r.Ctx)
+	var daemon, callers sync.WaitGroup
+	daemon.Go(func() { r.Engine.CarryOn(ctx) })
+	for _, name := range []string{"cancel", "reset", "start", "initialize", "recover", "reinitialize", "requirements"} {
+		callers.Go(func() {
+			for range 3 {
+				if err := largeChanges[name].change(r.Ctx, r); err != nil && !errors.As(err, new(*engine.RefusedError)) {
+					t.Error(name, err)
+				}
+			}
+		})
+	}
+	callers.Wait()
+	stop()
+	daemon.Wait()
+	r.Check(errors.Join(resetAll(r.Ctx, r), r.Planner.ResetWorkflow(r.Ctx, r.ID, true, "ada"), r.Planner.Start(r.Ctx, r.ID, wire.Start{})))
+	runWith(coretest.OK())(r, r.ByHand("n1", 8).Sync())
+	for _, job := range r.Jobs() {
+		r.Want(job.Name, workflow.Completed, workflow.CauseOK)
 	}
 }

@@ -37,6 +37,7 @@ func New(options engine.Options, journals journal.Folder) *Core {
 	parts := new(Core)
 	options.Observer, options.Stages = observer{parts}, plan.Stages()
 	maps.Copy(options.Stages, records.Stages())
+	maps.Copy(options.Stages, automation.Stages())
 	parts.Engine = engine.New(options)
 	parts.Planner, parts.Records = &plan.Planner{Engine: parts.Engine}, &records.Records{Engine: parts.Engine}
 	parts.Automation = &automation.Automation{Engine: parts.Engine, Planner: parts.Planner}
@@ -61,6 +62,11 @@ func (parts *Core) StartIn(c *engine.Change, w *store.Workflow, start wire.Start
 // Start implements provision.Workflows.
 func (parts *Core) Start(ctx context.Context, id int64, start wire.Start) error {
 	return parts.Planner.Start(ctx, id, start)
+}
+
+// SetClassIn implements provision.Workflows.
+func (*Core) SetClassIn(c *engine.Change, w *store.Workflow, jobs []int64, classID int64) error {
+	return plan.SetClass(c, w, jobs, classID)
 }
 
 // AddActionIn implements provision.Workflows.

@@ -87,7 +87,7 @@ func (e *Engine) Advance(ctx context.Context, id int64) (isSettled bool, lock <-
 }
 
 func (c *Change) carry(w *store.Workflow) error {
-	for c.carried = w.ID; c.left[w.ID] == nil; {
+	for c.carried = w.ID; c.left[w.ID] == nil && w.IsChanging; {
 		row, err := c.Tx.PopStage(w.ID)
 		if err != nil {
 			return err

@@ -29,30 +29,26 @@ func (c *Change) Cancel(id int64, reason string) error {
 	if err != nil {
 		return err
 	}
-	if err := c.cancelStrays(w); err != nil || w.EndedAt > 0 || (w.IsCanceled && w.IsChanging) {
+	if err := c.cancelStrays(w); err != nil || w.EndedAt > 0 || w.IsCanceled {
 		return err
 	}
+	return errors.Join(c.cancelRunning(w, reason), c.Then(w, &canceling{Reason: reason}))
+}
+
+// cancelRunning marks a workflow as canceled, and stops what runs of it.
+func (c *Change) cancelRunning(w *store.Workflow, reason string) error {
 	w.IsCanceled = true
-	c.Touch(id)
-	if err := store.Update(c.Tx, w, "is_canceled"); err != nil {
-		return err
-	}
-	if err := c.Note(id, 0, "cancel_requested", wire.SeverityWarning, "%s", reason); err != nil {
-		return err
-	}
+	c.Touch(w.ID)
 	c.Publish(events.HostScripts)
-	if err := c.Tx.StopRecoveryScripts(id); err != nil {
+	running, err := c.Tx.JobsWithOpenAttempts(w.ID)
+	err = errors.Join(err, store.Update(c.Tx, w, "is_canceled"), c.Note(w.ID, 0, "cancel_requested", wire.SeverityWarning, "%s", reason), c.Tx.StopRecoveryScripts(w.ID))
+	if err != nil {
 		return err
 	}
 	if w.ParentID != 0 { // the job above may start again at once, unless it is known to wait for these
-		err = c.stopAll(id, reason)
-	} else {
-		var running []int64
-		if running, err = c.Tx.JobsWithOpenAttempts(id); err == nil {
-			err = c.Each(w, running, func(part IDs) Stage { return &cancelingFirst{part, reason} })
-		}
+		return c.cancelListed(w, running, reason)
 	}
-	return cmp.Or(err, c.Then(w, &canceling{Reason: reason}))
+	return c.Each(w, running, func(part IDs) Stage { return &cancelingFirst{part, reason} })
 }
 
 func (c *Change) cancelStrays(w *store.Workflow) error {
@@ -66,16 +62,6 @@ func (c *Change) cancelStrays(w *store.Workflow) error {
 	return err
 }
 
-// stopAll ends every attempt of a canceled workflow in this transaction.
-func (c *Change) stopAll(id int64, reason string) error {
-	defer c.onlyCount()()
-	open, err := c.Tx.OpenAttemptsOfWorkflow(id)
-	if err != nil {
-		return err
-	}
-	return c.EndWith(open, workflow.CauseCanceled, reason)
-}
-
 // cancelingFirst cancels the jobs that run, so that they need not wait for their page.
 type cancelingFirst struct {
 	Jobs   IDs
@@ -83,11 +69,16 @@ type cancelingFirst struct {
 }
 
 func (s *cancelingFirst) Run(c *Change, w *store.Workflow) (bool, error) {
-	nodes, err := c.Tx.NodesByID(c.NextPage(&s.Jobs))
+	err := c.cancelListed(w, c.NextPage(&s.Jobs), s.Reason)
+	return len(s.Jobs) == 0, err
+}
+
+func (c *Change) cancelListed(w *store.Workflow, jobs []int64, reason string) error {
+	nodes, err := c.Tx.NodesByID(jobs)
 	if err != nil {
-		return false, err
+		return err
 	}
-	return len(s.Jobs) == 0, c.cancelJobs(w, nodes, s.Reason)
+	return c.cancelJobs(w, nodes, reason)
 }
 
 type canceling struct {
@@ -114,31 +105,39 @@ func (c *Change) cancelJobs(w *store.Workflow, nodes []store.Node, reason string
 	return c.force(w, slices.DeleteFunc(nodes, func(node store.Node) bool { return node.Status.Finished() }), workflow.Canceled, reason)
 }
 
+const deletion = "the workflow was deleted"
+
 // Delete cancels a workflow and removes it. Its logs stay.
 func (e *Engine) Delete(ctx context.Context, id int64) error {
-	const reason = "the workflow was deleted"
 	err := e.Interrupt(ctx, id, func(c *Change) error {
-		if err := cmp.Or(c.Cancel(id, reason), c.stopAll(id, reason), c.Tx.DeleteHoldsOfWorkflow(id)); err != nil {
-			return err
-		}
 		w, err := c.Workflow(id)
 		if err != nil {
 			return err
 		}
-		// Nobody will see the rest of its backlog done, so it ends without that.
-		w.IsChanging, w.Settings.EnableROCrate = false, false
-		if err := c.Conclude(id); err != nil {
-			return err
+		// Nobody will see its backlog done, or its waiting jobs canceled.
+		c.isAwaited = true
+		if err = errors.Join(c.Tx.DropStages(id), c.cancelStrays(w)); err == nil && w.EndedAt == 0 {
+			err = c.cancelRunning(w, deletion)
 		}
-		c.Untouch(id)
-		c.Publish(events.HostScripts)
-		if err := c.Tx.DropScripts(id); err != nil {
-			return err
-		}
-		return c.Tx.Unpublish(id)
+		return errors.Join(err, c.Then(w, new(unpublishing)))
 	})
 	if err != nil {
 		return err
 	}
 	return e.DB.Purge(ctx, id)
+}
+
+type unpublishing struct{}
+
+func (*unpublishing) Run(c *Change, w *store.Workflow) (bool, error) {
+	w.IsCanceled = w.IsCanceled || w.EndedAt == 0 // a change that was reading may have begun a new run
+	late, err := c.Tx.JobsWithOpenAttempts(w.ID)
+	if err = cmp.Or(err, c.cancelListed(w, late, deletion), c.Tx.DeleteHoldsOfWorkflow(w.ID)); err != nil {
+		return false, err
+	}
+	w.IsChanging, w.Settings.EnableROCrate = false, false // so that it ends here
+	err = c.Conclude(w.ID)
+	c.Untouch(w.ID)
+	c.Publish(events.HostScripts)
+	return true, errors.Join(err, c.Tx.DropScripts(w.ID), c.Tx.Unpublish(w.ID))
 }

@@ -9,16 +9,16 @@ import (
 )
 
 // RefuseCycle names the jobs of a cycle in the edges, if there is one.
-func RefuseCycle(read store.Reader, edges []store.Edge) error {
+func RefuseCycle(edges []store.Edge, nameOf func(jobID int64) (string, error)) error {
 	const shown = 10
 	var names []string
 	for _, node := range findCycle(edges) {
 		if node > 0 && len(names) < shown {
-			job, err := read.Job(node)
+			name, err := nameOf(node)
 			if err != nil {
 				return err
 			}
-			names = append(names, fmt.Sprintf("%q", job.Name))
+			names = append(names, fmt.Sprintf("%q", name))
 		}
 	}
 	if len(names) == 0 {

@@ -23,7 +23,7 @@ func (c *Change) Initialize(w *store.Workflow) error {
 		}
 		edges, err := l.EdgesOfWorkflow(w.ID)
 		if err == nil {
-			err = RefuseCycle(l.Reader, append(edges, added...))
+			err = RefuseCycle(append(edges, added...), l.JobName)
 		}
 		if err != nil {
 			return nil, err
@@ -77,11 +77,11 @@ func (s *gating) Run(c *Change, w *store.Workflow) (bool, error) {
 	if err != nil {
 		return false, err
 	}
-	return isLast, c.regate(w, slices.DeleteFunc(nodes, func(node store.Node) bool { return node.Status > workflow.Ready }))
+	return isLast, c.Regate(w, slices.DeleteFunc(nodes, func(node store.Node) bool { return node.Status > workflow.Ready }))
 }
 
-// regate gives jobs the statuses of their gates, and an attempt number that they have not used.
-func (c *Change) regate(w *store.Workflow, nodes []store.Node) error {
+// Regate gives jobs the statuses of their gates, and an attempt number that they have not used.
+func (c *Change) Regate(w *store.Workflow, nodes []store.Node) error {
 	var all Steps
 	for _, node := range nodes {
 		all.Add(node.Status, Gated(node.Gate, node.CancelOnFailure), node.ID)

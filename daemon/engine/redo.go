@@ -59,5 +59,5 @@ func (s *redoing) Run(c *Change, w *store.Workflow) (bool, error) {
 	if stale, err = c.stop(stale, "a job that it depends on runs again"); err != nil {
 		return false, err
 	}
-	return len(s.Jobs) == 0, errors.Join(c.Tx.SuspectStale(idsOf(stale)), c.regate(w, stale))
+	return len(s.Jobs) == 0, errors.Join(c.Tx.SuspectStale(idsOf(stale)), c.Regate(w, stale))
 }

@@ -30,6 +30,9 @@ func (p *Planner) Resize(ctx context.Context, jobID int64, to wire.Resize, by st
 		}
 	}
 	return p.Amend(ctx, w.ID, func(c *engine.Change) error {
+		if _, err := c.Settled(w.ID); err != nil {
+			return err
+		}
 		job, needs, err := resizable(c.Tx.Reader, jobID, to)
 		if err != nil {
 			return err
@@ -63,4 +66,20 @@ func resizable(read store.Reader, jobID int64, to wire.Resize) (*store.Job, work
 	}
 	needs.CPUs = cmp.Or(to.CPUs, needs.CPUs)
 	return job, resized(needs, to.Memory, to.Runtime), err
+}
+
+// SetClass moves any number of jobs to another class.
+func SetClass(c *engine.Change, w *store.Workflow, jobs []int64, classID int64) error {
+	return c.Each(w, jobs, func(part engine.IDs) engine.Stage { return &classing{part, classID} })
+}
+
+type classing struct {
+	Jobs    engine.IDs
+	ClassID int64
+}
+
+func (s *classing) Run(c *engine.Change, _ *store.Workflow) (bool, error) {
+	page := c.NextPage(&s.Jobs)
+	c.Spend(len(page))
+	return len(s.Jobs) == 0, c.Tx.SetClass(page, s.ClassID)
 }

@@ -159,6 +159,7 @@ func (p *Provisioner) concerned(ctx context.Context) (map[string]bool, error) {
 type Workflows interface {
 	Start(ctx context.Context, id int64, start wire.Start) error
 	StartIn(c *engine.Change, w *store.Workflow, start wire.Start) error
+	SetClassIn(c *engine.Change, w *store.Workflow, jobs []int64, classID int64) error
 	AddActionIn(c *engine.Change, a *store.Action, jobIDs []int64) error
 	RequestNodes(c *engine.Change, w *store.Workflow, who string, details wire.ActionConfig) error
 }

@@ -25,6 +25,8 @@ type jobSet struct {
 type schedulerPlan struct {
 	wire.PlannedScheduler
 	Sets []*jobSet
+	// watched are the jobs that a deferred one waits for.
+	watched []int64
 }
 
 // JobIDs lists those of all its sets.
@@ -48,16 +50,16 @@ func (p *Provisioner) slurmExecutorOf(w *store.Workflow) string {
 	return p.Engine.Config().Under(w.Launch.Defaults).SlurmExecutor()
 }
 
-// replan gives the jobs that have yet to run new schedulers in place of the workflow's schedule_nodes actions, all in one transaction.
+// replan gives the jobs that have yet to run new schedulers in place of the workflow's schedule_nodes actions, all in one change.
 func (p *Provisioner) replan(ctx context.Context, id int64, request wire.RegenerateRequest, plan planner) (*wire.Regenerated, error) {
 	done := &wire.Regenerated{WorkflowID: id, DryRun: request.DryRun, Schedulers: []wire.PlannedScheduler{}}
 	err := p.Engine.Write(ctx, func(c *engine.Change) error {
 		c.IsDryRun = request.DryRun
-		sets, err := pendingSets(c, id, request.IncludeJobIDs)
-		if err != nil || len(sets) == 0 {
+		w, err := c.Settled(id)
+		if err != nil {
 			return err
 		}
-		plans, err := plan(sets)
+		plans, err := engine.Survey(c, w, func(l *engine.Looker) ([]schedulerPlan, error) { return planFor(l.Reader, id, request, plan) })
 		if err != nil {
 			return err
 		}
@@ -78,11 +80,23 @@ func (p *Provisioner) replan(ctx context.Context, id int64, request wire.Regener
 	return done, nil
 }
 
-func pendingSets(c *engine.Change, id int64, included []int64) ([]*jobSet, error) {
-	if _, err := c.Settled(id); err != nil && !store.IsNotFound(err) {
+func planFor(read store.Reader, id int64, request wire.RegenerateRequest, plan planner) ([]schedulerPlan, error) {
+	sets, err := pendingSets(read, id, request.IncludeJobIDs)
+	if err != nil || len(sets) == 0 {
 		return nil, err
 	}
-	jobs, err := c.Tx.PendingJobs(id, included)
+	plans, err := plan(sets)
+	for i := range plans {
+		if p := &plans[i]; err == nil && p.Deferred && !request.DryRun {
+			// Were it to watch jobs that wait for others of the group, it would fire only once those had run.
+			p.watched, err = read.Foremost(p.JobIDs())
+		}
+	}
+	return plans, err
+}
+
+func pendingSets(read store.Reader, id int64, included []int64) ([]*jobSet, error) {
+	jobs, err := read.PendingJobs(id, included)
 	if err != nil {
 		return nil, err
 	}
@@ -96,7 +110,7 @@ func pendingSets(c *engine.Change, id int64, included []int64) ([]*jobSet, error
 	for _, job := range jobs {
 		kind := store.PendingJob{ClassID: job.ClassID, Requirements: job.Requirements, IsBlocked: job.IsBlocked}
 		if byKind[kind] == nil {
-			needs, err := c.Tx.Needs(job.ClassID)
+			needs, err := read.Needs(job.ClassID)
 			if err != nil {
 				return nil, err
 			}
@@ -141,7 +155,7 @@ func (p *Provisioner) replaceSchedulers(c *engine.Change, id int64, plans []sche
 
 // adoptPlan stores a scheduler, assigns it to its jobs, and arranges for its allocations.
 func adoptPlan(c *engine.Change, workflows Workflows, w *store.Workflow, p *schedulerPlan, submit bool) error {
-	p.WorkflowID = w.ID
+	p.ID, p.WorkflowID = 0, w.ID // an earlier run of the change may have given it an id
 	if err := store.Insert(c.Tx, &p.SlurmScheduler); err != nil {
 		return err
 	}
@@ -151,7 +165,7 @@ func adoptPlan(c *engine.Change, workflows Workflows, w *store.Workflow, p *sche
 		if err != nil {
 			return err
 		}
-		if err := c.Tx.SetClass(set.Jobs, classID); err != nil {
+		if err := workflows.SetClassIn(c, w, set.Jobs, classID); err != nil {
 			return err
 		}
 	}
@@ -159,14 +173,9 @@ func adoptPlan(c *engine.Change, workflows Workflows, w *store.Workflow, p *sche
 	details := wire.ActionConfig{SchedulerID: p.ID, SchedulerType: config.SlurmPlugin, NumAllocations: p.NumAllocations, WorkerPerNode: p.WorkerPerNode}
 	switch {
 	case p.Deferred:
-		// Were it to watch jobs that wait for others of the group, it would fire only once those had run.
-		foremost, err := c.Tx.Foremost(p.JobIDs())
-		if err != nil {
-			return err
-		}
 		return workflows.AddActionIn(c, &store.Action{
 			WorkflowID: w.ID, TriggerType: wire.OnJobsReady, ActionType: wire.ActionScheduleNodes, Config: store.Document(details), IsRecovery: true,
-		}, foremost)
+		}, p.watched)
 	case submit:
 		return workflows.RequestNodes(c, w, "regenerate", details)
 	default:

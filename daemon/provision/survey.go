@@ -192,7 +192,7 @@ func (s *survey) timeLeft(a *store.Allocation, w *store.Workflow) time.Duration 
 
 func (s *survey) addDemands(w *store.Workflow, ready []store.Class) error {
 	mine := slices.DeleteFunc(slices.Clone(ready), func(class store.Class) bool {
-		return class.Jobs == 0 || s.Catalog.serving(w, class.Needs.Placement) != s.name
+		return class.Jobs == 0 || w.IsCanceled || s.Catalog.serving(w, class.Needs.Placement) != s.name
 	})
 	mine, displaced := s.withDisplaced(w, mine)
 	if len(mine) == 0 {

@@ -2,7 +2,6 @@ package records
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"slices"
 
@@ -188,15 +187,6 @@ func edgesOf(jobs []wire.Job) (edges []store.Edge) {
 		}
 	}
 	return edges
-}
-
-// addEdges makes uninitialized jobs wait for those that they name, in this transaction.
-func (e *Editor) addEdges(jobs []wire.Job) error {
-	ids := make([]int64, len(jobs))
-	for i := range jobs {
-		ids[i] = jobs[i].ID
-	}
-	return errors.Join(store.InsertAll(e.Tx, edgesOf(jobs)), e.Tx.RecountGatesOf(ids))
 }
 
 func linksOfJobs(jobs []wire.Job) (files []store.FileLink, data []store.DataLink) {

@@ -9,6 +9,39 @@ import (
 	"github.com/belay-hpc/belay/store"
 )
 
+// RemoveRows deletes the workflow's row with the id from the table of T, or for 0 all of them.
+func RemoveRows[T any](e *Editor, id int64) (int, error) {
+	return RemoveWhere[T](e, store.Filter("id", id))
+}
+
+// RemoveWhere deletes the workflow's rows that the conditions pick, and counts them.
+func RemoveWhere[T any](e *Editor, conditions ...store.Condition) (int, error) {
+	conditions = append(conditions, store.OfWorkflow(e.Workflow.ID))
+	rows, err := store.CountUpTo[T](e.Tx.Reader, e.c.Chunk, conditions...)
+	if err != nil {
+		return 0, err
+	}
+	ids, err := engine.Look(e.c, e.Workflow, rows, func(l *engine.Looker) ([]int64, error) { return store.IDs[T](l.Reader, conditions...) })
+	if err != nil {
+		return 0, err
+	}
+	return len(ids), e.c.Each(e.Workflow, ids, func(part engine.IDs) engine.Stage { return &removing{store.TableOf[T](e.Tx.Reader), part} })
+}
+
+type removing struct {
+	Table string
+	Rows  engine.IDs
+}
+
+func (s *removing) Run(c *engine.Change, _ *store.Workflow) (bool, error) {
+	limit := 2 * c.Page()
+	links, err := c.Tx.DeleteRecords(s.Table, s.Rows[:min(len(s.Rows), c.Page())], limit)
+	if c.Spend(links); links < limit {
+		c.Spend(len(c.NextPage(&s.Rows)))
+	}
+	return len(s.Rows) == 0, err
+}
+
 // DeleteJobs removes the workflow's job with the id, or for 0 all of them, and counts them. What waited for them goes on without.
 func (e *Editor) DeleteJobs(id int64) (int, error) {
 	w := e.Workflow
@@ -38,14 +71,14 @@ func (e *Editor) DeleteJobs(id int64) (int, error) {
 	}
 	// All are disabled before any is removed, so that no dependent still counts on one.
 	return len(ids), errors.Join(
-		e.c.Each(w, ids, func(part engine.IDs) engine.Stage { return &deleting{part} }),
+		e.c.Each(w, ids, func(part engine.IDs) engine.Stage { return &disabling{part} }),
 		e.c.Each(w, ids, func(part engine.IDs) engine.Stage { return &purging{part} }),
 	)
 }
 
-type deleting struct{ Jobs engine.IDs }
+type disabling struct{ Jobs engine.IDs }
 
-func (s *deleting) Run(c *engine.Change, w *store.Workflow) (bool, error) {
+func (s *disabling) Run(c *engine.Change, w *store.Workflow) (bool, error) {
 	ids := c.NextPage(&s.Jobs)
 	nodes, err := c.Tx.NodesByID(ids)
 	if err != nil {

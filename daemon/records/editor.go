@@ -19,9 +19,9 @@ type Records struct{ *engine.Engine }
 func Stages() engine.Stages {
 	return engine.Stages{
 		"add_jobs": new(adding[store.Job]), "add_files": new(adding[wire.File]), "add_user_data": new(adding[wire.UserData]),
-		"add_file_links": new(adding[store.FileLink]), "add_data_links": new(adding[store.DataLink]), "delete_jobs": new(deleting),
+		"add_file_links": new(adding[store.FileLink]), "add_data_links": new(adding[store.DataLink]), "disable_jobs": new(disabling),
 		"purge_jobs": new(purging), "reclass": new(reclassing), "clear_ephemeral": new(clearingEphemeral), "provenance": new(recording),
-		endTaskKind: new(endingTask),
+		"remove": new(removing), "detach": new(detaching), "admit": new(admitting), endTaskKind: new(endingTask),
 	}
 }
 
@@ -113,17 +113,15 @@ func (e *Editor) ClientNode(id int64) (*store.Worker, error) {
 }
 
 func refuseIfUsed(e *Editor, noun string, users store.Condition) error {
-	job, err := store.Find[store.Job](e.Tx.Reader, "the job", store.OfWorkflow(e.Workflow.ID), users)
-	if err == nil {
-		return engine.Refuse("job %d (%s) still names the %s; change or delete it first", job.ID, job.Name, noun)
-	}
-	if store.IsNotFound(err) {
-		return nil
-	}
+	_, err := engine.Survey(e.c, e.Workflow, func(l *engine.Looker) (none struct{}, err error) {
+		job, err := store.Find[store.Job](l.Reader, "the job", store.OfWorkflow(e.Workflow.ID), users)
+		if err == nil {
+			return none, engine.Refuse("job %d (%s) still names the %s; change or delete it first", job.ID, job.Name, noun)
+		}
+		if store.IsNotFound(err) {
+			return none, nil
+		}
+		return none, err
+	})
 	return err
-}
-
-// RemoveRows deletes the workflow's row with the id from the table of T, or for 0 all of them.
-func RemoveRows[T any](e *Editor, id int64) (int, error) {
-	return store.Delete[T](e.Tx, store.OfWorkflow(e.Workflow.ID), store.Filter("id", id))
 }

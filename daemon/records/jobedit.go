@@ -45,7 +45,7 @@ func (e *Editor) UpdateJob(old, next *wire.Job) error {
 		if _, err := store.Delete[store.Edge](e.Tx, store.Is("dependent_id", row.ID)); err != nil {
 			return err
 		}
-		if err := e.addEdges([]wire.Job{*next}); err != nil {
+		if err := cmp.Or(store.InsertAll(e.Tx, edgesOf([]wire.Job{*next})), e.Tx.RecountGatesOf([]int64{row.ID})); err != nil {
 			return err
 		}
 	}

@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/belay-hpc/belay/daemon/engine"
+	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/store"
 )
 
@@ -22,12 +24,35 @@ func RefuseTakenName[T any](e *Editor, noun, name string) error {
 	return fmt.Errorf("workflow %d already has %s %d, named %q; %w", e.Workflow.ID, noun, ids[0], name, ErrNameTaken)
 }
 
-// RemoveDetached is RemoveRows for a kind of record that others can do without. detach takes its id from them.
-func RemoveDetached[T any](detach func(tx *store.Tx, workflowID, id int64) error) func(*Editor, int64) (int, error) {
-	return func(e *Editor, id int64) (int, error) {
-		if err := detach(e.Tx, e.Workflow.ID, id); err != nil {
-			return 0, err
-		}
-		return RemoveRows[T](e, id)
+// RemoveHandlers is RemoveRows, and leaves jobs without them.
+func RemoveHandlers(e *Editor, id int64) (int, error) {
+	if err := e.c.Then(e.Workflow, &detaching{IsHandler: true, ID: id}); err != nil {
+		return 0, err
 	}
+	return RemoveRows[wire.FailureHandler](e, id)
+}
+
+// RemoveLocalSchedulers is the same for those.
+func RemoveLocalSchedulers(e *Editor, id int64) (int, error) {
+	if err := e.c.Then(e.Workflow, &detaching{ID: id}); err != nil {
+		return 0, err
+	}
+	return RemoveRows[wire.LocalScheduler](e, id)
+}
+
+type detaching struct {
+	engine.Cursor
+	IsHandler bool
+	ID        int64
+}
+
+func (s *detaching) Run(c *engine.Change, w *store.Workflow) (bool, error) {
+	span, isLast, err := engine.NextSpan[store.Job](c, w, &s.Cursor)
+	if err != nil {
+		return false, err
+	}
+	if s.IsHandler {
+		return isLast, c.Tx.DetachHandler(span, s.ID)
+	}
+	return isLast, c.Tx.DetachLocalScheduler(span, s.ID)
 }

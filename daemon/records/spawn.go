@@ -3,6 +3,7 @@ package records
 import (
 	"cmp"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -45,14 +46,23 @@ func (e *Editor) Spawn(callerID int64, request wire.Spawn) (*wire.Spawned, error
 		}
 		return reply, e.recordGeneration(prefix+"final", generation{Generation: reply.Iteration, State: request.State, Final: true})
 	}
-	if reply.JobIDs, err = e.spawnedBefore(request.Jobs); err != nil || len(reply.JobIDs) > 0 {
+	limit := cmp.Or(workflow.Or(e.Workflow.Settings.DynamicJobs, workflow.DynamicJobs{}).MaxIterations, defaultMaxIterations)
+	found, err := engine.Look(e.c, e.Workflow, len(request.Jobs), func(l *engine.Looker) (found brood, err error) {
+		s := spawner{l, e.c.Options, caller}
+		if found.ids, err = s.spawnedBefore(request.Jobs); err != nil || len(found.ids) > 0 {
+			return found, err
+		}
+		if reply.Iteration >= limit {
+			return found, engine.Refuse("the lineage %q has spawned %d times; raise the workflow's dynamic_jobs.max_iterations for more", lineage, limit)
+		}
+		return s.spawn(lineage, request.Jobs)
+	})
+	if reply.JobIDs = found.ids; err != nil || found.stages == nil {
 		return reply, err
 	}
-	limit := cmp.Or(workflow.Or(e.Workflow.Settings.DynamicJobs, workflow.DynamicJobs{}).MaxIterations, defaultMaxIterations)
-	if reply.Iteration++; reply.Iteration > limit {
-		return nil, engine.Refuse("the lineage %q has spawned %d times; raise the workflow's dynamic_jobs.max_iterations for more", lineage, limit)
-	}
-	if reply.JobIDs, err = e.spawn(caller, lineage, request.Jobs); err != nil {
+	e.touch()
+	err = errors.Join(e.c.Then(e.Workflow, found.stages...), e.c.Each(e.Workflow, found.ids, func(part engine.IDs) engine.Stage { return &admitting{part} }))
+	if reply.Iteration++; err != nil {
 		return nil, err
 	}
 	record := generation{Generation: reply.Iteration, SpawnCount: reply.Iteration, State: request.State}
@@ -63,8 +73,32 @@ func (e *Editor) recordGeneration(name string, record generation) error {
 	return store.Insert(e.Tx, &wire.UserData{WorkflowID: e.Workflow.ID, Name: name, Data: store.Document(record)})
 }
 
-func (e *Editor) jobNamed(name string) (*store.Job, error) {
-	jobs, err := store.Select[store.Job](e.Tx.Reader, store.OfWorkflow(e.Workflow.ID), store.Is("name", name))
+// spawner checks and describes the jobs that a caller spawns.
+type spawner struct {
+	*engine.Looker
+	options *engine.Options
+	caller  *store.Job
+}
+
+// brood is spawned jobs, with the stages that store them unless that was done before.
+type brood struct {
+	ids    []int64
+	stages []engine.Stage
+}
+
+// admitting gives spawned jobs the statuses of their gates.
+type admitting struct{ Jobs engine.IDs }
+
+func (s *admitting) Run(c *engine.Change, w *store.Workflow) (bool, error) {
+	nodes, err := c.Tx.NodesByID(c.NextPage(&s.Jobs))
+	if err != nil {
+		return false, err
+	}
+	return len(s.Jobs) == 0, c.Regate(w, nodes)
+}
+
+func (s spawner) jobNamed(name string) (*store.Job, error) {
+	jobs, err := store.Select[store.Job](s.Reader, store.OfWorkflow(s.caller.WorkflowID), store.Is("name", name))
 	switch {
 	case err != nil:
 		return nil, err
@@ -77,18 +111,18 @@ func (e *Editor) jobNamed(name string) (*store.Job, error) {
 }
 
 // spawnedBefore returns the ids of the jobs if all of them have been spawned, and none if all are new.
-func (e *Editor) spawnedBefore(wanted []wire.SpawnedJob) ([]int64, error) {
+func (s spawner) spawnedBefore(wanted []wire.SpawnedJob) ([]int64, error) {
 	ids := []int64{}
 	var taken string
 	for _, job := range wanted {
-		switch existing, err := e.jobNamed(job.Name); {
+		switch existing, err := s.jobNamed(job.Name); {
 		case store.IsNotFound(err):
 		case err != nil:
 			return nil, err
 		case existing.Options.Origin == wire.OriginSpawn && existing.Command == job.Command:
 			ids, taken = append(ids, existing.ID), job.Name
 		default:
-			return nil, engine.Refuse("workflow %d has another job named %q", e.Workflow.ID, job.Name)
+			return nil, engine.Refuse("workflow %d has another job named %q", s.caller.WorkflowID, job.Name)
 		}
 	}
 	if len(ids) > 0 && len(ids) < len(wanted) {
@@ -97,48 +131,48 @@ func (e *Editor) spawnedBefore(wanted []wire.SpawnedJob) ([]int64, error) {
 	return ids, nil
 }
 
-func (e *Editor) spawn(caller *store.Job, lineage string, wanted []wire.SpawnedJob) ([]int64, error) {
-	jobs, err := e.describeSpawn(lineage, wanted)
+func (s spawner) spawn(lineage string, wanted []wire.SpawnedJob) (found brood, err error) {
+	jobs, err := s.describeSpawn(lineage, wanted)
 	if err != nil {
-		return nil, err
+		return found, err
 	}
-	rows, err := describeJobs(e.c.Inside(), e.Workflow.ID, jobs, wire.OriginSpawn, e.Tx.Now)
-	if err == nil {
-		err = store.InsertAll(e.Tx, rows)
+	rows, err := describeJobs(s.Looker, s.caller.WorkflowID, jobs, wire.OriginSpawn, s.options.Clock().UnixMilli())
+	if err != nil {
+		return found, err
 	}
-	if e.touch(); err != nil {
-		return nil, err
-	}
-	ids, byName := make([]int64, len(jobs)), map[string]int64{}
-	for i, job := range jobs {
+	byName := map[string]int64{}
+	for _, job := range jobs {
 		if byName[job.Name] != 0 {
-			return nil, engine.Refuse("two of the jobs are named %q", job.Name)
+			return found, engine.Refuse("two of the jobs are named %q", job.Name)
 		}
-		ids[i], byName[job.Name] = job.ID, job.ID
+		found.ids, byName[job.Name] = append(found.ids, job.ID), job.ID
 	}
-	var edges []store.Edge
 	for i := range jobs {
-		jobs[i].DependsOnJobIDs = []int64{caller.ID}
+		jobs[i].DependsOnJobIDs = []int64{s.caller.ID}
 		for _, name := range wanted[i].DependsOn {
 			if byName[name] == 0 {
-				blocker, err := e.jobNamed(name)
+				blocker, err := s.jobNamed(name)
 				if err != nil {
-					return nil, engine.Refuse("job %q depends on %q: %w", jobs[i].Name, name, err)
+					return found, engine.Refuse("job %q depends on %q: %w", jobs[i].Name, name, err)
 				}
 				byName[name] = blocker.ID
 			}
 			jobs[i].DependsOnJobIDs = append(jobs[i].DependsOnJobIDs, byName[name])
-			edges = append(edges, store.Edge{BlockerID: byName[name], DependentID: ids[i]})
 		}
 	}
-	if err := cmp.Or(engine.RefuseCycle(e.Tx.Reader, edges), e.addEdges(jobs)); err != nil {
-		return nil, err
+	edges := edgesOf(jobs)
+	// No older job waits for a new one, so a cycle has only those.
+	if err := engine.RefuseCycle(edges, func(id int64) (string, error) { return jobs[id-jobs[0].ID].Name, nil }); err != nil {
+		return found, err
 	}
-	return ids, e.c.Move(e.Workflow.ID, ids, workflow.Uninitialized, workflow.Blocked)
+	adds, addErr := engine.Drafts(s.options, s.Looker, rows, addPage)
+	links, err := engine.Drafts(s.options, s.Looker, edges, engine.Linking)
+	found.stages = slices.Concat(adds, links)
+	return found, cmp.Or(addErr, err)
 }
 
-func (e *Editor) describeSpawn(lineage string, wanted []wire.SpawnedJob) ([]wire.Job, error) {
-	records, err := store.Select[wire.ResourceRequirements](e.Tx.Reader, store.OfWorkflow(e.Workflow.ID))
+func (s spawner) describeSpawn(lineage string, wanted []wire.SpawnedJob) ([]wire.Job, error) {
+	records, err := store.Select[wire.ResourceRequirements](s.Reader, store.OfWorkflow(s.caller.WorkflowID))
 	if err != nil {
 		return nil, err
 	}

@@ -13,6 +13,8 @@ CREATE TABLE backlog (
 );
 CREATE INDEX backlog_in_order ON backlog (workflow_id, place);
 
+CREATE INDEX ro_crate_entities_by_file ON ro_crate_entities (file_id) WHERE file_id > 0;
+
 -- A cancel used to leave gates as they were, for the next reset to count afresh. Every move now keeps them.
 UPDATE barriers SET (blockers, failed_blockers) = (
   SELECT total(status NOT BETWEEN 5 AND 9), total(status BETWEEN 6 AND 8)
