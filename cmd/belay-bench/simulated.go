@@ -41,7 +41,8 @@ func (w *simulated) sync(ctx context.Context) bool {
 	check(err)
 	w.request.Hello, w.request.Ended = nil, nil
 	for _, c := range reply.Contexts {
-		w.request.Known = append(w.request.Known, c.Revision)
+		const remembered = 16 // as a real worker does
+		w.request.Known = append(w.request.Known[max(len(w.request.Known)-remembered, 0):], c.Revision)
 	}
 	for _, job := range reply.Start {
 		w.request.Ended = append(w.request.Ended, wire.Report{Key: job.Key, Cause: workflow.CauseOK, Seconds: 0.001})
@@ -49,45 +50,83 @@ func (w *simulated) sync(ctx context.Context) bool {
 	return !reply.Exit
 }
 
-// drain runs a workflow to its end on simulated nodes.
-func (s *site) drain(api *client.Client, workflowID int64) {
+// drain runs workflows to their end on simulated nodes.
+func (s *site) drain(api *client.Client, ids ...int64) {
+	ctx, stop := context.WithCancel(s.ctx)
 	var workers sync.WaitGroup
+	defer workers.Wait()
+	defer stop()
+	only := ids[0]
+	if len(ids) > 1 {
+		only = 0
+	}
 	for range 8 {
 		workers.Go(func() {
-			for w := s.simulate(workflowID, nodeCPUs); w.sync(s.ctx); {
+			for w := s.simulate(only, nodeCPUs); w.sync(ctx); {
 			}
 		})
 	}
-	workers.Wait()
-	if status := must(api.GetWorkflowStatus(s.ctx, workflowID)); status.State != wire.StateCompleted {
-		panic(fmt.Sprintf("workflow %d is %s: %v", workflowID, status.State, status.JobsByStatus))
+	if only != 0 {
+		workers.Wait()
+	}
+	for _, id := range ids {
+		status := must(api.GetWorkflowStatus(s.ctx, id))
+		for ; status.State == wire.StateRunning && only == 0; status = must(api.GetWorkflowStatus(s.ctx, id)) {
+			time.Sleep(50 * time.Millisecond)
+		}
+		if status.State != wire.StateCompleted {
+			panic(fmt.Sprintf("workflow %d is %s: %v", id, status.State, status.JobsByStatus))
+		}
 	}
 }
 
 func simulatedThroughput(s *site) []figure {
-	const jobs = 200_000
-	api := s.client()
-	id := s.submit(api, sweepFile(jobs, "true"))
-	took := timed(func() { s.drain(api, id) })
-	return []figure{{name: "200,000 jobs on 8 simulated workers of 104 CPUs", value: jobs / took.Seconds(), unit: "jobs/s", atLeast: 20_000}}
+	const jobs = 210_000
+	rate := func(workflows int, file string) (perSecond float64) {
+		onSite(s.dir, s.binary, func(s *site) []figure {
+			api := s.client()
+			var ids []int64
+			for range workflows {
+				ids = append(ids, s.submit(api, file))
+			}
+			perSecond = jobs / timed(func() { s.drain(api, ids...) }).Seconds()
+			return nil
+		})
+		return perSecond
+	}
+	plain := rate(1, sweepFile(jobs, "true"))
+	return []figure{
+		{name: "210,000 jobs on 8 simulated workers of 104 CPUs", value: plain, unit: "jobs/s", atLeast: 30_000},
+		{name: "in 1,000 classes, against that", value: 100 * rate(1, classesFile(jobs, 1000)) / plain, unit: "%", atLeast: 80},
+		{name: "in 300 workflows, against that", value: 100 * rate(300, sweepFile(jobs/300, "true")) / plain, unit: "%", atLeast: 80},
+	}
 }
 
-// crowd shortens the heartbeat timeout, so that several pass in each run.
+// crowd shortens the heartbeat timeout, so that each worker calls several times in a run.
 func crowd(s *site) []figure {
-	s.env = append(s.env, "BELAY_RECOVERY__HEARTBEAT_TIMEOUT_SECS=8", "BELAY_RECOVERY__SWEEP_INTERVAL_SECS=0.5")
-	api := s.client()
-	idleP99, idleStale := s.underCrowd(api, s.submit(api, "name: waits\njobs: [{name: huge, command: 'true', resource_requirements: huge}]\n"+
-		"resource_requirements: [{name: huge, num_cpus: 1000, memory: 1g}]"))
-	busyP99, busyStale := s.underCrowd(api, s.submit(api, sweepFile(200_000, "true")))
+	s.env = append(s.env, "BELAY_RECOVERY__HEARTBEAT_TIMEOUT_SECS=30", "BELAY_RECOVERY__SWEEP_INTERVAL_SECS=5")
+	var p99 [2]time.Duration
+	var stale [2]int
+	for i, file := range []string{
+		"name: waits\njobs: [{name: huge, command: 'true', resource_requirements: huge}]\nresource_requirements: [{name: huge, num_cpus: 1000, memory: 1g}]",
+		sweepFile(300_000, "true"),
+	} {
+		onSite(s.dir, s.binary, func(fresh *site) []figure {
+			fresh.env = append(fresh.env, s.env[len(s.env)-2:]...)
+			api := fresh.client()
+			p99[i], stale[i] = fresh.underCrowd(api, fresh.submit(api, file))
+			return nil
+		})
+	}
 	return []figure{
-		{name: "2,000 idle workers: `status` p99", value: milliseconds(idleP99), unit: "ms", atMost: 50},
-		{name: "2,000 workers with 4 jobs of 2 s each: `status` p99", value: milliseconds(busyP99), unit: "ms", atMost: 50},
-		{name: "times that a live worker was seen stale", value: float64(idleStale + busyStale), atMost: 0.5},
+		{name: "10,000 idle workers: `status` p99", value: milliseconds(p99[0]), unit: "ms", atMost: 50},
+		{name: "10,000 workers with 4 jobs of 10 s each: `status` p99", value: milliseconds(p99[1]), unit: "ms", atMost: 50},
+		{name: "times that a live worker was seen stale", value: float64(stale[0] + stale[1]), atMost: 0.5},
 	}
 }
 
 func (s *site) underCrowd(api *client.Client, workflowID int64) (p99 time.Duration, stale int) {
-	const size, jobTime, span = 2000, 2 * time.Second, 17 * time.Second
+	const size, jobTime, span = 10_000, 10 * time.Second, 20 * time.Second
 	ctx, stop := context.WithCancel(s.ctx)
 	var workers sync.WaitGroup
 	defer workers.Wait()

@@ -106,6 +106,17 @@ func sweepFile(jobs int, command string) string {
 	return fmt.Sprintf("name: sweep\njobs:\n  - {name: 'job_{i}', command: %q, parameters: {i: '1:%d'}}\n", command, jobs)
 }
 
+// classesFile is a sweep whose jobs take so many memory sizes in turn.
+func classesFile(jobs, sizes int) string {
+	var text strings.Builder
+	text.WriteString("name: sizes\nresource_requirements:\n")
+	for i := range sizes {
+		fmt.Fprintf(&text, "  - {name: r%d, num_cpus: 1, memory: %dm}\n", i, 100+i)
+	}
+	fmt.Fprintf(&text, "jobs:\n  - {name: 'job_{i}_{r}', command: 'true', resource_requirements: 'r{r}', parameters: {i: '1:%d', r: '0:%d'}}\n", jobs/sizes, sizes-1)
+	return text.String()
+}
+
 func chainFile(jobs int, firstCommand string) string {
 	var text strings.Builder
 	fmt.Fprintf(&text, "name: chain\njobs:\n  - {name: job_0, command: %q}\n", firstCommand)

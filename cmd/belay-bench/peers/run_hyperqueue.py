@@ -1,0 +1,23 @@
+"""Prints the seconds that HyperQueue takes for a sweep or a chain of `true` jobs, on two cores."""
+
+import sys
+import time
+from pathlib import Path
+
+from hyperqueue import Job  # type: ignore[import-not-found]
+from hyperqueue.cluster import LocalCluster, WorkerConfig  # type: ignore[import-not-found]
+
+
+def main(shape: str, count: int) -> None:
+    began = time.monotonic()
+    with LocalCluster(Path("server"), WorkerConfig(cores=2)) as cluster:
+        job, last = Job(), None
+        for _ in range(count):
+            blockers = [last] if last and shape == "chain" else []
+            last = job.program(["bash", "-c", "true"], deps=blockers)
+        client = cluster.client()
+        client.wait_for_jobs([client.submit(job)])
+        print(time.monotonic() - began)
+
+
+main(sys.argv[1], int(sys.argv[2]))
