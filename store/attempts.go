@@ -102,6 +102,13 @@ func (tx *Tx) OpenAttempts(jobIDs []int64, runID int, workerID int64) (map[int64
 
 // SaveAttempt writes an attempt's outcome and verdict, and reports whether it was still open.
 func (tx *Tx) SaveAttempt(a *Attempt) (bool, error) {
+	if a.Cause == workflow.CauseOK && a.Verdict == workflow.VerdictFinal && a.ReturnCode == 0 && a.Detail == "" && a.StderrTail == "" && a.Reason == "" {
+		// Each parameter costs about as much as finding the row.
+		n, err := tx.execCount(`UPDATE OR FAIL attempts SET started_at = ?, ended_at = ?, await_until = 0, status = 5, cause = 'ok', verdict = 'final', seconds = ?,
+			peak_memory_bytes = ?, avg_memory_bytes = ?, peak_cpu_percent = ?, avg_cpu_percent = ? WHERE id = ? AND ended_at = 0`,
+			a.StartedAt, a.EndedAt, a.Seconds, a.PeakMemoryBytes, a.AvgMemoryBytes, a.PeakCPUPercent, a.AvgCPUPercent, a.ID)
+		return n == 1, err
+	}
 	n, err := tx.execCount(`UPDATE OR FAIL attempts SET started_at = ?, ended_at = ?, await_until = ?, status = ?, cause = ?, return_code = ?, detail = ?, seconds = ?,
 		peak_memory_bytes = ?, avg_memory_bytes = ?, peak_cpu_percent = ?, avg_cpu_percent = ?, stderr_tail = ?, verdict = ?, reason = ?
 		WHERE id = ? AND ended_at = 0`,

@@ -35,12 +35,15 @@ type Class struct {
 	Jobs  int
 }
 
-// Classes returns the classes that have jobs in the status. It leaves out
+// Classes returns the classes that have jobs in the status, which must not be completed. It leaves out
 // sub-workflow jobs, so that nobody claims them, provisions for them or finds them unmatched.
 func (r Reader) Classes(workflowID int64, status workflow.Status) ([]Class, error) {
-	classes, err := collect(r, func(c *Class) []any { return []any{&c.ID, fromJSON(&c.Needs), &c.Jobs} },
-		`SELECT class_id, needs, n FROM job_counts counts JOIN classes ON classes.id = class_id
-		 WHERE counts.workflow_id = ? AND status = ? AND n > 0`, workflowID, status)
+	query := `SELECT class_id, needs, n FROM job_counts counts JOIN classes ON classes.id = class_id WHERE counts.workflow_id = ? AND status = ? AND n > 0`
+	if status == workflow.Running {
+		query = `SELECT class_id, (SELECT needs FROM classes WHERE id = class_id), count(*) FROM attempts INDEXED BY attempts_open
+			WHERE ended_at = 0 AND +workflow_id = ? AND status = ? GROUP BY class_id`
+	}
+	classes, err := collect(r, func(c *Class) []any { return []any{&c.ID, fromJSON(&c.Needs), &c.Jobs} }, query, workflowID, status)
 	return slices.DeleteFunc(classes, func(c Class) bool { return c.Needs.SubWorkflow }), err
 }
 
@@ -76,4 +79,9 @@ func (r Reader) Counts(workflowID int64) (Counts, error) {
 		counts[row[0]] = row[1]
 	}
 	return counts, err
+}
+
+// CountRunning is one of Counts, at a cost that does not grow with the workflow's classes.
+func (r Reader) CountRunning(workflowID int64) (int, error) {
+	return first(r, scalar[int], `SELECT coalesce(sum(n), 0) FROM job_counts WHERE workflow_id = ? AND status = 4`, workflowID)
 }

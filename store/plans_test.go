@@ -17,7 +17,7 @@ import (
 func hotQueries(tx *Tx, w *Workflow, job int64) error {
 	jobs := []int64{job}
 	return errors.Join(
-		errorOf(tx.Workflow(w.ID)), errorOf(tx.ActiveWorkflows()), errorOf(tx.Counts(w.ID)), errorOf(tx.CountActiveWorkers(w)),
+		errorOf(tx.Workflow(w.ID)), errorOf(tx.ActiveWorkflows()), errorOf(tx.Counts(w.ID)), errorOf(tx.CountRunning(w.ID)), errorOf(tx.CountActiveWorkers(w)),
 		errorOf(tx.Classes(w.ID, workflow.Ready)), errorOf(tx.ReadyJobs(1, 2)), errorOf(tx.Runnable(job)), errorOf(tx.Needs(1)),
 		errorOf(tx.SetStatus(jobs, workflow.Ready, workflow.Running)), errorOf(tx.SetStatus([]int64{job, job + 1}, workflow.Failed, workflow.Ready)),
 		errorOf(tx.OpenAttempts(jobs, 1, 1)), errorOf(tx.OpenAttemptsOfWorker(1)), errorOf(tx.SaveAttempt(&Attempt{ID: 1})),

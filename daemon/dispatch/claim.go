@@ -138,12 +138,12 @@ func (k *claim) slots(w *store.Workflow) (int, error) {
 	if w.Launch.MaxParallelJobs == 0 {
 		return math.MaxInt, nil
 	}
-	counts, err := k.Tx.Counts(w.ID)
+	running, err := k.Tx.CountRunning(w.ID)
 	if err != nil {
 		return 0, err
 	}
 	scripts, err := k.Tx.CountRecoveryScripts(w.ID)
-	return max(w.Launch.MaxParallelJobs-counts[workflow.Running]-scripts, 0), err
+	return max(w.Launch.MaxParallelJobs-running-scripts, 0), err
 }
 
 // isHeld reports whether the workflow's jobs must wait for an action, or for what a job above it has under way.

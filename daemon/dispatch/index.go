@@ -166,11 +166,11 @@ func (c *change) refreshIndex() error {
 	}
 	for l := range x.uncounted {
 		if len(x.active) > 1 || l.workflow.Launch.MaxParallelJobs > 0 {
-			counts, err := c.Tx.Counts(l.workflow.ID)
+			running, err := c.Tx.CountRunning(l.workflow.ID)
 			if err != nil {
 				return err
 			}
-			x.reorder(l, func() { l.running = counts[workflow.Running] })
+			x.reorder(l, func() { l.running = running })
 			delete(x.uncounted, l)
 		}
 	}

@@ -15,6 +15,11 @@ func (c *Change) Conclude(id int64) error {
 	if err != nil {
 		return err
 	}
+	if w.Active() && !w.IsCanceled && !w.HasActions && !w.HasChildren && w.ParentID == 0 { // while a job runs, nothing follows from the rest
+		if running, err := c.Tx.CountRunning(id); err != nil || running > 0 {
+			return err
+		}
+	}
 	counts, err := c.Tx.Counts(id)
 	if err != nil {
 		return err

@@ -22,8 +22,9 @@ import (
 )
 
 const (
-	// passGap keeps a stream of short jobs from making the provisioner spin.
-	passGap = 50 * time.Millisecond
+	// passGap keeps a stream of short jobs from making the provisioner spin. With many classes or workflows a pass
+	// takes longer, and the gap is passShare times that.
+	passGap, longestGap, passShare = 50 * time.Millisecond, 2 * time.Second, 50
 	// errorPause is the wait after the store has failed.
 	errorPause = time.Second
 )
@@ -84,6 +85,7 @@ func (p *Provisioner) Run(ctx context.Context) {
 	defer loops.Wait()
 	running := map[string]bool{}
 	for ctx.Err() == nil {
+		began := p.Clock()
 		names, err := p.concerned(ctx)
 		if err != nil {
 			if pause(ctx, errorPause) {
@@ -99,7 +101,7 @@ func (p *Provisioner) Run(ctx context.Context) {
 			}
 		}
 		if len(names) > 0 {
-			pause(ctx, passGap)
+			pause(ctx, min(max(passGap, passShare*p.Clock().Sub(began)), longestGap))
 		}
 		select {
 		case <-ctx.Done():
