@@ -51,7 +51,7 @@ func (d Daemon) validate() error {
 // Worker is the settings of workers on this host.
 type Worker struct {
 	Tags         []string `json:"tags" doc:"The tags of a worker started by hand."`
-	ShortJobSecs Seconds  `json:"short_job_secs" doc:"A worker whose jobs take less than this, or little more than its calls, is given the next ones ahead. 0 is never."`
+	ShortJobSecs Seconds  `json:"short_job_secs" doc:"A worker whose jobs take less than this, or are short beside its calls, gets leases of the next ones. 0 turns leases off."`
 }
 
 func (w Worker) validate() error {
