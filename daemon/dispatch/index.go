@@ -182,7 +182,7 @@ func (c *change) loadIndex() error {
 	for _, l := range x.active {
 		c.dropLine(l)
 	}
-	x.active, x.classes, x.uncounted, x.isLoaded = map[int64]*line{}, map[int64]*class{}, map[*line]bool{}, true
+	x.active, x.lines, x.classes, x.uncounted, x.isLoaded = map[int64]*line{}, nil, map[int64]*class{}, map[*line]bool{}, true
 	workflows, err := c.Tx.ActiveWorkflows()
 	for _, w := range workflows {
 		err = cmp.Or(err, c.addLine(w))
