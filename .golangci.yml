@@ -67,7 +67,7 @@ linters:
           deny: [*ours, *sqlite, *bun, *huma]
         leaves:
           list-mode: lax
-          files: ["${base-path}/daemon/events/**", "${base-path}/daemon/auth/**", "${base-path}/daemon/journal/**", "${base-path}/daemon/declared/**", "${base-path}/daemon/slowfs/**", "${base-path}/daemon/spawn/**", "${base-path}/daemon/retention/**", "${base-path}/daemon/outline/**", "!$test"]
+          files: ["${base-path}/daemon/events/**", "${base-path}/daemon/auth/**", "${base-path}/daemon/journal/**", "${base-path}/daemon/declared/**", "${base-path}/daemon/slowfs/**", "${base-path}/daemon/spawn/**", "${base-path}/daemon/retention/**", "${base-path}/daemon/outline/**", "${base-path}/daemon/pairs/**", "!$test"]
           allow: [*sdk, *config, *store]
           deny: [*ours, *sqlite, *bun, *huma]
         explain:
@@ -84,7 +84,7 @@ linters:
         engine:
           list-mode: lax
           files: ["${base-path}/daemon/engine/**", "!$test"]
-          allow: [*sdk, *config, *store, *events, *auth, *journal, &recovery github.com/belay-hpc/belay/daemon/recovery]
+          allow: [*sdk, *config, *store, *events, *auth, *journal, &pairs github.com/belay-hpc/belay/daemon/pairs, &recovery github.com/belay-hpc/belay/daemon/recovery]
           deny: [*ours, *sqlite, *bun, *huma]
         dispatch:
           list-mode: lax
@@ -94,7 +94,7 @@ linters:
         plan:
           list-mode: lax
           files: ["${base-path}/daemon/plan/**", "!$test"]
-          allow: [*sdk, *config, *store, *events, *auth, *journal, *declared, *inherit, *recovery, *engine]
+          allow: [*sdk, *config, *store, *events, *auth, *journal, *declared, *inherit, *pairs, *recovery, *engine]
           deny: [*ours, *sqlite, *bun, *huma]
         provision:
           list-mode: lax
@@ -104,7 +104,7 @@ linters:
         records:
           list-mode: lax
           files: ["${base-path}/daemon/records/**", "!$test"]
-          allow: [*sdk, *config, *store, *events, *auth, *journal, *declared, *inherit, *slowfs, *engine, github.com/belay-hpc/belay/daemon/plan]
+          allow: [*sdk, *config, *store, *events, *auth, *journal, *declared, *inherit, *slowfs, *pairs, *engine, github.com/belay-hpc/belay/daemon/plan]
           deny: [*ours, *sqlite, *bun, *huma]
         automation:
           list-mode: lax

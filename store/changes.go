@@ -47,33 +47,52 @@ type FileTime struct {
 	LastReader int64 `json:",omitempty"`
 }
 
-// ReadersOfChangedFiles lists the jobs with an input that is not the one that they read, were the times stored.
-func (r Reader) ReadersOfChangedFiles(workflowID int64, times []FileTime) ([]StaleJob, error) {
+// OldInput says that an input of a job or set was not what it is now for the attempts above After, up to Last.
+type OldInput struct {
+	ReaderID, After, Last int64
+	Name                  string
+}
+
+func oldInputFields(o *OldInput) []any { return []any{&o.ReaderID, &o.After, &o.Last, &o.Name} }
+
+// withAfter gives each of the changes the attempt of the one before it.
+const withAfter = `(SELECT *, lag(after_attempt, 1, 0) OVER (PARTITION BY target_id ORDER BY after_attempt, rank) AS after FROM changes)`
+
+// OldFiles lists what is old among the input files, by file, were the times stored.
+func (r Reader) OldFiles(workflowID int64, times []FileTime) ([]OldInput, error) {
 	rows := make([][4]*float64, len(times))
 	for i, t := range times {
 		rows[i] = [4]*float64{new(float64(t.ID)), t.Mtime, t.Old, new(float64(t.LastReader))}
 	}
 	// A change that is stored beats the one that storing a time would add.
-	return collect(r, staleFields, fmt.Sprintf(`WITH seen (id, mtime, old, last_reader) AS MATERIALIZED (
-			SELECT value ->> 0, value ->> 1, value ->> 2, value ->> 3 FROM json_each(?2)
-		), changed (id, mtime, old, after_attempt) AS (
-			SELECT id, mtime, coalesce(old, 0), iif(old IS NULL, last_reader, (SELECT max(id) FROM attempts)) FROM seen
-			UNION ALL SELECT DISTINCT id, st_mtime, NULL, 0 FROM input_changes CROSS JOIN files ON files.id = target_id
-			WHERE input_changes.workflow_id = ?1 AND kind = 'file' AND target_id NOT IN (SELECT id FROM seen)
-		), readers AS (
-			SELECT changed.*, job_id, `+lastBegan+` AS began FROM changed CROSS JOIN job_files ON target_id = changed.id AND is_output = 0
-			CROSS JOIN jobs ON jobs.id = job_id WHERE `+hasRun+`
-		) SELECT job_id, path FROM readers CROSS JOIN files ON files.id = readers.id WHERE abs(mtime - coalesce(
-			(SELECT c.old FROM input_changes c WHERE c.workflow_id = ?1 AND kind = 'file' AND c.target_id = readers.id AND c.after_attempt >= began
-				AND (readers.after_attempt < began OR c.after_attempt <= readers.after_attempt) ORDER BY c.after_attempt LIMIT 1),
-			iif(after_attempt >= began, old, NULL))) > %v ORDER BY readers.id`, wire.MtimeTolerance), workflowID, cmp.Or(string(Document(rows)), "[]"))
+	return collect(r, oldInputFields, fmt.Sprintf(`WITH seen (id, mtime, old, last_reader) AS MATERIALIZED (
+			SELECT CAST(value ->> 0 AS INTEGER), value ->> 1, value ->> 2, CAST(value ->> 3 AS INTEGER) FROM json_each(?2)
+		), changes (target_id, mtime, old, after_attempt, rank) AS (
+			SELECT id, mtime, coalesce(old, 0), iif(old IS NULL, last_reader, (SELECT coalesce(max(id), 0) FROM attempts)), 1 FROM seen
+			UNION ALL SELECT id, mtime, c.old, after_attempt, 0 FROM seen CROSS JOIN input_changes c ON workflow_id = ?1 AND kind = 'file' AND target_id = id
+			UNION ALL SELECT id, st_mtime, old, after_attempt, 0 FROM input_changes CROSS JOIN files ON files.id = target_id
+			WHERE input_changes.workflow_id = ?1 AND kind = 'file' AND id NOT IN (SELECT id FROM seen)
+		) SELECT job_id, after, after_attempt, path FROM `+withAfter+` c
+		CROSS JOIN files ON files.id = c.target_id CROSS JOIN job_files link ON link.target_id = files.id AND is_output = 0
+		WHERE after < after_attempt AND abs(mtime - old) > %v ORDER BY files.id`, wire.MtimeTolerance), workflowID, cmp.Or(string(Document(rows)), "[]"))
 }
 
-// ReadersOfChangedData lists the jobs with user data that is not what they read.
-func (r Reader) ReadersOfChangedData(workflowID int64) ([]StaleJob, error) {
-	return collect(r, staleFields, `SELECT jobs.id, target.name FROM input_changes c CROSS JOIN user_data target ON target.id = c.target_id
-		CROSS JOIN job_user_data link ON link.target_id = target.id CROSS JOIN jobs ON jobs.id = job_id
-		WHERE c.workflow_id = ? AND kind = 'user_data' AND NOT is_output AND json(CAST(data AS TEXT)) IS NOT json(CAST(c.old AS TEXT)) AND `+sawOld, workflowID)
+// OldData lists what is old among the user data that jobs read.
+func (r Reader) OldData(workflowID int64) ([]OldInput, error) {
+	return collect(r, oldInputFields, `WITH changes AS (SELECT *, 0 AS rank FROM input_changes WHERE workflow_id = ? AND kind = 'user_data')
+		SELECT job_id, after, after_attempt, name FROM `+withAfter+` c
+		CROSS JOIN user_data target ON target.id = c.target_id CROSS JOIN job_user_data link ON link.target_id = target.id AND is_output = 0
+		WHERE json(CAST(data AS TEXT)) IS NOT json(CAST(old AS TEXT)) ORDER BY target.id`, workflowID)
+}
+
+// Reading is a job that has run, with the attempt that saw its inputs. ReaderID is its own id or that of a set.
+type Reading struct{ ReaderID, JobID, AttemptKey int64 }
+
+// Readings returns those of the jobs, and of the sets' readers, by attempt.
+func (r Reader) Readings(readerIDs []int64) ([]Reading, error) {
+	return collect(r, func(g *Reading) []any { return []any{&g.ReaderID, &g.JobID, &g.AttemptKey} }, `SELECT listed.value, jobs.id, coalesce(`+lastBegan+`, 0)
+		FROM json_each(?) listed LEFT JOIN set_readers reader ON set_id = listed.value CROSS JOIN jobs ON jobs.id = coalesce(reader.job_id, listed.value)
+		WHERE `+hasRun+` ORDER BY 3`, idList(readerIDs))
 }
 
 // WritersOfLostData lists the completed jobs whose user data has been cleared.
@@ -111,7 +130,7 @@ func (tx *Tx) SetOutputTimes(jobID int64, times map[string]float64) error {
 	return err
 }
 
-// LastReaderBefore is the last attempt that has the file as an input and began before a time in seconds, or 0.
+// LastReaderBefore is the last attempt that has the file as an input, but not through a set, and began before a time in seconds, or 0.
 func (r Reader) LastReaderBefore(fileID int64, mtime float64) (int64, error) {
 	return first(r, scalar[int64], `SELECT coalesce(max(attempts.id), 0) FROM job_files
 		CROSS JOIN attempts ON attempts.job_id = job_files.job_id AND started_at < ?2 * 1000 WHERE target_id = ?1 AND is_output = 0`, fileID, mtime)

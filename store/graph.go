@@ -19,7 +19,7 @@ type Barrier struct {
 // Edge is a row of edges.
 type Edge struct{ BlockerID, DependentID int64 }
 
-// Link says that a job reads or writes something.
+// Link says that a job reads or writes something. If JobID is negative, the readers of that set read it.
 type Link struct {
 	JobID    int64
 	IsOutput bool
@@ -88,16 +88,18 @@ func (r Reader) NodesIn(s Span) ([]Node, error) {
 	return collect(r, nodeFields, `SELECT id, blockers, failed_blockers, status, cancel_on_failure FROM jobs WHERE `+inSpan, s.WorkflowID, s.After, s.Last)
 }
 
-// LinkWaiting adds edges between jobs, but for those that are there or whose dependents no longer wait.
-// For each new one it returns the dependent's id with the blocker's status.
+// LinkWaiting adds edges, but for those that are there or whose dependents are jobs that no longer wait.
+// For each new one it returns the dependent's id with the blocker's status. A barrier's is blocked, failed or completed.
 func (tx *Tx) LinkWaiting(edges []Edge) ([]Node, error) {
 	pairs := make([][2]int64, len(edges))
 	for i, e := range edges {
 		pairs[i] = [2]int64{e.BlockerID, e.DependentID}
 	}
 	return collect(tx.Reader, func(n *Node) []any { return []any{&n.ID, &n.Status} },
-		`INSERT OR IGNORE INTO edges SELECT pair.value ->> 0, jobs.id FROM json_each(?) pair CROSS JOIN jobs ON jobs.id = pair.value ->> 1 AND +status <= 2
-		RETURNING dependent_id, (SELECT status FROM jobs WHERE id = blocker_id)`, string(Document(pairs)))
+		`INSERT OR IGNORE INTO edges SELECT pair.value ->> 0, pair.value ->> 1 FROM json_each(?) pair
+		WHERE pair.value ->> 1 < 0 OR (SELECT status FROM jobs WHERE id = pair.value ->> 1) <= 2
+		RETURNING dependent_id, coalesce((SELECT status FROM jobs WHERE id = blocker_id),
+			(SELECT iif(blockers > 0, 1, iif(failed_blockers > 0, 6, 5)) FROM barriers WHERE id = -blocker_id))`, string(Document(pairs)))
 }
 
 // NodesByID returns the jobs with the ids.

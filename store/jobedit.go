@@ -25,10 +25,14 @@ func (tx *Tx) RecountGatesOf(jobIDs []int64) error {
 
 // DetachJobs deletes up to about limit of the jobs' edges and links, and counts them. One job may have a million.
 func (tx *Tx) DetachJobs(jobIDs []int64, limit int) (deleted int, err error) {
-	const ends, link = "blocker_id, dependent_id", "job_id, is_output, target_id"
+	const ends, link, listed = "blocker_id, dependent_id", "job_id, is_output, target_id", " IN (SELECT value FROM json_each(?1))"
 	ids := idList(jobIDs)
-	for _, rows := range [][3]string{{"edges", ends, "blocker_id"}, {"edges", ends, "dependent_id"}, {"job_files", link, "job_id"}, {"job_user_data", link, "job_id"}} {
-		n, err := tx.deleteSome(rows[0], rows[1], rows[2]+" IN (SELECT value FROM json_each(?1))", ids, limit-deleted)
+	for _, rows := range [][3]string{
+		{"edges", ends, "blocker_id" + listed}, {"edges", ends, "dependent_id" + listed},
+		{"job_files", link, "job_id" + listed}, {"job_user_data", link, "job_id" + listed},
+		{"job_files", link, setsOnlyOf}, {"job_user_data", link, setsOnlyOf}, {"set_readers", "job_id, set_id", "job_id" + listed},
+	} {
+		n, err := tx.deleteSome(rows[0], rows[1], rows[2], ids, limit-deleted)
 		if deleted += n; err != nil {
 			return 0, err
 		}

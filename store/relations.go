@@ -8,7 +8,6 @@ import (
 	"github.com/uptrace/bun"
 
 	"github.com/belay-hpc/belay/sdk/wire"
-	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
 // LinkKind is what jobs read and write: files or user data.
@@ -22,7 +21,8 @@ var (
 
 // OfJob picks the files or user data that a job writes or reads, or all if jobID is 0.
 func (k LinkKind) OfJob(jobID int64, isOutput bool) Condition {
-	return where("id IN (SELECT target_id FROM ? WHERE job_id = ? AND is_output = ?)", bun.Ident(k.links), jobID, isOutput).If(jobID != 0)
+	return where(`id IN (SELECT target_id FROM ?0 WHERE job_id IN (SELECT ?1 UNION ALL SELECT set_id FROM set_readers WHERE job_id = ?1) AND is_output = ?2)`,
+		bun.Ident(k.links), jobID, isOutput).If(jobID != 0)
 }
 
 // Produced picks the files or user data that some job writes.
@@ -38,7 +38,8 @@ func (k LinkKind) Expected() Condition {
 
 // Readers picks the jobs that read a file or user data, or all if targetID is 0.
 func (k LinkKind) Readers(targetID int64) Condition {
-	return where("id IN (SELECT job_id FROM ? WHERE target_id = ? AND is_output = 0)", bun.Ident(k.links), targetID).If(targetID != 0)
+	return where(`id IN (SELECT coalesce(reader.job_id, link.job_id) FROM ? link LEFT JOIN set_readers reader ON set_id = link.job_id
+		WHERE target_id = ? AND is_output = 0)`, bun.Ident(k.links), targetID).If(targetID != 0)
 }
 
 // HasNoData picks the user data whose value is unset.
@@ -69,10 +70,17 @@ func OnScheduler(workflowID, schedulerID int64) Condition {
 // HasOrigin picks the jobs that were spawned or retried.
 func HasOrigin() Condition { return where("attempt_id > 1 OR options ->> 'origin' IS NOT NULL") }
 
-// LinksOfJobs returns what the jobs read and write.
-func (r Reader) LinksOfJobs(kind LinkKind, jobIDs []int64) ([]Link, error) {
-	return collect(r, func(l *Link) []any { return []any{&l.JobID, &l.IsOutput, &l.TargetID} },
-		`SELECT job_id, is_output, target_id FROM json_each(?) job CROSS JOIN `+kind.links+` ON job_id = job.value`, idList(jobIDs))
+func linkFields(l *Link) []any { return []any{&l.JobID, &l.IsOutput, &l.TargetID} }
+
+// LinksOf returns the links of jobs or sets. A job also reads those of its sets.
+func (r Reader) LinksOf(kind LinkKind, ids []int64) ([]Link, error) {
+	return collect(r, linkFields, `SELECT job_id, is_output, target_id FROM json_each(?) job CROSS JOIN `+kind.links+` ON job_id = job.value`, idList(ids))
+}
+
+// LinksOfProduced returns the links to those of a workflow's files or user data that some job writes.
+func (r Reader) LinksOfProduced(kind LinkKind, workflowID int64) ([]Link, error) {
+	return collect(r, linkFields, fmt.Sprintf(`SELECT job_id, is_output, target_id FROM %[2]s target CROSS JOIN %[1]s ON target_id = target.id
+		WHERE workflow_id = ? AND EXISTS (SELECT 1 FROM %[1]s WHERE target_id = target.id AND is_output = 1)`, kind.links, kind.targets), workflowID)
 }
 
 func edgeFields(e *Edge) []any { return []any{&e.BlockerID, &e.DependentID} }
@@ -94,30 +102,6 @@ func (r Reader) EdgesOfWorkflow(workflowID int64) ([]Edge, error) {
 		CROSS JOIN edges ON blocker_id = node.id`, workflowID)
 }
 
-// MissingLink is an edge that files or user data imply, with the status of its dependent.
-type MissingLink struct {
-	Edge
-	Status workflow.Status
-}
-
-// MissingLinks finds the jobs that read what another writes, and wait for it neither by an edge nor through a barrier.
-func (r Reader) MissingLinks(workflowID int64) (missing []MissingLink, err error) {
-	for _, kind := range []LinkKind{FileLinks, DataLinks} {
-		more, err := collect(r, func(l *MissingLink) []any { return append(edgeFields(&l.Edge), &l.Status) },
-			fmt.Sprintf(`SELECT producer.job_id, jobs.id, status FROM %[2]s target
-			CROSS JOIN %[1]s producer ON producer.target_id = target.id AND producer.is_output = 1
-			CROSS JOIN %[1]s consumer ON consumer.target_id = target.id AND consumer.is_output = 0 AND consumer.job_id != producer.job_id
-			CROSS JOIN jobs ON jobs.id = consumer.job_id
-			WHERE target.workflow_id = ? AND NOT EXISTS (SELECT 1 FROM edges WHERE blocker_id = producer.job_id AND dependent_id = consumer.job_id)
-			AND NOT EXISTS (SELECT 1 FROM edges member CROSS JOIN edges waiter ON waiter.blocker_id = member.dependent_id AND waiter.dependent_id = consumer.job_id
-				WHERE member.blocker_id = producer.job_id AND member.dependent_id < 0)`, kind.links, kind.targets), workflowID)
-		if missing = append(missing, more...); err != nil {
-			return nil, err
-		}
-	}
-	return missing, nil
-}
-
 // Relations lists, for each file or user data of a workflow, the pairs of a job that writes it and one that reads it.
 // The columns to sort by are those of Relation.
 func (k LinkKind) Relations(r Reader, workflowID int64, window Window) ([]Relation, int, error) {
@@ -125,14 +109,26 @@ func (k LinkKind) Relations(r Reader, workflowID int64, window Window) ([]Relati
 	if k == FileLinks {
 		path = "target.path"
 	}
-	return report[Relation](r, window, fmt.Sprintf(`SELECT target.id AS target_id, target.name AS target_name, %[3]s AS path,
-			coalesce(producer.job_id, 0) AS producer_job_id, coalesce((SELECT name FROM jobs WHERE id = producer.job_id), '') AS producer_job_name,
-			coalesce(consumer.job_id, 0) AS consumer_job_id, coalesce((SELECT name FROM jobs WHERE id = consumer.job_id), '') AS consumer_job_name
+	total, err := first(r, scalar[int], fmt.Sprintf(`WITH size AS MATERIALIZED (
+			SELECT set_id, count(*) AS n FROM jobs CROSS JOIN set_readers ON job_id = jobs.id WHERE workflow_id = ?1 GROUP BY set_id
+		) SELECT coalesce(sum(max(writers, 1) * max(readers, 1)), 0) FROM (
+			SELECT sum(is_output) AS writers, sum(iif(is_output, 0, coalesce(n, 1))) AS readers
+			FROM %[2]s target CROSS JOIN %[1]s link ON target_id = target.id LEFT JOIN size ON set_id = link.job_id
+			WHERE workflow_id = ?1 GROUP BY target.id)`, k.links, k.targets), workflowID)
+	if err != nil {
+		return nil, 0, err
+	}
+	rows, err := rowsIn[Relation](r, window, fmt.Sprintf(`SELECT target.id AS target_id, target.name AS target_name, %[3]s AS path,
+			producer.job_id AS producer_job_id, coalesce((SELECT name FROM jobs WHERE id = producer.job_id), '') AS producer_job_name,
+			coalesce(reader.job_id, consumer.job_id, 0) AS consumer_job_id,
+			coalesce((SELECT name FROM jobs WHERE id = coalesce(reader.job_id, consumer.job_id)), '') AS consumer_job_name
 		FROM %[2]s target
 		LEFT JOIN %[1]s producer ON producer.target_id = target.id AND producer.is_output = 1
 		LEFT JOIN %[1]s consumer ON consumer.target_id = target.id AND consumer.is_output = 0
+		LEFT JOIN set_readers reader ON reader.set_id = consumer.job_id
 		WHERE target.workflow_id = ? AND coalesce(producer.job_id, consumer.job_id) IS NOT NULL`, k.links, k.targets, path),
 		"target_id, producer_job_id, consumer_job_id", workflowID)
+	return rows, total, err
 }
 
 // Relation is a file or user data with one job that writes it and one that reads it. Either may be missing.
@@ -142,14 +138,26 @@ type Relation struct {
 	wire.LinkEnds
 }
 
-// Dependencies lists the pairs of a workflow's jobs in which one waits for the other.
+// isOwnEdge holds unless a barrier already stands for the edge's two jobs.
+const isOwnEdge = `(edge.blocker_id < 0 OR NOT EXISTS (SELECT 1 FROM edges way CROSS JOIN edges onward
+	ON onward.blocker_id = way.dependent_id AND onward.dependent_id = edge.dependent_id WHERE way.blocker_id = edge.blocker_id AND way.dependent_id < 0))`
+
+// Dependencies lists the pairs of a workflow's jobs in which one waits for the other. It counts those of a barrier by multiplying.
 func (r Reader) Dependencies(workflowID int64, window Window) ([]wire.Dependency, int, error) {
-	return report[wire.Dependency](r, window, `SELECT DISTINCT job.workflow_id, job.id AS job_id, job.name AS job_name,
+	total, err := first(r, scalar[int], `SELECT (
+			SELECT count(*) FROM jobs job CROSS JOIN edges edge ON edge.dependent_id = job.id AND edge.blocker_id > 0 WHERE workflow_id = ?1 AND `+isOwnEdge+`
+		) + coalesce(sum((SELECT count(*) FROM edges WHERE dependent_id = -barriers.id) * (SELECT count(*) FROM edges WHERE blocker_id = -barriers.id)), 0)
+		FROM barriers WHERE workflow_id = ?1`, workflowID)
+	if err != nil {
+		return nil, 0, err
+	}
+	rows, err := rowsIn[wire.Dependency](r, window, `SELECT job.workflow_id, job.id AS job_id, job.name AS job_name,
 			blocker.id AS depends_on_job_id, blocker.name AS depends_on_job_name
 		FROM jobs job CROSS JOIN edges edge ON edge.dependent_id = job.id
 		LEFT JOIN edges member ON member.dependent_id = min(edge.blocker_id, 0)
 		CROSS JOIN jobs blocker ON blocker.id = coalesce(member.blocker_id, edge.blocker_id)
-		WHERE job.workflow_id = ?`, "job_id, depends_on_job_id", workflowID)
+		WHERE job.workflow_id = ? AND `+isOwnEdge, "job_id, depends_on_job_id", workflowID)
+	return rows, total, err
 }
 
 // report is page for the rows of a query, which the columns in order put in a fixed order.
@@ -158,10 +166,14 @@ func report[T any](r Reader, window Window, query, order string, args ...any) ([
 	if err != nil {
 		return nil, 0, err
 	}
-	q := r.orm.NewSelect().TableExpr("("+query+")", args...)
-	var rows []T
-	err = window.arrange(q, strings.Split(order, ", ")...).Scan(r.ctx, &rows)
+	rows, err := rowsIn[T](r, window, query, order, args...)
 	return rows, int(total), err
+}
+
+// rowsIn is report without the count.
+func rowsIn[T any](r Reader, window Window, query, order string, args ...any) (rows []T, err error) {
+	err = window.arrange(r.orm.NewSelect().TableExpr("("+query+")", args...), strings.Split(order, ", ")...).Scan(r.ctx, &rows)
+	return rows, err
 }
 
 // RequirementsOf picks a job's resource requirements, or all if jobID is 0.

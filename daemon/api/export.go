@@ -18,6 +18,7 @@ type exportInput struct {
 	WorkflowPath
 	Results bool `query:"include_results"`
 	Events  bool `query:"include_events"`
+	Compact bool `query:"compact" doc:"List the inputs that many jobs share once, in input_sets."`
 }
 
 type importInput struct{ Body wire.Export }
@@ -58,7 +59,7 @@ func (s *Server) exportWorkflow(ctx context.Context, in *exportInput) (*wire.Exp
 		bundle, bundleErr := read.Bundle(w.ID)
 		out.Bundle, err = &bundle, cmp.Or(err, bundleErr)
 	}
-	return out, errors.Join(err, exportActions(read, out), rowsOf(read, w.ID, &out.ROCrateEntities), exportJobs(read, out),
+	return out, errors.Join(err, exportActions(read, out), rowsOf(read, w.ID, &out.ROCrateEntities), exportJobs(read, out, in.Compact),
 		rowsOf(read, w.ID, &out.Files), rowsOf(read, w.ID, &out.UserData), rowsOf(read, w.ID, &out.ResourceRequirements),
 		rowsOf(read, w.ID, &out.FailureHandlers), rowsOf(read, w.ID, &out.SlurmSchedulers))
 }
@@ -79,7 +80,7 @@ func exportActions(read store.Reader, out *wire.Export) error {
 	return err
 }
 
-func exportJobs(read store.Reader, out *wire.Export) error {
+func exportJobs(read store.Reader, out *wire.Export, isCompact bool) error {
 	edges, edgesErr := read.EdgesOfWorkflow(out.Workflow.ID)
 	rows, rowsErr := store.Select[store.Job](read, store.OfWorkflow(out.Workflow.ID))
 	views, err := viewJobs(read, rows, false)
@@ -107,5 +108,11 @@ func exportJobs(read store.Reader, out *wire.Export) error {
 	for _, id := range slices.Sorted(maps.Keys(barriers)) {
 		out.Barriers = append(out.Barriers, barriers[id])
 	}
-	return addLinks(read, slices.Sorted(maps.Keys(byID)), byID)
+	sets, err := readLinks(read, slices.Sorted(maps.Keys(byID)), byID)
+	if isCompact && sets != nil {
+		out.Version, out.InputSets = wire.CompactExportVersion, sets
+	} else {
+		addInputs(sets, byID)
+	}
+	return err
 }

@@ -3,7 +3,9 @@ package api
 import (
 	"cmp"
 	"context"
+	"maps"
 	"net/http"
+	"slices"
 
 	"github.com/belay-hpc/belay/daemon/engine"
 	"github.com/belay-hpc/belay/daemon/records"
@@ -177,15 +179,50 @@ func addRelationships(read store.Reader, ids []int64, byID map[int64]*wire.Job) 
 	for _, edge := range edges {
 		byID[edge.DependentID].DependsOnJobIDs = append(byID[edge.DependentID].DependsOnJobIDs, edge.BlockerID)
 	}
-	return cmp.Or(edgeErr, addLinks(read, ids, byID))
+	sets, err := readLinks(read, ids, byID)
+	addInputs(sets, byID)
+	return cmp.Or(edgeErr, err)
+}
+
+// readLinks gives the jobs their own links, and returns the sets of inputs that they share.
+func readLinks(read store.Reader, ids []int64, byID map[int64]*wire.Job) (sets []wire.ExportedInputSet, err error) {
+	readers, readersErr := read.SetsOfJobs(ids)
+	jobsOf, inputsOf := map[int64][]int64{}, map[int64]*wire.Job{}
+	for _, reader := range readers {
+		if jobsOf[reader.SetID] = append(jobsOf[reader.SetID], reader.JobID); inputsOf[reader.SetID] == nil {
+			inputsOf[reader.SetID] = new(wire.Job)
+		}
+	}
+	setIDs := slices.Sorted(maps.Keys(jobsOf))
+	if len(setIDs) > 0 {
+		err = addLinks(read, setIDs, inputsOf)
+	}
+	for _, id := range setIDs {
+		sets = append(sets, wire.ExportedInputSet{JobIDs: jobsOf[id], FileIDs: inputsOf[id].InputFileIDs, UserDataIDs: inputsOf[id].InputUserDataIDs})
+	}
+	return sets, cmp.Or(readersErr, err, addLinks(read, ids, byID))
+}
+
+// addInputs lists the sets' inputs in each of their jobs.
+func addInputs(sets []wire.ExportedInputSet, byID map[int64]*wire.Job) {
+	for _, set := range sets {
+		for _, id := range set.JobIDs {
+			job := byID[id]
+			job.InputFileIDs, job.InputUserDataIDs = append(job.InputFileIDs, set.FileIDs...), append(job.InputUserDataIDs, set.UserDataIDs...)
+		}
+	}
+	for _, job := range byID {
+		slices.Sort(job.InputFileIDs)
+		slices.Sort(job.InputUserDataIDs)
+	}
 }
 
 func addLinks(read store.Reader, ids []int64, byID map[int64]*wire.Job) error {
-	files, fileErr := read.LinksOfJobs(store.FileLinks, ids)
+	files, fileErr := read.LinksOf(store.FileLinks, ids)
 	for _, link := range files {
 		addLink(link, &byID[link.JobID].InputFileIDs, &byID[link.JobID].OutputFileIDs)
 	}
-	data, dataErr := read.LinksOfJobs(store.DataLinks, ids)
+	data, dataErr := read.LinksOf(store.DataLinks, ids)
 	for _, link := range data {
 		addLink(link, &byID[link.JobID].InputUserDataIDs, &byID[link.JobID].OutputUserDataIDs)
 	}

@@ -111,7 +111,7 @@ func (m *Automation) makeChild(ctx context.Context, child store.Child) error {
 	if err != nil {
 		return &engine.RefusedError{Reason: err}
 	}
-	graph, err := bundle.Expand()
+	graph, err := bundle.ExpandCompact()
 	if err != nil {
 		return &engine.RefusedError{Reason: err}
 	}

@@ -114,7 +114,7 @@ func (s *Scheduler) Add(ctx context.Context, user string, request wire.NewSchedu
 	if times.Next(s.Clock()).IsZero() {
 		return nil, engine.Refuse("%q names a date that never comes", request.Cron)
 	}
-	graph, err := request.Bundle.Expand()
+	graph, err := request.Bundle.ExpandCompact()
 	if err != nil {
 		return nil, &engine.RefusedError{Reason: err}
 	}

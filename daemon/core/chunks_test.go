@@ -61,6 +61,22 @@ func resetAll(ctx context.Context, r *coretest.Rig) error {
 // readerOfMid is a job that has yet to be made to wait for the root.
 var readerOfMid = wire.Job{Name: "new", Command: "x", InputFileIDs: []int64{2}}
 
+// createStages adds jobs that write a file each, and jobs that read all of those.
+func createStages(r *coretest.Rig, _ *coretest.Worker) {
+	files, inputs := make([]wire.File, 9), []int64{3, 4, 5, 6, 7, 8, 9, 10, 11}
+	var jobs []wire.Job
+	for _, id := range inputs {
+		jobs = append(jobs, wire.Job{Name: fmt.Sprint("make", id), Command: "x", OutputFileIDs: []int64{id}})
+	}
+	for i := range 3 {
+		jobs = append(jobs, wire.Job{Name: fmt.Sprint("use", i), Command: "x", InputFileIDs: inputs})
+	}
+	r.Check(edit(func(e *records.Editor) error {
+		return records.Add(e, files, func(f *wire.File, id int64) { f.ID, f.WorkflowID = id, r.ID })
+	})(r.Ctx, r))
+	r.Check(edit(func(e *records.Editor) error { return e.CreateJobs(jobs) })(r.Ctx, r))
+}
+
 var largeChanges = map[string]struct {
 	prepare func(*coretest.Rig, *coretest.Worker)
 	change  func(context.Context, *coretest.Rig) error
@@ -93,6 +109,7 @@ var largeChanges = map[string]struct {
 	"create": {change: edit(func(e *records.Editor) error {
 		return e.CreateJobs([]wire.Job{readerOfMid, {Name: "late", Command: "x", DependsOnJobIDs: []int64{1, 2, 3}}, {Name: "free", Command: "x"}})
 	})},
+	"initialize with shared inputs": {createStages, edit(func(e *records.Editor) error { return e.Initialize(records.Initialization{}) })},
 	"requirements": {change: edit(func(e *records.Editor) error {
 		old := wire.ResourceRequirements{ID: 2, WorkflowID: e.Workflow.ID, Name: "small", CPUs: 1, Nodes: 1, Memory: "1g", Runtime: "PT1H"}
 		next := old

@@ -10,26 +10,7 @@ import (
 
 // Initialize adds the dependencies that files and user data imply, refuses a graph with a cycle, and gives every waiting job the status of its gate.
 func (c *Change) Initialize(w *store.Workflow) error {
-	links, err := Survey(c, w, func(l *Looker) ([]Stage, error) {
-		implied, err := l.MissingLinks(w.ID)
-		if err != nil {
-			return nil, err
-		}
-		var added []store.Edge
-		for _, link := range implied {
-			if link.Status <= workflow.Ready || c.isReset(w, link.DependentID) {
-				added = append(added, link.Edge)
-			}
-		}
-		edges, err := l.EdgesOfWorkflow(w.ID)
-		if err == nil {
-			err = RefuseCycle(append(edges, added...), l.JobName)
-		}
-		if err != nil {
-			return nil, err
-		}
-		return Drafts(c.Options, l, added, Linking)
-	})
+	links, err := Survey(c, w, func(l *Looker) ([]Stage, error) { return c.impliedLinks(l, w) })
 	if err != nil {
 		return err
 	}
@@ -42,7 +23,7 @@ func (c *Change) Initialize(w *store.Workflow) error {
 	return errors.Join(c.Then(w, links...), c.Then(w, new(gating)))
 }
 
-// Linking adds a page of edges to jobs that have not run, and counts them in their gates.
+// Linking adds a page of edges to barriers and to jobs that have not run, and counts them in their gates.
 func Linking(edges []store.Edge) Stage { return &linking{edges} }
 
 type linking struct{ Edges []store.Edge }
@@ -60,6 +41,7 @@ func (s *linking) Run(c *Change, _ *store.Workflow) (bool, error) {
 	}
 	for sum, ids := range alike {
 		if err == nil {
+			slices.Sort(ids) // barriers first
 			_, err = c.Tx.ShiftGates(ids, sum)
 		}
 	}

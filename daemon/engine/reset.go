@@ -2,7 +2,6 @@ package engine
 
 import (
 	"cmp"
-	"slices"
 
 	"github.com/belay-hpc/belay/daemon/events"
 	"github.com/belay-hpc/belay/sdk/workflow"
@@ -85,10 +84,4 @@ func (c *Change) stop(nodes []store.Node, reason string) ([]store.Node, error) {
 	}
 	c.Spend(endCost * len(open))
 	return c.Tx.NodesByID(ids)
-}
-
-// isReset reports whether the change resets the job, now or in a later stage.
-func (c *Change) isReset(w *store.Workflow, jobID int64) bool {
-	_, found := slices.BinarySearch(c.reset[w.ID], jobID)
-	return found
 }

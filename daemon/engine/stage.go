@@ -25,7 +25,7 @@ type Stages map[string]Stage
 func ownStages() Stages {
 	return Stages{
 		"shift": new(shifting), "cancel_first": new(cancelingFirst), "cancel": new(canceling), "reset": new(resetting), "redo": new(redoing),
-		"link": new(linking), "gate": new(gating), "end": new(ending), "unpublish": new(unpublishing), "draft": new(draft),
+		"add_barriers": new(addingBarriers), "link": new(linking), "gate": new(gating), "end": new(ending), "unpublish": new(unpublishing), "draft": new(draft),
 	}
 }
 

@@ -52,7 +52,7 @@ func CheckFileInputs(bundle *spec.Bundle, w *spec.Workflow, start wire.Start, fo
 	if len(w.Files)+len(w.UserData) == 0 {
 		return nil
 	}
-	graph, err := w.Expand()
+	graph, err := w.ExpandCompact()
 	if err != nil {
 		return refuse("%v", err)
 	}
@@ -87,6 +87,13 @@ func readersEnvironments(graph *spec.Graph, start wire.Start) func(file string) 
 	shared := append(declared.With(start.Environment, graph.Workflow.Env), "PWD="+start.Dir, "TORC_WORKFLOW_SUBMISSION_DIR="+start.Dir, "TORC_OUTPUT_DIR="+outputDir)
 	readers := sync.OnceValue(func() map[string]spec.Node {
 		byFile := map[string]spec.Node{}
+		for _, set := range slices.Backward(graph.InputSets) {
+			for _, target := range set.Targets {
+				if !set.UserData {
+					byFile[graph.Files[target].Name] = graph.Nodes[set.Nodes[0]]
+				}
+			}
+		}
 		for _, link := range slices.Backward(graph.Links) {
 			if !link.UserData {
 				byFile[graph.Files[link.Target].Name] = graph.Nodes[link.Node]

@@ -25,6 +25,7 @@ func compareFiles(read store.Reader, workflowID int64, stats []wire.FileStat, ch
 	for _, file := range files {
 		stored[file.ID] = file.Mtime
 	}
+	readers := fileReaders{read, map[int64][]store.Begun{}}
 	for _, stat := range stats {
 		old, known := stored[stat.ID]
 		if !known {
@@ -43,7 +44,7 @@ func compareFiles(read store.Reader, workflowID int64, stats []wire.FileStat, ch
 		}
 		t := store.FileTime{ID: stat.ID, Mtime: stat.Mtime, Old: old}
 		if old == nil && isRequired {
-			if t.LastReader, err = read.LastReaderBefore(stat.ID, *stat.Mtime); err != nil {
+			if t.LastReader, err = readers.lastBefore(stat.ID, *stat.Mtime); err != nil {
 				return nil, err
 			}
 		}

@@ -26,8 +26,8 @@ type importing struct {
 
 // Import stores an export as a new workflow of the user's, with every job uninitialized. Results come along as history.
 func (p *Planner) Import(ctx context.Context, export *wire.Export, user string) (int64, error) {
-	if export.Version != wire.ExportVersion {
-		return 0, engine.Refuse("export_version is %q, and this belay reads %s", export.Version, wire.ExportVersion)
+	if export.Version != wire.ExportVersion && export.Version != wire.CompactExportVersion {
+		return 0, engine.Refuse("export_version is %q, and this belay reads %s and %s", export.Version, wire.ExportVersion, wire.CompactExportVersion)
 	}
 	m := &importing{Export: export, graph: &spec.Graph{}, positions: map[string]map[int64]int32{}}
 	m.readWorkflow()
@@ -163,6 +163,11 @@ func (m *importing) readJobs() {
 				g.Links = append(g.Links, spec.Link{Node: int32(i), Target: target, UserData: list >= 2, Output: list%2 == 1})
 			}
 		}
+	}
+	for _, set := range m.InputSets {
+		nodes := m.find("job", set.JobIDs...)
+		g.InputSets = append(g.InputSets, spec.InputSet{Nodes: nodes, Targets: m.find("file", set.FileIDs...)},
+			spec.InputSet{Nodes: nodes, Targets: m.find("user data", set.UserDataIDs...), UserData: true})
 	}
 	for _, b := range m.Barriers {
 		g.Barriers = append(g.Barriers, spec.Barrier{Members: m.find("job", b.MemberIDs...), Waiters: m.find("job", b.WaiterIDs...)})

@@ -32,7 +32,7 @@ type Origin struct {
 
 // SubmitBundle expands the workflow file in from.Bundle and submits it.
 func (p *Planner) SubmitBundle(ctx context.Context, user string, start *wire.Start, from Origin) (*wire.Submitted, error) {
-	graph, err := from.Bundle.Expand()
+	graph, err := from.Bundle.ExpandCompact()
 	if err != nil {
 		return nil, &engine.RefusedError{Reason: err}
 	}

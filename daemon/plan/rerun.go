@@ -72,7 +72,7 @@ func (k checks) stale(read store.Reader, workflowID int64, times []store.FileTim
 	s := &staleness{reasons: map[int64]wire.ResetJob{}}
 	if k.definitions {
 		s.because(wire.RerunCommandChanged)(read.RedefinedJobs(workflowID))
-		s.because(wire.RerunUserDataChanged)(read.ReadersOfChangedData(workflowID))
+		s.because(wire.RerunUserDataChanged)(readersOf(read)(read.OldData(workflowID)))
 	}
 	if k.files {
 		var gone []int64
@@ -82,7 +82,7 @@ func (k checks) stale(read store.Reader, workflowID int64, times []store.FileTim
 			}
 		}
 		s.because(wire.RerunOutputMissing)(read.WritersOfFiles(gone))
-		s.because(wire.RerunInputChanged)(read.ReadersOfChangedFiles(workflowID, times))
+		s.because(wire.RerunInputChanged)(readersOf(read)(read.OldFiles(workflowID, times)))
 	}
 	if k.interrupted != nil {
 		s.because(wire.RerunOutputMissing)(read.WritersOfLostData(workflowID))

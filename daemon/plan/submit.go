@@ -4,8 +4,10 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"slices"
 
 	"github.com/belay-hpc/belay/daemon/engine"
+	"github.com/belay-hpc/belay/daemon/pairs"
 	"github.com/belay-hpc/belay/sdk/spec"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
@@ -247,14 +249,12 @@ func (s *submission) job(i int, classID int64, blockers int, start bool) *store.
 
 // writeData stores the files and user data, and which jobs read and write them.
 func (s *submission) writeData(ctx context.Context) error {
-	var fileLinks, dataLinks []store.Link
-	for _, l := range s.Links {
-		links, first := &fileLinks, s.firstFile
-		if l.UserData {
-			links, first = &dataLinks, s.firstData
-		}
-		*links = append(*links, store.Link{JobID: s.firstJob + int64(l.Node), IsOutput: l.Output, TargetID: first + int64(l.Target)})
+	fileLinks, ofFiles, filesErr := s.links(ctx, false, s.firstFile)
+	dataLinks, ofData, err := s.links(ctx, true, s.firstData)
+	if err = cmp.Or(filesErr, err); err != nil {
+		return err
 	}
+	readers := slices.Concat(ofFiles, ofData)
 	return errors.Join(
 		insertChunks(ctx, s.DB, len(s.Files), func(i int) *wire.File {
 			f := s.Files[i]
@@ -266,7 +266,39 @@ func (s *submission) writeData(ctx context.Context) error {
 		}),
 		insertChunks(ctx, s.DB, len(fileLinks), func(i int) *store.FileLink { return &store.FileLink{Link: fileLinks[i]} }),
 		insertChunks(ctx, s.DB, len(dataLinks), func(i int) *store.DataLink { return &store.DataLink{Link: dataLinks[i]} }),
+		insertChunks(ctx, s.DB, len(readers), func(i int) *store.SetReader { return &readers[i] }),
 	)
+}
+
+// links gives the rows that say which jobs read and write the files, or else the user data.
+func (s *submission) links(ctx context.Context, isData bool, firstTarget int64) ([]store.Link, []store.SetReader, error) {
+	var links []store.Link
+	for _, l := range s.Links {
+		if l.UserData == isData {
+			links = append(links, store.Link{JobID: s.firstJob + int64(l.Node), IsOutput: l.Output, TargetID: firstTarget + int64(l.Target)})
+		}
+	}
+	var sets []pairs.Block
+	for _, set := range s.InputSets {
+		if set.UserData == isData && len(set.Nodes) > 0 && len(set.Targets) > 0 {
+			sets = append(sets, pairs.Block{Members: idsFrom(firstTarget, set.Targets), Jobs: idsFrom(s.firstJob, set.Nodes)})
+		}
+	}
+	return pairs.ShareInputs(links, sets, func(n int) (first int64, err error) {
+		err = s.DB.Write(ctx, func(tx *store.Tx) (err error) {
+			first, err = store.ReserveIDs[store.Barrier](tx, n)
+			return err
+		})
+		return first, err
+	})
+}
+
+func idsFrom(first int64, positions []int32) []int64 {
+	ids := make([]int64, len(positions))
+	for i, position := range positions {
+		ids[i] = first + int64(position)
+	}
+	return ids
 }
 
 func insertChunks[T any](ctx context.Context, db *store.DB, n int, row func(int) *T) error {

@@ -55,12 +55,18 @@ func usersOfFiles(read store.Reader, workflowID int64) (map[int64]*store.Job, er
 	for i := range jobs {
 		byID[jobs[i].ID], ids[i] = &jobs[i], jobs[i].ID
 	}
-	links, err := read.LinksOfJobs(store.FileLinks, ids)
+	readers, setsErr := read.SetsOfJobs(ids)
+	for _, reader := range readers {
+		if byID[reader.SetID] == nil {
+			byID[reader.SetID], ids = byID[reader.JobID], append(ids, reader.SetID)
+		}
+	}
+	links, err := read.LinksOf(store.FileLinks, ids)
 	users := map[int64]*store.Job{}
 	for _, link := range links {
 		if link.IsOutput || users[link.TargetID] == nil {
 			users[link.TargetID] = byID[link.JobID]
 		}
 	}
-	return users, cmp.Or(jobsErr, err)
+	return users, cmp.Or(jobsErr, setsErr, err)
 }

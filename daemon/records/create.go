@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/belay-hpc/belay/daemon/engine"
+	"github.com/belay-hpc/belay/daemon/pairs"
 	"github.com/belay-hpc/belay/daemon/plan"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
@@ -111,13 +112,17 @@ func (e *Editor) CreateJobs(jobs []wire.Job) error {
 		if err != nil {
 			return nil, err
 		}
-		files, data := linksOfJobs(jobs)
-		var parts [4][]engine.Stage
-		var errs [4]error
+		files, data, readers, err := linksOfJobs(l, jobs)
+		if err != nil {
+			return nil, err
+		}
+		var parts [5][]engine.Stage
+		var errs [5]error
 		parts[0], errs[0] = engine.Drafts(e.c.Options, l, rows, addPage)
 		parts[1], errs[1] = engine.Drafts(e.c.Options, l, edgesOf(jobs), engine.Linking)
 		parts[2], errs[2] = engine.Drafts(e.c.Options, l, files, addPage)
 		parts[3], errs[3] = engine.Drafts(e.c.Options, l, data, addPage)
+		parts[4], errs[4] = engine.Drafts(e.c.Options, l, readers, addPage)
 		return slices.Concat(parts[:]...), cmp.Or(errs[:]...)
 	})
 	if err != nil {
@@ -189,17 +194,23 @@ func edgesOf(jobs []wire.Job) (edges []store.Edge) {
 	return edges
 }
 
-func linksOfJobs(jobs []wire.Job) (files []store.FileLink, data []store.DataLink) {
+func linksOfJobs(l *engine.Looker, jobs []wire.Job) (files []store.FileLink, data []store.DataLink, readers []store.SetReader, err error) {
+	var fileLinks, dataLinks []store.Link
 	for i := range jobs {
 		job := &jobs[i]
-		for _, link := range linksOf(job.ID, job.InputFileIDs, job.OutputFileIDs) {
-			files = append(files, store.FileLink{Link: link})
-		}
-		for _, link := range linksOf(job.ID, job.InputUserDataIDs, job.OutputUserDataIDs) {
-			data = append(data, store.DataLink{Link: link})
-		}
+		fileLinks = append(fileLinks, linksOf(job.ID, job.InputFileIDs, job.OutputFileIDs)...)
+		dataLinks = append(dataLinks, linksOf(job.ID, job.InputUserDataIDs, job.OutputUserDataIDs)...)
 	}
-	return files, data
+	reserve := func(n int) (int64, error) { return reserveIDs[store.Barrier](l, n) }
+	fileLinks, ofFiles, filesErr := pairs.ShareInputs(fileLinks, nil, reserve)
+	dataLinks, ofData, err := pairs.ShareInputs(dataLinks, nil, reserve)
+	for _, link := range fileLinks {
+		files = append(files, store.FileLink{Link: link})
+	}
+	for _, link := range dataLinks {
+		data = append(data, store.DataLink{Link: link})
+	}
+	return files, data, slices.Concat(ofFiles, ofData), cmp.Or(filesErr, err)
 }
 
 func linksOf(jobID int64, inputs, outputs []int64) (links []store.Link) {

@@ -21,7 +21,7 @@ func Stages() engine.Stages {
 		"add_jobs": new(adding[store.Job]), "add_files": new(adding[wire.File]), "add_user_data": new(adding[wire.UserData]),
 		"add_file_links": new(adding[store.FileLink]), "add_data_links": new(adding[store.DataLink]), "disable_jobs": new(disabling),
 		"purge_jobs": new(purging), "reclass": new(reclassing), "clear_ephemeral": new(clearingEphemeral), "provenance": new(recording),
-		"remove": new(removing), "detach": new(detaching), "admit": new(admitting), endTaskKind: new(endingTask),
+		"add_set_readers": new(adding[store.SetReader]), "remove": new(removing), "detach": new(detaching), "admit": new(admitting), endTaskKind: new(endingTask),
 	}
 }
 

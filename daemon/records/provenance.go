@@ -3,6 +3,7 @@ package records
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"net/url"
 	"path/filepath"
 	"slices"
@@ -33,6 +34,29 @@ type crateEntity struct {
 	Instrument   *crateReference  `json:"instrument,omitempty"`
 	Object       []crateReference `json:"object,omitempty"`
 	Result       []crateReference `json:"result,omitempty"`
+	HasPart      []crateReference `json:"hasPart,omitempty"`
+}
+
+// maxListedInputs is the size of the largest set of inputs that each attempt lists. A larger one is a Collection.
+const maxListedInputs = 100
+
+func collectionID(setID int64) string { return fmt.Sprintf("#inputs-%d", -setID) }
+
+// undescribedSets gives the sets that each job reads, and those of all that are not yet a Collection.
+func undescribedSets(read store.Reader, workflowID int64, jobIDs []int64) (setsOfJob map[int64][]int64, sets []int64, err error) {
+	readers, readersErr := read.SetsOfJobs(jobIDs)
+	setsOfJob, byName := map[int64][]int64{}, map[string]int64{}
+	for _, reader := range readers {
+		setsOfJob[reader.JobID], byName[collectionID(reader.SetID)] = append(setsOfJob[reader.JobID], reader.SetID), reader.SetID
+	}
+	if len(readers) == 0 {
+		return nil, nil, readersErr
+	}
+	known, err := read.KnownEntities(workflowID, slices.Collect(maps.Keys(byName)))
+	for _, name := range known {
+		delete(byName, name)
+	}
+	return setsOfJob, slices.Sorted(maps.Values(byName)), cmp.Or(readersErr, err)
 }
 
 // RecordProvenance adds an RO-Crate entity for each ended attempt that has none, and for its inputs and outputs.
@@ -79,12 +103,14 @@ func entitiesOf(read store.Reader, w *store.Workflow, span store.Span) ([]wire.R
 		jobIDs = append(jobIDs, a.JobID)
 	}
 	jobs, jobsErr := store.Select[store.Job](read, store.Among("id", jobIDs))
-	links, linksErr := read.LinksOfJobs(store.FileLinks, plan.Distinct(jobIDs))
+	jobIDs = plan.Distinct(jobIDs)
+	setsOfJob, sets, setsErr := undescribedSets(read, w.ID, jobIDs)
+	links, linksErr := read.LinksOf(store.FileLinks, slices.Concat(jobIDs, sets))
 	for _, link := range links {
 		fileIDs = append(fileIDs, link.TargetID)
 	}
 	files, err := store.Select[wire.File](read, store.Among("id", append(fileIDs, 0))) // an empty list would pick all
-	if err = cmp.Or(jobsErr, linksErr, err); err != nil {
+	if err = cmp.Or(jobsErr, setsErr, linksErr, err); err != nil {
 		return nil, err
 	}
 	known, jobsByID, filesByID, linksOfJob := map[string]bool{}, map[int64]*store.Job{}, map[int64]wire.File{}, map[int64][]store.Link{}
@@ -121,6 +147,21 @@ func entitiesOf(read store.Reader, w *store.Workflow, span store.Span) ([]wire.R
 			} else if a.Status == workflow.Completed {
 				action.Result = append(action.Result, add(fileEntity(w, file, env), file.ID))
 			}
+		}
+		for _, set := range setsOfJob[job.ID] {
+			name := collectionID(set)
+			if _, isNew := slices.BinarySearch(sets, set); !isNew || known[name] {
+				action.Object = append(action.Object, crateReference{name})
+				continue
+			}
+			var parts []crateReference
+			for _, link := range linksOfJob[set] {
+				parts = append(parts, add(fileEntity(w, filesByID[link.TargetID], env), link.TargetID))
+			}
+			if len(parts) > maxListedInputs {
+				parts = []crateReference{add(crateEntity{ID: name, Type: "Collection", Name: "Inputs that several jobs share", HasPart: parts}, 0)}
+			}
+			action.Object = append(action.Object, parts...)
 		}
 		add(action, 0)
 	}

@@ -181,6 +181,9 @@ type Export = wire.Export
 // ExportedBarrier defines model for ExportedBarrier.
 type ExportedBarrier = wire.ExportedBarrier
 
+// ExportedInputSet defines model for ExportedInputSet.
+type ExportedInputSet = wire.ExportedInputSet
+
 // ExportedJob defines model for ExportedJob.
 type ExportedJob = wire.ExportedJob
 
@@ -1075,6 +1078,9 @@ type StreamEventsParams struct {
 type ExportWorkflowParams struct {
 	IncludeResults *bool `form:"include_results,omitempty" json:"include_results,omitempty"`
 	IncludeEvents  *bool `form:"include_events,omitempty" json:"include_events,omitempty"`
+
+	// Compact List the inputs that many jobs share once, in input_sets.
+	Compact *bool `form:"compact,omitempty" json:"compact,omitempty"`
 }
 
 // ListFailureHandlersParams defines parameters for ListFailureHandlers.
@@ -2705,6 +2711,7 @@ func (c *Client) ExportWorkflow(ctx context.Context, id int64, params ExportWork
 	call := newCall("GET", "/workflows/{id}/export", id)
 	addParam(call.query.Add, "include_results", params.IncludeResults)
 	addParam(call.query.Add, "include_events", params.IncludeEvents)
+	addParam(call.query.Add, "compact", params.Compact)
 	return decode[Export](ctx, c, call)
 }
 

@@ -59,7 +59,7 @@ func Gather(main, text string, read func(path string) (string, error)) (Bundle, 
 		return b, w, nil
 	}
 	// The file is at fault, so find all its faults.
-	_, err := b.expand(g.unread)
+	_, err := b.expand(newFamily(g.unread, true))
 	return b, w, err
 }
 
@@ -185,15 +185,17 @@ func (b Bundle) Parse() (*Workflow, error) {
 
 // Expand parses the bundle's main file and expands it. It checks the sub-workflows too.
 // Its error is a *document.Problems.
-func (b Bundle) Expand() (*Graph, error) { return b.expand(nil) }
+func (b Bundle) Expand() (*Graph, error) { return b.expand(newFamily(nil, false)) }
 
-func (b Bundle) expand(unread map[string]error) (*Graph, error) {
-	f := newFamily(unread)
-	return f.result(f.expand(b.parse(&f.problems)))
-}
+// ExpandCompact is Expand, but inputs that many jobs share are in the graph's InputSets, and not in its Links.
+func (b Bundle) ExpandCompact() (*Graph, error) { return b.expand(newFamily(nil, true)) }
+
+func (b Bundle) expand(f *family) (*Graph, error) { return f.result(f.expand(b.parse(&f.problems))) }
 
 // Expand applies parameters and resolves names.
-func (w *Workflow) Expand() (*Graph, error) {
-	f := newFamily(nil)
-	return f.result(f.expand(w))
-}
+func (w *Workflow) Expand() (*Graph, error) { return w.expand(newFamily(nil, false)) }
+
+// ExpandCompact is Expand, but inputs that many jobs share are in the graph's InputSets, and not in its Links.
+func (w *Workflow) ExpandCompact() (*Graph, error) { return w.expand(newFamily(nil, true)) }
+
+func (w *Workflow) expand(f *family) (*Graph, error) { return f.result(f.expand(w)) }

@@ -7,15 +7,12 @@ import (
 	"slices"
 )
 
-const (
-	// maxLoose is the most blockers that one name or pattern gives an edge each. More are a group.
-	maxLoose = 8
-	// maxSearched is how many of a job's groups are searched for a blocker; the others are marked.
-	maxSearched = 4
-)
+// maxLoose is the most members that one name or pattern gives a pair each. More are a group.
+const maxLoose = 8
 
-// dependencies holds the groups of blockers that jobs wait for, until they become barriers.
-type dependencies struct {
+// pairing collects pairs of a node and something that it waits for or reads. That is the Blocker of an Edge.
+type pairing struct {
+	loose    []Edge
 	groups   [][]int32
 	groupIDs map[groupKey]int32
 	// waits are edges whose Blocker is a group.
@@ -24,26 +21,32 @@ type dependencies struct {
 	grouped int
 }
 
-// groupKey names the jobs that match a pattern, or the producers of some files and user data.
-type groupKey struct{ pattern, targets string }
+// groupKey names what matches a pattern, what a job lists, or the producers of some files and user data.
+type groupKey struct{ pattern, listed, targets string }
 
-// waitFor makes a node wait for the blockers, which are sorted, and the same whenever the key is.
-func (x *expansion) waitFor(node int32, key groupKey, blockers []int32) {
-	if len(blockers) <= maxLoose {
-		for _, blocker := range blockers {
-			x.Edges = append(x.Edges, Edge{blocker, node})
+func (p *pairing) rows() int { return len(p.loose) + p.grouped }
+
+// add pairs the nodes with the members, which are sorted, and the same whenever the key is.
+func (p *pairing) add(key groupKey, members []int32, nodes ...int32) {
+	if len(members) <= maxLoose {
+		for _, node := range nodes {
+			for _, member := range members {
+				p.loose = append(p.loose, Edge{member, node})
+			}
 		}
 		return
 	}
-	id, known := x.groupIDs[key]
+	id, known := p.groupIDs[key]
 	if !known {
-		if id = int32(len(x.groups)); x.groupIDs == nil {
-			x.groupIDs = map[groupKey]int32{}
+		if id = int32(len(p.groups)); p.groupIDs == nil {
+			p.groupIDs = map[groupKey]int32{}
 		}
-		x.groups, x.groupIDs[key] = append(x.groups, blockers), id
-		x.grouped += len(blockers)
+		p.groups, p.groupIDs[key] = append(p.groups, members), id
+		p.grouped += len(members)
 	}
-	x.waits = append(x.waits, Edge{id, node})
+	for _, node := range nodes {
+		p.waits = append(p.waits, Edge{id, node})
+	}
 }
 
 // runs splits a slice into the runs of items with one key.
@@ -70,6 +73,16 @@ func (x *expansion) waitForProducers() {
 			producers[l.key()] = append(producers[l.key()], l.Node)
 		}
 	}
+	for _, set := range x.InputSets {
+		var from []int32
+		var keys []byte
+		for _, target := range set.Targets {
+			key := Link{Target: target, UserData: set.UserData}.key()
+			from, keys = append(from, producers[key]...), binary.AppendVarint(keys, key)
+		}
+		slices.Sort(from)
+		x.blockers.add(groupKey{targets: string(keys)}, slices.Compact(from), set.Nodes...)
+	}
 	for node, links := range runs(x.Links, func(l Link) int32 { return l.Node }) {
 		// Inputs with few producers each are taken together: many jobs may read the same many files.
 		var few []int32
@@ -78,13 +91,13 @@ func (x *expansion) waitForProducers() {
 			switch from := producers[l.key()]; {
 			case l.Output || from == nil:
 			case len(from) > maxLoose:
-				x.waitFor(node, groupKey{targets: string(binary.AppendVarint(nil, l.key()))}, from)
+				x.blockers.add(groupKey{targets: string(binary.AppendVarint(nil, l.key()))}, from, node)
 			default:
 				few, fewKeys = append(few, from...), binary.AppendVarint(fewKeys, l.key())
 			}
 		}
 		slices.Sort(few)
-		x.waitFor(node, groupKey{targets: string(fewKeys)}, slices.Compact(few))
+		x.blockers.add(groupKey{targets: string(fewKeys)}, slices.Compact(few), node)
 	}
 }
 
@@ -94,31 +107,31 @@ func byDependent(a, b Edge) int {
 
 func dependentOf(e Edge) int32 { return e.Dependent }
 
-// joinDependencies turns groups into barriers, and leaves every pair of jobs in one place only.
+// join turns groups, whose members are of a list, into barriers, and leaves every pair in one place only.
 //
 // A job's groups are taken with the most shared first. Each gives a barrier of the members that
 // the earlier ones lack, so jobs that agree in their first groups share those barriers.
-func (x *expansion) joinDependencies() {
-	slices.SortFunc(x.Edges, byDependent)
-	if x.Edges = slices.Compact(x.Edges); x.waits == nil {
-		return
+func (x *expansion) join(p *pairing, of *names) ([]Edge, []Barrier) {
+	slices.SortFunc(p.loose, byDependent)
+	if p.loose = slices.Compact(p.loose); p.waits == nil {
+		return p.loose, nil
 	}
-	waiters := make([]int, len(x.groups))
-	for _, wait := range x.waits {
+	waiters := make([]int, len(p.groups))
+	for _, wait := range p.waits {
 		waiters[wait.Blocker]++
 	}
-	slices.SortFunc(x.waits, func(a, b Edge) int {
+	slices.SortFunc(p.waits, func(a, b Edge) int {
 		return cmp.Or(cmp.Compare(a.Dependent, b.Dependent), cmp.Compare(waiters[b.Blocker], waiters[a.Blocker]), cmp.Compare(a.Blocker, b.Blocker))
 	})
 	var barriers []Barrier
 	next := map[[2]int32]int32{} // from a barrier, or -1, and a group to the barrier that follows
-	seen := coverage{marks: make([]int32, len(x.Nodes))}
-	loose, kept, rows := x.Edges, x.Edges[:0], len(x.Edges)+len(x.waits)
-	for node, waits := range runs(slices.Compact(x.waits), dependentOf) {
+	seen := coverage{marks: make([]int32, of.count)}
+	loose, kept, rows := p.loose, p.loose[:0], len(p.loose)+len(p.waits)
+	for node, waits := range runs(slices.Compact(p.waits), dependentOf) {
 		seen.searched, seen.mark = seen.searched[:0], node+1
 		last := int32(-1)
 		for _, wait := range waits {
-			step, group := [2]int32{last, wait.Blocker}, x.groups[wait.Blocker]
+			step, group := [2]int32{last, wait.Blocker}, p.groups[wait.Blocker]
 			var known bool
 			if last, known = next[step]; !known {
 				last, next[step] = int32(len(barriers)), int32(len(barriers))
@@ -126,7 +139,7 @@ func (x *expansion) joinDependencies() {
 				rows += len(group)
 			}
 			barriers[last].Waiters = append(barriers[last].Waiters, node)
-			seen.add(group)
+			seen.searched = append(seen.searched, searched{members: group})
 		}
 		for ; len(loose) > 0 && loose[0].Dependent <= node; loose = loose[1:] {
 			if loose[0].Dependent < node || !seen.has(loose[0].Blocker) {
@@ -134,48 +147,52 @@ func (x *expansion) joinDependencies() {
 			}
 		}
 		if x.limitRows(rows, x.Nodes[node].Job.node); x.isTooLarge {
-			return
+			return nil, nil
 		}
 	}
-	x.Edges = append(kept, loose...)
-	for _, barrier := range barriers {
-		x.addBarrier(barrier)
-	}
+	return dissolveSmall(append(kept, loose...), barriers)
 }
 
-// addBarrier adds plain edges in place of a barrier that would save few rows.
-func (x *expansion) addBarrier(b Barrier) {
-	if len(b.Members)*len(b.Waiters) > 2*(len(b.Members)+len(b.Waiters)) {
-		x.Barriers = append(x.Barriers, b)
-		return
-	}
-	for _, waiter := range b.Waiters {
-		for _, member := range b.Members {
-			x.Edges = append(x.Edges, Edge{member, waiter})
+// dissolveSmall puts plain edges in place of the barriers that would save few rows.
+func dissolveSmall(edges []Edge, barriers []Barrier) (_ []Edge, large []Barrier) {
+	for _, b := range barriers {
+		if len(b.Members)*len(b.Waiters) > 2*(len(b.Members)+len(b.Waiters)) {
+			large = append(large, b)
+			continue
+		}
+		for _, waiter := range b.Waiters {
+			for _, member := range b.Members {
+				edges = append(edges, Edge{member, waiter})
+			}
 		}
 	}
+	return edges, large
 }
 
-// coverage is the union of the groups that one job waits for.
+// coverage is the union of one job's groups. A group is searched until that has cost as much as to mark its members.
 type coverage struct {
-	searched [][]int32
+	searched []searched
 	marks    []int32
 	mark     int32
 }
 
-func (c *coverage) add(group []int32) {
-	if len(c.searched) < maxSearched {
-		c.searched = append(c.searched, group)
-		return
-	}
-	for _, member := range group {
-		c.marks[member] = c.mark
-	}
+type searched struct {
+	members []int32
+	times   int
 }
 
-func (c *coverage) has(node int32) bool {
-	return c.marks[node] == c.mark || slices.ContainsFunc(c.searched, func(group []int32) bool {
-		_, found := slices.BinarySearch(group, node)
-		return found
-	})
+func (c *coverage) has(member int32) (found bool) {
+	kept := c.searched[:0]
+	for _, group := range c.searched {
+		if group.times++; group.times < len(group.members) {
+			_, isIn := slices.BinarySearch(group.members, member)
+			kept, found = append(kept, group), found || isIn
+			continue
+		}
+		for _, each := range group.members {
+			c.marks[each] = c.mark
+		}
+	}
+	c.searched = kept
+	return found || c.marks[member] == c.mark
 }

@@ -29,7 +29,7 @@ type expansion struct {
 	// isKDL and isJSON say how to spell advice.
 	isKDL, isJSON func() bool
 
-	dependencies
+	blockers, fileReads, dataReads pairing
 }
 
 func newExpansion(f *family, w *Workflow) *expansion {
@@ -91,6 +91,9 @@ func (x *expansion) run() *Graph {
 	x.checkIdentifiers()
 	if cycle := x.cycle(); cycle != nil {
 		x.fail(x.Nodes[cycle[0]].Job.node, "%v", x.cycleError(cycle))
+	}
+	if !x.isCompact && len(x.ancestors) == 0 {
+		x.spellOutInputs()
 	}
 	return x.Graph
 }

@@ -202,6 +202,21 @@ func TestLargeShapesStaySmall(t *testing.T) {
 	}
 }
 
+func TestOnlyACompactGraphHasInputSets(t *testing.T) {
+	t.Parallel()
+	bundle := Bundle{Main: "w.yaml", Files: map[string]string{"w.yaml": `{name: w, parameters: {i: "1:20"}, files: [{name: "f{i}", path: "f{i}", use_parameters: [i]}],
+		jobs: [{name: "a{i}", command: x, input_file_regexes: [^f, ^f1], input_files: ["f{i}"], use_parameters: [i]}]}`}}
+	for want, expand := range map[[2]int]func() (*Graph, error){{400, 0}: bundle.Expand, {0, 1}: bundle.ExpandCompact} {
+		g, err := expand()
+		if err != nil {
+			t.Fatal(err)
+		}
+		if files, _ := g.Inputs(); [2]int{len(g.Links), len(g.InputSets)} != want || len(files) != 20 {
+			t.Errorf("got %d links, %d sets and %d inputs, want %v and 20", len(g.Links), len(g.InputSets), len(files), want)
+		}
+	}
+}
+
 func BenchmarkExpand(b *testing.B) {
 	for _, name := range slices.Sorted(maps.Keys(shapes)) {
 		n := 100_000

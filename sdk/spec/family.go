@@ -18,10 +18,12 @@ type family struct {
 	heights map[string]int
 	// inherited are the parameters of the job that runs the file at hand, which that file does not get.
 	inherited map[string]bool
+	// isCompact leaves the InputSets in the graph.
+	isCompact bool
 }
 
-func newFamily(unread map[string]error) *family {
-	return &family{unread: unread, heights: map[string]int{}}
+func newFamily(unread map[string]error, isCompact bool) *family {
+	return &family{unread: unread, isCompact: isCompact, heights: map[string]int{}}
 }
 
 func (f *family) result(graph *Graph) (*Graph, error) {

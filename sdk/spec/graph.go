@@ -16,6 +16,8 @@ type Graph struct {
 	Edges    []Edge
 	Barriers []Barrier
 	Links    []Link
+	// InputSets hold the inputs that Links lacks. Only ExpandCompact gives any.
+	InputSets []InputSet
 	// ActionJobs holds the nodes that each of the workflow's actions selects.
 	ActionJobs [][]int32
 	// Warnings name what the file says that has no effect, or not the one that it seems to have.
@@ -44,6 +46,13 @@ type Link struct {
 	Node, Target int32
 	// UserData tells whether Target is an index into UserData or into Files.
 	UserData, Output bool
+}
+
+// InputSet says that every node reads every target, without a link for each pair.
+type InputSet struct {
+	Nodes, Targets []int32
+	// UserData tells whether Targets are indexes into UserData or into Files.
+	UserData bool
 }
 
 // EdgeCount is the number of distinct pairs of blocker and dependent.
@@ -76,14 +85,22 @@ func (g *Graph) Inputs() (files []File, data []UserData) {
 			done[l.key()] = true
 		}
 	}
-	for _, l := range g.Links {
+	note := func(l Link) {
 		if done[l.key()] {
-			continue
+			return
 		}
 		if done[l.key()] = true; l.UserData {
 			data = append(data, g.UserData[l.Target])
 		} else {
 			files = append(files, g.Files[l.Target])
+		}
+	}
+	for _, l := range g.Links {
+		note(l)
+	}
+	for _, set := range g.InputSets {
+		for _, target := range set.Targets {
+			note(Link{Target: target, UserData: set.UserData})
 		}
 	}
 	return files, data

@@ -2,6 +2,7 @@ package spec
 
 import (
 	"cmp"
+	"encoding/binary"
 	"slices"
 
 	"github.com/belay-hpc/belay/sdk/document"
@@ -15,6 +16,8 @@ type reference struct {
 	// link is nil for a list of jobs.
 	link *Link
 }
+
+func (r reference) isOutput() bool { return r.link != nil && r.link.Output }
 
 // references gives the lists that are not empty.
 func (j *Job) references() []reference {
@@ -35,7 +38,13 @@ func (x *expansion) countReferences(plans []*instances) {
 	for i, in := range plans {
 		job := &x.Workflow.Jobs[i]
 		for _, r := range job.references() {
-			total += in.size * len(r.texts)
+			fixed := 0
+			for _, text := range r.texts {
+				if !r.isOutput() && !compile(text, in.names).varies() {
+					fixed++
+				}
+			}
+			total += in.size * (len(r.texts) - max(0, fixed-maxLoose))
 			x.limitRows(total, job.node.At(r.key))
 		}
 	}
@@ -78,53 +87,132 @@ func (x *expansion) match(in *names, expression string, at *document.Node) []int
 func (x *expansion) resolve(sweeps []*jobSweep) {
 	for _, s := range sweeps {
 		for _, r := range s.references() {
-			for i, text := range r.texts {
-				x.resolveOne(s, r, compile(text, s.names), s.node.At(r.key).Item(i))
+			if !x.isTooLarge {
+				x.resolveList(s, r)
 			}
 		}
 	}
 	if x.isTooLarge {
 		return
 	}
-	slices.SortFunc(x.Links, compareLinks)
-	x.Links = slices.Compact(x.Links)
+	x.joinInputs(Link{})
+	x.joinInputs(Link{UserData: true})
+	x.sortLinks()
 	x.waitForProducers()
-	x.joinDependencies()
+	x.Edges, x.Barriers = x.join(&x.blockers, x.jobs)
 }
 
-func (x *expansion) resolveOne(s *jobSweep, r reference, t template, at *document.Node) {
+func (x *expansion) resolveList(s *jobSweep, r reference) {
+	// What every instance lists is one group.
+	var listed []int32
+	for i, text := range r.texts {
+		t, at := compile(text, s.names), s.node.At(r.key).Item(i)
+		for n, values := range s.all() {
+			text, nodes := t.fill(values), s.nodes[n:n+1]
+			found := x.find(r, text, at)
+			if !t.varies() {
+				if nodes = s.nodes; len(found) <= maxLoose {
+					listed = append(listed, found...)
+					break
+				}
+			}
+			if x.pair(r, groupKey{pattern: text}, found, nodes, at); x.isTooLarge || x.blamed[at] || !t.varies() {
+				break
+			}
+		}
+	}
+	slices.Sort(listed)
+	listed = slices.Compact(listed)
+	key, _ := binary.Append(nil, binary.NativeEndian, listed) // it takes any []int32
+	x.pair(r, groupKey{listed: string(key)}, listed, s.nodes, s.node.At(r.key))
+}
+
+func (x *expansion) find(r reference, text string, at *document.Node) []int32 {
 	in := x.jobs
 	if r.link != nil {
 		in = x.targets(*r.link)
 	}
-	var one [1]int32
-	for n, values := range s.all() {
-		text, found := t.fill(values), one[:]
-		if r.isRegex {
-			found = x.match(in, text, at)
-		} else if position, ok := x.lookUp(in, text, at); ok {
-			one[0] = position
-		} else {
-			found = nil
-		}
-		rows := len(x.Links) + len(x.Edges) + x.grouped
-		if n == 0 && r.link != nil && !t.varies() {
-			rows += len(found) * s.size
-		}
-		if x.limitRows(rows, at); x.isTooLarge || x.blamed[at] {
-			return
-		}
-		if r.link == nil {
-			x.waitFor(s.nodes[n], groupKey{pattern: text}, found)
-			continue
-		}
-		for _, target := range found {
-			x.addLink(Link{Node: s.nodes[n], Target: target, UserData: r.link.UserData, Output: r.link.Output})
+	if r.isRegex {
+		return x.match(in, text, at)
+	}
+	if position, ok := x.lookUp(in, text, at); ok {
+		return []int32{position}
+	}
+	return nil
+}
+
+// pair has each of the nodes wait for, read or write all that was found.
+func (x *expansion) pair(r reference, key groupKey, found, nodes []int32, at *document.Node) {
+	rows := x.pairRows()
+	if r.isOutput() {
+		rows += len(found) * len(nodes)
+	}
+	switch x.limitRows(rows, at); {
+	case x.isTooLarge:
+	case r.link == nil:
+		x.blockers.add(key, found, nodes...)
+	case !r.link.Output:
+		x.readsOf(*r.link).add(key, found, nodes...)
+	default:
+		for _, node := range nodes {
+			for _, target := range found {
+				x.addLink(Link{Node: node, Target: target, UserData: r.link.UserData, Output: true})
+			}
 		}
 	}
 }
 
-func (x *expansion) addLink(l Link) { x.Links = append(x.Links, l) }
+func (x *expansion) pairRows() int {
+	return len(x.Links) + x.blockers.rows() + x.fileReads.rows() + x.dataReads.rows()
+}
+
+func (x *expansion) readsOf(l Link) *pairing {
+	if l.UserData {
+		return &x.dataReads
+	}
+	return &x.fileReads
+}
+
+func (x *expansion) addLink(l Link) {
+	if l.Output {
+		x.Links = append(x.Links, l)
+	} else {
+		x.readsOf(l).add(groupKey{}, []int32{l.Target}, l.Node)
+	}
+}
+
+func (x *expansion) joinInputs(kind Link) {
+	loose, sets := x.join(x.readsOf(kind), x.targets(kind))
+	for _, pair := range loose {
+		x.Links = append(x.Links, Link{Node: pair.Dependent, Target: pair.Blocker, UserData: kind.UserData})
+	}
+	for _, set := range sets {
+		x.InputSets = append(x.InputSets, InputSet{Nodes: set.Waiters, Targets: set.Members, UserData: kind.UserData})
+	}
+}
+
+// spellOutInputs puts a link for each pair in place of the sets.
+func (x *expansion) spellOutInputs() {
+	rows := len(x.Links) + len(x.Edges)
+	for _, set := range x.InputSets {
+		rows += len(set.Nodes) * len(set.Targets)
+		if x.limitRows(rows, x.Nodes[set.Nodes[0]].Job.node); x.isTooLarge {
+			return
+		}
+		for _, node := range set.Nodes {
+			for _, target := range set.Targets {
+				x.Links = append(x.Links, Link{Node: node, Target: target, UserData: set.UserData})
+			}
+		}
+	}
+	x.InputSets = nil
+	x.sortLinks()
+}
+
+func (x *expansion) sortLinks() {
+	slices.SortFunc(x.Links, compareLinks)
+	x.Links = slices.Compact(x.Links)
+}
 
 // compareLinks orders by node, with a node's inputs first.
 func compareLinks(a, b Link) int {

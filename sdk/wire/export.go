@@ -8,6 +8,9 @@ import (
 // ExportVersion is the format of an Export.
 const ExportVersion = "1.0"
 
+// CompactExportVersion is the format of an Export with InputSets, which a daemon that would drop them refuses.
+const CompactExportVersion = "1.1"
+
 // Export is a whole workflow, for another daemon to import. Its ids only tie its parts together.
 type Export struct {
 	Version              string                 `json:"export_version"`
@@ -15,6 +18,7 @@ type Export struct {
 	Workflow             Workflow               `json:"workflow"`
 	Jobs                 []ExportedJob          `json:"jobs"`
 	Barriers             []ExportedBarrier      `json:"barriers,omitempty"`
+	InputSets            []ExportedInputSet     `json:"input_sets,omitempty"`
 	Files                []File                 `json:"files,omitempty"`
 	UserData             []UserData             `json:"user_data,omitempty"`
 	ResourceRequirements []ResourceRequirements `json:"resource_requirements,omitempty"`
@@ -40,4 +44,11 @@ type ExportedJob struct {
 type ExportedBarrier struct {
 	MemberIDs []int64 `json:"member_job_ids"`
 	WaiterIDs []int64 `json:"waiter_job_ids"`
+}
+
+// ExportedInputSet has each of the jobs read all of the files and user data, beside those that it lists itself.
+type ExportedInputSet struct {
+	JobIDs      []int64 `json:"job_ids"`
+	FileIDs     []int64 `json:"file_ids,omitempty"`
+	UserDataIDs []int64 `json:"user_data_ids,omitempty"`
 }

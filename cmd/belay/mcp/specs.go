@@ -102,7 +102,7 @@ func expand(text string) (spec.Bundle, *spec.Graph, error) {
 	if err != nil {
 		return bundle, nil, err
 	}
-	graph, err := bundle.Expand()
+	graph, err := bundle.ExpandCompact()
 	return bundle, graph, err
 }
 

@@ -146,7 +146,7 @@ func (r *Rig) Reboot() {
 // Expand reads a workflow file.
 func (r *Rig) Expand(yaml string) *spec.Graph {
 	r.T.Helper()
-	graph, err := spec.Bundle{Main: "flow.yaml", Files: map[string]string{"flow.yaml": yaml}}.Expand()
+	graph, err := spec.Bundle{Main: "flow.yaml", Files: map[string]string{"flow.yaml": yaml}}.ExpandCompact()
 	r.Check(err)
 	return graph
 }

@@ -56,7 +56,7 @@ func generate(ctx context.Context, a *cli.App, path string, options wire.Schedul
 	if err != nil {
 		return nil, cli.AsBadInput(err)
 	}
-	graph, err := bundle.Expand()
+	graph, err := bundle.ExpandCompact()
 	if err != nil {
 		return nil, cli.AsBadInput(err)
 	}

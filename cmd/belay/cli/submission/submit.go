@@ -76,7 +76,7 @@ func ExpandFile(a *cli.App, path string) (*spec.Graph, error) {
 	if err != nil {
 		return nil, cli.AsBadInput(err)
 	}
-	graph, err := bundle.Expand()
+	graph, err := bundle.ExpandCompact()
 	if err != nil {
 		return nil, cli.AsBadInput(err)
 	}
