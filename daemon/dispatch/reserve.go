@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/belay-hpc/belay/sdk/wire"
-	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
 // The first job in line that does not fit reserves room on one worker, as soon as a smaller one would pass it. Smaller jobs may still
@@ -128,94 +127,4 @@ func (k *claim) running() ([]runningJob, error) {
 		jobs = append(jobs, runningJob{class: cl})
 	}
 	return jobs, nil
-}
-
-// backfill is what may start on a worker that keeps room for a job.
-type backfill struct {
-	line *line
-	// wait is how long until there should be room. spare is what will be left beside the job then, and spareShare the CPUs of that
-	// which its own workflow may use.
-	wait       time.Duration
-	spare      workflow.Resources
-	spareShare int
-	running    []runningJob
-}
-
-// planBackfill lets the running jobs end, in the order that is expected, until a job of the class fits.
-func (k *claim) planBackfill(cl *class, free workflow.Resources, running []runningJob) *backfill {
-	w := cl.line.workflow
-	share, size := k.dispatcher.shareOf(k.s, k.request, w), k.s.footprint(cl.needs)
-	plan := &backfill{line: cl.line, spare: free, spareShare: k.s.worker.CPUs, running: running}
-	if plan.spare.GPUs = k.s.room(k.request, w, share, free).GPUs; share.CPUs > 0 {
-		plan.spareShare = share.CPUs
-	}
-	for _, job := range running {
-		if job.class.line == cl.line {
-			plan.spareShare -= k.s.footprint(job.class.needs).CPUs
-		}
-	}
-	slices.SortFunc(running, func(a, b runningJob) int { return cmp.Compare(a.left(), b.left()) })
-	for _, job := range running {
-		if plan.spare.Holds(size) > 0 && plan.spareShare >= size.CPUs {
-			break
-		}
-		held := k.s.footprint(job.class.needs)
-		if plan.wait, plan.spare = job.left(), plan.spare.Plus(held); job.class.line == cl.line {
-			plan.spareShare += held.CPUs
-		}
-	}
-	plan.spare, plan.spareShare = plan.spare.Minus(size), plan.spareShare-size.CPUs
-	return plan
-}
-
-// admit reports whether a job may start, and counts it if so.
-func (b *backfill) admit(cl *class, size workflow.Resources) bool {
-	if b.length(cl) <= b.wait {
-		return true
-	}
-	if b.spare.Holds(size) == 0 || (cl.line == b.line && b.spareShare < size.CPUs) {
-		return false
-	}
-	if b.spare = b.spare.Minus(size); cl.line == b.line {
-		b.spareShare -= size.CPUs
-	}
-	return true
-}
-
-// length is how long a new job of the class may take.
-func (b *backfill) length(cl *class) time.Duration {
-	if cl.lengths.count > 0 {
-		return cl.lengths.high
-	}
-	length := cl.needs.Runtime.Std()
-	for _, job := range b.running {
-		if job.class == cl {
-			length = max(length, job.elapsed)
-		}
-	}
-	return length
-}
-
-// left is how much longer the job should take. The further it has overrun, the longer that is.
-func (j runningJob) left() time.Duration {
-	usual := j.class.needs.Runtime.Std()
-	if j.class.lengths.count > 0 {
-		usual = j.class.lengths.mean
-	}
-	return max(usual-j.elapsed, (j.elapsed-usual)/2)
-}
-
-// lengths sums up how long the last jobs of a class have taken. Until one has ended, its runtime is all that is known.
-type lengths struct {
-	count int
-	// high is that of the longest, and sinks towards the mean.
-	mean, high time.Duration
-}
-
-func (l *lengths) add(seconds float64) {
-	const memory = 16
-	took := time.Duration(seconds * float64(time.Second))
-	l.count = min(l.count+1, memory)
-	l.mean += (took - l.mean) / time.Duration(l.count)
-	l.high = max(took, l.high-(l.high-l.mean)/memory)
 }

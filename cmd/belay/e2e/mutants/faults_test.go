@@ -8,13 +8,13 @@ const (
 
 var mutants = []mutant{
 	{"sync numbers are ignored", "daemon/dispatch/sessions.go", "s.seq == seq && all.byID", "all.byID", model},
-	{"a journal's results are thrown away", "daemon/dispatch/journal.go", "c.acceptReports(worker, reports, record.Started, true)", "c.acceptReports(worker, reports[:0], record.Started, true)", model},
-	{"no kill orders", "daemon/dispatch/sync.go", "reply.Kill = append(reply.Kill, key)", "", model},
-	{"lost replies are not sent again", "daemon/dispatch/sync.go", "} else if a.AwaitUntil == 0 {", "} else if false {", model},
+	{"a journal's results are thrown away", "daemon/dispatch/records.go", "c.acceptReports(worker, reports, record.Started, true)", "c.acceptReports(worker, reports[:0], record.Started, true)", model},
+	{"no kill orders", "daemon/dispatch/brief.go", "reply.Kill = append(reply.Kill, key)", "", model},
+	{"lost replies are not sent again", "daemon/dispatch/brief.go", "} else if a.AwaitUntil == 0 {", "} else if false {", model},
 	{"a silent allocation's jobs are lost at once", "daemon/dispatch/sweep.go", "err != nil || worker.AllocationID != 0", "err != nil", model},
 	{"a retry does not wait for its script", "daemon/engine/holds.go", "isHeld = isHeld || waits;", "isHeld = isHeld || (waits && false);", model},
 	{"no re-blocking", "daemon/engine/redo.go", "|| len(stale) == 0 {", "|| len(stale) >= 0 {", model},
-	{"fairness is reversed", "daemon/dispatch/index.go", "a.running-b.running", "b.running-a.running", dispatch},
+	{"fairness is reversed", "daemon/dispatch/line.go", "a.running-b.running", "b.running-a.running", dispatch},
 	{"wake-ups for work are dropped", "daemon/dispatch/dispatch.go", "if news.HasWork {", "if false {", dispatch},
 
 	{"an offer of work is not passed on", "daemon/dispatch/sessions.go", "case passOn || len(signal) > 0:", "case false:", dispatch},
