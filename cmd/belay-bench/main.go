@@ -38,6 +38,7 @@ var cases = []struct {
 	{"million", million},
 	{"shapes", shapes},
 	{"barrier", barrier},
+	{"growth", growth},
 	{"stalls", stalls},
 	{"loss", massLoss},
 	{"idle", idle},
