@@ -18,6 +18,8 @@ type Action struct {
 	Persistent, IsRecovery, IsDue bool
 	WaitsFor                      int64
 	ExecutedAt, ExecutedBy        int64
+	// IsAsleep says that the job WaitsFor has not moved since it was found.
+	IsAsleep bool
 }
 
 // ActionJob is a row of action_jobs.
@@ -34,13 +36,26 @@ func (r Reader) Actions(workflowID int64) ([]Action, error) {
 	return collect(r, actionFields, actionsOfWorkflow+` ORDER BY id`, workflowID)
 }
 
-const actionsOfWorkflow = `SELECT id, workflow_id, trigger_type, action_type, config, persistent, is_recovery, is_due, waits_for, executed_at, executed_by
-	FROM actions WHERE workflow_id = ?`
+// AwakeActions returns those of Actions that may become due or fire: not those that sleep, or are spent.
+func (r Reader) AwakeActions(workflowID int64) ([]Action, error) {
+	return collect(r, actionFields, `SELECT `+actionColumns+` FROM actions INDEXED BY actions_awake
+		WHERE workflow_id = ? AND NOT is_asleep AND (NOT is_due OR executed_at = 0 OR trigger_type = 'on_workflow_complete') ORDER BY id`, workflowID)
+}
+
+// WakeActions wakes those that wait for one of the jobs.
+func (tx *Tx) WakeActions(jobIDs []int64) error {
+	return tx.exec(`UPDATE actions SET is_asleep = 0 WHERE is_asleep AND waits_for IN (SELECT value FROM json_each(?))`, idList(jobIDs))
+}
+
+const (
+	actionColumns     = `id, workflow_id, trigger_type, action_type, config, persistent, is_recovery, is_due, waits_for, executed_at, executed_by, is_asleep`
+	actionsOfWorkflow = `SELECT ` + actionColumns + ` FROM actions WHERE workflow_id = ?`
+)
 
 func actionFields(a *Action) []any {
 	return []any{
 		&a.ID, &a.WorkflowID, &a.TriggerType, &a.ActionType, (*[]byte)(&a.Config),
-		&a.Persistent, &a.IsRecovery, &a.IsDue, &a.WaitsFor, &a.ExecutedAt, &a.ExecutedBy,
+		&a.Persistent, &a.IsRecovery, &a.IsDue, &a.WaitsFor, &a.ExecutedAt, &a.ExecutedBy, &a.IsAsleep,
 	}
 }
 
@@ -77,7 +92,7 @@ func (tx *Tx) UnselectJobs(actionID int64) error {
 func (tx *Tx) DeleteAction(id int64) error { return tx.exec(`DELETE FROM actions WHERE id = ?`, id) }
 
 const (
-	rearm = `UPDATE actions SET is_due = 0, waits_for = 0, executed_at = 0, executed_by = 0 WHERE workflow_id = ? AND `
+	rearm = `UPDATE actions SET is_due = 0, is_asleep = 0, waits_for = 0, executed_at = 0, executed_by = 0 WHERE workflow_id = ? AND `
 	// watchesUnfinished holds for an action that has a job which is yet to run.
 	watchesUnfinished = `EXISTS (SELECT 1 FROM action_jobs CROSS JOIN jobs ON jobs.id = job_id WHERE action_id = actions.id AND status NOT BETWEEN 5 AND 9)`
 )

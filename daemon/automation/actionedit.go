@@ -57,7 +57,7 @@ func (m *Automation) UpdateAction(ctx context.Context, workflowID, id int64, edi
 			return err
 		}
 		if edit.JobIDs != nil || cmp.Or(edit.Trigger, a.TriggerType) != a.TriggerType {
-			a.IsDue, a.WaitsFor = false, 0
+			a.IsDue, a.IsAsleep, a.WaitsFor = false, false, 0
 		}
 		a.TriggerType, a.ActionType, a.Persistent = cmp.Or(edit.Trigger, a.TriggerType), cmp.Or(edit.Type, a.ActionType), workflow.Or(edit.Persistent, a.Persistent)
 		if a.Config, err = overlay(a.Config, edit.Config); err != nil {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"path/filepath"
 	"slices"
+	"sync"
 
 	"github.com/belay-hpc/belay/config"
 	"github.com/belay-hpc/belay/daemon/engine"
@@ -16,9 +17,9 @@ import (
 // An action fires in the transaction that claims it, so it fires once whatever dies.
 // Nothing in this file is called for a workflow without actions.
 
-// actions returns a workflow's actions in the order that they fire in.
-func actions(c *engine.Change, workflowID int64) ([]store.Action, error) {
-	actions, err := c.Tx.Actions(workflowID)
+// awakeActions returns a workflow's actions that may have anything to do, in the order that they fire in.
+func awakeActions(c *engine.Change, workflowID int64) ([]store.Action, error) {
+	actions, err := c.Tx.AwakeActions(workflowID)
 	order := wire.Triggers()
 	slices.SortStableFunc(actions, func(a, b store.Action) int {
 		return slices.Index(order, a.TriggerType) - slices.Index(order, b.TriggerType)
@@ -49,10 +50,11 @@ func followActions(c *engine.Change, w *store.Workflow, counts store.Counts) (is
 
 // advanceActions finds what has become due, and fires it. newcomer, unless it is 0, is a worker that has just arrived.
 func advanceActions(c *engine.Change, w *store.Workflow, counts store.Counts, newcomer int64) error {
-	actions, err := actions(c, w.ID)
+	actions, err := awakeActions(c, w.ID)
 	if err != nil {
 		return err
 	}
+	runner := sync.OnceValues(func() (int64, error) { return chooseRunner(c, w) })
 	for i := range actions {
 		if w.IsChanging && newcomer == 0 { // the rest come after an action whose jobs are being searched
 			return nil
@@ -71,7 +73,10 @@ func advanceActions(c *engine.Change, w *store.Workflow, counts store.Counts, ne
 		case a.ActionType == wire.ActionScheduleNodes:
 			err = fire(c, w, a, 0)
 		case !a.Persistent:
-			err = fireOnOne(c, w, a)
+			var workerID int64
+			if workerID, err = runner(); err == nil && workerID != nobody {
+				err = fire(c, w, a, workerID)
+			}
 		case !wasDue:
 			err = fireOnEach(c, w, a)
 		case newcomer != 0:
@@ -98,37 +103,37 @@ func checkTrigger(c *engine.Change, w *store.Workflow, a *store.Action, counts s
 		if waitsFor, err = awaitedJob(c, w, a); w.IsChanging {
 			return err
 		}
-		due = waitsFor == 0
+		due, a.IsAsleep = waitsFor == 0, waitsFor > 0
 	}
-	if err != nil || (due == a.IsDue && waitsFor == a.WaitsFor) {
+	if err != nil || (due == a.IsDue && waitsFor == a.WaitsFor && !a.IsAsleep) {
 		return err
 	}
 	a.IsDue, a.WaitsFor = due, waitsFor
-	return store.Update(c.Tx, a, "is_due", "waits_for", "executed_at", "executed_by")
+	return store.Update(c.Tx, a, "is_due", "is_asleep", "waits_for", "executed_at", "executed_by")
 }
 
-// fireOnOne gives an action to the worker that has the workflow's earlier ones, so that
-// they run in order, or else to its newest. With no worker there or on its way, the daemon runs it.
-func fireOnOne(c *engine.Change, w *store.Workflow, a *store.Action) error {
+// nobody is the runner of actions that must wait for a worker.
+const nobody = -1
+
+// chooseRunner gives actions to the worker that has the workflow's earlier ones, so that they run
+// in order, or else to its newest. With no worker there or on its way, it is 0 for the daemon.
+func chooseRunner(c *engine.Change, w *store.Workflow) (int64, error) {
 	workers, err := c.Tx.JoinedWorkers(w.ID)
 	if err != nil {
-		return err
+		return nobody, err
 	}
 	if len(workers) == 0 {
 		ready, err := c.Tx.Classes(w.ID, workflow.Ready)
 		if err != nil || len(ready) > 0 || w.Launch.Executor == workflow.ExecutorNone || !w.RunsAsOwner() {
-			return err
+			return nobody, err
 		}
-		return fire(c, w, a, 0)
+		return 0, nil
 	}
 	running, err := c.Tx.RunningActions(w.ID)
-	if err != nil {
-		return err
-	}
 	if i := slices.IndexFunc(running, func(p store.RunningAction) bool { return slices.Contains(workers, p.WorkerID) }); i >= 0 {
-		return fire(c, w, a, running[i].WorkerID)
+		return running[i].WorkerID, err
 	}
-	return fire(c, w, a, workers[0])
+	return workers[0], err
 }
 
 func fireOnEach(c *engine.Change, w *store.Workflow, a *store.Action) error {

@@ -65,7 +65,7 @@ func isInAction(c *engine.Change, workflowID, workerID int64) (bool, error) {
 }
 
 func leave(c *engine.Change, w *store.Workflow, workerID int64) error {
-	actions, err := actions(c, w.ID)
+	actions, err := awakeActions(c, w.ID)
 	if err != nil {
 		return err
 	}

@@ -80,7 +80,7 @@ func (c *Change) Move(workflowID int64, jobs []int64, from, to workflow.Status) 
 // Take is Move for jobs that go different ways.
 func (c *Change) Take(workflowID int64, all Steps) error {
 	c.Touch(workflowID)
-	if err := c.apply(all); err != nil {
+	if err := c.apply(workflowID, all); err != nil {
 		return err
 	}
 	return c.follow(workflowID, all.shifts(c.isCounting))
@@ -93,7 +93,7 @@ func (c *Change) onlyCount() func() {
 	return func() { c.isCounting = was }
 }
 
-func (c *Change) apply(all Steps) error {
+func (c *Change) apply(workflowID int64, all Steps) error {
 	for _, s := range all {
 		jobs := slices.DeleteFunc(slices.Clone(s.nodes), func(node int64) bool { return node < 0 })
 		if len(jobs) == 0 {
@@ -109,8 +109,22 @@ func (c *Change) apply(all Steps) error {
 		if s.to == workflow.Ready {
 			c.OfferWork()
 		}
+		if err := c.wakeActions(workflowID, jobs); err != nil {
+			return err
+		}
 	}
 	return nil
+}
+
+func (c *Change) wakeActions(workflowID int64, moved []int64) error {
+	w, err := c.Workflow(workflowID)
+	if err == nil && w.HasActions {
+		return c.Tx.WakeActions(moved)
+	}
+	if store.IsNotFound(err) {
+		return nil
+	}
+	return err
 }
 
 // shifting adds to the gate at the far end of each edge from some nodes. Sums have no order, so
@@ -144,7 +158,7 @@ func (c *Change) follow(workflowID int64, queue []*shifting) error {
 		s := queue[0]
 		next, err := c.shift(s)
 		if err == nil {
-			err = c.apply(next)
+			err = c.apply(workflowID, next)
 		}
 		if err != nil {
 			return err

@@ -90,7 +90,11 @@ func (c *Change) UseLeases(workerID int64, leases []store.Lease, status workflow
 		if err != nil {
 			return nil, err
 		}
-		c.Touch(w.ID)
+		if c.Touch(w.ID); l.Status == workflow.Blocked { // it skips being ready, which an action may wait for
+			if err := c.wakeActions(w.ID, []int64{l.JobID}); err != nil {
+				return nil, err
+			}
+		}
 		jobs, attempts = append(jobs, l.JobID), append(attempts, store.Attempt{
 			AttemptRef: workflow.AttemptRef{WorkflowID: w.ID, JobID: l.JobID, RunID: w.RunID, AttemptID: l.AttemptID}, ClassID: l.ClassID,
 			WorkerID: workerID, StartedAt: l.Since, Status: status, Lease: l.Key, IsUnannounced: true, JobName: l.JobName, JobSweep: l.Sweep,

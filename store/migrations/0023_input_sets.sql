@@ -6,3 +6,8 @@ CREATE TABLE set_readers (
   PRIMARY KEY (job_id, set_id)
 ) WITHOUT ROWID;
 CREATE INDEX set_readers_by_set ON set_readers (set_id);
+
+-- An action sleeps until the job that it waits for moves, so that a move costs nothing for the actions of other jobs.
+ALTER TABLE actions ADD COLUMN is_asleep INTEGER NOT NULL DEFAULT 0;
+CREATE INDEX actions_asleep ON actions (waits_for) WHERE is_asleep;
+CREATE INDEX actions_awake ON actions (workflow_id) WHERE NOT is_asleep AND (NOT is_due OR executed_at = 0 OR trigger_type = 'on_workflow_complete');
