@@ -71,5 +71,5 @@ func (tx *Tx) ClearEphemeralData(s Span) error {
 // CountNumberedData counts the workflow's user data whose names are the prefix and a number.
 func (r Reader) CountNumberedData(workflowID int64, prefix string) (int, error) {
 	return first(r, scalar[int], `SELECT count(*) FROM user_data
-		WHERE workflow_id = ?1 AND instr(name, ?2) = 1 AND substr(name, length(?2) + 1) NOT GLOB '*[^0-9]*'`, workflowID, prefix)
+		WHERE workflow_id = ?1 AND name >= ?2 AND name < ?2 || ':' AND substr(name, length(?2) + 1) NOT GLOB '*[^0-9]*'`, workflowID, prefix)
 }

@@ -51,7 +51,7 @@ func (*queryLog) AfterQuery(context.Context, *bun.QueryEvent) {}
 
 var (
 	// A search by workflow alone reads a million rows as surely as a scan does.
-	wideStep = regexp.MustCompile(`^SCAN |AUTOMATIC|(jobs|attempts|events)_by_\w+ \(workflow_id=\?\)`)
+	wideStep = regexp.MustCompile(`^SCAN |AUTOMATIC|(jobs|attempts|events|user_data)_by_\w+ \(workflow_id=\?\)`)
 	// These hold only the caller's list, what a bounded walk has found, or rows that are live.
 	boundedStep = regexp.MustCompile(`VIRTUAL TABLE|CONSTANT ROW|SCAN (dependencies|chain|family|\(subquery-\d+\))|INDEX (jobs_leased|workflows_active|attempts_open|workers_active|allocations_live)\b`)
 )
@@ -99,6 +99,14 @@ func TestNoHotQueryScansATable(t *testing.T) {
 	if checked < 25 {
 		t.Errorf("only %d queries were seen", checked)
 	}
+	for _, step := range steps {
+		t.Error(step)
+	}
+}
+
+func TestASpawnSearchesUserDataByName(t *testing.T) {
+	t.Parallel()
+	steps, _ := wideSteps(t, func(tx *Tx, w *Workflow, _ int64) error { return errorOf(tx.CountNumberedData(w.ID, "lineage")) })
 	for _, step := range steps {
 		t.Error(step)
 	}

@@ -43,6 +43,32 @@ var clientRows = []growthRow{
 		must(t.api.InitializeJobs(t.ctx, id, client.InitializeJobsParams{}))
 	}},
 	{"claim, start and complete a job at a time", 200, func(t *trial) { t.serveAsClient(t.start(`jobs: [`+firstJobs+`]`), false) }},
+	{"spawn from each job", 300, func(t *trial) {
+		w := t.simulate(t.start(`jobs: [`+firstJobs+`]`), t.n)
+		for w.request.Wait = false; len(w.request.Running) < t.n; {
+			w.sync(t.ctx)
+			for _, job := range w.request.Ended {
+				w.request.Running = append(w.request.Running, job.Key)
+			}
+			w.request.Ended = nil
+		}
+		for id := range int64(t.n) {
+			must(t.api.SpawnJobs(t.ctx, id+1, wire.Spawn{Jobs: []wire.SpawnedJob{{Name: fmt.Sprint("b_", id), Command: "x"}}}))
+		}
+	}},
+	{"retry a job of a fan-in at a time", 200, func(t *trial) {
+		id := t.start(`jobs: [` + firstJobs + `, {name: last, command: x, depends_on_regexes: [^a_]}]`)
+		t.work(id, t.n, func(wire.Assignment) int { return 1 })
+		for id := range int64(t.n) {
+			must(t.api.RetryJob(t.ctx, id+1, 1, client.RetryJobParams{MaxRetries: new(int64(9))}))
+		}
+	}},
+	{"delete a job at a time, of the first stage of all on all", 200, func(t *trial) {
+		t.start(fileStage)
+		for id := range int64(t.n) {
+			must(t.api.DeleteJob(t.ctx, id+1))
+		}
+	}},
 	{"claim the next job of as many classes, start and complete it", 100, func(t *trial) { t.serveAsClient(t.start(ownRequirements), false) }},
 	{"claim by resources among as many classes, start and complete", 100, func(t *trial) { t.serveAsClient(t.start(ownRequirements), true) }},
 }

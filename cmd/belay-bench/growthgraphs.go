@@ -62,7 +62,7 @@ var graphRows = []growthRow{
 	}},
 	{"actions", 100, runs(`jobs: [` + firstJobs + `],
 		actions: [<{trigger_type: on_jobs_complete, action_type: run_commands, jobs: [a_#], commands: [x]}>]`)},
-	{"sub-workflows", 50, func(t *trial) {
+	{"sub-workflows", 100, func(t *trial) {
 		id := must(t.api.SubmitWorkflow(t.ctx, wire.Submission{
 			Bundle: spec.Bundle{Main: "main.yaml", Files: map[string]string{
 				"main.yaml": t.file(`jobs: [{name: "a_{i}", workflow: child.yaml, use_parameters: [i]}]`), "child.yaml": sweepFile(2, "x"),

@@ -11,3 +11,5 @@ CREATE INDEX set_readers_by_set ON set_readers (set_id);
 ALTER TABLE actions ADD COLUMN is_asleep INTEGER NOT NULL DEFAULT 0;
 CREATE INDEX actions_asleep ON actions (waits_for) WHERE is_asleep;
 CREATE INDEX actions_awake ON actions (workflow_id) WHERE NOT is_asleep AND (NOT is_due OR executed_at = 0 OR trigger_type = 'on_workflow_complete');
+
+CREATE INDEX user_data_by_name ON user_data (workflow_id, name);
