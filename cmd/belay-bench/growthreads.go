@@ -120,7 +120,8 @@ func (t *trial) getRoutes() (routes []string) {
 
 // get takes "not found" for an answer.
 func (t *trial) get(route string) []byte {
-	response := must(t.api.Transport.RoundTrip(must(http.NewRequestWithContext(t.ctx, http.MethodGet, t.api.BaseURL+route, nil))))
+	response, err := t.api.Transport.RoundTrip(must(http.NewRequestWithContext(t.ctx, http.MethodGet, t.api.BaseURL+route, nil)))
+	check(err)
 	defer response.Body.Close()
 	body := must(io.ReadAll(response.Body))
 	if response.StatusCode != http.StatusOK && response.StatusCode != http.StatusNotFound {

@@ -40,19 +40,22 @@ type crateEntity struct {
 // maxListedInputs is the size of the largest set of inputs that each attempt lists. A larger one is a Collection.
 const maxListedInputs = 100
 
-func collectionID(setID int64) string { return fmt.Sprintf("#inputs-%d", -setID) }
+// collectionID has the workflow's time in it, since an import brings collections whose sets were numbered elsewhere.
+func collectionID(w *store.Workflow, setID int64) string {
+	return fmt.Sprintf("#inputs-%d-%d", w.CreatedAt, -setID)
+}
 
 // undescribedSets gives the sets that each job reads, and those of all that are not yet a Collection.
-func undescribedSets(read store.Reader, workflowID int64, jobIDs []int64) (setsOfJob map[int64][]int64, sets []int64, err error) {
+func undescribedSets(read store.Reader, w *store.Workflow, jobIDs []int64) (setsOfJob map[int64][]int64, sets []int64, err error) {
 	readers, readersErr := read.SetsOfJobs(jobIDs)
 	setsOfJob, byName := map[int64][]int64{}, map[string]int64{}
 	for _, reader := range readers {
-		setsOfJob[reader.JobID], byName[collectionID(reader.SetID)] = append(setsOfJob[reader.JobID], reader.SetID), reader.SetID
+		setsOfJob[reader.JobID], byName[collectionID(w, reader.SetID)] = append(setsOfJob[reader.JobID], reader.SetID), reader.SetID
 	}
 	if len(readers) == 0 {
 		return nil, nil, readersErr
 	}
-	known, err := read.KnownEntities(workflowID, slices.Collect(maps.Keys(byName)))
+	known, err := read.KnownEntities(w.ID, slices.Collect(maps.Keys(byName)))
 	for _, name := range known {
 		delete(byName, name)
 	}
@@ -104,7 +107,7 @@ func entitiesOf(read store.Reader, w *store.Workflow, span store.Span) ([]wire.R
 	}
 	jobs, jobsErr := store.Select[store.Job](read, store.Among("id", jobIDs))
 	jobIDs = plan.Distinct(jobIDs)
-	setsOfJob, sets, setsErr := undescribedSets(read, w.ID, jobIDs)
+	setsOfJob, sets, setsErr := undescribedSets(read, w, jobIDs)
 	links, linksErr := read.LinksOf(store.FileLinks, slices.Concat(jobIDs, sets))
 	for _, link := range links {
 		fileIDs = append(fileIDs, link.TargetID)
@@ -149,7 +152,7 @@ func entitiesOf(read store.Reader, w *store.Workflow, span store.Span) ([]wire.R
 			}
 		}
 		for _, set := range setsOfJob[job.ID] {
-			name := collectionID(set)
+			name := collectionID(w, set)
 			if _, isNew := slices.BinarySearch(sets, set); !isNew || known[name] {
 				action.Object = append(action.Object, crateReference{name})
 				continue
