@@ -138,10 +138,10 @@ type shifting struct {
 	OnlyCounts bool
 }
 
-func (all Steps) shifts(onlyCounts bool) (shifts []*shifting) {
-	for _, s := range all {
-		if by := minus(weight(s.to), weight(s.from)); by != (store.Gate{}) {
-			shifts = append(shifts, &shifting{Nodes: s.nodes, After: math.MinInt64, By: by, OnlyCounts: onlyCounts})
+func (s Steps) shifts(onlyCounts bool) (shifts []*shifting) {
+	for _, each := range s {
+		if by := minus(weight(each.to), weight(each.from)); by != (store.Gate{}) {
+			shifts = append(shifts, &shifting{Nodes: each.nodes, After: math.MinInt64, By: by, OnlyCounts: onlyCounts})
 		}
 	}
 	return shifts

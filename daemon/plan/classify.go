@@ -44,16 +44,20 @@ func (p *Planner) Classify(ctx context.Context, id int64, request wire.ClassifyR
 		return nil, err
 	}
 	resolved, doubtful := &wire.Resolved{WorkflowID: id}, resolutionsOf(unsure)
+	decided := wire.ResolveRequest{Resolutions: resolutionsOf(sure), DryRun: request.DryRun}
 	err = p.Write(ctx, func(c *engine.Change) error {
-		if _, err := awaitingTriage(c.Tx.Reader, id, doubtful); err != nil {
+		w, err := c.Workflow(id)
+		if err != nil {
 			return err
 		}
-		if !request.DryRun {
-			if err := suggest(c, id, unsure, user); err != nil {
-				return err
-			}
+		_, err = engine.Look(c, w, len(doubtful), func(l *engine.Looker) ([]store.JobEnd, error) { return awaitingTriage(l.Reader, id, doubtful) })
+		if err == nil && !request.DryRun {
+			err = suggest(c, w, unsure, user)
 		}
-		return ResolveIn(c, wire.ResolveRequest{Resolutions: resolutionsOf(sure), DryRun: request.DryRun}, user, resolved)
+		if err != nil {
+			return err
+		}
+		return ResolveIn(c, decided, user, resolved)
 	})
 	return &wire.Classified{WorkflowID: id, DryRun: request.DryRun, Retried: resolved.Retried, Failed: resolved.Failed, Suggested: len(doubtful)}, err
 }
@@ -97,20 +101,30 @@ func resolutionsOf(rulings []ruling) []wire.Resolution {
 	return all
 }
 
-func suggest(c *engine.Change, workflowID int64, rulings []ruling, by string) error {
+func suggest(c *engine.Change, w *store.Workflow, rulings []ruling, by string) error {
 	for _, r := range rulings {
 		suggestion := wire.Suggestion{Decision: r.Decision, Confidence: workflow.Or(r.Confidence, 1), By: by, Count: len(r.jobIDs)}
-		if err := c.Tx.Suggest(r.jobIDs, suggestion); err != nil {
+		if err := c.Each(w, r.jobIDs, func(part engine.IDs) engine.Stage { return &suggesting{part, suggestion} }); err != nil {
 			return err
 		}
-		if strangers, err := store.Strangers[store.Job](c.Tx.Reader, workflowID, []int64{r.JobID}); err != nil {
+		if strangers, err := store.Strangers[store.Job](c.Tx.Reader, w.ID, []int64{r.JobID}); err != nil {
 			return err
 		} else if len(strangers) > 0 { // it is a sub-workflow's
 			r.JobID = 0
 		}
-		if err := c.Note(workflowID, r.JobID, "triage_suggested", wire.SeverityInfo, "left for a person, with the suggestion to %s", suggestion); err != nil {
+		if err := c.Note(w.ID, r.JobID, "triage_suggested", wire.SeverityInfo, "left for a person, with the suggestion to %s", suggestion); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+type suggesting struct {
+	Jobs       engine.IDs
+	Suggestion wire.Suggestion
+}
+
+func (s *suggesting) Run(c *engine.Change, _ *store.Workflow) (bool, error) {
+	err := c.Tx.Suggest(c.NextPage(&s.Jobs), s.Suggestion)
+	return len(s.Jobs) == 0, err
 }

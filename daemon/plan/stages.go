@@ -9,7 +9,7 @@ import (
 // Stages are those that the planner's changes may leave in a backlog.
 func Stages() engine.Stages {
 	return engine.Stages{
-		"set_class": new(classing), "remedy": new(remedying), "teach": new(teaching), "spend_children": new(spending), "rearm_completions": new(rearmingCompletions),
+		"set_class": new(classing), "suggest": new(suggesting), "remedy": new(remedying), "teach": new(teaching), "spend_children": new(spending), "rearm_completions": new(rearmingCompletions),
 		"rearm_actions": new(rearmingActions), "unstart": new(unstarting), "file_times": new(timingFiles),
 		"clear_outputs": new(clearingOutputs), "forget_changes": new(forgettingChanges), "await_start": new(awaitingStart),
 	}
