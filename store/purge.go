@@ -5,7 +5,7 @@ import (
 	"slices"
 )
 
-const purgeBatch = 2000
+const purgeBatch = 1000
 
 // UnpublishedWorkflows lists those that are half written or half deleted.
 func (r Reader) UnpublishedWorkflows() ([]int64, error) {

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"flag"
 	"fmt"
+	"slices"
 	"sync"
 	"time"
 
@@ -44,6 +45,8 @@ func (m *stallMeter) measure(name string, change func()) {
 	ctx, stop := context.WithCancel(m.ctx)
 	var longest time.Duration
 	var writer sync.WaitGroup
+	defer writer.Wait()
+	defer stop()
 	writer.Go(func() {
 		for ; ctx.Err() == nil; time.Sleep(5 * time.Millisecond) {
 			longest = max(longest, timed(func() {
@@ -175,6 +178,15 @@ func (m *stallMeter) records() {
 		jobs[i] = wire.Job{WorkflowID: id, Name: fmt.Sprint("job_", i), Command: "true", DependsOnJobIDs: []int64{first}}
 		files[i] = wire.File{WorkflowID: id, Name: jobs[i].Name, Path: jobs[i].Name}
 	}
-	m.measure("bulk create of jobs", func() { must(m.api.CreateJobs(m.ctx, wire.Jobs{Jobs: jobs})) })
-	m.measure("bulk create of files", func() { must(m.api.CreateFiles(m.ctx, wire.Files{Files: files})) })
+	const mostInARequest = 100_000
+	m.measure("bulk create of jobs", func() {
+		for part := range slices.Chunk(jobs, mostInARequest) {
+			must(m.api.CreateJobs(m.ctx, wire.Jobs{Jobs: part}))
+		}
+	})
+	m.measure("bulk create of files", func() {
+		for part := range slices.Chunk(files, mostInARequest) {
+			must(m.api.CreateFiles(m.ctx, wire.Files{Files: part}))
+		}
+	})
 }
