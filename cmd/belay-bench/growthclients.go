@@ -57,7 +57,8 @@ var clientRows = []growthRow{
 		}
 	}},
 	{"retry a job of a fan-in at a time", 200, func(t *trial) {
-		id := t.start(`jobs: [` + firstJobs + `, {name: last, command: x, depends_on_regexes: [^a_]}]`)
+		// The other jobs make it a large change at both sizes, which takes more commits than a small one.
+		id := t.start(`jobs: [` + firstJobs + `, {name: last, command: x, depends_on_regexes: [^a_]}, {name: "other_{j}", command: x, parameters: {j: "1:2000"}}]`)
 		t.work(id, t.n, func(wire.Assignment) int { return 1 })
 		for id := range int64(t.n) {
 			must(t.api.RetryJob(t.ctx, id+1, 1, client.RetryJobParams{MaxRetries: new(int64(9))}))
