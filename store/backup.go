@@ -111,7 +111,9 @@ func Restore(ctx context.Context, backup, path string, now time.Time, prepare fu
 		if err != nil {
 			return err
 		}
-		if err := using(ctx, alone(draft.Name()), func(conn *sql.Conn) error { return skipUsed(ctx, conn, path, lastWorkflow, now) }); err != nil {
+		if err := using(ctx, alone(draft.Name()), func(conn *sql.Conn) error {
+			return errors.Join(skipUsed(ctx, conn, path, lastWorkflow, now), forgetLeases(ctx, conn))
+		}); err != nil {
 			return err
 		}
 		kept, err = setAside(path, now)

@@ -57,7 +57,8 @@ func TestEarlierDatabasesOpenWhole(t *testing.T) {
 func compareRows(t *testing.T, old, migrated Reader) {
 	queries, err := collect(old, scalar[string], `
 		SELECT 'SELECT json_array(' || group_concat('quote("' || c.name || '")') || ') FROM ' || t.name || ' ORDER BY 1'
-		FROM sqlite_schema t, pragma_table_info(t.name) c WHERE t.type = 'table' GROUP BY t.name`)
+		FROM sqlite_schema t, pragma_table_info(t.name) c WHERE t.type = 'table' AND t.name <> 'job_counts' GROUP BY t.name
+		UNION ALL SELECT 'SELECT json_array(workflow_id, status, sum(n)) FROM job_counts GROUP BY workflow_id, status HAVING sum(n) > 0 ORDER BY 1'`)
 	succeed(t, err)
 	filled := 0
 	for _, query := range queries {

@@ -47,6 +47,16 @@ func skipUsed(ctx context.Context, conn *sql.Conn, old string, lastWorkflow int6
 	return nil
 }
 
+// forgetLeases is for a backup. What has come of its leases is not known, as for any job that has started since it was made.
+func forgetLeases(ctx context.Context, conn *sql.Conn) error {
+	var hasLeases bool
+	err := conn.QueryRowContext(ctx, `SELECT EXISTS (SELECT 1 FROM pragma_table_info('jobs') WHERE name = 'lease')`).Scan(&hasLeases)
+	if err == nil && hasLeases {
+		_, err = conn.ExecContext(ctx, `UPDATE jobs SET lease = 0, leased_to = 0, leased_at = 0 WHERE leased_to > 0`)
+	}
+	return err
+}
+
 // SkipIDs keeps the ids of workflows and jobs up to these from being given out.
 func (tx *Tx) SkipIDs(workflowID, jobID int64) error {
 	_, err := tx.orm.ExecContext(tx.ctx, strings.ReplaceAll(raiseIDs, "?1", "?0"), fmt.Sprintf(`{"workflows": %d, "jobs": %d}`, workflowID, jobID))

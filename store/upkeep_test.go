@@ -180,3 +180,17 @@ func TestBackupAmidWritesRestores(t *testing.T) {
 	}
 	succeed(t, db.Close(), old.Close())
 }
+
+func TestARestoreForgetsLeases(t *testing.T) {
+	t.Parallel()
+	path, backup := filepath.Join(t.TempDir(), "belay.db"), filepath.Join(t.TempDir(), "backup.db")
+	db := openAt(t, path)
+	_, job := seedChain(t, db, 2)
+	succeed(t, db.Write(t.Context(), func(tx *Tx) error { return errorOf(tx.GrantLeases([]int64{job}, 1, 1)) }), db.Backup(t.Context(), backup), db.Close())
+	succeed(t, errorOf(Restore(t.Context(), backup, path, time.Now(), func() (int64, error) { return 0, nil })))
+	db = openAt(t, path)
+	if leases, err := db.Read(t.Context()).LeasesOf(1); err != nil || len(leases) > 0 {
+		t.Errorf("got %v, %v", leases, err)
+	}
+	succeed(t, db.Close())
+}

@@ -46,16 +46,24 @@ func (k *claim) planBackfill(cl *class, free workflow.Resources, running []runni
 	return plan
 }
 
-// admit reports whether a job may start, and counts it if so.
-func (b *backfill) admit(cl *class, size workflow.Resources) bool {
-	if b.length(cl) <= b.wait {
-		return true
+// backfills are those of all the jobs that a worker keeps room for.
+type backfills []*backfill
+
+// admit reports whether a job may start after a delay, and counts it if so.
+func (all backfills) admit(cl *class, size workflow.Resources, delay time.Duration) bool {
+	isLate := func(b *backfill) bool { return delay+b.length(cl) > b.wait }
+	for _, b := range all {
+		if isLate(b) && (b.spare.Holds(size) == 0 || (cl.line == b.line && b.spareShare < size.CPUs)) {
+			return false
+		}
 	}
-	if b.spare.Holds(size) == 0 || (cl.line == b.line && b.spareShare < size.CPUs) {
-		return false
-	}
-	if b.spare = b.spare.Minus(size); cl.line == b.line {
-		b.spareShare -= size.CPUs
+	for _, b := range all {
+		if !isLate(b) {
+			continue
+		}
+		if b.spare = b.spare.Minus(size); cl.line == b.line {
+			b.spareShare -= size.CPUs
+		}
 	}
 	return true
 }

@@ -46,7 +46,7 @@ func (d *Dispatcher) brief(read store.Reader, s *session, request *wire.SyncRequ
 	}
 	// A lease would take the room of a script, or start beside an action.
 	hasScripts := len(scripts)+len(request.RunningChores) > 0
-	if reply.Recall = len(request.Queued) > 0 && (hasScripts || d.mustGiveBack(s, held)); reply.Recall || hasScripts {
+	if reply.Recall = len(request.Queued) > 0 && (hasScripts || d.mustGiveBack(s, request, held)); reply.Recall || hasScripts {
 		request.Wants = nil
 	}
 	if len(request.Running)+len(held.open)+len(held.leases)+len(scripts) == 0 {

@@ -28,7 +28,7 @@ func (g *leasing) leaseSuccessors() error {
 	ends, err := g.Tx.ChainEnds(ids)
 	ends = ends[:min(len(ends), g.left)]
 	for i, jobID := range ends {
-		if l := g.index.active[links[jobID].workflowID]; err == nil && l != nil && !l.workflow.HasActions { // an action may come between two jobs
+		if l := g.index.active[links[jobID].workflowID]; err == nil && l != nil && !l.workflow.HasActions && g.firstFor(l) == nil { // an action may come between two jobs
 			err = g.leaseChain(l, jobID, links[jobID].key, g.left/(len(ends)-i))
 		}
 	}

@@ -4,6 +4,7 @@ import (
 	"maps"
 	"math"
 	"slices"
+	"time"
 
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
@@ -23,9 +24,9 @@ type claim struct {
 	wanted int
 	// starting lists the jobs that have been chosen to start.
 	starting []*class
-	// misfits are the classes ahead in line that do not fit yet, and backfill says what may pass the one that has reserved room.
-	misfits  []*class
-	backfill *backfill
+	// misfits are the classes ahead in line that do not fit yet, and backfills say what may pass those that have reserved room.
+	misfits   []*class
+	backfills backfills
 	// passed counts the classes that have been passed over for their size.
 	passed int
 }
@@ -53,14 +54,19 @@ func (c *change) claim(s *session, request *wire.SyncRequest, held holdings, rep
 
 // fill serves the workflows in turn. One that has been given jobs goes to its new place in the order before it may reserve room.
 func (k *claim) fill() error {
-	if old := k.s.release(); old != nil { // it keeps its turn, whatever has ended since
-		defer func() {
-			if now := k.s.reservation; now != nil && now.class == old.class {
-				now.since = old.since
+	old := k.s.release()
+	defer func() {
+		for _, r := range k.s.reservations {
+			if i := slices.IndexFunc(old, func(o *reservation) bool { return o.class == r.class }); i >= 0 {
+				r.since = old[i].since
 			}
-		}()
-		if _, err := k.startFrom(old.class.line, true); err != nil {
-			return err
+		}
+	}()
+	for i, r := range old { // its workflow keeps its turn, whatever has ended since
+		if i == 0 || r.class.line != old[i-1].class.line {
+			if _, err := k.startFrom(r.class.line, 1); err != nil {
+				return err
+			}
 		}
 	}
 	for i := 0; k.wanted > 0 && k.free.CPUs > 0; {
@@ -68,7 +74,7 @@ func (k *claim) fill() error {
 		if i >= len(lines) {
 			break
 		}
-		if isChanged, err := k.startFrom(lines[i], false); err != nil {
+		if isChanged, err := k.startFrom(lines[i], k.turnLength(lines[i:])); err != nil {
 			return err
 		} else if !isChanged {
 			i++
@@ -77,10 +83,26 @@ func (k *claim) fill() error {
 	return nil
 }
 
-// startFrom starts jobs of a workflow until one does not fit, or with isOwed only its first. It reports whether the line has changed.
-func (k *claim) startFrom(l *line, isOwed bool) (isChanged bool, err error) {
+// turnLength is how many jobs the first of the workflows may start before the next has as few running.
+// Where the jobs of both are over in a moment that matters little, and a call is cheaper if it is all for one.
+func (k *claim) turnLength(lines []*line) int {
+	isBrief := func(l *line) bool { return l.lengths.count > 0 && l.lengths.high < time.Second }
+	for _, next := range lines[1:] {
+		if !k.dispatcher.serves(k.s, next.workflow) {
+			continue
+		}
+		if isBrief(lines[0]) && isBrief(next) {
+			break
+		}
+		return max(next.running-lines[0].running, 1)
+	}
+	return math.MaxInt
+}
+
+// startFrom starts jobs of a workflow until one does not fit, or its turn is over. It reports whether the line has changed.
+func (k *claim) startFrom(l *line, turnLength int) (isChanged bool, err error) {
 	w := l.workflow
-	if limit := w.Launch.MaxParallelJobs; !k.dispatcher.serves(k.s, w) || isStalled(k.request, w.ID) || (limit > 0 && l.running >= limit) {
+	if !k.dispatcher.serves(k.s, w) || isStalled(k.request, w.ID) {
 		return false, nil
 	}
 	share := k.dispatcher.shareOf(k.s, k.request, w)
@@ -88,10 +110,15 @@ func (k *claim) startFrom(l *line, isOwed bool) (isChanged bool, err error) {
 	if grantsGPUs(k.request, k.reply) {
 		room.GPUs = 0
 	}
+	if l.isFull() {
+		k.awaitSlot(l, share, room)
+		return false, nil
+	}
+	reserved := len(k.backfills)
 	jobs, isStale, err := k.walk(l, share, func(cl *class) (verdict, error) {
 		size, count := k.s.footprint(cl.needs), len(k.starting)-first
-		fits, hasHadTurn := room.Holds(size) > 0, count > 0 && k.backfill == nil
-		if k.wanted == 0 || k.free.CPUs <= 0 || (hasHadTurn && (isOwed || !fits)) {
+		fits := room.Holds(size) > 0
+		if k.wanted == 0 || k.free.CPUs <= 0 || count == turnLength || (count > 0 && !fits && len(k.backfills) == reserved) {
 			return stop, nil
 		}
 		if slots < 0 && (fits || len(k.misfits) == 0 || k.misfits[len(k.misfits)-1].line != l) {
@@ -106,6 +133,8 @@ func (k *claim) startFrom(l *line, isOwed bool) (isChanged bool, err error) {
 		case !fits:
 			k.misfits = append(k.misfits, cl)
 			return pass, nil
+		case count == slots-1 && k.yieldSlot(cl):
+			return stop, nil
 		}
 		if mayPass, err := k.mayPassMisfits(cl); err != nil || !mayPass {
 			return pass, err
@@ -123,26 +152,13 @@ func (k *claim) startFrom(l *line, isOwed bool) (isChanged bool, err error) {
 		k.starting = k.starting[:first]
 		return true, nil
 	}
+	if l.waiter != nil && l.waiter.session == k.s {
+		l.waiter = nil
+	}
 	k.index.turns++
 	k.index.reorder(l, func() { l.running, l.turn = l.running+len(jobs), k.index.turns })
 	k.index.uncounted[l] = true
 	return true, k.start(w, jobs)
-}
-
-// slots is how many more of a workflow's jobs may start on the worker.
-func (k *claim) slots(w *store.Workflow) (int, error) {
-	if waits, err := k.isHeld(w); err != nil || waits {
-		return 0, err
-	}
-	if w.Launch.MaxParallelJobs == 0 {
-		return math.MaxInt, nil
-	}
-	running, err := k.Tx.CountRunning(w.ID)
-	if err != nil {
-		return 0, err
-	}
-	scripts, err := k.Tx.CountRecoveryScripts(w.ID)
-	return max(w.Launch.MaxParallelJobs-running-scripts, 0), err
 }
 
 // isHeld reports whether the workflow's jobs must wait for an action, or for what a job above it has under way.

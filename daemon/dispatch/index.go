@@ -26,7 +26,9 @@ type readyIndex struct {
 
 // reorder makes a change to a line that may move it among the others.
 func (x *readyIndex) reorder(l *line, change func()) {
-	x.lines = deleteSorted(x.lines, l, compareLines)
+	if x.lines = deleteSorted(x.lines, l, compareLines); len(l.front) == 0 {
+		l.readyAt = x.turns
+	}
 	if change(); len(l.front) > 0 {
 		x.lines = insertSorted(x.lines, l, compareLines)
 	}
@@ -126,6 +128,7 @@ func (c *change) addLine(w *store.Workflow) error {
 			l.front = append(l.front, cl)
 		}
 	}
+	l.readyAt = x.turns
 	x.reorder(l, func() { slices.SortFunc(l.front, compareClasses) })
 	return err
 }
@@ -184,6 +187,7 @@ func (x *readyIndex) noteEnd(a *store.Attempt) {
 	defer x.mu.Unlock()
 	if cl := x.classes[a.ClassID]; cl != nil && a.Cause == workflow.CauseOK {
 		cl.lengths.add(a.Seconds)
+		cl.line.lengths.add(a.Seconds)
 	}
 }
 

@@ -19,7 +19,7 @@ const (
 	// maxLeases bounds those of a worker, whatever it asks for.
 	maxLeases = 1024
 	// recallPause keeps a stream of urgent jobs from having every lease taken back.
-	recallPause = time.Second
+	recallPause = 100 * time.Millisecond
 )
 
 // leasing is the part of a claim that gives out leases.
@@ -32,10 +32,12 @@ type leasing struct {
 	// turnover is the room that is free or holds short jobs, and lasting the other jobs.
 	turnover       workflow.Resources
 	short, lasting []runningJob
+	// rivals are the workflows that have work for the worker, as far as the first few.
+	rivals []*line
 }
 
 // mustGiveBack reports whether the worker holds a job that it is no longer to start by itself.
-func (d *Dispatcher) mustGiveBack(s *session, held holdings) bool {
+func (d *Dispatcher) mustGiveBack(s *session, request *wire.SyncRequest, held holdings) bool {
 	d.index.mu.Lock()
 	defer d.index.mu.Unlock()
 	isWanted := func(workflowID int64) bool {
@@ -43,7 +45,11 @@ func (d *Dispatcher) mustGiveBack(s *session, held holdings) bool {
 		return l == nil || !d.serves(s, l.workflow) || d.IsRecalling(l.workflow)
 	}
 	for i, l := range held.leases {
-		if (i == 0 || l.WorkflowID != held.leases[i-1].WorkflowID) && isWanted(l.WorkflowID) {
+		if i > 0 && l.WorkflowID == held.leases[i-1].WorkflowID {
+			continue
+		}
+		// A workflow that has changed may have a lower limit, or another environment.
+		if isWanted(l.WorkflowID) || !slices.Contains(request.Known, d.index.active[l.WorkflowID].workflow.Revision) {
 			return true
 		}
 	}
@@ -61,7 +67,7 @@ func (k *claim) lease() error {
 		return err
 	}
 	for _, job := range running {
-		if job.elapsed < g.life() && !g.isLong(job.class) {
+		if job.elapsed < 2*wants.ShortJob.Std() && !g.isLong(job.class) {
 			g.short, g.turnover = append(g.short, job), g.turnover.Plus(k.s.footprint(job.class.needs))
 		} else {
 			g.lasting = append(g.lasting, job)
@@ -74,7 +80,7 @@ func (k *claim) lease() error {
 			return nil
 		}
 	}
-	k.backfill, k.passed = nil, 0
+	k.backfills, k.passed, g.rivals = nil, 0, g.findRivals()
 	if isExhausted, err := g.leaseReady(); err != nil || !isExhausted {
 		return err
 	}
@@ -88,28 +94,61 @@ func (g *leasing) isLong(cl *class) bool {
 	return cl.lengths.count > 0 && cl.lengths.mean > 2*g.wants.ShortJob.Std()
 }
 
-// isOutranked reports whether a job has come that should not wait behind the worker's leases:
-// one of higher priority, or the first of a workflow.
-func (g *leasing) isOutranked() bool {
-	lowest := map[int64]int{}
-	for _, l := range g.held.leases {
-		if priority, isKnown := lowest[l.WorkflowID]; !isKnown || l.Priority < priority {
-			lowest[l.WorkflowID] = l.Priority
+// firstFor is the first class of a workflow whose jobs the worker could hold, or nil.
+func (g *leasing) firstFor(l *line) *class {
+	if !g.dispatcher.serves(g.s, l.workflow) {
+		return nil
+	}
+	share := g.dispatcher.shareOf(g.s, g.request, l.workflow)
+	for _, cl := range l.front {
+		if g.dispatcher.couldHold(g.s, g.request, share, cl) {
+			return cl
 		}
 	}
+	return nil
+}
+
+func (g *leasing) findRivals() (rivals []*line) {
 	for _, l := range g.index.linesFor(&g.s.worker) {
-		priority, isLeased := lowest[l.workflow.ID]
-		if (!isLeased && l.turn > 0) || !g.dispatcher.serves(g.s, l.workflow) {
-			continue
+		if g.firstFor(l) != nil {
+			if rivals = append(rivals, l); len(rivals) == 3 {
+				break
+			}
+		}
+	}
+	return rivals
+}
+
+// isOutranked reports whether a job has come that should not wait behind the worker's leases:
+// one of higher priority, or of a workflow that has fewer running.
+func (g *leasing) isOutranked() bool {
+	lowest, most := map[*line]int{}, 0
+	for _, lease := range g.held.leases {
+		l := g.index.active[lease.WorkflowID]
+		if priority, isKnown := lowest[l]; l != nil && (!isKnown || lease.Priority < priority) {
+			lowest[l], most = lease.Priority, max(most, l.running)
+		}
+	}
+	for l, priority := range lowest {
+		if g.waiterAbove(l, priority) != nil {
+			return true
 		}
 		share := g.dispatcher.shareOf(g.s, g.request, l.workflow)
 		for _, cl := range l.front {
-			if isLeased && cl.next[0].Priority <= priority {
+			if cl.next[0].Priority <= priority {
 				break
 			}
 			if g.turnover.Holds(g.s.footprint(cl.needs)) > 0 && g.dispatcher.couldHold(g.s, g.request, share, cl) {
 				return true
 			}
+		}
+	}
+	for _, l := range g.index.linesFor(&g.s.worker) {
+		if l.running >= most {
+			break
+		}
+		if _, isLeased := lowest[l]; !isLeased && l.readyAt >= g.s.leasedTurn && !l.isFull() && g.firstFor(l) != nil {
+			return true
 		}
 	}
 	return false
@@ -119,7 +158,7 @@ func (g *leasing) isOutranked() bool {
 type terms struct {
 	share     config.Share
 	isAllowed bool
-	// inPlace is set if only so many of its jobs may run. A lease then takes the place of one with cpus.
+	// inPlace is set if it is not to have more jobs running than it has. A lease then takes the place of one with cpus.
 	inPlace bool
 	cpus    int
 }
@@ -130,12 +169,19 @@ func (g *leasing) termsOf(l *line) (t terms, err error) {
 	if !g.dispatcher.serves(g.s, w) || g.dispatcher.IsRecalling(w) || !g.s.hasJournal(w.ID) {
 		return t, nil
 	}
-	if t.inPlace = w.Launch.MaxParallelJobs > 0 || (t.share.CPUs > 0 && t.share.CPUs < g.s.worker.CPUs); t.inPlace {
+	isContested := slices.ContainsFunc(g.rivals, func(rival *line) bool { return rival != l }) ||
+		slices.ContainsFunc(g.short, func(job runningJob) bool { return job.class.line != l })
+	if t.inPlace = isContested || w.Launch.MaxParallelJobs > 0 || (t.share.CPUs > 0 && t.share.CPUs < g.s.worker.CPUs); t.inPlace {
 		i := slices.IndexFunc(g.short, func(job runningJob) bool { return job.class.line == l })
 		if i < 0 || (w.Launch.MaxParallelJobs > 0 && l.running > w.Launch.MaxParallelJobs) {
 			return t, nil
 		}
 		t.cpus = g.short[i].class.needs.CPUs
+	}
+	// While another has fewer running, it gets one set of leases for each job that the daemon starts.
+	if slices.ContainsFunc(g.rivals, func(rival *line) bool { return rival.running < l.running && !rival.isFull() }) &&
+		!slices.ContainsFunc(g.starting, func(cl *class) bool { return cl.line == l }) {
+		return t, nil
 	}
 	if isParked, err := g.Tx.HasParkedScripts(w.ID); err != nil || isParked {
 		return t, err
@@ -150,38 +196,33 @@ func (g *leasing) covers(t terms, cl *class) bool {
 	return t.isAllowed && !g.isLong(cl) && cl.needs.Nodes <= 1 && (cl.needs.GPUs == 0 || !t.share.HasOwnGPUs) && (!t.inPlace || cl.needs.CPUs == t.cpus)
 }
 
-// leaseReady leases jobs until it meets one that the daemon must start. The worker's leases then run out, and that job has its turn.
+// leaseReady shares the leases among the workflows as their short jobs share the worker. It reports whether one has run out of ready jobs.
 func (g *leasing) leaseReady() (isExhausted bool, err error) {
-	owed := -1 // how many jobs the workflow of that one has running
-	for i := 0; g.left > 0; {
-		lines := g.index.linesFor(&g.s.worker)
-		if i >= len(lines) || (owed >= 0 && lines[i].running > owed) {
-			return owed < 0 && g.backfill == nil, nil
-		}
-		l, before := lines[i], g.left
-		if !g.dispatcher.serves(g.s, l.workflow) {
-			i++
-			continue
-		}
-		isStopped, isStale, err := g.leaseFrom(l)
-		if err != nil {
-			return false, err
-		}
-		if limit := l.workflow.Launch.MaxParallelJobs; isStopped && owed < 0 && (limit == 0 || l.running < limit) {
-			owed = l.running
-		}
-		if !isStale && g.left == before {
-			i++
+	places, held, lines := map[*line]int{}, map[int64]int{}, []*line{}
+	for _, job := range g.short {
+		if places[job.class.line]++; places[job.class.line] == 1 {
+			lines = append(lines, job.class.line)
 		}
 	}
-	return false, nil
+	for _, lease := range g.held.leases {
+		held[lease.WorkflowID]++
+	}
+	total := g.left + len(g.held.leases)
+	for _, l := range lines {
+		quota := min(max(total*places[l]/len(g.short), 1)-held[l.workflow.ID], g.left)
+		for isStale := quota > 0; isStale && err == nil; {
+			isStale, err = g.leaseFrom(l, quota)
+		}
+	}
+	return g.left > 0 && slices.ContainsFunc(lines, func(l *line) bool { return g.firstFor(l) == nil }), err
 }
 
-func (g *leasing) leaseFrom(l *line) (isStopped, isStale bool, err error) {
+// leaseFrom leases jobs until it meets one that the daemon must start. The leases then run out, and that job has its turn.
+func (g *leasing) leaseFrom(l *line, quota int) (isStale bool, err error) {
 	var t *terms
 	count := 0
 	jobs, isStale, err := g.walk(l, g.dispatcher.shareOf(g.s, g.request, l.workflow), func(cl *class) (verdict, error) {
-		if count == g.left {
+		if count == quota {
 			return stop, nil
 		}
 		if t == nil {
@@ -195,29 +236,30 @@ func (g *leasing) leaseFrom(l *line) (isStopped, isStale bool, err error) {
 			room.GPUs = g.s.room(g.request, l.workflow, t.share, room).GPUs
 		}
 		if room.Holds(g.s.footprint(cl.needs)) == 0 {
-			if g.backfill == nil {
-				g.backfill = g.planBackfill(cl, g.turnover, g.lasting)
+			if len(g.backfills) < maxReservations {
+				g.backfills = append(g.backfills, g.planBackfill(cl, g.turnover, g.lasting))
 			}
 			return pass, nil
 		}
-		if isStopped = !g.covers(*t, cl) || !g.mayPass(); isStopped {
+		if !g.covers(*t, cl) || !g.mayPass() || g.waiterAbove(l, cl.next[0].Priority) != nil {
 			return stop, nil
 		}
 		count++
 		return take, nil
 	})
 	if err != nil || isStale || len(jobs) == 0 {
-		return isStopped, isStale, err
+		return isStale, err
 	}
 	g.index.turns++
 	g.index.reorder(l, func() { l.turn = g.index.turns })
-	return isStopped, false, g.grant(l.workflow, *t, jobs, 0)
+	return false, g.grant(l.workflow, *t, jobs, 0)
 }
 
 // mayPass reports whether leases, which may fill all the room that turns over, would not hold up a job that waits for the rest.
 func (g *leasing) mayPass() bool {
-	b := g.backfill
-	return b == nil || b.wait > g.life() || (b.spare.CPUs >= g.turnover.CPUs && b.spare.Memory >= g.turnover.Memory)
+	return !slices.ContainsFunc(g.backfills, func(b *backfill) bool {
+		return b.wait <= g.life() && (b.spare.CPUs < g.turnover.CPUs || b.spare.Memory < g.turnover.Memory)
+	})
 }
 
 // grant stores leases and adds them to the reply. With after, they are a chain that follows the job with that key.
@@ -242,9 +284,11 @@ func (g *leasing) grant(w *store.Workflow, t terms, jobs []candidate, after int6
 		if g.reply.Leases = append(g.reply.Leases, lease); after != 0 {
 			after = lease.Key
 		}
-		if r := g.s.reservation; r != nil && r.class.id == job.ClassID {
-			g.s.release()
+		if i := slices.IndexFunc(g.s.reservations, func(r *reservation) bool { return r.class.id == job.ClassID }); i >= 0 {
+			g.s.reservations[i].end()
 		}
 	}
+	g.index.turns++
+	g.s.leasedTurn = g.index.turns
 	return addContext(w, g.request, g.reply)
 }

@@ -86,8 +86,34 @@ func TestWorkflowsTakeTurnsAtLeases(t *testing.T) {
 	w := r.Pooled("n1", 1).Leasing(2).Sync()
 	wantLeases(t, w, "s2", "s3")
 	r.Submit(chain)
-	wantLeases(t, w.Sync()) // the first job of a workflow does not wait behind them
-	wantLeases(t, w.Sync(), "a", "s2")
+	wantLeases(t, w.Sync()) // a workflow with nothing running does not wait behind them
+	wantLeases(t, w.Sync())
+	wantRunning(t, w.End("s1", coretest.OK()).Sync(), "a")
+	wantLeases(t, w, "b", "c")
+	wantRunning(t, w.End("a", coretest.OK()).Sync().End("b", coretest.OK()).End("c", coretest.OK()).Sync(), "s2")
+}
+
+func TestLongJobsTakeNoMoreThanTheirShareFromASweep(t *testing.T) {
+	r := coretest.With(t, `{name: sweep, jobs: [{name: "s{i}", command: x, parameters: {i: "1:99"}}]}`)
+	w := r.Pooled("n1", 4).Leasing(8).Sync()
+	r.Submit(`{name: long, jobs: [{name: "long{i}", command: x, parameters: {i: "1:9"}}]}`)
+	for range 6 {
+		for _, name := range w.Sync().Sync().Names() {
+			if name[0] == 's' {
+				w.End(name, wire.Report{Cause: workflow.CauseOK, Seconds: 0.001})
+			}
+		}
+	}
+	if names := w.Sync().Names(); len(names) != 4 || names[1] != "long2" || names[2][0] != 's' {
+		t.Fatalf("it runs %v", names)
+	}
+}
+
+func TestALowerLimitTakesLeasesBack(t *testing.T) {
+	r := coretest.With(t, sweep)
+	w := r.Allocated("n1", 2).Leasing(2).Sync()
+	r.Check(r.Planner.Start(r.Ctx, r.ID, wire.Start{Launch: workflow.Launch{MaxParallelJobs: 1}}))
+	wantLeases(t, w.Sync().Sync())
 }
 
 func TestAJobOfHigherPriorityDoesNotWaitBehindLeases(t *testing.T) {

@@ -16,8 +16,12 @@ type line struct {
 	front   []*class
 	known   []*class
 	running int
-	// turn says when it was last served.
-	turn int64
+	// turn says when it was last served, and readyAt when it last came to have ready jobs.
+	turn, readyAt int64
+	// lengths is that of all its classes.
+	lengths lengths
+	// waiter, if set, is a worker that has room for one of its jobs, and lacks a slot under its limit on parallel jobs.
+	waiter *waiter
 }
 
 // compareLines puts first the workflow with the fewest running jobs, and of those the one that has waited longest, so that none starves.
@@ -36,8 +40,8 @@ type class struct {
 	// depth is how many to read at once, and taken counts those that have left next and are still ready in the store.
 	depth, taken int
 	lengths      lengths
-	// holders are the workers that keep room for its first jobs.
-	holders []*session
+	// reservations are the rooms that are kept for its first jobs.
+	reservations []*reservation
 }
 
 const minDepth, maxDepth = 4, 1024
@@ -88,7 +92,7 @@ func (cl *class) read(read store.Reader) (err error) {
 	if cl.needs.SubWorkflow { // it runs on no worker
 		return nil
 	}
-	depth := max(cl.depth, minDepth) + len(cl.holders)
+	depth := max(cl.depth, minDepth) + len(cl.reservations)
 	cl.next, err = read.Line(cl.id, cl.taken, depth)
 	cl.isWhole = len(cl.next) < depth
 	return err
@@ -97,7 +101,7 @@ func (cl *class) read(read store.Reader) (err error) {
 // pop takes the first job out of line. The store must follow, or the class be reloaded, before the transaction ends.
 func (cl *class) pop(read store.Reader) error {
 	return cl.move(func() error {
-		if cl.next, cl.taken = cl.next[1:], cl.taken+1; cl.isWhole || len(cl.next) > len(cl.holders) {
+		if cl.next, cl.taken = cl.next[1:], cl.taken+1; cl.isWhole || len(cl.next) > len(cl.reservations) {
 			return nil
 		}
 		cl.depth = min(4*max(cl.depth, minDepth), maxDepth)

@@ -13,18 +13,27 @@ import (
 
 // reservation is a worker's room for one of the first jobs of a class.
 type reservation struct {
+	holder     *session
 	class      *class
 	since, due time.Time
 }
 
+// maxReservations is how many jobs one worker keeps room for. A job that waits a week for a GPU must not keep the next from its CPUs.
+const maxReservations = 4
+
 // wait is how long its job can expect to wait. One that is overdue is taken to need as long again.
 func (r *reservation) wait(now time.Time) time.Duration { return r.due.Sub(now).Abs() }
 
-// release ends the worker's reservation, and returns it or nil.
-func (s *session) release() *reservation {
-	old := s.reservation
-	if s.reservation = nil; old != nil {
-		old.class.holders = slices.DeleteFunc(old.class.holders, func(holder *session) bool { return holder == s })
+func (r *reservation) end() {
+	isOwn := func(other *reservation) bool { return other == r }
+	r.class.reservations, r.holder.reservations = slices.DeleteFunc(r.class.reservations, isOwn), slices.DeleteFunc(r.holder.reservations, isOwn)
+}
+
+// release ends the worker's reservations, and returns them.
+func (s *session) release() []*reservation {
+	old := slices.Clone(s.reservations)
+	for _, r := range old {
+		r.end()
 	}
 	return old
 }
@@ -38,45 +47,46 @@ func (s *session) releaseUnlessFull(request *wire.SyncRequest) {
 
 // dismissHolders frees the workers that keep room for more jobs than the class has left.
 func (c *change) dismissHolders(cl *class) {
-	for len(cl.holders) > len(cl.next) {
-		c.evict(cl.slowestHolder(c.Clock()))
+	for len(cl.reservations) > len(cl.next) {
+		c.evict(cl.slowest(c.Clock()))
 	}
 }
 
-func (c *change) evict(holder *session) {
-	holder.release()
-	c.WakeWorker(holder.worker.ID)
+func (c *change) evict(r *reservation) {
+	r.end()
+	c.WakeWorker(r.holder.worker.ID)
 }
 
-func (cl *class) slowestHolder(now time.Time) *session {
-	return slices.MaxFunc(cl.holders, func(a, b *session) int { return cmp.Compare(a.reservation.wait(now), b.reservation.wait(now)) })
+func (cl *class) slowest(now time.Time) *reservation {
+	return slices.MaxFunc(cl.reservations, func(a, b *reservation) int { return cmp.Compare(a.wait(now), b.wait(now)) })
 }
 
-// untilReview is when a waiting worker should think again about what may pass its reservation, or 0 if it has none.
+// untilReview is when a waiting worker should think again about what may pass its reservations, or 0 if it has none.
 func (x *readyIndex) untilReview(s *session, now time.Time) time.Duration {
 	x.mu.Lock()
 	defer x.mu.Unlock()
-	if s.reservation == nil {
+	if len(s.reservations) == 0 {
 		return 0
 	}
-	return min(max(now.Sub(s.reservation.since)/2, 100*time.Millisecond), 5*time.Second)
+	return min(max(now.Sub(s.reservations[len(s.reservations)-1].since)/2, 100*time.Millisecond), 5*time.Second)
 }
 
 // mayPassMisfits reports whether a job that fits may start before those ahead of it that do not.
 func (k *claim) mayPassMisfits(cl *class) (bool, error) {
 	for _, misfit := range k.misfits {
-		if k.backfill != nil {
-			break
-		}
-		if err := k.reserve(misfit, cl); err != nil {
-			return false, err
+		isReserved := slices.ContainsFunc(k.s.reservations, func(r *reservation) bool { return r.class == misfit })
+		if len(k.backfills) < maxReservations && !isReserved {
+			if err := k.reserve(misfit, cl); err != nil {
+				return false, err
+			}
 		}
 	}
 	k.misfits = k.misfits[:0]
-	return k.backfill == nil || k.backfill.admit(cl, k.s.footprint(cl.needs)), nil
+	return k.backfills.admit(cl, k.s.footprint(cl.needs), 0), nil
 }
 
-// reserve keeps room for a job of a class that is ahead of the other's first, unless each of those has a better place.
+// reserve keeps room for a job of a class that is ahead of the other's first, unless each of those has a better place,
+// or it could not pass the jobs that have room reserved here already.
 func (k *claim) reserve(cl, other *class) error {
 	if len(cl.next) == 0 || k.s.predecessors.areBusy { // nothing is known of when their jobs end
 		return nil
@@ -91,15 +101,21 @@ func (k *claim) reserve(cl, other *class) error {
 	if left := k.request.TimeLeft; left > 0 && cl.needs.RuntimeDeclared && plan.wait > (left-cl.needs.Runtime).Std()+startupGrace {
 		return nil
 	}
-	if n := len(cl.holders); n > 0 && (n == len(cl.next) || (cl.line == other.line && comparePlaces(cl, n, other, 0) > 0)) {
-		slowest := cl.slowestHolder(now)
-		if 2*plan.wait >= slowest.reservation.wait(now) {
+	var rival *reservation
+	if n := len(cl.reservations); n > 0 && (n == len(cl.next) || (cl.line == other.line && comparePlaces(cl, n, other, 0) > 0)) {
+		if rival = cl.slowest(now); 2*plan.wait >= rival.wait(now) {
 			return nil
 		}
-		k.evict(slowest)
 	}
-	k.backfill, k.s.reservation, cl.holders = plan, &reservation{class: cl, since: now, due: now.Add(plan.wait)}, append(cl.holders, k.s)
-	if len(cl.next) > len(cl.holders) || cl.isWhole {
+	if !k.backfills.admit(cl, k.s.footprint(cl.needs), plan.wait) {
+		return nil
+	}
+	if rival != nil {
+		k.evict(rival)
+	}
+	r := &reservation{holder: k.s, class: cl, since: now, due: now.Add(plan.wait)}
+	k.backfills, k.s.reservations, cl.reservations = append(k.backfills, plan), append(k.s.reservations, r), append(cl.reservations, r)
+	if len(cl.next) > len(cl.reservations) || cl.isWhole {
 		return nil
 	}
 	return cl.move(func() error { return cl.read(k.Tx.Reader) })

@@ -95,6 +95,30 @@ func TestCPUJobsGoOnBesideOneThatWaitsForAGPU(t *testing.T) {
 	wantRunning(t, w.Sync(), "g1", "s1", "s2", "s3")
 }
 
+func TestRoomIsKeptBehindAJobThatWaitsForAGPU(t *testing.T) {
+	addGPUs := strings.NewReplacer("jobs: [", `jobs: [{name: "g{i}", command: x, priority: 100, resource_requirements: gpu, parameters: {i: "1:2"}}, `,
+		"requirements: [", "requirements: [{name: gpu, runtime: P7D, num_gpus: 1, "+oneCPU+"}, ")
+	r := coretest.With(t, addGPUs.Replace(behindGate("num_cpus: 2, memory: 1g", oneCPU)))
+	w := r.Allocated("n1", 3)
+	w.Hello.Capacity.GPUs = 1
+	wantRunning(t, end(r, w.Sync(), "gate"), "g1", "s1")
+	wantRunning(t, end(r, w, "s1"), "g1", "wide")
+}
+
+func TestTheLastParallelSlotGoesToTheFirstJobInLine(t *testing.T) {
+	for _, leases := range []int{0, 3} {
+		t.Run(fmt.Sprint(leases, " leases"), func(t *testing.T) {
+			r := coretest.With(t, strings.Replace(behindGate(oneCPU, oneCPU), "priority: 100", "priority: 100, tags: [far]", 1))
+			r.Check(r.Planner.Start(r.Ctx, r.ID, wire.Start{Launch: workflow.Launch{MaxParallelJobs: 1}}))
+			near, far := r.ByHand("n1", 1).Leasing(leases).Sync(), r.ByHand("n2", 1, "far")
+			wantRunning(t, end(r, near, "gate"), "s1")
+			far.Sync()
+			wantRunning(t, end(r, near.Sync(), "s1"))
+			wantRunning(t, far.Sync(), "wide")
+		})
+	}
+}
+
 func TestNoRoomIsKeptForAJobThatWillNotCome(t *testing.T) {
 	t.Run("it is too large", func(t *testing.T) {
 		r := coretest.With(t, behindGate(threeCPUs, oneCPU))

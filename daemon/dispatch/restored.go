@@ -55,7 +55,7 @@ func (d *Dispatcher) reconcile(ctx context.Context, s *session, request *wire.Sy
 	}
 	unknown := len(held) + len(request.RunningChores)
 	err := d.write(ctx, func(c *change) error {
-		stored, err := holdingsOf(c.Tx.Reader, s.worker.ID)
+		open, err := c.Tx.OpenAttemptsOfWorker(s.worker.ID)
 		if err != nil {
 			return err
 		}
@@ -70,18 +70,11 @@ func (d *Dispatcher) reconcile(ctx context.Context, s *session, request *wire.Sy
 		}
 		var past []store.Attempt
 		var jobs []int64
-		for _, a := range stored.open {
+		for _, a := range open {
 			if held[a.Key()] {
 				unknown--
 			} else if !reported[a.Key()] && a.AwaitUntil == 0 {
 				past, jobs = append(past, a), append(jobs, a.JobID)
-			}
-		}
-		for _, l := range stored.leases {
-			if held[l.Key] {
-				unknown--
-			} else if !reported[l.Key] { // the sync frees it
-				jobs = append(jobs, l.JobID)
 			}
 		}
 		if err := c.Tx.NextAttempts(jobs); err != nil {

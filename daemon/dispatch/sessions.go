@@ -29,8 +29,11 @@ type session struct {
 	// recalledAt is when its leases were last taken back for a job that outranks them.
 	recalledAt time.Time
 
-	// reservation is guarded by the ready index's lock.
-	reservation *reservation
+	// leasedTurn is the ready index's turn at which it was last given leases.
+	leasedTurn int64
+
+	// reservations are guarded by the ready index's lock.
+	reservations []*reservation
 
 	// The rest is guarded by sessions.mu.
 	seq   int64

@@ -10,11 +10,23 @@ import (
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
+const (
+	tick = 50 * time.Millisecond
+	// standstill is a little less than a cancel waits for a worker's answer.
+	standstill = 900 * time.Millisecond
+)
+
 // leasing holds the jobs that the worker starts by itself, in order, as room comes free.
 type leasing struct {
 	pacing
 	waiting []*lease
+	// expiry rings every tick while it has or wants leases, and awakeAt is when it last did, or the zero time.
 	expiry  *time.Timer
+	awakeAt time.Time
+	// thawedAt is set from when the worker finds that it has stood still until a later call has been answered.
+	thawedAt time.Time
+	// movedAt is when a lease last started, or came with none before it.
+	movedAt time.Time
 	// lastLease is the highest key that it has been given, and lastStarted the highest that it has started.
 	lastLease, lastStarted int64
 	// starts counts the leases that have been started, and told those that the daemon has heard of.
@@ -84,7 +96,7 @@ func (w *worker) tellLeases(request *wire.SyncRequest) {
 	}
 	if w.wantsLeases() {
 		request.Wants = &wire.LeaseRequest{
-			After: w.lastLease, ShortJob: workflow.Duration(w.limit()), Span: workflow.Duration(w.span()), Journals: w.openJournals(),
+			After: w.lastLease, ShortJob: workflow.Duration(w.usual()), Span: workflow.Duration(w.span()), Journals: w.openJournals(),
 		}
 		if len(w.waiting) <= w.target()/2 {
 			request.Wants.Count = w.target() - len(w.waiting)
@@ -103,6 +115,9 @@ func (w *worker) noteReply(c *call, reply *wire.SyncReply) {
 	} else if c.Wants == nil {
 		w.isDry = false
 	}
+	if c.sentAt.After(w.thawedAt) {
+		w.thawedAt = time.Time{}
+	}
 	w.offered, w.offeredJobs = workflow.Resources{}, 0
 	for _, report := range c.Ended {
 		delete(w.withheld, report.Key)
@@ -111,6 +126,9 @@ func (w *worker) noteReply(c *call, reply *wire.SyncReply) {
 
 func (w *worker) acceptLeases(leases []wire.Lease) {
 	now := time.Now()
+	if len(w.waiting) == 0 {
+		w.movedAt = now
+	}
 	for i := range leases {
 		if i > 0 && leases[i].ClassID == leases[i-1].ClassID {
 			leases[i].Needs = leases[i-1].Needs
@@ -142,6 +160,11 @@ func (w *worker) vacate(ended *attempt, report wire.Report) {
 
 // startLeases records the start of those that there is room for, and returns their attempts.
 func (w *worker) startLeases(ctx context.Context) (started []*attempt) {
+	if w.watchForStandstill(); !w.thawedAt.IsZero() { // its leases may have been canceled, or given to another
+		w.isUrgent = true
+		w.flushJournals()
+		return nil
+	}
 	var leases []*lease
 	room, slots := w.free.Minus(w.offered), w.Hello.Capacity.CPUs
 	for _, size := range w.withheld {
@@ -177,7 +200,7 @@ func (w *worker) startLeases(ctx context.Context) (started []*attempt) {
 		}
 		a := w.admit(ctx, l.Assignment)
 		a.lease, started = l, append(started, a)
-		w.starts, w.lastStarted = w.starts+1, max(w.lastStarted, l.Key)
+		w.starts, w.lastStarted, w.movedAt = w.starts+1, max(w.lastStarted, l.Key), time.Now()
 	}
 	return started
 }
@@ -215,28 +238,46 @@ func (w *worker) isCurrent(l *lease) bool {
 	return time.Since(l.receivedAt) < life && w.journalOf(l.WorkflowID) != nil && (left == 0 || !l.Needs.RuntimeDeclared || l.Needs.Runtime.Std() <= left)
 }
 
+// watchForStandstill notices when the worker has been stopped, or has had no CPU.
+func (w *worker) watchForStandstill() {
+	if now := time.Now(); !w.awakeAt.IsZero() {
+		if now.Sub(w.awakeAt) > standstill {
+			w.thawedAt = now
+		}
+		w.awakeAt = now
+	}
+}
+
+// isHeldUp reports whether the leases wait for a job that has turned out to be long. Others could use them, or the room beside it.
+func (w *worker) isHeldUp() bool {
+	return w.backoff == 0 && !w.isOverdue && time.Since(w.movedAt) > 2*w.usual()+tick
+}
+
 // prune gives up the leases that cannot or must not start here, and reports whether there were any.
 // The daemon takes back what a call does not list.
 func (w *worker) prune() bool {
 	before := len(w.waiting)
-	if before == 0 {
-		return false
-	}
-	if !w.isCurrent(w.waiting[0]) || !w.mayLease() {
+	if before > 0 && (!w.isCurrent(w.waiting[0]) || !w.mayLease() || w.isHeldUp()) {
 		w.waiting, w.shortJobs = nil, 0
 	}
-	held, atWork := map[int64]bool{}, map[int64]bool{}
-	for key, a := range w.running {
-		if !a.disowned {
-			held[key], atWork[a.WorkflowID] = true, true
+	if len(w.waiting) > 0 {
+		held, atWork := map[int64]bool{}, map[int64]bool{}
+		for key, a := range w.running {
+			if !a.disowned {
+				held[key], atWork[a.WorkflowID] = true, true
+			}
 		}
+		w.waiting = slices.DeleteFunc(w.waiting, func(l *lease) bool {
+			held[l.Key] = (l.After == 0 || held[l.After]) && (!l.InPlace || atWork[l.WorkflowID]) && w.journalOf(l.WorkflowID) != nil
+			return !held[l.Key]
+		})
 	}
-	w.waiting = slices.DeleteFunc(w.waiting, func(l *lease) bool {
-		held[l.Key] = (l.After == 0 || held[l.After]) && (!l.InPlace || atWork[l.WorkflowID]) && w.journalOf(l.WorkflowID) != nil
-		return !held[l.Key]
-	})
-	if w.expiry.Stop(); len(w.waiting) > 0 && w.backoff == 0 {
-		w.expiry.Reset(max(time.Until(w.waiting[0].receivedAt.Add(2*w.span())), w.span()/2))
+	// It need not wake while it has only long jobs.
+	if w.watchForStandstill(); len(w.waiting) == 0 && (!w.wantsLeases() || time.Since(w.busyAt) > longestShort) {
+		w.awakeAt, w.shortJobs = time.Time{}, min(w.shortJobs, streak-1)
+	} else {
+		w.awakeAt = time.Now()
+		w.expiry.Reset(tick)
 	}
 	return len(w.waiting) < before
 }

@@ -44,6 +44,9 @@ func (p *pacing) limit() time.Duration {
 	return max(p.shortJob, min(callsInShort*p.trip, longestShort))
 }
 
+// usual is a length that few of its present jobs exceed.
+func (p *pacing) usual() time.Duration { return max(p.shortJob, 2*p.pace) }
+
 func (p *pacing) isShort() bool { return p.shortJobs >= streak }
 
 // span is how long a full set of leases lasts. It covers two jobs in each place, as equal jobs end all at once.

@@ -105,7 +105,11 @@ func (w *worker) loop(ctx context.Context, stop <-chan struct{}) (err error) {
 		case <-w.overdue.C:
 			handle = func() { w.isOverdue = true; w.keepResults(false) }
 		case <-w.expiry.C:
-			handle = func() { w.sendNews(ctx) }
+			handle = func() {
+				if w.prune() || (!w.thawedAt.IsZero() && w.backoff == 0) {
+					w.sendNews(ctx)
+				}
+			}
 		case <-w.stallAlarm.C:
 			handle = func() { w.sendNews(ctx) }
 		case <-w.alarm.C:

@@ -1,6 +1,7 @@
 package coretest
 
 import (
+	"maps"
 	"os"
 	"path/filepath"
 	"slices"
@@ -15,6 +16,8 @@ type leasing struct {
 	// journals has one by 0, or for a worker that is far one for each workflow.
 	journals  map[int64]*journal.Writer
 	lastLease int64
+	// known holds the revision of each workflow's context.
+	known map[int64]int64
 	// offered is the room that leases must leave to the next reply.
 	offered workflow.Resources
 	// vacancies holds the workflow of each job that has succeeded since the last call.
@@ -115,7 +118,7 @@ func (w *Worker) tellLeases(request *wire.SyncRequest) {
 			request.MaxJobs = 0
 		}
 	}
-	if request.MaxJobs > 0 {
+	if request.Known = slices.Collect(maps.Values(w.known)); request.MaxJobs > 0 {
 		w.offered = request.Free
 	}
 	if w.MaxLeases > 0 && !w.Leaving {
@@ -129,7 +132,12 @@ func (w *Worker) tellLeases(request *wire.SyncRequest) {
 }
 
 func (w *Worker) acceptLeases(reply *wire.SyncReply) {
-	w.offered = workflow.Resources{}
+	if w.offered = (workflow.Resources{}); w.known == nil {
+		w.known = map[int64]int64{}
+	}
+	for _, c := range reply.Contexts {
+		w.known[c.WorkflowID] = c.Revision
+	}
 	w.Leases = slices.DeleteFunc(w.Leases, func(l wire.Lease) bool { return slices.Contains(reply.Kill, l.Key) })
 	for i, l := range reply.Leases {
 		if i > 0 && l.ClassID == reply.Leases[i-1].ClassID {
