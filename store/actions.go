@@ -137,15 +137,26 @@ func (tx *Tx) DropRunningActions(workflowID int64) error {
 	return tx.exec(`DELETE FROM errands WHERE workflow_id = ? AND action_id > 0`, workflowID)
 }
 
-// JoinWorkflow notes that a worker serves a workflow, and reports whether that is new.
+// JoinWorkflow notes that a worker serves a workflow, and reports whether that is new in this run.
 func (tx *Tx) JoinWorkflow(workflowID, workerID int64) (bool, error) {
-	n, err := tx.execCount(`INSERT INTO visits VALUES (?, ?, 0) ON CONFLICT DO UPDATE SET is_over = 0 WHERE is_over`, workflowID, workerID)
+	n, err := tx.execCount(`INSERT INTO visits VALUES (?, ?, 0, 0) ON CONFLICT DO UPDATE SET is_over = 0, is_stale = 0 WHERE is_over OR is_stale`, workflowID, workerID)
 	return n == 1, err
 }
 
 // LeaveWorkflow notes that a worker is done with a workflow.
 func (tx *Tx) LeaveWorkflow(workflowID, workerID int64) error {
 	return tx.exec(`UPDATE visits SET is_over = 1 WHERE workflow_id = ? AND worker_id = ?`, workflowID, workerID)
+}
+
+// EndVisits has all workers join a workflow anew. Those that stay count as serving it meanwhile.
+func (tx *Tx) EndVisits(workflowID int64, staying []int64) error {
+	return tx.exec(`UPDATE visits SET is_stale = 1, is_over = worker_id NOT IN (SELECT value FROM json_each(?)) WHERE workflow_id = ? AND NOT is_over`, idList(staying), workflowID)
+}
+
+// NoteFiring notes that a persistent action fires on a worker, and reports whether that is new since it became due.
+func (tx *Tx) NoteFiring(actionID, workerID int64) (bool, error) {
+	n, err := tx.execCount(`INSERT OR IGNORE INTO firings VALUES (?, ?)`, actionID, workerID)
+	return n == 1, err
 }
 
 // JoinedWorkers lists the active workers that serve a workflow, newest first.

@@ -165,6 +165,10 @@ func fire(c *engine.Change, w *store.Workflow, a *store.Action, workerID int64) 
 		if err := store.Update(c.Tx, a, "executed_at", "executed_by"); err != nil {
 			return err
 		}
+	} else if a.TriggerType != wire.OnWorkerStart && a.TriggerType != wire.OnWorkerComplete { // those come with each visit
+		if isNew, err := c.Tx.NoteFiring(a.ID, workerID); err != nil || !isNew {
+			return err
+		}
 	}
 	if schedules {
 		return scheduleNodes(c, w, a, details)

@@ -1,6 +1,7 @@
 package automation
 
 import (
+	"errors"
 	"slices"
 
 	"github.com/belay-hpc/belay/daemon/engine"
@@ -11,7 +12,7 @@ import (
 
 // A worker joins a workflow that has actions, and leaves it: that is what on_worker_start and on_worker_complete frame.
 // A worker of that workflow alone joins when it starts, and a pooled one when it is about to take a job of it.
-// It leaves when it ends, or when the workflow's jobs have.
+// It leaves when it ends, when the workflow's jobs have, or when a new run begins.
 
 // join has the worker join the workflow if it has not, and fires what is due.
 func join(c *engine.Change, w *store.Workflow, workerID int64) error {
@@ -69,6 +70,10 @@ func leave(c *engine.Change, w *store.Workflow, workerID int64) error {
 	if err != nil {
 		return err
 	}
+	return leaveWith(c, w, workerID, actions)
+}
+
+func leaveWith(c *engine.Change, w *store.Workflow, workerID int64, actions []store.Action) error {
 	for i := range actions {
 		if a := &actions[i]; a.TriggerType == wire.OnWorkerComplete && a.ExecutedAt == 0 {
 			if err := fire(c, w, a, workerID); err != nil {
@@ -90,6 +95,27 @@ func leaveAll(c *engine.Change, w *store.Workflow) error {
 		}
 	}
 	return nil
+}
+
+// CloseRun has the workers leave a run whose actions are about to be rearmed, so that each joins the next one anew.
+// One that still has a job of it stays, since on_worker_complete might take away what the job needs.
+func CloseRun(c *engine.Change, w *store.Workflow) error {
+	joined, err := c.Tx.JoinedWorkers(w.ID)
+	staying, stayErr := c.Tx.WorkersAtWork(w.ID)
+	actions, actionsErr := awakeActions(c, w.ID)
+	if err = errors.Join(err, stayErr, actionsErr); err != nil {
+		return err
+	}
+	// A run that is over has no use for nodes.
+	actions = slices.DeleteFunc(actions, func(a store.Action) bool { return a.ActionType == wire.ActionScheduleNodes })
+	for _, workerID := range joined {
+		if !slices.Contains(staying, workerID) {
+			if err := leaveWith(c, w, workerID, actions); err != nil {
+				return err
+			}
+		}
+	}
+	return c.Tx.EndVisits(w.ID, staying)
 }
 
 // SeeOff has a worker that wants to exit leave its workflows.

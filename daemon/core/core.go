@@ -104,6 +104,10 @@ func (observer) WorkflowEnded(c *engine.Change, w *store.Workflow, counts store.
 	return automation.Conclude(c, w, counts)
 }
 
+func (observer) RunClosing(c *engine.Change, w *store.Workflow) error {
+	return automation.CloseRun(c, w)
+}
+
 func (o observer) Committed(news engine.News) {
 	if o.OnEnd != nil {
 		for _, a := range news.Ended {

@@ -19,6 +19,8 @@ type Observer interface {
 	WorkflowEnding(c *Change, w *store.Workflow) error
 	// WorkflowEnded is called once for each end.
 	WorkflowEnded(c *Change, w *store.Workflow, counts store.Counts) error
+	// RunClosing comes before the actions of a workflow are rearmed for a new run.
+	RunClosing(c *Change, w *store.Workflow) error
 	// Committed follows the commit. It must not wait.
 	Committed(News)
 }

@@ -47,13 +47,22 @@ func (*rearmingCompletions) Run(c *engine.Change, w *store.Workflow) (bool, erro
 // RearmActions readies a workflow's actions for a new run, whose jobs have been reset, and deletes those that a recovery added.
 // A partial run keeps finished work, which on_workflow_start and the actions of finished jobs might wipe, so those stay spent.
 func RearmActions(c *engine.Change, w *store.Workflow, partial bool) error {
-	return c.Then(w, &rearmingActions{partial})
+	return c.Then(w, &rearmingActions{IsPartial: partial})
 }
 
-type rearmingActions struct{ IsPartial bool }
+// RearmActionsInRun is a partial RearmActions for a run that goes on, whose workers stay as they are set up.
+func RearmActionsInRun(c *engine.Change, w *store.Workflow) error {
+	return c.Then(w, &rearmingActions{IsPartial: true, IsInRun: true})
+}
+
+type rearmingActions struct{ IsPartial, IsInRun bool }
 
 func (s *rearmingActions) Run(c *engine.Change, w *store.Workflow) (bool, error) {
-	c.Touch(w.ID)
+	if c.Touch(w.ID); w.HasActions && !s.IsInRun {
+		if err := c.Observer.RunClosing(c, w); err != nil {
+			return false, err
+		}
+	}
 	return true, c.Tx.RearmActions(w.ID, s.IsPartial)
 }
 

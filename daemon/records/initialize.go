@@ -44,13 +44,20 @@ func (e *Editor) Initialize(how Initialization) error {
 			return err
 		}
 	}
-	if err := plan.RearmActions(c, w, how.OnlyUninitialized); err != nil {
+	if err := e.rearmActions(how); err != nil {
 		return err
 	}
 	if err := c.Initialize(w); err != nil {
 		return err
 	}
 	return Announce(e, eventType, initializedEvent{"workflow", eventType, e.By, fmt.Sprintf("%s initialized workflow %d", e.By, w.ID)})
+}
+
+func (e *Editor) rearmActions(how Initialization) error {
+	if how.OnlyUninitialized && e.Workflow.Active() {
+		return plan.RearmActionsInRun(e.c, e.Workflow)
+	}
+	return plan.RearmActions(e.c, e.Workflow, how.OnlyUninitialized)
 }
 
 type clearingEphemeral struct{ engine.Cursor }
