@@ -25,6 +25,12 @@ func (r Reader) LeasesOf(workerID int64) ([]Lease, error) {
 		FROM jobs INDEXED BY jobs_leased WHERE leased_to > 0 AND leased_to = ? ORDER BY lease`, workerID)
 }
 
+// CountLeased counts the ready jobs of the classes that a worker has a lease of.
+func (r Reader) CountLeased(classIDs []int64) (int, error) {
+	return first(r, scalar[int], `SELECT count(*) FROM jobs INDEXED BY jobs_leased
+		WHERE leased_to > 0 AND +status = 2 AND +class_id IN (SELECT value FROM json_each(?))`, idList(classIDs))
+}
+
 // GrantLeases gives the jobs consecutive keys from firstKey, and returns how many of them had no lease.
 func (tx *Tx) GrantLeases(jobIDs []int64, workerID, firstKey int64) (int, error) {
 	return tx.execCount(`UPDATE OR FAIL jobs SET lease = ? + listed.key, leased_to = ?, leased_at = ?

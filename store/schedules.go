@@ -34,10 +34,12 @@ func (tx *Tx) NoteScheduleRun(id, workflowID int64) error {
 }
 
 // RunningOfSchedule returns a run of the schedule, other than except, of which something may be at work, or 0. An old one may have been taken up again,
-// and a deleted one may still be stopping.
+// also by a client that claims its jobs without a start, and a deleted one may still be stopping.
 func (r Reader) RunningOfSchedule(id, except int64) (int64, error) {
 	return first(r, scalar[int64], `WITH RECURSIVE busy (id) AS (
 			SELECT id FROM workflows WHERE started_at > 0 AND ended_at = 0 AND published
+			UNION SELECT id FROM workflows WHERE started_at = 0 AND ended_at = 0 AND published
+				AND EXISTS (SELECT 1 FROM job_counts WHERE workflow_id = workflows.id AND status IN (3, 4) AND n > 0)
 			UNION SELECT workflow_id FROM stopping
 			UNION SELECT parent_id FROM busy CROSS JOIN workflows USING (id)
 		) SELECT coalesce(max(id), 0) FROM busy CROSS JOIN schedule_runs ON workflow_id = id WHERE schedule_id = ? AND id != ?`, id, except)

@@ -34,7 +34,7 @@ func (c *Change) Conclude(id int64) error {
 	}
 	if !ended && w.EndedAt > 0 {
 		if w.StartedAt > 0 && c.carried == 0 { // a chunk may refuse nothing
-			if err := c.refuseOutOfTurn(id); err != nil {
+			if err := c.RefuseOutOfTurn(id); err != nil {
 				return err
 			}
 		}
@@ -91,7 +91,7 @@ func (c *Change) Begin(w *store.Workflow) error {
 	}
 	hasReset := len(c.reset[w.ID]) > 0 // the counts may not show that yet
 	if !wasActive && (w.StartedAt == 0 || counts.Unfinished() > 0 || hasReset) {
-		if err := c.refuseOutOfTurn(w.ID); err != nil {
+		if err := c.RefuseOutOfTurn(w.ID); err != nil {
 			return err
 		}
 		w.StartedAt, w.HooksMuted = c.Tx.Now, w.HooksMuted || c.IsFromHook

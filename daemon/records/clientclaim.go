@@ -2,9 +2,12 @@ package records
 
 import (
 	"cmp"
+	"errors"
 	"math"
 	"slices"
+	"strings"
 
+	"github.com/belay-hpc/belay/daemon/engine"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 	"github.com/belay-hpc/belay/store"
@@ -34,10 +37,18 @@ func (e *Editor) Claim(request Claim) (ids []int64, reason string, err error) {
 	if err != nil || len(classes) == 0 {
 		return nil, "no job is ready", err
 	}
+	if err := e.checkTurn(); errors.As(err, new(*engine.RefusedError)) { // the client may ask again, as after any empty claim
+		return nil, err.Error(), nil
+	} else if err != nil {
+		return nil, "", err
+	}
 	classes = slices.DeleteFunc(classes, func(class store.Class) bool { return !request.suits(class.Needs) })
 	own := slices.DeleteFunc(slices.Clone(classes), func(class store.Class) bool {
 		return request.Room != nil && class.Needs.SchedulerID != 0 && class.Needs.SchedulerID != request.Room.SchedulerConfigID
 	})
+	if request.Strict {
+		classes = own
+	}
 	jobs, err := e.choose(request, own)
 	if err == nil && len(jobs) == 0 && !request.Strict {
 		jobs, err = e.choose(request, classes)
@@ -46,7 +57,7 @@ func (e *Editor) Claim(request Claim) (ids []int64, reason string, err error) {
 		return nil, "", err
 	}
 	if len(jobs) == 0 {
-		reason, err = e.whyNone()
+		reason, err = e.whyNone(request, classes)
 		return nil, reason, err
 	}
 	ids = store.IDsOf(jobs)
@@ -57,13 +68,30 @@ func (e *Editor) Claim(request Claim) (ids []int64, reason string, err error) {
 	return ids, "", err
 }
 
-func (e *Editor) whyNone() (string, error) {
-	reason := "no ready job suits the caller's resources, time limit, labels and scheduler"
-	n, err := e.Tx.CountStopping(e.Workflow.ID)
-	if n > 0 {
-		reason += ", but for any of " + workflow.Count(n, "job") + " that will be free once what was told to stop is known to have ended"
+// whyNone is for a claim that got nothing from the classes that it may take. Any job of theirs that fits is leased or being stopped.
+func (e *Editor) whyNone(request Claim, classes []store.Class) (string, error) {
+	if request.Limit == 0 {
+		return "the claim's limit is 0", nil
 	}
-	return reason, err
+	nodes, ready := newNodeSet(request.Room), 0
+	var fitting []int64
+	for _, class := range classes {
+		if nodes.holds(class.Needs) > 0 {
+			fitting, ready = append(fitting, class.ID), ready+class.Jobs
+		}
+	}
+	if ready == 0 {
+		return "no ready job suits the caller's resources, time limit, labels and scheduler", nil
+	}
+	leased, err := e.Tx.CountLeased(fitting)
+	var held []string
+	if leased > 0 {
+		held = append(held, workflow.Count(leased, "job")+" leased to belay's own workers")
+	}
+	if ready > leased {
+		held = append(held, workflow.Count(ready-leased, "job")+" whose last attempt was told to stop and is not yet known to have ended")
+	}
+	return "all that is ready for the caller is held: " + strings.Join(held, ", and "), err
 }
 
 func (request Claim) suits(needs workflow.Needs) bool {

@@ -79,7 +79,7 @@ func (e *Editor) StartJob(jobID int64, runID int, nodeID int64) error {
 
 // start opens an attempt of a ready or pending job.
 func (e *Editor) start(job *store.Job, nodeID int64) error {
-	if err := e.checkFree(job, workflow.Running); err != nil {
+	if err := cmp.Or(e.checkTurn(), e.checkFree(job, workflow.Running)); err != nil {
 		return err
 	}
 	if stopper, err := e.Tx.StopperOf(job.ID); err != nil || stopper != 0 {
@@ -90,6 +90,14 @@ func (e *Editor) start(job *store.Job, nodeID int64) error {
 	}
 	_, err := e.c.Start(e.Workflow, []store.Runnable{{ID: job.ID}}, job.Status, nodeID)
 	return err
+}
+
+// checkTurn refuses to set a job going while another run of the workflow's schedule is at work.
+func (e *Editor) checkTurn() error {
+	if e.Workflow.Active() { // its start has taken the turn
+		return nil
+	}
+	return e.c.RefuseOutOfTurn(e.Workflow.ID)
 }
 
 // checkFree refuses a job that is pending because it is queued or its retry is reserved, and not because it was claimed.
@@ -139,6 +147,9 @@ func (e *Editor) advance(job *store.Job, to workflow.Status) error {
 	from := func(statuses ...workflow.Status) bool { return slices.Contains(statuses, job.Status) }
 	switch {
 	case to == workflow.Pending && from(workflow.Ready):
+		if err := e.checkTurn(); err != nil {
+			return err
+		}
 		return e.move(job, to)
 	case to == workflow.Running && from(workflow.Ready, workflow.Pending):
 		return e.start(job, 0)
