@@ -89,14 +89,11 @@ func (c *Catalog) isSetUp(name string) bool {
 	return !slices.Contains(c.BuiltIn, name) && slices.Contains(c.host.Names(), name)
 }
 
-// wasThere reports whether the executor has worked before, and has not been taken out of the configuration since.
+// wasThere reports whether the executor has described itself before, and has not been taken out of the configuration since.
+// Its folder is no proof, as one that was removed leaves that too.
 func (c *Catalog) wasThere(name string) bool {
-	if d, has := c.recalled(name); has || c.dir == "" {
-		return has && d.Plugin == c.plugin(name)
-	}
-	// The first release kept no description, and made the folder when it started the plugin.
-	_, err := os.Stat(filepath.Join(c.dir, name))
-	return err == nil && filepath.IsLocal(name) && !slices.Contains(c.BuiltIn, name)
+	d, has := c.recalled(name)
+	return has && d.Plugin == c.plugin(name)
 }
 
 type absence struct{ error }

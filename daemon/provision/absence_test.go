@@ -2,6 +2,8 @@ package provision
 
 import (
 	"errors"
+	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 	"time"
@@ -55,6 +57,16 @@ func TestADropInIsRememberedByItsTagsThroughARestart(t *testing.T) {
 	b.all["successor"] = &scheduler{info: sdk.Info{Tags: []string{"fast"}}}
 	if name, _ := b.Catalog.Resolve(t.Context(), workflow.Launch{Executor: "slurm"}, fast); name != "successor" {
 		t.Errorf("the job goes to %q, and not to the executor that answers", name)
+	}
+}
+
+func TestARemovedExecutorThatLeftOnlyItsFolderCoversNothing(t *testing.T) {
+	b := newBench(t, cluster())
+	dir := t.TempDir()
+	b.check(os.Mkdir(filepath.Join(dir, "mine"), 0o700))
+	b.Catalog.Recall(dir)
+	if b.Covered(t.Context(), workflow.Launch{Executor: "mine"}, workflow.Placement{}) {
+		t.Error("its jobs would wait for ever")
 	}
 }
 
