@@ -81,6 +81,17 @@ func (r Reader) Counts(workflowID int64) (Counts, error) {
 	return counts, err
 }
 
+// HasWork is true if a job of the workflow is running or ready. Its cost does not grow with the workflow's classes.
+func (r Reader) HasWork(workflowID int64) (bool, error) {
+	return first(r, scalar[bool], `SELECT EXISTS (SELECT 1 FROM job_counts WHERE workflow_id = ?1 AND status = 4 AND n > 0)
+		OR EXISTS (SELECT 1 FROM job_counts WHERE workflow_id = ?1 AND status = 2 AND n > 0)`, workflowID)
+}
+
+// ForgetReadyCount drops that of a class if it is 0, so that HasWork need not pass it.
+func (tx *Tx) ForgetReadyCount(workflowID, classID int64) error {
+	return tx.exec(`DELETE FROM job_counts WHERE workflow_id = ? AND status = 2 AND class_id = ? AND n = 0`, workflowID, classID)
+}
+
 // CountRunning is one of Counts, at a cost that does not grow with the workflow's classes.
 func (r Reader) CountRunning(workflowID int64) (int, error) {
 	return first(r, scalar[int], `SELECT coalesce(sum(n), 0) FROM job_counts WHERE workflow_id = ? AND status = 4`, workflowID)

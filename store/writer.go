@@ -25,6 +25,8 @@ type Tx struct {
 	Reader
 	// Now is the time of the change, in epoch milliseconds.
 	Now int64
+	// Failures counts the commits that have failed. What an earlier change has read may have been undone with one.
+	Failures int64
 }
 
 type request struct {
@@ -42,6 +44,8 @@ type writer struct {
 	requests      chan *request
 	stop, stopped chan struct{}
 	hasChanges    atomic.Bool
+	// failures counts the commits that have failed.
+	failures int64
 }
 
 func startWriter(conn bun.Conn, c *connection, clock func() time.Time) *writer {
@@ -89,6 +93,7 @@ func (w *writer) run() {
 			}
 			if err != nil {
 				_ = w.queries.exec("ROLLBACK") // SQLite has often done so already
+				w.failures++
 			}
 			w.noteChanges()
 			for _, r := range batch {
@@ -153,5 +158,5 @@ func (w *writer) call(change func(*Tx) error) (err error) {
 			err = fmt.Errorf("panic in a change: %v\n%s", fault, debug.Stack())
 		}
 	}()
-	return change(&Tx{Reader: w.queries, Now: w.clock().UnixMilli()})
+	return change(&Tx{Reader: w.queries, Now: w.clock().UnixMilli(), Failures: w.failures})
 }

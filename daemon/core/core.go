@@ -42,6 +42,7 @@ func New(options engine.Options, journals journal.Folder) *Core {
 	parts.Planner, parts.Records = &plan.Planner{Engine: parts.Engine}, &records.Records{Engine: parts.Engine}
 	parts.Automation = &automation.Automation{Engine: parts.Engine, Planner: parts.Planner}
 	parts.Dispatcher = dispatch.New(parts.Engine, parts.Automation, journals)
+	parts.Records.Line = parts.Dispatcher
 	return parts
 }
 

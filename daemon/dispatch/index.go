@@ -5,6 +5,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/belay-hpc/belay/daemon/engine"
 	"github.com/belay-hpc/belay/sdk/workflow"
 	"github.com/belay-hpc/belay/store"
 )
@@ -15,7 +16,9 @@ import (
 type readyIndex struct {
 	mu       sync.Mutex
 	isLoaded bool
-	// active holds every active workflow, and lines those with ready jobs, in the order in which they are served.
+	// failures is that of the transaction in which it was loaded.
+	failures int64
+	// active holds every active workflow, and any from which a client claims. lines holds those with ready jobs, in the order in which they are served.
 	active  map[int64]*line
 	lines   []*line
 	classes map[int64]*class
@@ -37,7 +40,9 @@ func (x *readyIndex) reorder(l *line, change func()) {
 func (c *change) reload(cl *class) error {
 	cl.taken, cl.depth = 0, cl.depth/4
 	err := cl.move(func() error { return cl.read(c.Tx.Reader) })
-	c.dismissHolders(cl)
+	if c.dismissHolders(cl); err == nil && len(cl.next) == 0 {
+		err = c.Tx.ForgetReadyCount(cl.line.workflow.ID, cl.id)
+	}
 	return err
 }
 
@@ -48,7 +53,7 @@ func (c *change) refreshIndex() error {
 	defer x.mu.Unlock()
 	c.usesIndex = true
 	workflows, classes, err := c.Tx.TakeChanges()
-	if err == nil && !x.isLoaded {
+	if err == nil && (!x.isLoaded || x.failures != c.Tx.Failures) {
 		workflows, classes = nil, nil
 		err = c.loadIndex()
 	}
@@ -88,6 +93,7 @@ func (c *change) loadIndex() error {
 		c.dropLine(l)
 	}
 	x.active, x.lines, x.classes, x.uncounted, x.isLoaded = map[int64]*line{}, nil, map[int64]*class{}, map[*line]bool{}, true
+	x.failures = c.Tx.Failures
 	workflows, err := c.Tx.ActiveWorkflows()
 	for _, w := range workflows {
 		err = cmp.Or(err, c.addLine(w))
@@ -104,7 +110,7 @@ func (c *change) refreshWorkflow(id int64) error {
 	switch {
 	case isActive && l == nil:
 		return c.addLine(w)
-	case isActive:
+	case err == nil && l != nil && w.EndedAt == 0:
 		l.workflow = w
 		return nil
 	case l != nil:
@@ -195,7 +201,7 @@ func (x *readyIndex) hasActive(pick func(*store.Workflow) bool) bool {
 	x.mu.Lock()
 	defer x.mu.Unlock()
 	for _, l := range x.active {
-		if pick(l.workflow) {
+		if l.workflow.Active() && pick(l.workflow) {
 			return true
 		}
 	}
@@ -211,4 +217,33 @@ func (x *readyIndex) linesFor(worker *store.Worker) []*line {
 		return []*line{l}
 	}
 	return nil
+}
+
+// FirstClasses lists up to limit of a workflow's classes that have a job to give and are picked, in the order of those jobs. They have no counts.
+func (d *Dispatcher) FirstClasses(in *engine.Change, w *store.Workflow, pick func(workflow.Needs) bool, limit int) (classes []store.Class, err error) {
+	c := &change{Change: in, dispatcher: d}
+	defer func() {
+		if err != nil {
+			d.index.discard()
+		}
+	}()
+	if err := c.refreshIndex(); err != nil {
+		return nil, err
+	}
+	d.index.mu.Lock()
+	defer d.index.mu.Unlock()
+	if d.index.active[w.ID] == nil {
+		if err := c.addLine(new(*w)); err != nil {
+			return nil, err
+		}
+	}
+	for _, cl := range d.index.active[w.ID].front {
+		if len(classes) == limit {
+			break
+		}
+		if pick(cl.needs) {
+			classes = append(classes, store.Class{ID: cl.id, Needs: cl.needs})
+		}
+	}
+	return classes, nil
 }

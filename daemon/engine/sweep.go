@@ -2,6 +2,7 @@ package engine
 
 import (
 	"context"
+	"errors"
 	"slices"
 
 	"github.com/belay-hpc/belay/sdk/workflow"
@@ -58,7 +59,7 @@ func (e *Engine) failReady(ctx context.Context, workflowID, classID, since int64
 		if failed = len(jobs); err != nil || failed == 0 {
 			return err
 		}
-		if err := c.Move(w.ID, jobs, workflow.Ready, workflow.Running); err != nil {
+		if err := errors.Join(c.Move(w.ID, jobs, workflow.Ready, workflow.Running), c.Tx.NoteChanged(classID)); err != nil {
 			return err
 		}
 		keys, err := c.Tx.OpenAttempts(jobs, w.RunID, 0)

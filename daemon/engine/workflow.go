@@ -15,8 +15,8 @@ func (c *Change) Conclude(id int64) error {
 	if err != nil {
 		return err
 	}
-	if w.Active() && !w.IsCanceled && !w.HasActions && !w.HasChildren && w.ParentID == 0 { // while a job runs, nothing follows from the rest
-		if running, err := c.Tx.CountRunning(id); err != nil || running > 0 {
+	if w.EndedAt == 0 && !w.IsCanceled && !w.HasActions && !w.HasChildren && w.ParentID == 0 { // while it has work, nothing follows from its counts
+		if hasWork, err := c.Tx.HasWork(id); err != nil || hasWork {
 			return err
 		}
 	}

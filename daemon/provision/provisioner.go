@@ -100,8 +100,8 @@ func (p *Provisioner) Run(ctx context.Context) {
 				loops.Go(func() { l.run(ctx) })
 			}
 		}
-		if len(names) > 0 {
-			pause(ctx, min(max(passGap, passShare*p.Clock().Sub(began)), longestGap))
+		if gap := min(passShare*p.Clock().Sub(began), longestGap); len(names) > 0 || gap > passGap {
+			pause(ctx, max(gap, passGap))
 		}
 		select {
 		case <-ctx.Done():

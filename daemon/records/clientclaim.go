@@ -33,50 +33,51 @@ func (e *Editor) Claim(request Claim) (ids []int64, reason string, err error) {
 			return nil, "", err
 		}
 	}
-	classes, err := e.Tx.Classes(e.Workflow.ID, workflow.Ready)
-	if err != nil || len(classes) == 0 {
-		return nil, "no job is ready", err
-	}
 	if err := e.checkTurn(); errors.As(err, new(*engine.RefusedError)) { // the client may ask again, as after any empty claim
 		return nil, err.Error(), nil
 	} else if err != nil {
 		return nil, "", err
 	}
-	classes = slices.DeleteFunc(classes, func(class store.Class) bool { return !request.suits(class.Needs) })
-	own := slices.DeleteFunc(slices.Clone(classes), func(class store.Class) bool {
-		return request.Room != nil && class.Needs.SchedulerID != 0 && class.Needs.SchedulerID != request.Room.SchedulerConfigID
-	})
-	if request.Strict {
-		classes = own
-	}
-	jobs, err := e.choose(request, own)
+	jobs, err := e.choose(request, request.isOwn)
 	if err == nil && len(jobs) == 0 && !request.Strict {
-		jobs, err = e.choose(request, classes)
+		jobs, err = e.choose(request, request.suits)
 	}
 	if err != nil {
 		return nil, "", err
 	}
 	if len(jobs) == 0 {
-		reason, err = e.whyNone(request, classes)
+		reason, err = e.whyNone(request)
 		return nil, reason, err
 	}
 	ids = store.IDsOf(jobs)
 	if request.NodeID == 0 {
 		return ids, "", e.c.Move(e.Workflow.ID, ids, workflow.Ready, workflow.Pending)
 	}
-	_, err = e.c.Start(e.Workflow, jobs, workflow.Ready, request.NodeID)
-	return ids, "", err
+	return ids, "", e.open(jobs, workflow.Ready, request.NodeID)
 }
 
-// whyNone is for a claim that got nothing from the classes that it may take. Any job of theirs that fits is leased or being stopped.
-func (e *Editor) whyNone(request Claim, classes []store.Class) (string, error) {
+// open starts attempts on a client's node. The store notes every change to ready jobs but their start.
+func (e *Editor) open(jobs []store.Runnable, from workflow.Status, nodeID int64) error {
+	_, err := e.c.Start(e.Workflow, jobs, from, nodeID)
+	for _, job := range jobs {
+		err = cmp.Or(err, e.Tx.NoteChanged(job.ClassID))
+	}
+	return err
+}
+
+// whyNone is for a claim that got nothing. Any ready job that it could take is leased or being stopped.
+func (e *Editor) whyNone(request Claim) (string, error) {
+	classes, err := e.Tx.Classes(e.Workflow.ID, workflow.Ready)
+	if err != nil || len(classes) == 0 {
+		return "no job is ready", err
+	}
 	if request.Limit == 0 {
 		return "the claim's limit is 0", nil
 	}
 	nodes, ready := newNodeSet(request.Room), 0
 	var fitting []int64
 	for _, class := range classes {
-		if nodes.holds(class.Needs) > 0 {
+		if request.suits(class.Needs) && (!request.Strict || request.isOwn(class.Needs)) && nodes.holds(class.Needs) > 0 {
 			fitting, ready = append(fitting, class.ID), ready+class.Jobs
 		}
 	}
@@ -102,14 +103,27 @@ func (request Claim) suits(needs workflow.Needs) bool {
 	return room == nil || (needs.Nodes <= room.Nodes && (room.TimeLimit == 0 || !needs.RuntimeDeclared || needs.Runtime <= room.TimeLimit))
 }
 
+// isOwn is suits for the jobs that name no other scheduler than the caller's.
+func (request Claim) isOwn(needs workflow.Needs) bool {
+	return request.suits(needs) && (request.Room == nil || needs.SchedulerID == 0 || needs.SchedulerID == request.Room.SchedulerConfigID)
+}
+
+// lookAhead is how many classes a claim considers beyond its limit. The line is in the order of the file only that nearly.
+const lookAhead = 64
+
 type candidate struct {
 	store.Runnable
 	needs workflow.Needs
 }
 
 // choose picks jobs by priority, then GPUs if there is room to fill, then age.
-func (e *Editor) choose(request Claim, classes []store.Class) ([]store.Runnable, error) {
+func (e *Editor) choose(request Claim, pick func(workflow.Needs) bool) ([]store.Runnable, error) {
 	nodes := newNodeSet(request.Room)
+	fits := func(needs workflow.Needs) bool { return pick(needs) && nodes.holds(needs) > 0 }
+	classes, err := e.line.FirstClasses(e.c, e.Workflow, fits, min(request.Limit, math.MaxInt-lookAhead)+lookAhead)
+	if err != nil {
+		return nil, err
+	}
 	var candidates []candidate
 	for _, class := range classes {
 		jobs, err := e.Tx.ReadyJobs(class.ID, min(request.Limit, nodes.holds(class.Needs)))

@@ -9,11 +9,21 @@ import (
 	"github.com/belay-hpc/belay/daemon/engine"
 	"github.com/belay-hpc/belay/daemon/events"
 	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
 	"github.com/belay-hpc/belay/store"
 )
 
 // Records edits the workflows of an engine.
-type Records struct{ *engine.Engine }
+type Records struct {
+	*engine.Engine
+	Line Line
+}
+
+// Line knows which ready jobs come first.
+type Line interface {
+	// FirstClasses lists up to limit of the classes that are picked, in the order of their first ready jobs.
+	FirstClasses(c *engine.Change, w *store.Workflow, pick func(workflow.Needs) bool, limit int) ([]store.Class, error)
+}
 
 // Stages are those that edits may leave in a backlog.
 func Stages() engine.Stages {
@@ -31,32 +41,33 @@ type Editor struct {
 	Tx       *store.Tx
 	Workflow *store.Workflow
 	// By names who asked.
-	By string
-	c  *engine.Change
+	By   string
+	c    *engine.Change
+	line Line
 }
 
 // Edit runs edit on a workflow, once no worker may start a job of it without asking. All of it is stored, or none.
 func (r *Records) Edit(ctx context.Context, workflowID int64, by string, edit func(*Editor) error) error {
-	return r.Amend(ctx, workflowID, editing(workflowID, by, edit))
+	return r.Amend(ctx, workflowID, r.editing(workflowID, by, edit))
 }
 
 // Annotate is Edit for an edit that changes nothing of which a worker may have been told.
 func (r *Records) Annotate(ctx context.Context, workflowID int64, by string, edit func(*Editor) error) error {
-	return r.Write(ctx, editing(workflowID, by, edit))
+	return r.Write(ctx, r.editing(workflowID, by, edit))
 }
 
 // Interrupt is Edit for an edit that may stop jobs.
 func (r *Records) Interrupt(ctx context.Context, workflowID int64, by string, edit func(*Editor) error) error {
-	return r.Engine.Interrupt(ctx, workflowID, editing(workflowID, by, edit))
+	return r.Engine.Interrupt(ctx, workflowID, r.editing(workflowID, by, edit))
 }
 
-func editing(workflowID int64, by string, edit func(*Editor) error) func(*engine.Change) error {
+func (r *Records) editing(workflowID int64, by string, edit func(*Editor) error) func(*engine.Change) error {
 	return func(c *engine.Change) error {
 		w, err := c.Settled(workflowID)
 		if err != nil {
 			return err
 		}
-		return edit(&Editor{Tx: c.Tx, Workflow: w, By: by, c: c})
+		return edit(&Editor{Tx: c.Tx, Workflow: w, By: by, c: c, line: r.Line})
 	}
 }
 

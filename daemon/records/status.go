@@ -88,8 +88,7 @@ func (e *Editor) start(job *store.Job, nodeID int64) error {
 	if err := e.ownNode(nodeID); err != nil {
 		return err
 	}
-	_, err := e.c.Start(e.Workflow, []store.Runnable{{ID: job.ID}}, job.Status, nodeID)
-	return err
+	return e.open([]store.Runnable{{ID: job.ID, ClassID: job.ClassID}}, job.Status, nodeID)
 }
 
 // checkTurn refuses to set a job going while another run of the workflow's schedule is at work.
