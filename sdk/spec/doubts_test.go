@@ -57,7 +57,7 @@ func TestPlaceholdersThatLookLikeCodeWarn(t *testing.T) {
 		`awk '$1=="{samples}"' samples.txt`: near, `sed "/{samples}/d" f`: near, `Rscript -e "f('{samples}')"`: near,
 		`sed "s/@T@/{heat}/" f`: missing, `Rscript -e "sim({heat})"`: missing,
 		"echo {{ sample }}": "write {sample}", "echo {{sample}}": "write {sample}",
-		"sed 's/{name}/{sample}/; s/{{ sample }}/x/' f": "", "git log main@{upstream}": "", `grep -P '\t{2}'`: "", `echo \\emph{{sample}} { sample }`: "",
+		"sed 's/{name}/{sample}/; s/{{ sample }}/x/' f": "", "git log main@{upstream}": "", `grep -P '\t{2}'`: "", `echo \\emph{{sample}}`: "",
 		`python -c 'samples = 1; print(f"{samples}")'`: "", `Rscript -e 'x <- 1; f({x})'`: "", `Rscript -e 'tryCatch({run})'`: "",
 	} {
 		wantWarning(t, command, mustExpand(t, "w.yaml", sweepOf("j{sample}", command, "parameters_file: t.csv"), "t.csv", sheet), want)

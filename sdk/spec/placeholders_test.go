@@ -17,6 +17,9 @@ func TestUnfilledPlaceholdersWarn(t *testing.T) {
 		"cat {reads}": missing, `python run.py --in "{reads}"`: missing, "bwa -R 'ID:{reads}'": missing, "bash -c 'cat {reads}'": missing,
 		`awk '{print}' "{reads}"`: missing, "jq . {reads}": missing, "awk '{print}' f | tee '{reads}'": missing,
 		"Rscript -e 'if (a) {smaple}'": misspelt, `gnuplot -e "set title 'T_{smaple}'"`: misspelt, `gnuplot -e "plot 'run_{reads}.dat'"`: missing,
+		`awk -f prog.awk "{reads}"`: missing, "awk '{print}' 'data/{reads}.txt'": missing, "jq . 'data/{reads}.json'": missing, `jq -r . "{reads}"`: missing,
+		"sed -n 1p 'data/{reads}.txt'": missing, "awk -v s='{reads}' '{print s}'": missing, "sed -e 1d -e 2d a '{reads}'": missing, "jq --arg s '{reads}' .": missing,
+		"tool { sample }.fq": "{ sample } stays as it is", "tool {sample[0]}": "write {sample}", "tool '{sample!r}'": "write {sample}", "tool {n+1}": "write {n}",
 		"cutadapt -o {reads}.fq a": missing, "cutadapt a | cat > {name}": "{name} stays as it is",
 		"cat <<'EOF'\nit's\nEOF\ncat {reads}": missing,
 	} {
@@ -46,6 +49,8 @@ func TestOtherBracesAreQuiet(t *testing.T) {
 		"jq '{name}'", "jq '{id, name}'", `jq "{name}" f`, "jq '{samples}'", "jq '{name: .a}'", `bash -c "jq '{name}' f"`, "jq -r \\\n '.[] | {name}'",
 		`python -c 'for i in range(3): print(f"{i} {i:03d}")'`, `python3 -c "print('{name}'.format(name=1))"`, `python -c 'simple = 1; print(f"{simple}")'`,
 		"python - <<'EOF'\nfor x in y:\n  print(f'{x}', {x})\nEOF", "Rscript -e 'f <- function(x){x}'", "perl -ne '$h{key}++; $r->{name}; @{list}'",
+		"awk -F , -v a=1 '{total}' f", "sed -e 1d -e '/a/{p}' f", "jq --arg a b -e -r '{name}' f", "jq < f '{name}'", `awk 'a'"$b"'{total}'`, "yq e '{name}' f",
+		"jq '{ sample }'", `python -c 'print(f"{sample[0]} {sample!r}")'`, "{ sample; }", "echo {sample,b} {n..z}",
 		"xargs -I{file} cp {file} d", "xargs -I '{file}' cp {file} d", "parallel echo {1} {.} {/}", "curl -w '%{http_code}'", "git log HEAD^{tree} @{u}",
 		"Rscript -e 'if (a) {b}'", `Rscript -e "if (a > 1) {b} else {other}"`, "R -e 'f <- function (x) {x}; while (go) {step}; repeat {again}'",
 		`gnuplot -e "set xlabel 'T_{eff}'; set ylabel 'x@^{2}_{max} &{gap}'"`, "gnuplot -e 'do for [i=1:3] {replot}'", `echo "set title 'v_{rms}'" | gnuplot`,

@@ -116,5 +116,5 @@ func (s span) isCode(text string, at int) bool {
 	inner := text[s.start:s.end]
 	// After the filter's program, a word in double quotes is a file.
 	isFile := s.kind == '"' && strings.ContainsAny(strings.TrimSuffix(s.lead, `"`), `'"`) && !strings.ContainsAny(inner, " |")
-	return s.kind == '<' || call().MatchString(inner) || !isFile && filter().MatchString(s.lead+text[s.start:at])
+	return s.kind == '<' || call().MatchString(inner) || !isFile && filter().MatchString(s.lead+text[s.start:at]) && !s.isFilterData()
 }

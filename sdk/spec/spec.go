@@ -49,8 +49,8 @@ type Workflow struct {
 	source
 	// bundle holds the files that the workflow refers to.
 	bundle Bundle
-	// unfilled are the values with placeholders that no variable filled, if there were variables.
-	unfilled []*document.Node
+	// unfilled are the placeholders that no variable filled, if there were variables.
+	unfilled []unfilled
 	// variableNames outlive Variables, and beforeQuoting holds the text of the values that had one with the format q.
 	variableNames []string
 	beforeQuoting map[*document.Node]string

@@ -11,6 +11,8 @@ import (
 
 var (
 	nameLike = lazyPattern(`^[\pL_][\pL\pM\w]*([-. ][\pL\pM\w]+)*$`)
+	// expression is a name with spaces around it, or with what other templates allow after it.
+	expression = lazyPattern(`^ *([\pL_][\pL\w]*) *(\[[^]]*\]|![rsa]|=|[+*/%] *\w+|- +\w+)? *$`)
 	// sigil ends the text before braces that belong to something else:
 	// curl's %{…}, git's ^{…}, Perl's $h{…} and ->{…}, a template's {{…}}, R's function(x){…}.
 	sigil = lazyPattern(`([%^{)]|->)$`)
@@ -37,6 +39,12 @@ var (
 
 // checkUnfilled warns of a {name} that is no parameter of the entry, unless its braces belong to another language.
 func (r *review) checkUnfilled(f field, p placeholder, in span) {
+	if parts := expression().FindStringSubmatch(p.name); parts != nil && parts[1] != p.name && slices.Contains(slices.Concat(r.names, r.Workflow.variableNames), parts[1]) {
+		if !isForeign(f, p, in) && (in.kind == 0 || !in.isCode(f.text, p.start)) {
+			r.report(p.name, f.at, "%s stays as it is, since a placeholder holds only a name and a format; write {%s}", f.text[p.start:p.end], parts[1])
+		}
+		return
+	}
 	if !nameLike().MatchString(p.name) || isForeign(f, p, in) || !r.isMeant(f, p, in) {
 		return
 	}

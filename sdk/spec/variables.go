@@ -8,6 +8,11 @@ import (
 	"github.com/belay-hpc/belay/sdk/document"
 )
 
+type unfilled struct {
+	at   *document.Node
+	name string
+}
+
 // fillVariables puts the workflow's variables into every string of the tree.
 func (w *Workflow) fillVariables(d *document.Decoder, tree *document.Node) {
 	declared := tree.Get("variables")
@@ -33,6 +38,9 @@ func (w *Workflow) fillVariables(d *document.Decoder, tree *document.Node) {
 	eachString(tree, declared, func(n *document.Node) {
 		for p := range placeholders(n.Text) {
 			i := slices.Index(names, p.name)
+			if i < 0 && p.format == "" && isIdentifier(p.name) && !strings.HasSuffix(n.Text[:p.start], "%") { // curl has %{…}
+				w.unfilled = append(w.unfilled, unfilled{n, p.name})
+			}
 			if i < 0 || isObjectEntry(p.format) {
 				continue
 			}
@@ -50,9 +58,7 @@ func (w *Workflow) fillVariables(d *document.Decoder, tree *document.Node) {
 		if added > MaxBundleSize {
 			return
 		}
-		if n.Text = compile(n.Text, names).fill(values); placeholderNames(n.Text) != nil {
-			w.unfilled = append(w.unfilled, n)
-		}
+		n.Text = compile(n.Text, names).fill(values)
 	})
 	if added > MaxBundleSize {
 		d.Fail(declared, "variables expand past the limit of 256 MiB; keep long text in a file that jobs read")
@@ -86,12 +92,10 @@ func (x *expansion) checkVariables() {
 	for _, key := range declared.Keys {
 		known[key.Text] = true
 	}
-	for _, n := range x.Workflow.unfilled {
-		for _, name := range placeholderNames(n.Text) {
-			if !known[name] {
-				fix := document.Suggest(name, slices.Values(slices.Sorted(maps.Keys(known))), "declare it, or write { "+name+" } if the braces are meant")
-				x.fail(n, "{%s} is neither a variable nor a parameter; %s", name, fix)
-			}
+	for _, p := range x.Workflow.unfilled {
+		if !known[p.name] {
+			fix := document.Suggest(p.name, slices.Values(slices.Sorted(maps.Keys(known))), `declare it, or if the braces are meant, declare open: "{" and write {open}`+p.name+"}")
+			x.fail(p.at, "{%s} is neither a variable nor a parameter; %s", p.name, fix)
 		}
 	}
 }
