@@ -27,7 +27,10 @@ func fitted(data json.RawMessage, t reflect.Type) json.RawMessage {
 	case reflect.Slice, reflect.Array:
 		var items []json.RawMessage
 		if json.Unmarshal(data, &items) != nil {
-			return data
+			if t.Elem().Kind() == reflect.Uint8 || bytes.HasPrefix(data, []byte("{")) { // bytes are a string in JSON
+				return data
+			}
+			items = itemsOf(data)
 		}
 		for i, item := range items {
 			items[i] = fitted(item, t.Elem())
@@ -44,6 +47,22 @@ func fitted(data json.RawMessage, t reflect.Type) json.RawMessage {
 		return encoded(entries)
 	}
 	return fittedScalar(data, reflect.Zero(t))
+}
+
+// itemsOf reads a list as a variable gives it: a, or a,b, or [a, b].
+func itemsOf(data json.RawMessage) []json.RawMessage {
+	text := string(data)
+	_ = json.Unmarshal(data, &text) // a number or a boolean stays as it is written
+	if inner, isOpen := strings.CutPrefix(text, "["); isOpen && strings.HasSuffix(inner, "]") {
+		text = inner[:len(inner)-1]
+	}
+	items := []json.RawMessage{}
+	for item := range strings.SplitSeq(text, ",") {
+		if item = strings.TrimSpace(item); item != "" {
+			items = append(items, encoded(item))
+		}
+	}
+	return items
 }
 
 // typeAt is the type of a map's values or of a struct's field. It is nil for a field that JSON is to read as it is.
