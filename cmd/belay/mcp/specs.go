@@ -167,9 +167,19 @@ func save(path string, bundle spec.Bundle) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	data, writeErr := write(parsed)
-	path, pathErr := filepath.Abs(path)
-	if err := cmp.Or(writeErr, pathErr); err != nil {
+	if path, err = filepath.Abs(path); err != nil {
+		return "", err
+	}
+	for i, job := range parsed.Jobs { // a sub-workflow was found from the working folder, and will be from the file's
+		if job.Workflow != "" && !filepath.IsAbs(job.Workflow) {
+			child, absErr := filepath.Abs(job.Workflow)
+			if parsed.Jobs[i].Workflow, err = filepath.Rel(filepath.Dir(path), child); cmp.Or(absErr, err) != nil {
+				return "", cmp.Or(absErr, err)
+			}
+		}
+	}
+	data, err := write(parsed)
+	if err != nil {
 		return "", err
 	}
 	file, err := os.OpenFile(path, os.O_CREATE|os.O_EXCL|os.O_WRONLY, 0o666)

@@ -155,6 +155,12 @@ func TestOtherTools(t *testing.T) {
 	mcp.answers("create_workflow", saving)
 	mcp.refuses("create_workflow", saving, "exists")
 	matches(t, s.Run("validate", "new.yaml"), "60 jobs")
+	if err := os.Mkdir(filepath.Join(s.Dir, "flows"), 0o700); err != nil {
+		t.Fatal(err)
+	}
+	parent := object{"name": "parent", "jobs": []object{{"name": "j", "workflow": "new.yaml"}}}
+	mcp.answers("create_workflow", object{"spec_json": parent, "action": "save_spec_file", "output_path": "flows/parent.yaml"})
+	s.Run("validate", "flows/parent.yaml")
 	mcp.answers("create_workflow", object{"spec_json": spec, "action": "create_workflow", "workflow_type": "slurm", "account": "a"}, `belay submit 2 --executor 'slurm' --account 'a'`)
 	mcp.refuses(classify, object{"workflow_id": 2, "classifications": []object{{"job_id": 11, "action": "fail"}}}, "does not set use_pending_failed")
 
