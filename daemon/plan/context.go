@@ -73,7 +73,9 @@ func settleContext(w *store.Workflow, start wire.Start, launch *workflow.Launch)
 	case start.ReplaceContext && start.Dir == "":
 		return engine.Refuse("replace_context needs dir, the folder that jobs are to run in")
 	case takesContext(w, start):
-		w.Environment = withoutCredentials(start.Environment)
+		if w.Environment = withoutCredentials(start.Environment); start.Environment != nil && len(w.Environment) == 0 {
+			w.Environment = []string{"PWD=" + start.Dir} // jobs get this anyway, and workers take an empty list for none
+		}
 		return nil
 	case w.Active() || start.Dir == "":
 		launch.OutputDir = old.OutputDir

@@ -109,7 +109,7 @@ func (s *WorkflowStatus) Jobs(statuses ...workflow.Status) int {
 // Start says where and how a workflow's jobs run.
 type Start struct {
 	workflow.Launch
-	Environment   []string `json:"environment,omitempty" doc:"NAME=value pairs that jobs inherit. Stored, and never shown."`
+	Environment   []string `json:"environment,omitzero" required:"false" doc:"NAME=value pairs that jobs inherit. Stored, and never shown."`
 	UseSchedulers bool     `json:"use_schedulers,omitempty" doc:"If no executor is chosen and the workflow has schedule_nodes actions, run it on Slurm."`
 	// ReplaceContext is --here.
 	ReplaceContext bool `json:"replace_context,omitempty" doc:"Replace the dir, environment and submitter that a workflow has kept since its first start. For its own user only."`

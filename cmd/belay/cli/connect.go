@@ -10,9 +10,6 @@ import (
 	"net/http"
 	"net/url"
 	"os"
-	"os/exec"
-	"path/filepath"
-	"slices"
 	"strings"
 	"syscall"
 	"time"
@@ -143,26 +140,10 @@ func (a *App) spawnDaemon(home config.Home) (<-chan error, error) {
 	if err != nil {
 		return nil, err
 	}
-	daemon := exec.Command(binary, "serve", "--exit-when-idle")
-	if !a.IsForDaemon {
-		daemon.Args = append(daemon.Args, "--on-demand")
+	daemon, isTakenUp, err := a.daemonCommand(binary, home)
+	if err != nil {
+		return nil, err
 	}
-	if path := cmp.Or(a.ConfigPath, os.Getenv("BELAY_CONFIG")); path != "" {
-		if strings.HasPrefix(path, "/dev/fd/") { // the daemon gets none of this command's files
-			if path, err = filepath.EvalSymlinks(path); err != nil {
-				return nil, BadInput("the daemon reads its configuration again and again, so --config must name a file and not a pipe")
-			}
-		}
-		if path, err = filepath.Abs(path); err != nil {
-			return nil, err
-		}
-		daemon.Args = append(daemon.Args, "--config", path)
-	}
-	// A job that starts a daemon must not be taken for its owner, and have it killed when it ends.
-	daemon.Env = append(slices.DeleteFunc(os.Environ(), func(pair string) bool {
-		return strings.HasPrefix(pair, "BELAY_ALLOCATION=") || strings.HasPrefix(pair, "BELAY_ATTEMPT=") ||
-			(!a.IsForDaemon && config.SetsForWorkflows(pair)) // a workflow that has no environment gets the daemon's
-	}), "BELAY_HOME="+string(home))
 	daemon.Dir, daemon.Stdout, daemon.Stderr, daemon.SysProcAttr = "/", log, log, &syscall.SysProcAttr{Setsid: true}
 	inherit.SealFiles()
 	if err := daemon.Start(); err != nil {
@@ -176,6 +157,9 @@ func (a *App) spawnDaemon(home config.Home) (<-chan error, error) {
 		}
 		text, _ := os.ReadFile(home.Log()) // without it the path will have to do
 		reason := strings.TrimSpace(string(text[min(logStart, int64(len(text))):]))
+		if isTakenUp && daemon.ProcessState.ExitCode() == 2 {
+			reason += "; it has the settings of the last `belay daemon start`, and `belay daemon stop` forgets them"
+		}
 		exited <- fmt.Errorf("the daemon could not start: %s", cmp.Or(strings.TrimPrefix(reason, "belay: "), "it wrote nothing to "+home.Log()+", whose disk may be full; `belay serve` shows why"))
 	}()
 	return exited, nil

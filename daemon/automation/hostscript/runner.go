@@ -199,7 +199,7 @@ func (r *Runner) run(ctx context.Context, e store.HostScript) error {
 func (r *Runner) environment(w *store.Workflow, e store.HostScript) []string {
 	env := os.Environ()
 	if e.Body.Dir != "" {
-		if w.Environment != nil {
+		if env = spawn.WithoutStarters(env); w.Environment != nil {
 			env = slices.Clone(w.Environment)
 		}
 		for name, value := range w.Settings.Env {

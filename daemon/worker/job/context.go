@@ -54,7 +54,11 @@ func (r *Runner) NewContext(sent wire.Context, setup Setup) *Context {
 	signal, err := parseSignal(notice.Signal)
 	c.signal, c.lead, c.Err = signal, notice.Lead, errors.Join(c.Err, err)
 	own := c.ownEnvironment()
-	if c.env = r.place.Environment(c.Environment, own); !c.IsLocal {
+	submitted := c.Environment
+	if submitted == nil {
+		submitted = spawn.WithoutStarters(own)
+	}
+	if c.env = r.place.Environment(submitted, own); !c.IsLocal {
 		c.env = site.WithOwnGPUs(c.env, own, inherit.IsHere(c.Submitter))
 	}
 	c.env = slices.Concat(c.env, pairs(c.Settings.Env), []string{

@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/belay-hpc/belay/cmd/belay/cli"
+	"github.com/belay-hpc/belay/config"
 	"github.com/belay-hpc/belay/sdk/proc"
 	"github.com/belay-hpc/belay/sdk/wire"
 )
@@ -26,7 +27,11 @@ func daemonStatusCommand(a *cli.App) *cobra.Command {
 		if err := a.WarnOfDaemonSettings(ctx); err != nil {
 			return err
 		}
-		return showDaemon(ctx, a)
+		err := showDaemon(ctx, a)
+		if err == nil && a.IsForDaemon {
+			a.KeepSettings()
+		}
+		return err
 	})
 }
 
@@ -55,6 +60,9 @@ func daemonStopCommand(a *cli.App) *cobra.Command {
 			}
 			ctx, cancel := context.WithTimeout(cmd.Context(), time.Minute)
 			defer cancel()
+			if err := forgetSettings(ctx, a); err != nil {
+				return err
+			}
 			d, err := a.API.StopDaemon(ctx)
 			if errors.Is(err, cli.ErrNoDaemon) {
 				return a.Print(stopped{}, "No daemon is running.")
@@ -68,6 +76,21 @@ func daemonStopCommand(a *cli.App) *cobra.Command {
 			return a.Print(stopped{true, d.PID}, "Stopped the daemon (pid %d).", d.PID)
 		},
 	}
+}
+
+// forgetSettings drops those of `daemon start`, if the daemon that is to stop is that of the state folder.
+func forgetSettings(ctx context.Context, a *cli.App) error {
+	home, err := config.FindHome()
+	if a.IsRemote() {
+		hostname, _ := os.Hostname() // then it is not this host's
+		if d, callErr := a.API.GetDaemon(ctx); err != nil || callErr != nil || d.Home != string(home) || d.Hostname != hostname {
+			return nil //nolint:nilerr // the stop says what is wrong
+		}
+	}
+	if err != nil {
+		return err
+	}
+	return home.ForgetSources()
 }
 
 func awaitExit(ctx context.Context, d *wire.Daemon) error {
