@@ -70,6 +70,11 @@ linters:
           files: ["${base-path}/daemon/events/**", "${base-path}/daemon/auth/**", "${base-path}/daemon/journal/**", "${base-path}/daemon/declared/**", "${base-path}/daemon/slowfs/**", "${base-path}/daemon/spawn/**", "${base-path}/daemon/retention/**", "${base-path}/daemon/outline/**", "${base-path}/daemon/pairs/**", "!$test"]
           allow: [*sdk, *config, *store]
           deny: [*ours, *sqlite, *bun, *huma]
+        paths:
+          list-mode: lax
+          files: ["${base-path}/daemon/paths/**", "!$test"]
+          allow: [*sdk, *store, *declared]
+          deny: [*ours, *sqlite, *bun, *huma]
         explain:
           list-mode: lax
           files: ["${base-path}/daemon/explain/**", "!$test"]
@@ -84,7 +89,7 @@ linters:
         engine:
           list-mode: lax
           files: ["${base-path}/daemon/engine/**", "!$test"]
-          allow: [*sdk, *config, *store, *events, *auth, *journal, &pairs github.com/belay-hpc/belay/daemon/pairs, &recovery github.com/belay-hpc/belay/daemon/recovery]
+          allow: [*sdk, *config, *store, *events, *auth, *journal, &paths github.com/belay-hpc/belay/daemon/paths, &pairs github.com/belay-hpc/belay/daemon/pairs, &recovery github.com/belay-hpc/belay/daemon/recovery]
           deny: [*ours, *sqlite, *bun, *huma]
         dispatch:
           list-mode: lax
@@ -94,7 +99,7 @@ linters:
         plan:
           list-mode: lax
           files: ["${base-path}/daemon/plan/**", "!$test"]
-          allow: [*sdk, *config, *store, *events, *auth, *journal, *declared, *inherit, *pairs, *recovery, *engine]
+          allow: [*sdk, *config, *store, *events, *auth, *journal, *declared, *paths, *inherit, *pairs, *recovery, *engine]
           deny: [*ours, *sqlite, *bun, *huma]
         provision:
           list-mode: lax
@@ -104,12 +109,12 @@ linters:
         records:
           list-mode: lax
           files: ["${base-path}/daemon/records/**", "!$test"]
-          allow: [*sdk, *config, *store, *events, *auth, *journal, *declared, *inherit, *slowfs, *pairs, *engine, github.com/belay-hpc/belay/daemon/plan]
+          allow: [*sdk, *config, *store, *events, *auth, *journal, *declared, *paths, *inherit, *slowfs, *pairs, *engine, github.com/belay-hpc/belay/daemon/plan]
           deny: [*ours, *sqlite, *bun, *huma]
         automation:
           list-mode: lax
           files: ["${base-path}/daemon/automation/**", "!$test"]
-          allow: [*sdk, *config, *store, *events, *auth, *journal, *declared, *inherit, *slowfs, *spawn, *engine, github.com/belay-hpc/belay/daemon/plan]
+          allow: [*sdk, *config, *store, *events, *auth, *journal, *declared, *paths, *inherit, *slowfs, *spawn, *engine, github.com/belay-hpc/belay/daemon/plan]
           deny: [*ours, *sqlite, *bun, *huma]
         server:
           list-mode: lax

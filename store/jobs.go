@@ -31,8 +31,11 @@ type JobOptions struct {
 	Origin   string `json:"origin,omitempty"`
 	// ParentOutputs are those of the sub-workflow jobs above it that it may be the one to write.
 	ParentOutputs []string `json:"parent_outputs,omitempty"`
-	// WatchedOutputs are all of theirs.
+	// WatchedOutputs are all of theirs, and ReusedOutputs those that may be kept.
 	WatchedOutputs []string `json:"watched_outputs,omitempty"`
+	ReusedOutputs  []string `json:"reused_outputs,omitempty"`
+	// IsRepeat is set if one of those jobs has run before.
+	IsRepeat bool `json:"is_repeat,omitempty"`
 	// These are kept for Torc's clients, and have no effect.
 	LocalSchedulerID int64                     `json:"local_scheduler_id,omitempty"`
 	Schedule         *wire.ComputeNodeSchedule `json:"schedule_compute_nodes,omitempty"`
@@ -87,7 +90,9 @@ const runnableColumns = `id, class_id, attempt_id, priority, name, command, opti
 			SELECT 1 FROM job_files other CROSS JOIN jobs writer ON writer.id = other.job_id WHERE other.target_id = files.id AND other.is_output = 1 AND +writer.status = 5)
 	)), 'shared', json((
 		SELECT json_group_array(path) FROM job_files own CROSS JOIN files ON files.id = own.target_id WHERE own.job_id = jobs.id AND own.is_output = 1
-		AND EXISTS (SELECT 1 FROM job_files other WHERE other.target_id = files.id AND other.is_output = 1 AND other.job_id != jobs.id)
+		AND EXISTS (SELECT 1 FROM job_files other WHERE other.target_id = files.id AND other.is_output = 1 AND other.job_id != jobs.id AND (
+			SELECT coalesce(max(iif(ended_at = 0, 1 << 62, ended_at)), 0) FROM attempts WHERE job_id = other.job_id
+		) >= (SELECT coalesce(min(started_at) + 1, 0) FROM attempts WHERE job_id = jobs.id))
 	))) FROM remains WHERE job_id = jobs.id)`
 
 func runnableFields(j *Runnable) []any {

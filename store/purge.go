@@ -14,11 +14,7 @@ func (r Reader) UnpublishedWorkflows() ([]int64, error) {
 
 // Unpublish hides a workflow so that it can be purged.
 func (tx *Tx) Unpublish(workflowID int64) error {
-	w, err := tx.Workflow(workflowID)
-	if err != nil {
-		return err
-	}
-	if err := tx.bequeathRemains(w); err != nil {
+	if _, err := tx.Workflow(workflowID); err != nil {
 		return err
 	}
 	return tx.exec(`UPDATE workflows SET published = 0 WHERE id = ?`, workflowID)

@@ -36,7 +36,7 @@ const mayLeaveRemains = `(EXISTS (SELECT 1 FROM job_files WHERE job_id = jobs.id
 func (tx *Tx) SuspectRemains(a *Attempt) error {
 	return tx.exec(`INSERT INTO remains SELECT id, workflow_id, '{}', ?2, 0 FROM jobs WHERE id = ?1 AND `+mayLeaveRemains+`
 		ON CONFLICT DO UPDATE SET unseen_since = iif(unseen_since = 0, ?2, unseen_since), is_stale = is_stale AND ?3`,
-		a.JobID, a.StartedAt, a.Cause == workflow.CauseMissingOutput)
+		a.JobID, a.StartedAt, a.Cause == workflow.CauseMissingOutput || a.WorkerID == 0) // no worker stamps the outputs of a sub-workflow job
 }
 
 const suspectStale = `INSERT OR IGNORE INTO remains SELECT jobs.id, workflow_id, '{}', (SELECT max(started_at) FROM attempts WHERE job_id = jobs.id), 1
@@ -61,14 +61,31 @@ func (tx *Tx) KeepStamps(a *Attempt, stamps map[string]string) error {
 }
 
 // ForgetRemains is for jobs that have succeeded. What one has made despite a failure upstream is suspect in turn.
-func (tx *Tx) ForgetRemains(workflowID int64, jobIDs []int64) error {
-	if len(jobIDs) == 0 {
-		return nil
-	}
+func (tx *Tx) ForgetRemains(workflowID int64, jobIDs []int64) (changed int, err error) {
 	ids := idList(jobIDs)
-	if err := tx.exec(`DELETE FROM remains WHERE job_id IN (SELECT value FROM json_each(?))`, ids); err != nil {
-		return err
+	if changed, err = tx.execCount(`DELETE FROM remains WHERE job_id IN (SELECT value FROM json_each(?))`, ids); err != nil {
+		return 0, err
 	}
-	return tx.exec(suspectStale+`EXISTS (SELECT 1 FROM job_counts WHERE workflow_id = ? AND status BETWEEN 6 AND 8 AND n > 0) AND failed_blockers > 0 AND `+
+	stale, err := tx.execCount(suspectStale+`EXISTS (SELECT 1 FROM job_counts WHERE workflow_id = ? AND status BETWEEN 6 AND 8 AND n > 0) AND failed_blockers > 0 AND `+
 		mayLeaveRemains, ids, workflowID)
+	return changed + stale, err
+}
+
+// WithOutputs returns those of the jobs that may leave remains.
+func (r Reader) WithOutputs(jobIDs []int64) ([]Runnable, error) {
+	return collect(r, runnableFields, `SELECT `+runnableColumns+` FROM jobs WHERE id IN (SELECT value FROM json_each(?)) AND `+mayLeaveRemains, idList(jobIDs))
+}
+
+// CompletedBelow lists, by workflow, the jobs that have completed in the last sub-workflows of the jobs, at any depth.
+func (r Reader) CompletedBelow(jobIDs []int64, onlyDespiteFailure bool) (map[int64][]int64, error) {
+	rows, err := collect(r, func(j *Job) []any { return []any{&j.ID, &j.WorkflowID} }, `WITH RECURSIVE family(id, workflow_id, is_done) AS (
+			SELECT id, workflow_id, 0 FROM jobs WHERE id IN (SELECT value FROM json_each(?)) AND (failed_blockers > 0 OR NOT ?)
+			UNION ALL SELECT jobs.id, jobs.workflow_id, status = 5 FROM family CROSS JOIN jobs ON jobs.workflow_id = (SELECT child_id FROM children
+				WHERE children.workflow_id = family.workflow_id AND job_id = family.id AND child_id > 0 ORDER BY attempt_key DESC LIMIT 1))
+		SELECT id, workflow_id FROM family WHERE is_done`, idList(jobIDs), onlyDespiteFailure)
+	below := map[int64][]int64{}
+	for _, job := range rows {
+		below[job.WorkflowID] = append(below[job.WorkflowID], job.ID)
+	}
+	return below, err
 }

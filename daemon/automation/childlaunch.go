@@ -121,7 +121,7 @@ func (m *Automation) makeChild(ctx context.Context, child store.Child) error {
 		return err
 	}
 	watched := slices.Compact(slices.Sorted(slices.Values(slices.Concat(runnable.Outputs, job.Options.WatchedOutputs))))
-	from := plan.Origin{Bundle: &bundle, Parent: parent, OnPublish: link, WatchedOutputs: watched}
+	from := plan.Origin{Bundle: &bundle, Parent: parent, OnPublish: link, WatchedOutputs: watched, IsRepeat: isRepeat(parent, runnable) && !job.Options.ReusesOutputs}
 	if !job.Options.ReusesOutputs {
 		from.ParentOutputs = slices.Concat(runnable.Outputs, job.Options.ParentOutputs)
 	}
@@ -172,4 +172,9 @@ func resumeChild(c *engine.Change, parent *store.Workflow, jobExecutor string, i
 		return err
 	}
 	return c.Begin(w)
+}
+
+// isRepeat reports whether a sub-workflow job, or one above it, has run before.
+func isRepeat(w *store.Workflow, job store.Runnable) bool {
+	return w.RunID > 1 || job.AttemptID > 1 || job.Options.IsRepeat
 }

@@ -9,7 +9,7 @@ import (
 
 	"github.com/belay-hpc/belay/daemon/declared"
 	"github.com/belay-hpc/belay/daemon/engine"
-	"github.com/belay-hpc/belay/daemon/plan"
+	"github.com/belay-hpc/belay/daemon/paths"
 	"github.com/belay-hpc/belay/daemon/slowfs"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
@@ -25,6 +25,9 @@ func (m *Automation) CheckChildren(ctx context.Context) error {
 	}
 	return err
 }
+
+// fileTick is how far the time of a file may lag.
+const fileTick = 10 * time.Millisecond
 
 // findings are what speaks against a sub-workflow job's outputs.
 type findings struct {
@@ -48,7 +51,7 @@ func (m *Automation) checkChild(ctx context.Context, child store.Child) error {
 	found := findings{times: map[string]float64{}, remains: map[string]string{}}
 	for _, output := range job.Outputs {
 		// All jobs of a child have the variables of the job that it is for.
-		path, _ := declared.Expand(output, dir, plan.Environment(w, nil))
+		path, _ := declared.Expand(output, dir, paths.Environment(w, nil))
 		seen, wasSeen := sightings[output]
 		exists, mtime := seen.Stamp != "", seen.Mtime
 		if w.RunsAsOwner() {
@@ -66,7 +69,12 @@ func (m *Automation) checkChild(ctx context.Context, child store.Child) error {
 		if !exists {
 			found.fault = cmp.Or(found.fault, "and none wrote "+path)
 		} else if seen.Stamp != "" && seen.Mtime == mtime && !job.Options.ReusesOutputs {
-			found.weigh(job, path, seen)
+			// An action or a recovery script may have written it too.
+			isKept := seen.BySound == 0 && seen.Changed/1000 <= w.CreatedAt
+			found.weigh(job, path, seen, isKept)
+			if isKept && mtime != 0 && isRepeat(parent, job) {
+				found.doubt = cmp.Or(found.doubt, declared.Unwritten(path))
+			}
 		}
 	}
 	return m.Write(ctx, func(c *engine.Change) error { return found.end(c, child, w) })
@@ -91,10 +99,18 @@ func (m *Automation) stat(ctx context.Context, w *store.Workflow, path, written 
 	}
 }
 
-// weigh decides whether an output's last change was that of a failed attempt, of this child or of an earlier one.
-func (f *findings) weigh(job store.Runnable, path string, seen store.Sighting) {
-	switch wasRefused := job.Remains != nil && job.Remains.Stamps[seen.Path] == seen.Stamp; {
-	case seen.ByFailed > seen.BySound, wasRefused && seen.BySound == 0:
+// weigh decides whether an output's last change was that of a failed attempt, of this child or of an earlier one,
+// or of a child that ran despite a failure. isKept says that it is from before this child.
+func (f *findings) weigh(job store.Runnable, path string, seen store.Sighting, isKept bool) {
+	left := workflow.Or(job.Remains, store.Remains{})
+	wasRefused := left.Stamps[seen.Path] == seen.Stamp && seen.BySound == 0
+	isStale := left.IsStale && (wasRefused || isKept && left.UnseenSince > 0 && seen.Changed/1000 >= left.UnseenSince-fileTick.Milliseconds())
+	switch {
+	case isStale && seen.IsPartial:
+		f.doubt = cmp.Or(f.doubt, path+" "+declared.MadeDespiteFailure+", and it is too large to tell whether it has been written since")
+	case isStale:
+		f.remains[seen.Path], f.fault = seen.Stamp, cmp.Or(f.fault, "but "+declared.Refusal(job.ID, path, declared.MadeDespiteFailure))
+	case seen.ByFailed > seen.BySound, wasRefused:
 		f.remains[seen.Path], f.fault = seen.Stamp, cmp.Or(f.fault, "but "+declared.Refusal(job.ID, path, declared.LeftByFailure))
 	case seen.ByFailed > 0 && seen.ByFailed == seen.BySound:
 		f.doubt = cmp.Or(f.doubt, path+" was last written while both a failed attempt and a sound one ran, so it may be half a file; declare it on the job that writes it")
@@ -117,12 +133,12 @@ func (f *findings) end(c *engine.Change, child store.Child, w *store.Workflow) e
 		cause, detail = workflow.CauseMissingOutput, detail+", "+f.fault
 	case f.doubt != "" && len(open) > 0:
 		open[0].Detail, detail = f.doubt, detail+", but "+f.doubt
-		if err := c.Warn(open[0]); err != nil {
+		if err := c.Warn(open[0], false); err != nil {
 			return err
 		}
 	}
 	if _, err = endChild(c, child, cause, detail); err == nil && len(f.remains) > 0 {
-		err = c.Tx.StampRemains(child.JobID, f.remains)
+		err = c.StampRemains(child.WorkflowID, child.JobID, f.remains)
 	}
 	return errors.Join(err, c.Tx.SetOutputTimes(child.JobID, f.times))
 }

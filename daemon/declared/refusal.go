@@ -2,8 +2,14 @@ package declared
 
 import "fmt"
 
-// LeftByFailure is the usual reason why an output that is there does not count.
-const LeftByFailure = "is as a failed attempt left it"
+// Why an output that is there does not count.
+const (
+	LeftByFailure      = "is as a failed attempt left it"
+	MadeDespiteFailure = "was made while a job that it depends on had failed"
+)
+
+// Unwritten is the warning for any other that a job has kept when it ran again.
+func Unwritten(path string) string { return "it did not write " + path + ", which was there before" }
 
 // Refusal says why a job's output does not count, and how to let it.
 func Refusal(jobID int64, path, reason string) string {

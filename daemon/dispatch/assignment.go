@@ -20,7 +20,7 @@ func (job candidate) assignment(key, workflowID int64, runID int, now int64) wir
 		Key: key, AttemptRef: workflow.AttemptRef{WorkflowID: workflowID, JobID: job.ID, RunID: runID, AttemptID: job.AttemptID},
 		Name: job.Name, Command: job.Command, Argv: job.Options.Argv,
 		Needs: job.needs, ClassID: job.ClassID, Outputs: job.Outputs, ParentOutputs: job.Options.ParentOutputs, Remains: job.Remains.At(now),
-		WatchedOutputs: job.Options.WatchedOutputs, JobOptions: job.Options.JobOptions,
+		WatchedOutputs: job.Options.WatchedOutputs, ReusedOutputs: job.Options.ReusedOutputs, IsRepeat: job.Options.IsRepeat, JobOptions: job.Options.JobOptions,
 	}
 }
 

@@ -114,9 +114,9 @@ func (c *change) endReported(worker *store.Worker, open []store.Attempt, byKey m
 	}
 	for _, a := range ended {
 		if report := byKey[a.Key()]; report.Remains != nil {
-			err = c.Tx.StampRemains(a.JobID, report.Remains)
+			err = c.StampRemains(a.WorkflowID, a.JobID, report.Remains)
 		} else if report.Warns {
-			err = c.Warn(a)
+			err = c.Warn(a, report.IsRoutine)
 		}
 		if err == nil && byKey[a.Key()].FolderIsLost {
 			err = c.keepFolder(a.WorkflowID)

@@ -90,7 +90,7 @@ func (c *Change) End(attempts []store.Attempt) error {
 		}
 	}
 	for workflowID, queue := range moves {
-		if err := errors.Join(c.Tx.AddExecSeconds(workflowID, seconds[workflowID]), c.Tx.ForgetRemains(workflowID, succeeded[workflowID])); err != nil {
+		if err := errors.Join(c.Tx.AddExecSeconds(workflowID, seconds[workflowID]), c.forgetRemains(workflowID, succeeded[workflowID])); err != nil {
 			return err
 		}
 		if err := c.Take(workflowID, *queue); err != nil {
@@ -123,7 +123,7 @@ func (c *Change) close(a *store.Attempt) (to workflow.Status, wasOpen bool, err 
 	if w.Launch.MaxParallelJobs > 0 {
 		c.OfferWork()
 	}
-	if err := errors.Join(c.noteVerdict(a), c.noteRemains(a), c.Observer.AttemptEnded(c, w, a)); err != nil {
+	if err := errors.Join(c.noteVerdict(a), c.noteRemains(w, a), c.Observer.AttemptEnded(c, w, a)); err != nil {
 		return 0, false, err
 	}
 	if !decision.Verdict.Retries() {
@@ -131,14 +131,6 @@ func (c *Change) close(a *store.Attempt) (to workflow.Status, wasOpen bool, err 
 	}
 	to, err = c.reserveRetry(w, a, decision)
 	return to, true, err
-}
-
-// noteRemains keeps track of outputs that may be half written, so that no later attempt passes them off as its own.
-func (c *Change) noteRemains(a *store.Attempt) error {
-	if a.Cause == workflow.CauseUnmatched || a.Cause == workflow.CauseOK {
-		return nil
-	}
-	return c.Tx.SuspectRemains(a)
 }
 
 // returnCode is the attempt's, or the one that its workflow's execution_config has for the cause.

@@ -56,8 +56,12 @@ func (s *redoing) Run(c *Change, w *store.Workflow) (bool, error) {
 	if err != nil || len(stale) == 0 {
 		return len(s.Jobs) == 0, err
 	}
+	ran := slices.DeleteFunc(slices.Clone(stale), func(node store.Node) bool { return node.Status == workflow.Canceled })
+	if err := c.suspectChildren(w, idsOf(ran), false); err != nil {
+		return false, err
+	}
 	if stale, err = c.stop(stale, "a job that it depends on runs again"); err != nil {
 		return false, err
 	}
-	return len(s.Jobs) == 0, errors.Join(c.Tx.SuspectStale(idsOf(stale)), c.Regate(w, stale))
+	return len(s.Jobs) == 0, errors.Join(c.suspectStale(w, idsOf(stale)), c.Regate(w, stale))
 }

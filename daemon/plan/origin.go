@@ -19,6 +19,8 @@ type Origin struct {
 	Parent *store.Workflow
 	// WatchedOutputs are those that the sub-workflow jobs above it have declared, and ParentOutputs those that may not be reused.
 	WatchedOutputs, ParentOutputs []string
+	// IsRepeat is set if one of those jobs has run before.
+	IsRepeat bool
 	// Defaults are the settings of the command that stores it.
 	Defaults *workflow.Defaults
 	// IsGuest is set if its author is not trusted with the daemon's account.

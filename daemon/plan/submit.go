@@ -238,6 +238,8 @@ func (s *submission) job(i int, classID int64, blockers int, start bool) *store.
 		Name: node.Name, Sweep: node.Sweep, Command: node.Command.String(),
 		Options: store.JobOptions{JobOptions: node.Job.JobOptions, Argv: node.Command.Argv, Workflow: node.Job.Workflow, ParentOutputs: s.parentOutputs[i]},
 	}
+	job.Options.IsRepeat = s.IsRepeat
+	job.Options.ReusedOutputs = slices.DeleteFunc(slices.Clone(s.WatchedOutputs), func(output string) bool { return slices.Contains(s.ParentOutputs, output) })
 	if job.Options.WatchedOutputs = s.WatchedOutputs; node.Job.Workflow != "" {
 		job.Command = "workflow: " + node.Job.Workflow
 	}

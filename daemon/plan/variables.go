@@ -4,26 +4,12 @@ import (
 	"cmp"
 	"slices"
 	"strconv"
-	"strings"
 
 	"github.com/belay-hpc/belay/daemon/declared"
+	"github.com/belay-hpc/belay/daemon/paths"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/store"
 )
-
-// Environment gives the variables of a workflow's job, for declared.Path. The job may be nil.
-// It lacks those that only a worker knows: the scheduler's, and the attempt's.
-func Environment(w *store.Workflow, job *store.Job) []string {
-	env := slices.DeleteFunc(slices.Clone(w.Environment), func(pair string) bool {
-		return strings.HasPrefix(pair, "SLURM_") || strings.HasPrefix(pair, "PBS_") || strings.HasPrefix(pair, "TORC_")
-	})
-	env = append(declared.With(env, w.Settings.Env), "PWD="+w.Launch.Dir, "TORC_WORKFLOW_SUBMISSION_DIR="+w.Launch.Dir,
-		"TORC_OUTPUT_DIR="+w.OutputDir(), "TORC_WORKFLOW_ID="+strconv.FormatInt(w.ID, 10))
-	if job == nil {
-		return env
-	}
-	return append(declared.With(env, job.Options.Env), "TORC_JOB_ID="+strconv.FormatInt(job.ID, 10), "TORC_JOB_NAME="+job.Name)
-}
 
 // FileContext says how to find a workflow's files after a start, which it does not carry out.
 // Of the environment it shows only what their paths name.
@@ -43,7 +29,7 @@ func FileContext(read store.Reader, w *store.Workflow, start wire.Start) (*wire.
 	users, err := usersOfFiles(read, w.ID)
 	found.Variables = make(map[string][]string, len(files))
 	for _, file := range files {
-		found.Variables[strconv.FormatInt(file.ID, 10)] = declared.Named(file.Path, Environment(w, users[file.ID]))
+		found.Variables[strconv.FormatInt(file.ID, 10)] = declared.Named(file.Path, paths.Environment(w, users[file.ID]))
 	}
 	return found, err
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/belay-hpc/belay/daemon/declared"
 	"github.com/belay-hpc/belay/daemon/engine"
+	"github.com/belay-hpc/belay/daemon/paths"
 	"github.com/belay-hpc/belay/daemon/plan"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
@@ -142,7 +143,7 @@ func entitiesOf(read store.Reader, w *store.Workflow, span store.Span) ([]wire.R
 		action := attemptEntity(a, job)
 		action.Instrument = new(add(crateEntity{ID: "#job-" + url.PathEscape(job.Name), Type: "SoftwareApplication", Name: job.Name}, 0))
 		env := func() []string {
-			return declared.With(plan.Environment(w, job), workflow.AttemptRef{JobID: a.JobID, RunID: a.RunID, AttemptID: a.AttemptID}.Variables(job.Name))
+			return declared.With(paths.Environment(w, job), workflow.AttemptRef{JobID: a.JobID, RunID: a.RunID, AttemptID: a.AttemptID}.Variables(job.Name))
 		}
 		for _, link := range linksOfJob[job.ID] {
 			if file := filesByID[link.TargetID]; !link.IsOutput {

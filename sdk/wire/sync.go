@@ -117,6 +117,7 @@ type Report struct {
 	Detail       string         `json:"detail,omitempty"`
 	NotStarted   bool           `json:"not_started,omitempty" doc:"No process was started, for a reason that may pass. The job goes back, and the attempt is forgotten."`
 	Warns        bool           `json:"warns,omitempty" doc:"The detail of this success should be shown to the user."`
+	IsRoutine    bool           `json:"is_routine,omitempty" doc:"That warning is about no output, and several like it have been shown."`
 	FolderIsLost bool           `json:"folder_is_lost,omitempty" doc:"It failed, and its workflow's folder has been moved or removed."`
 	// Suspect marks an end that the scheduler may have caused, and may yet explain.
 	Suspect bool    `json:"suspect,omitempty"`
@@ -179,6 +180,8 @@ type Assignment struct {
 	Remains        *Remains       `json:"remains,omitempty"`
 	ParentOutputs  []string       `json:"parent_outputs,omitempty" doc:"Outputs of a sub-workflow job above, which this job may write. Only their remains count."`
 	WatchedOutputs []string       `json:"watched_outputs,omitempty" doc:"All outputs of the sub-workflow jobs above. The report says how they were found."`
+	ReusedOutputs  []string       `json:"reused_outputs,omitempty" doc:"Those of them in which remains may be kept."`
+	IsRepeat       bool           `json:"is_repeat,omitempty" doc:"A sub-workflow job above has run before."`
 	GPUIDs         []string       `json:"gpu_ids,omitempty" doc:"Which of its submitter's GPUs it gets. If unset, the worker picks from its own."`
 	workflow.JobOptions
 }
@@ -188,7 +191,7 @@ type Remains struct {
 	Stamps  map[string]string  `json:"stamps,omitempty" doc:"As the last attempt that was reported gave them."`
 	Unseen  workflow.Duration  `json:"unseen,omitempty" doc:"If set, an attempt began this long ago whose worker did not say what it left."`
 	Sound   map[string]float64 `json:"sound,omitempty" doc:"The st_mtime of outputs that another job has completed, by their paths."`
-	Shared  []string           `json:"shared,omitempty" doc:"The outputs that other jobs declare too."`
+	Shared  []string           `json:"shared,omitempty" doc:"The outputs that other jobs declare too, and may have written since this one first began."`
 	ToldAt  int64              `json:"told_at,omitempty" doc:"When unseen was measured, in epoch milliseconds of the daemon's clock."`
 	IsStale bool               `json:"is_stale,omitempty" doc:"That attempt succeeded, but after a failure upstream."`
 }

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"strconv"
-	"strings"
 	"syscall"
 	"time"
 
@@ -13,7 +12,7 @@ import (
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
-// mostWarnings keeps a sweep whose jobs all leave a monitor from filling the screen.
+// mostWarnings keeps a sweep whose jobs all leave a monitor from filling the screen. The rest are only put on record.
 const mostWarnings = 3
 
 // Attempt is one try of a job on this worker.
@@ -90,14 +89,14 @@ func (a *Attempt) execute(ctx context.Context) (wire.Report, error) {
 		report = wire.Report{Cause: workflow.CauseExit, ExitCode: 1, Detail: "what it piped into may not have written all"}
 	}
 	if report.Cause == workflow.CauseOK {
-		report = outputs.check(ctx, a.RunID > 1 || a.AttemptID > 1 || exit.note != "")
+		report = outputs.check(ctx, a.RunID > 1 || a.AttemptID > 1 || a.IsRepeat || exit.note != "")
 	}
 	report.Usage, report.Seconds = measured.Usage, exit.ran.Seconds()
 	if report.Cause == workflow.CauseOK {
 		logs.discardIfAsked()
 	} else {
 		_, gotNotice := a.noticeFor(exit.stopped)
-		report.Remains = outputs.remains(gotNotice && a.Checkpoints(), exit.open)
+		report.Remains = outputs.remains(gotNotice && a.Checkpoints() && !exit.hadNoHandler, exit.open)
 	}
 	report.StderrTail = logs.tail(report.Cause == workflow.CauseOK)
 	if report.Cause == workflow.CauseExit && a.runner.place.SaysOOM(report.StderrTail) {
@@ -107,8 +106,9 @@ func (a *Attempt) execute(ctx context.Context) (wire.Report, error) {
 		report.Detail = joinDetails(report.Detail, a.obstacle(outputs))
 	}
 	if report.Cause == workflow.CauseOK {
-		isOfOutput := report.Detail != "" || strings.Contains(exit.note, whileWriting)
-		report.Warns = isOfOutput || (exit.note != "" && a.Workflow.warnings.Add(1) <= mostWarnings)
+		// What was stopped may have had more to write, though it had no output open just then.
+		report.Warns = report.Detail != "" || exit.note != ""
+		report.IsRoutine = report.Warns && len(outputs.all)+len(outputs.watched) == 0 && a.Workflow.warnings.Add(1) > mostWarnings
 	}
 	report.Detail = joinDetails(report.Detail, exit.note)
 	return report, nil

@@ -13,7 +13,7 @@ import (
 
 // setLine has the shell run a command of any length.
 func (p *process) setLine(line string) (err error) {
-	if p.substitutes = substitutes(line); spawn.IsLong(line) {
+	if p.text = line; spawn.IsLong(line) {
 		p.stdin, err = scratchFile(line)
 		line = spawn.Loader("")
 	}
@@ -31,7 +31,7 @@ func (a *Attempt) setCommand(p *process) error {
 			return err
 		}
 	} else {
-		p.substitutes = slices.ContainsFunc(p.argv, substitutes)
+		p.text = strings.Join(p.argv, " ")
 	}
 	execution := &a.Workflow.Execution
 	if !a.runner.place.RunsAsStep(execution.Mode, a.Needs.Nodes) {

@@ -33,6 +33,8 @@ type leftover struct {
 	isHidden bool
 	// isFed is true if a server holds its input open, directly or through others.
 	isFed bool
+	// feedsFIFO is true if it has a named pipe open for writing.
+	feedsFIFO bool
 }
 
 // input is how a leftover is piped into.
@@ -128,9 +130,11 @@ func (l *leftover) readFiles(pid int) {
 		if !isPipe {
 			continue
 		}
+		target, _ := os.Readlink(path)
+		isNamed := strings.HasPrefix(target, "/")
 		if link, err := os.Lstat(path); err == nil && link.Mode()&0o200 != 0 {
-			l.writes = append(l.writes, found)
-		} else if target, _ := os.Readlink(path); strings.HasPrefix(target, "/") {
+			l.writes, l.feedsFIFO = append(l.writes, found), l.feedsFIFO || isNamed
+		} else if isNamed {
 			l.reads = append(l.reads, found)
 		} else {
 			l.drains = append(l.drains, found)

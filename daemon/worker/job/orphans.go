@@ -46,7 +46,7 @@ func WatchOrphans(supervisor int) {
 func (p *process) leftBehind(pid int, ran time.Duration) *tree {
 	orphans, isWhole := listOrphans()
 	if orphanage.list == nil {
-		isWhole = ran < worthListing && !p.substitutes
+		isWhole = ran < worthListing && !substitutes(p.text)
 	}
 	orphans = slices.DeleteFunc(orphans, func(o orphan) bool {
 		return o.marker != p.marker && (o.marker != "" || !slices.ContainsFunc(o.outputs, p.isLog))

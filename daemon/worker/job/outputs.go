@@ -23,7 +23,7 @@ const fineTick, coarseTick = 20 * time.Millisecond, 2 * time.Second
 
 // output is a declared output, as it was before the attempt.
 type output struct {
-	name string
+	name, command string
 	// path depends on which files there are.
 	path   func() string
 	before state
@@ -32,7 +32,9 @@ type output struct {
 	// wasAtRisk is set if a failed attempt may have written to it, whoever has since.
 	wasAtRisk bool
 	// hasOwnTime is set if that attempt left it the time of its writing, and not that of another file, as cp -p does.
-	hasOwnTime bool
+	hasOwnTime, mayHaveOwnTime bool
+	// isShared is set if another job may have written it meanwhile, and isWatched if any job of the sub-workflow may have.
+	isShared, isWatched bool
 	// isParents is set if only a sub-workflow job above has declared it. Another job may write it.
 	isParents bool
 	// isSaved is set for remains that may be a checkpoint. Their attempt got the workflow's signal, which not every job need act on.
@@ -48,13 +50,20 @@ func (o output) isUntouched(now state) bool {
 	return o.isRemains && now.entries <= maxEntries && (now == o.before || (o.hasOwnTime && now.exists && now.stamp() == o.before.stamp()))
 }
 
+// mayBeUntouched is for a link that was made anew, to a file that the failed attempt may have written.
+func (o output) mayBeUntouched(now state) bool {
+	return o.isRemains && o.mayHaveOwnTime && now.stamp() == o.before.stamp()
+}
+
 type outputs struct {
 	turn    turn
 	jobID   int64
 	all     []output
 	watched []watched
 	// began is the start of the attempt by the file system's clock, and patience how long a file may be late.
-	began    time.Time
+	began time.Time
+	// fresh is a time after which no file was written before the attempt. It is began, unless that is only estimated.
+	fresh    time.Time
 	patience time.Duration
 	// mayReuse is set for a job that is meant to keep old outputs, and isStale if they were made despite a failure upstream.
 	mayReuse, isStale bool
@@ -68,26 +77,35 @@ func (a *Attempt) surveyOutputs(ctx context.Context, logs *logs) (o outputs) {
 	if o.turn, o.jobID, o.began = a.turn, a.JobID, logs.createdAt(); a.Needs.Nodes > 1 {
 		o.patience = declared.LateLimit
 	}
+	if o.fresh = o.began; logs.stdout == nil && logs.stderr == nil {
+		o.fresh = time.Now()
+	}
 	o.mayReuse, o.isStale = a.ReusesOutputs || a.SupportsTermination, a.Remains != nil && a.Remains.IsStale
-	past, isSuspect := a.past(o.began), a.Remains != nil && !o.mayReuse
+	ownPast, isSuspect := a.past(o.began), a.Remains != nil && !o.mayReuse
+	pastAbove := ownPast
+	if o.isStale && a.RunID == 1 && a.AttemptID == 1 { // it was inherited, for the job's own outputs
+		pastAbove.unseenSince = time.Time{}
+	}
 	for _, name := range a.WatchedOutputs {
-		o.watched = append(o.watched, a.watch(ctx, name, past, o.began))
+		o.watched = append(o.watched, a.watch(ctx, name, pastAbove, o.began))
 	}
 	for i, name := range slices.Concat(a.Outputs, a.ParentOutputs) {
-		each := output{name: name, isParents: i >= len(a.Outputs), path: a.pathOf(name)}
+		each, past := output{name: name, command: a.Command, isParents: i >= len(a.Outputs), path: a.pathOf(name)}, ownPast
+		if each.isParents {
+			past = pastAbove
+		}
 		if each.before = look(each.path(), depth(isSuspect)); isSuspect && each.before.holdsData {
 			each.wasAtRisk = past.stamps[name] != "" || !past.unseenSince.IsZero()
 			if marks, isLeft := past.left(name, each.before); isLeft {
-				each.isRemains, each.hasOwnTime, each.isSaved = true, marks.has(ownTimeMark), marks.has(savedMark)
+				each.isRemains, each.hasOwnTime, each.mayHaveOwnTime, each.isSaved = true, marks.has(ownTimeMark), marks.has(doubtMark), marks.has(savedMark)
 			} else if past.mayHaveWritten(each.before) && a.Remains.Sound[name] != each.before.mtime() {
-				each.isRemains, each.hasOwnTime = true, each.before.modified.Equal(each.before.changed)
+				each.isRemains, each.hasOwnTime = true, each.before.hasOwnTime()
+				each.mayHaveOwnTime = !o.isStale && each.before.modified.After(past.unseenSince)
 			}
 			if each.before.isDir {
 				each.suspects = each.findSuspects(past)
 			}
-			if slices.Contains(a.Remains.Shared, name) { // the last file there may be another job's
-				each.suspects = slices.DeleteFunc(each.suspects, func(p piece) bool { return !p.wasOpen })
-			}
+			each.isShared = !o.isStale && slices.Contains(a.Remains.Shared, name)
 		}
 		if each.isRemains || each.wasAtRisk || len(each.suspects) > 0 {
 			a.turn.aside(func() { awaitTick(ctx, each.before.changed, o.began) })
@@ -142,10 +160,14 @@ func awaitTick(ctx context.Context, last, now time.Time) {
 // check gives the report of a job that exited with 0. If it was expected to write, the report says which output it has not.
 func (o outputs) check(ctx context.Context, isExpectedToWrite bool) wire.Report {
 	report, deadline := wire.Report{Cause: workflow.CauseOK}, time.Now().Add(o.patience)
-	for _, each := range o.all {
-		if path, sign := each.half(); path != "" && !o.isStale {
+	for _, each := range slices.Concat(o.all, o.watchedFolders()) {
+		if path, sign := each.half(each.isOwn); path != "" && !o.isStale {
 			return wire.Report{Cause: workflow.CauseMissingOutput, Detail: fmt.Sprintf(
 				"it kept %s, which a failed attempt left unfinished: %s; remove it, or write it anew; %s", path, sign, declared.ReuseAdvice(o.jobID))}
+		}
+		if each.isWatched {
+			report.Detail = cmp.Or(report.Detail, each.doubt())
+			continue
 		}
 		if each.isParents && !each.isRemains {
 			continue
@@ -154,16 +176,16 @@ func (o outputs) check(ctx context.Context, isExpectedToWrite bool) wire.Report 
 		switch {
 		case !now.exists && !each.isParents:
 			return wire.Report{Cause: workflow.CauseMissingOutput, Detail: "it did not write " + each.path()}
-		case each.isUntouched(now) && !each.isSaved:
+		case each.isUntouched(now) && !each.isSaved && !each.isShared:
 			return wire.Report{Cause: workflow.CauseMissingOutput, Detail: o.refusal(each)}
 		case each.wasAtRisk && now.isDir:
 			report.Detail = cmp.Or(report.Detail, each.keptFiles())
 		case now.isDir || now.entries == 0 || each.isParents: // other jobs may add to a folder
 		default:
-			if each.isUntouched(now) {
+			if each.isUntouched(now) || each.mayBeUntouched(now) {
 				report.Detail = cmp.Or(report.Detail, o.refusal(each))
 			} else if isExpectedToWrite && !o.mayReuse && now == each.before {
-				report.Detail = cmp.Or(report.Detail, "it did not write "+each.path()+", which was there before")
+				report.Detail = cmp.Or(report.Detail, declared.Unwritten(each.path()))
 			}
 			if report.OutputTimes == nil {
 				report.OutputTimes = map[string]float64{}
@@ -178,7 +200,7 @@ func (o outputs) check(ctx context.Context, isExpectedToWrite bool) wire.Report 
 func (o outputs) refusal(untouched output) string {
 	origin := declared.LeftByFailure
 	if o.isStale {
-		origin = "was made while a job that it depends on had failed"
+		origin = declared.MadeDespiteFailure
 	}
 	return declared.Refusal(o.jobID, untouched.path(), origin)
 }
@@ -187,9 +209,13 @@ func (o outputs) refusal(untouched output) string {
 func (o output) keptFiles() string {
 	const shown = 3
 	changed := map[string]time.Time{}
-	walk(o.path(), maxEntries, func(name string, info fs.FileInfo) {
-		if info.Mode().IsRegular() && !changeTime(info).After(o.before.changed) {
-			changed[name] = changeTime(info)
+	walk(o.path(), maxEntries, func(name string, info, target fs.FileInfo) {
+		if target == nil || changeTime(target).After(o.before.changed) {
+			return
+		}
+		// A link that was made anew has been written, unless it leads to a suspect.
+		if !changeTime(info).After(o.before.changed) || slices.ContainsFunc(o.suspects, func(p piece) bool { return p.name == name }) {
+			changed[name] = changeTime(target)
 		}
 	})
 	if len(changed) == 0 {
@@ -240,10 +266,7 @@ func (o outputs) remains(wasSignalled bool, open []string) map[string]string {
 			wasWritten = !now.changed.Before(o.began)
 		}
 		if stamps[each.name] = ""; now.entries > 0 && (wasWritten || each.isRemains) {
-			stamps[each.name] = now.stamp()
-			if now.modified.Equal(now.changed) || (each.hasOwnTime && each.isUntouched(now)) {
-				stamps[each.name] += ownTimeMark
-			}
+			stamps[each.name] = now.stamp() + o.timeMark(each, now)
 			if isKept := each.isUntouched(now); (isKept && each.isSaved) || (!isKept && wasSignalled) {
 				stamps[each.name] += savedMark
 			}
@@ -256,6 +279,22 @@ func (o outputs) remains(wasSignalled bool, open []string) map[string]string {
 		for _, each := range o.watched {
 			each.stamp(stamps)
 		}
+		for _, each := range o.watchedFolders() {
+			each.stampSuspects(stamps, o.began, open)
+		}
 	}
 	return stamps
+}
+
+// timeMark says whether a failed attempt wrote what is in its remains. It may have gone on to link to it, move it or chmod it.
+func (o outputs) timeMark(each output, now state) string {
+	isItsTime := !now.isDir && !now.modified.Before(o.began) && !now.modified.After(now.changed)
+	switch {
+	case now.hasOwnTime(), isItsTime && now.modified.After(o.fresh), each.hasOwnTime && each.isUntouched(now):
+		return ownTimeMark
+	case isItsTime, each.mayBeUntouched(now):
+		return doubtMark
+	default:
+		return ""
+	}
 }

@@ -1,6 +1,7 @@
 package job
 
 import (
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -36,7 +37,14 @@ func TestOutputOfAnotherNodeMayComeLate(t *testing.T) {
 	}
 }
 
+// halfway gives an attempt that is cut short in the last of its files in a folder, and one that writes others.
+func halfway(first, second string) []string {
+	const write = "for f in %s; do f=out/$f.csv; mkdir -p ${f%%/*}; echo 1,2 >$f; done"
+	return []string{fmt.Sprintf(write, first) + "; printf 1, >$f", fmt.Sprintf(write, second)}
+}
+
 func TestRemainsOfAFailedAttemptAreNoResult(t *testing.T) {
+	const tick = "sleep 0.03; " // of the clock that gives files their times
 	// Each is what attempts do in turn. All fail but the last, and "lost" ones are not reported.
 	for name, c := range map[string]struct {
 		before   string
@@ -58,6 +66,22 @@ func TestRemainsOfAFailedAttemptAreNoResult(t *testing.T) {
 		"touched by chmod, twice":     {attempts: []string{"echo half >out", "chmod 600 out", "chmod 600 out"}, want: workflow.CauseMissingOutput},
 		"redone past what is seen":    {attempts: []string{"mkdir -p out/z; cd out; seq 10001 | xargs touch z/last", "echo >out/z/last"}, want: workflow.CauseOK},
 		"only empty folders":          {attempts: []string{"mkdir -p out/a out/b", "mkdir -p out/a out/b"}, want: workflow.CauseOK},
+		"behind a link made anew":     {attempts: []string{tick + "echo half >cache; " + tick + "ln -s cache out", "ln -sf cache out"}, want: workflow.CauseMissingOutput},
+		"behind a hard link":          {attempts: []string{tick + "echo half >cache; " + tick + "ln cache out", "rm out; ln cache out"}, want: workflow.CauseMissingOutput},
+		"an input, linked anew":       {before: "echo 1 >in", attempts: []string{"ln -s in out", "ln -sf in out"}, want: workflow.CauseOK},
+		"in a folder of links":        {attempts: []string{"mkdir out; ln -s ../a ../b out; echo >a; printf 1, >b", "ln -s ../c out; echo >c"}, want: workflow.CauseMissingOutput},
+		"redone through a link":       {attempts: []string{"mkdir out; ln -s ../a out; printf 1, >a", "echo 1,2 >a"}, want: workflow.CauseOK},
+		"links to an empty input":     {before: "echo >a; : >b; echo >c; " + tick + tick, attempts: []string{"mkdir out; ln -s ../a ../b out", "ln -s ../c out"}, want: workflow.CauseOK},
+		"beside belay's own files":    {before: "mkdir -p out/job_stdio", attempts: []string{"echo half >out/a", "mkdir out/spool; touch out/job_stdio/log out/spool/j"}, want: workflow.CauseMissingOutput},
+		"named like a temporary":      {attempts: halfway("temp_280 temp_290", "temp_300 temp_310 temp_320"), want: workflow.CauseMissingOutput},
+		"named with a year":           {attempts: halfway("rain.2019", "rain.2020 rain.2021"), want: workflow.CauseMissingOutput},
+		"named with a large number":   {attempts: halfway("s.4711 s.5813 s.7001", "s.9000"), want: workflow.CauseMissingOutput},
+		"named with pids":             {attempts: halfway("x.4711 x.4712", "x.4790 x.4791"), want: workflow.CauseOK},
+		"temporaries left behind":     {attempts: halfway("tmp1 tmp2", "result"), want: workflow.CauseOK},
+		"a folder for each try":       {attempts: halfway("train1/metrics", "train2/metrics"), want: workflow.CauseOK},
+		"a series for each try":       {attempts: halfway("run1/epoch1 run1/epoch2", "run2/epoch1 run2/epoch2 run2/epoch3"), want: workflow.CauseOK},
+		"two versions in each try":    {attempts: halfway("version_0/m version_1/m", "version_2/m version_3/m"), want: workflow.CauseOK},
+		"a folder for each sample":    {attempts: halfway("s1/metrics s2/metrics", "s3/metrics"), want: workflow.CauseMissingOutput},
 		"meant to be kept":            {attempts: []string{"echo half >out", "true"}, reuses: true, want: workflow.CauseOK},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -27,8 +27,8 @@ type process struct {
 	stdout, stderr *os.File
 	// stdin holds a long command, note what the keeper of a step has to say, and receipt the shim's. Each may be nil.
 	stdin, note, receipt *os.File
-	// substitutes is set if the command's text has a >(…).
-	substitutes bool
+	// text is the command, before anything is put around it.
+	text string
 	// as, if set, is what it inherits from its submitter.
 	as *inherit.Plan
 	// turn is held by the caller of run.
@@ -51,8 +51,15 @@ type exit struct {
 	// hadWriters is true if something that it piped into outlived it, and note says what it left that had to be stopped.
 	hadWriters bool
 	note       string
-	// open are the files that were open for writing when the worker stopped it, or what it left.
+	interruption
+}
+
+// interruption is how a process with outputs was found when the worker stopped it, or what it left.
+type interruption struct {
+	// open are the files that were open for writing.
 	open []string
+	// hadNoHandler is set if the signal that asked it to save its work could only kill it.
+	hadNoHandler bool
 }
 
 // close frees what was made for the process, whether it has run or not.
@@ -95,25 +102,17 @@ func (p *process) run(ctx context.Context) (exit, error) {
 
 func (p *process) wait(ctx context.Context, pid int) (exit, error) {
 	treeEnded := make(chan struct{})
-	var open []string
+	var found interruption
 	keepRunning := context.AfterFunc(ctx, func() {
 		defer close(treeEnded)
-		open = p.stop(ctx, newTree(pid, p.marker))
+		found = p.stop(ctx, newTree(pid, p.marker))
 	})
 	result, err := await(pid)
 	if !keepRunning() {
 		<-treeEnded
-		result.stopped, result.open = context.Cause(ctx), open
+		result.stopped, result.interruption = context.Cause(ctx), found
 	}
 	return result, err
-}
-
-func (p *process) hints() hints {
-	h := hints{substitutes: p.substitutes}
-	if p.outputs != nil {
-		h.outputs = p.outputs()
-	}
-	return h
 }
 
 func (p *process) settle(ctx context.Context, left *tree, result *exit) {
@@ -122,7 +121,7 @@ func (p *process) settle(ctx context.Context, left *tree, result *exit) {
 		s.log = p.stderr
 	}
 	if result.stopped = s.run(ctx); result.stopped != nil {
-		result.open = p.stop(ctx, left)
+		result.interruption = p.stop(ctx, left)
 		return
 	}
 	code, note := s.verdict(result.code)
@@ -200,8 +199,7 @@ func (p *process) program() (string, error) {
 }
 
 // stop ends everything that the process started, in the way that suits the reason why ctx has ended.
-// stop returns the files that were open for writing, if the job has outputs.
-func (p *process) stop(ctx context.Context, t *tree) (open []string) {
+func (p *process) stop(ctx context.Context, t *tree) (found interruption) {
 	why := context.Cause(ctx)
 	if isOverMemory(why) {
 		t.freeze() // it must not grow while the rest of it is looked for
@@ -212,9 +210,11 @@ func (p *process) stop(ctx context.Context, t *tree) (open []string) {
 		n, isDue = p.noticeFor(why)
 	}
 	if p.outputs != nil {
-		for _, file := range writtenBy(t.members()) {
-			open = append(open, file.path)
+		members := t.members()
+		for _, file := range writtenBy(members) {
+			found.open = append(found.open, file.path)
 		}
+		found.hadNoHandler = isDue && diesOf(members, n.signal)
 	}
 	switch {
 	case isDue:
@@ -224,5 +224,5 @@ func (p *process) stop(ctx context.Context, t *tree) (open []string) {
 	default:
 		t.terminate()
 	}
-	return open
+	return found
 }

@@ -20,6 +20,8 @@ const (
 	fifoReader
 	// interpreter may be a script's `>(python x.py)`, or a monitor that has inherited a pipe from another Python.
 	interpreter
+	// heir is such an interpreter where the pipe is more likely inherited.
+	heir
 	// background is more likely a server or a monitor, but may have work to finish.
 	background
 )
@@ -33,22 +35,16 @@ type term struct {
 var terms = map[role]term{
 	writer:      {5 * time.Minute, 500 * time.Millisecond, 1},
 	fifoWriter:  {time.Minute, 500 * time.Millisecond, 1},
-	interpreter: {time.Minute, 3 * time.Second, math.MaxInt64},
+	interpreter: {time.Minute, 3 * time.Second, 1},
+	heir:        {time.Minute, 3 * time.Second, math.MaxInt64},
 	fifoReader:  {10 * time.Second, 500 * time.Millisecond, 64 << 10},
 	background:  {10 * time.Second, 2500 * time.Millisecond, math.MaxInt64}, // a monitor reads and writes for ever
 }
 
-// hints are what the command tells of its leftovers.
-type hints struct {
-	// substitutes is set if its text has a >(…). A script that it runs may have one too.
-	substitutes bool
-	// outputs are the paths that the job has declared.
-	outputs []string
-}
-
 func (h hints) roleOf(l *leftover) role {
 	if l.input == noInput {
-		if l.output != "" {
+		// One that holds a named pipe open for writing must go before its reader can end.
+		if l.output != "" || (h.usesFIFO && !l.feedsFIFO && !l.listens() && !hasOwnSession(l.PID)) {
 			return background
 		}
 		return server
@@ -64,6 +60,8 @@ func (h hints) roleOf(l *leftover) role {
 		return background
 	case from == byShell, l.input == foregroundPipe && h.substitutes:
 		return writer
+	case from == unclear && h.onlyPipes:
+		return heir
 	case from == unclear:
 		return interpreter
 	case l.input == namedPipe && l.output != "" && !l.holdsOwnInput():

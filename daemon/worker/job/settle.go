@@ -45,8 +45,8 @@ type settling struct {
 	cutFiles []string
 	// stillOpen are the outputs that something which is left running has open.
 	stillOpen map[string]bool
-	// pipeCost is set if a server was waited for only because it had a pipe.
-	pipeCost bool
+	// pipeCost is set if a server was waited for only because it had a pipe, and mayBeWriter if it may have been piped into.
+	pipeCost, mayBeWriter bool
 }
 
 type identity struct {
@@ -169,6 +169,8 @@ func (s *settling) unfinished(all []*leftover) (waitFor []*leftover, due time.Ti
 
 func (s *settling) noteIdle(l *leftover) {
 	switch {
+	case l.role == interpreter || l.role == heir:
+		s.mayBeWriter = true
 	case l.role != writer:
 		s.pipeCost = s.pipeCost || (l.input == foregroundPipe && l.output == "")
 	case s.keepsServers:
@@ -251,9 +253,12 @@ func (s *settling) verdict(code int) (int, string) {
 	case len(s.broken) > 0:
 		return max(code, 1), stopped + whileWriting + listNames(s.broken) + "; to let it finish, end the command with `wait`, or if it never does, with `kill $!`"
 	case len(s.open) > 0:
-		return code, stopped + whileWriting + listNames(s.open) + "; to let it finish, end the command with `wait`"
+		return code, stopped + whileWriting + listNames(s.open) + "; end the command with `kill $!` if that never finishes, as a monitor or a server, and else with `wait`"
 	case len(s.stillOpen) > 0:
 		return code, "what it started in a session of its own was left running" + whileWriting + listNames(s.stillOpen)
+	case s.mayBeWriter && len(s.stopped) > 0:
+		return code, stopped + " after " + workflow.Duration(terms[interpreter].patience).Human() +
+			"; if a script pipes into it with >(…), put `wait $!` after that line, and if it is a monitor, start it with `</dev/null`"
 	case s.pipeCost && len(s.stopped) > 0:
 		return code, stopped + ", after a wait because it had a pipe; to spare that, start it with `</dev/null`"
 	case len(s.stopped) > 0:

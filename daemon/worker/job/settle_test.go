@@ -24,6 +24,12 @@ func TestWhatNeverEndsIsGivenUp(t *testing.T) {
 	// The server keeps the stdin that it was given, and the script has a >(…) that the command does not show.
 	const server = `echo | perl -MIO::Socket::UNIX -e '$s = IO::Socket::UNIX->new(Local => "socket", Listen => 1); fork or sleep 600'`
 	const script = `printf 'true > \76(%s)' `
+	scripts := map[string]string{
+		"slow-writer":    `bash -c 'seq 20 > >(perl -e "for (<>) { syswrite STDERR, 1; select undef, undef, undef, 0.05 }" >/dev/null)'`,
+		"idle-writer":    `bash -c 'true > >(perl -e "sleep 600")'`,
+		"awaited-writer": `bash -c 'true > >(perl -e "sleep 1"); wait $!'`,
+		"monitor":        `echo | perl -e '<>; fork or exec "perl", "-e", "while (1) { syswrite STDOUT, 1; select undef, undef, undef, 0.05 }"'`,
+	}
 	for command, want := range map[string]struct {
 		code   int
 		note   string
@@ -43,6 +49,14 @@ func TestWhatNeverEndsIsGivenUp(t *testing.T) {
 		`mkdir out; sleep 600 >out/part & sleep 0.1`:                                                                       {code: 1, note: "while it was writing"},
 		`perl -e 'pipe R, W; fork or do { close W; <R>; select undef, undef, undef, 0.1 }'`:                                {},
 		`echo | perl -e 'fork or exec "perl", "-e", "while (1) { syswrite STDOUT, 1; select undef, undef, undef, 0.05 }"'`: {note: stopped},
+		`sh slow-writer`:       {},
+		`sh slow-writer | cat`: {},
+		`sh idle-writer`:       {note: "put `wait $!` after"},
+		`sh awaited-writer`:    {},
+		`sh monitor`:           {note: stopped},
+		`mkfifo p; perl -e 'open P, "p"; <P>; close P; open C, ">closed"; select undef, undef, undef, 0.1' & echo >p; until [ -e closed ]; do :; done`: {},
+		`mkdir out; while date; do sleep 0.05; done >out/gpu.log & sleep 0.1`:                                                                          {note: "`kill $!`"},
+		`mkdir out; while date; do sleep 0.05; done >out/gpu.log & sleep 0.1; kill $!`:                                                                 {},
 		`sleep 600 >out & sleep 0.1`:                              {code: 1, note: "while it was writing"},
 		`echo | perl -e 'fork or exec "sleep", 600'`:              {note: stopped},
 		`echo | perl -e 'fork or sleep 600'; true > >(cat)`:       {code: 1, note: cut},
@@ -69,6 +83,11 @@ func TestWhatNeverEndsIsGivenUp(t *testing.T) {
 			p := process{dir: t.TempDir(), marker: rand.Text(), turn: turnOf(1)}
 			p.env = []string{"PATH=" + os.Getenv("PATH"), markerPair(p.marker)}
 			p.outputs = func() []string { return []string{filepath.Join(p.dir, "out")} }
+			for name, text := range scripts {
+				if err := os.WriteFile(filepath.Join(p.dir, name), []byte(text), 0o600); err != nil {
+					t.Fatal(err)
+				}
+			}
 			p.turn.take()
 			defer p.turn.give()
 			left := newTree(0, p.marker)

@@ -8,7 +8,6 @@ import (
 	"io"
 	"os"
 	"slices"
-	"strconv"
 	"strings"
 	"syscall"
 
@@ -55,12 +54,14 @@ func (p *process) stepNote() string {
 
 // pack ends each word with a zero, which neither a path nor the note after them can hold.
 func (h hints) pack() string {
-	return strings.Join(slices.Concat([]string{strconv.FormatBool(h.substitutes)}, h.outputs, []string{""}), "\x00")
+	return strings.Join(slices.Concat([]string{fmt.Sprint(h.substitutes, h.onlyPipes, h.usesFIFO)}, h.outputs, []string{""}), "\x00")
 }
 
 func unpackHints(text string) hints {
 	words := strings.Split(strings.TrimSuffix(text, "\x00"), "\x00")
-	return hints{substitutes: words[0] == strconv.FormatBool(true), outputs: words[1:]}
+	h := hints{outputs: words[1:]}
+	_, _ = fmt.Sscan(words[0], &h.substitutes, &h.onlyPipes, &h.usesFIFO) // those that are missing are false
+	return h
 }
 
 // Settle does for a command that has ended outside a worker what a worker does for its own, and gives the exit code.

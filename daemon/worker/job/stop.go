@@ -110,3 +110,17 @@ func launchers(members []proc.Process) (sruns, others []proc.Process) {
 	})
 	return sruns, others
 }
+
+// diesOf reports whether no process could act on a signal. The tasks behind an srun cannot be seen.
+func diesOf(members []proc.Process, signal syscall.Signal) bool {
+	sruns, others := launchers(members)
+	dies := len(sruns) == 0 && len(others) > 0
+	each(others, func(member proc.Process) {
+		status := readStatus(member.PID)
+		for _, field := range []string{"SigCgt", "SigBlk", "SigIgn"} {
+			mask, _ := strconv.ParseUint(status[field], 16, 64) // one that has just ended has none
+			dies = dies && mask&(1<<(signal-1)) == 0
+		}
+	})
+	return dies
+}

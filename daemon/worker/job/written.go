@@ -3,18 +3,14 @@ package job
 import (
 	"os"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
-	"sync"
 
 	"github.com/belay-hpc/belay/sdk/proc"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
-var serverWord = sync.OnceValue(func() *regexp.Regexp {
-	return regexp.MustCompile(`(?i)(^|[^a-z])(serve|server|daemon|monitor)([^a-z]|$)`)
-})
+var serverWord = lazyPattern(`(?i)(^|[^a-z])(serve|server|daemon|monitor)([^a-z]|$)`)
 
 // writtenFile is a file that is open for writing.
 type writtenFile struct {

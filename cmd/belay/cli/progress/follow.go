@@ -51,6 +51,8 @@ type Follower struct {
 	lastEvent   int64
 	lastCaption string
 	notices     []string
+	// unshown counts the routine warnings.
+	unshown int
 }
 
 // NewFollower makes one that stops where only pending_failed jobs are left, or with throughTriage waits for them.
@@ -84,6 +86,9 @@ func (f *Follower) Follow(ctx context.Context, interrupts chan os.Signal) error 
 		case err == nil && status.Refusal != "":
 			return reportRefusal(a, status)
 		case err == nil:
+			if f.unshown > 0 {
+				f.say("… and %s; see `belay logs %d _server`", workflow.Count(f.unshown, "more warning"), id)
+			}
 			return summarize(ctx, a, status)
 		case !errors.Is(err, cli.ExitInterrupted):
 			return err
@@ -174,6 +179,11 @@ func (f *Follower) showEvents(ctx context.Context) error {
 		return err
 	}
 	f.lastEvent = page.Items[len(page.Items)-1].ID
+	for _, e := range page.Items {
+		if e.EventType == "job_warning" && e.Severity == wire.SeverityInfo {
+			f.unshown++
+		}
+	}
 	problems := slices.DeleteFunc(page.Items, func(e wire.Event) bool { return e.Severity == wire.SeverityInfo || f.HasWarned(e.Message) })
 	for _, event := range problems[:min(len(problems), eventsPerRefresh)] {
 		f.say("%s", event.Message)
