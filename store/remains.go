@@ -77,11 +77,13 @@ func (r Reader) WithOutputs(jobIDs []int64) ([]Runnable, error) {
 }
 
 // CompletedBelow lists, by workflow, the jobs that have completed in the last sub-workflows of the jobs, at any depth.
+// It passes over a job that may reuse outputs, with all below it.
 func (r Reader) CompletedBelow(jobIDs []int64, onlyDespiteFailure bool) (map[int64][]int64, error) {
 	rows, err := collect(r, func(j *Job) []any { return []any{&j.ID, &j.WorkflowID} }, `WITH RECURSIVE family(id, workflow_id, is_done) AS (
-			SELECT id, workflow_id, 0 FROM jobs WHERE id IN (SELECT value FROM json_each(?)) AND (failed_blockers > 0 OR NOT ?)
+			SELECT id, workflow_id, 0 FROM jobs WHERE id IN (SELECT value FROM json_each(?)) AND (failed_blockers > 0 OR NOT ?) AND options -> 'reuses_outputs' IS NULL
 			UNION ALL SELECT jobs.id, jobs.workflow_id, status = 5 FROM family CROSS JOIN jobs ON jobs.workflow_id = (SELECT child_id FROM children
-				WHERE children.workflow_id = family.workflow_id AND job_id = family.id AND child_id > 0 ORDER BY attempt_key DESC LIMIT 1))
+				WHERE children.workflow_id = family.workflow_id AND job_id = family.id AND child_id > 0 ORDER BY attempt_key DESC LIMIT 1)
+			WHERE options -> 'reuses_outputs' IS NULL)
 		SELECT id, workflow_id FROM family WHERE is_done`, idList(jobIDs), onlyDespiteFailure)
 	below := map[int64][]int64{}
 	for _, job := range rows {
