@@ -2,7 +2,6 @@
 
 import sys
 import time
-from pathlib import Path
 
 from hyperqueue import Job  # type: ignore[import-not-found]
 from hyperqueue.cluster import LocalCluster, WorkerConfig  # type: ignore[import-not-found]
@@ -10,7 +9,7 @@ from hyperqueue.cluster import LocalCluster, WorkerConfig  # type: ignore[import
 
 def main(shape: str, count: int) -> None:
     began = time.monotonic()
-    with LocalCluster(Path("server"), WorkerConfig(cores=2)) as cluster:
+    with LocalCluster("server", WorkerConfig(cores=2)) as cluster:
         job, last = Job(), None
         for _ in range(count):
             blockers = [last] if last and shape == "chain" else []
