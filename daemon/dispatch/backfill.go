@@ -17,13 +17,15 @@ type backfill struct {
 	spare      workflow.Resources
 	spareShare int
 	running    []runningJob
+	// gpus are those of its workflow's submitter, if it has its own.
+	gpus []string
 }
 
 // planBackfill lets the running jobs end, in the order that is expected, until a job of the class fits.
 func (k *claim) planBackfill(cl *class, free workflow.Resources, running []runningJob) *backfill {
 	w := cl.line.workflow
 	share, size := k.dispatcher.shareOf(k.s, k.request, w), k.s.footprint(cl.needs)
-	plan := &backfill{line: cl.line, spare: free, spareShare: k.s.worker.CPUs, running: running}
+	plan := &backfill{line: cl.line, spare: free, spareShare: k.s.worker.CPUs, running: running, gpus: share.GPUs}
 	if plan.spare.GPUs = k.s.room(k.request, w, share, free).GPUs; share.CPUs > 0 {
 		plan.spareShare = share.CPUs
 	}
@@ -46,21 +48,32 @@ func (k *claim) planBackfill(cl *class, free workflow.Resources, running []runni
 	return plan
 }
 
-// backfills are those of all the jobs that a worker keeps room for.
-type backfills []*backfill
-
 // admit reports whether a job may start after a delay, and counts it if so.
-func (all backfills) admit(cl *class, size workflow.Resources, delay time.Duration) bool {
-	isLate := func(b *backfill) bool { return delay+b.length(cl) > b.wait }
-	for _, b := range all {
-		if isLate(b) && (b.spare.Holds(size) == 0 || (cl.line == b.line && b.spareShare < size.CPUs)) {
+func (k *claim) admit(cl *class, delay time.Duration) bool {
+	if len(k.backfills) == 0 {
+		return true
+	}
+	// takes is what it would still hold of what a waiting job needs, when that is due.
+	takes := func(b *backfill) (size workflow.Resources) {
+		if delay+b.length(cl) <= b.wait {
+			return size
+		}
+		if size = k.s.footprint(cl.needs); size.GPUs > 0 && cl.line != b.line {
+			if share := k.dispatcher.shareOf(k.s, k.request, cl.line.workflow); share.HasOwnGPUs {
+				free := without(share.GPUs, k.request.Held.GPUs)
+				free = free[:min(size.GPUs, len(free))]
+				size.GPUs -= len(without(free, b.gpus))
+			}
+		}
+		return size
+	}
+	for _, b := range k.backfills {
+		if size := takes(b); size.CPUs > 0 && (b.spare.Holds(size) == 0 || (cl.line == b.line && b.spareShare < size.CPUs)) {
 			return false
 		}
 	}
-	for _, b := range all {
-		if !isLate(b) {
-			continue
-		}
+	for _, b := range k.backfills {
+		size := takes(b)
 		if b.spare = b.spare.Minus(size); cl.line == b.line {
 			b.spareShare -= size.CPUs
 		}

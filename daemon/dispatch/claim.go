@@ -26,7 +26,7 @@ type claim struct {
 	starting []*class
 	// misfits are the classes ahead in line that do not fit yet, and backfills say what may pass those that have reserved room.
 	misfits   []*class
-	backfills backfills
+	backfills []*backfill
 	// passed counts the classes that have been passed over for their size.
 	passed int
 }

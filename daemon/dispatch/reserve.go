@@ -82,7 +82,7 @@ func (k *claim) mayPassMisfits(cl *class) (bool, error) {
 		}
 	}
 	k.misfits = k.misfits[:0]
-	return k.backfills.admit(cl, k.s.footprint(cl.needs), 0), nil
+	return k.admit(cl, 0), nil
 }
 
 // reserve keeps room for a job of a class that is ahead of the other's first, unless each of those has a better place,
@@ -107,7 +107,7 @@ func (k *claim) reserve(cl, other *class) error {
 			return nil
 		}
 	}
-	if !k.backfills.admit(cl, k.s.footprint(cl.needs), plan.wait) {
+	if !k.admit(cl, plan.wait) {
 		return nil
 	}
 	if rival != nil {

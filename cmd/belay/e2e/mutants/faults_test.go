@@ -24,7 +24,7 @@ var mutants = []mutant{
 	{"a far journal is taken for exact", "daemon/journal/journal.go", " || r.Boot == boot)", ` || boot != "")`, dispatch},
 	{"an edit does not wait for leases", "daemon/records/editor.go", "r.Amend(ctx, workflowID,", "r.Write(ctx,", model},
 	{"a lease is given to two workers", "store/leases.go", "SET lease = ? + listed.key, leased_to = ?,", "SET lease = ? + listed.key, leased_to = 0 * ?,", model},
-	{"no room is reserved", "daemon/dispatch/reserve.go", "return k.backfills.admit(", "return true || k.backfills.admit(", dispatch},
+	{"no room is reserved", "daemon/dispatch/reserve.go", "return k.admit(", "return true || k.admit(", dispatch},
 	{"the index misses a job whose old processes are gone", "store/ready.go", "WHERE id = old.job_id", "WHERE 0", model},
 	{"jobs do not wait for on_workflow_start", "daemon/automation/joining.go", " || p.Trigger == wire.OnWorkflowStart", "", model},
 	{"an action is never spent", "daemon/automation/actions.go", "if !a.Persistent || workerID == 0 {", "if a.TriggerType != wire.OnWorkflowStart && !a.Persistent {", model},
