@@ -26,7 +26,6 @@ func TestAJobWaitsForTheClientThatRanItsLastAttempt(t *testing.T) {
 		"a reset of the job": "PUT /jobs/1/manage_status_change/uninitialized/1; POST /workflows/1/initialize_jobs",
 		"a new run":          "POST /workflows/1/reset_job_status; POST /workflows/1/reset_status?force=true; POST /workflows/1/initialize_jobs",
 		"a cancel":           "POST /workflows/1/cancel; POST /workflows/1/reset_status?force=true; POST /workflows/1/reset_job_status; POST /workflows/1/initialize_jobs",
-		"a retry":            "POST /jobs/1/retry/1?max_retries=9",
 	} {
 		for word, say := range map[string]func(c caller, node int64){
 			"its result": func(c caller, node int64) {

@@ -230,6 +230,7 @@ func TestADeadWorkersJournalSaysWhatRan(t *testing.T) {
 				w = r.Allocated("n1", 1)
 			}
 			w.IsFar = c.isFar
+			defer w.Die() // or the collector would close its journal, and free the lock
 			w.Leasing(4).Sync().End("s1", coretest.OK()).End("s2", coretest.OK()).Becomes(sdk.Ended, "")
 			if r.Restart(); c.befall != nil {
 				c.befall(r, w)

@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -65,7 +66,12 @@ func retryRunning(c *engine.Change, w *store.Workflow, remedy wire.Remedy) error
 	if err := c.EndWith(open, workflow.CauseCanceled, remedy.By+" asked for a new attempt"); err != nil {
 		return err
 	}
-	return c.Record(remedyEvent(w.ID, "job_retried", remedy))
+	// Torc's runner makes this call, and no other, for a job of its own that has failed. So it is a client's word that the attempt is over.
+	stops, err := c.Tx.ClientStopsOfJob(remedy.JobID)
+	for _, stop := range stops {
+		err = cmp.Or(err, c.NoteStopped(stop.NodeID, []int64{stop.Key}))
+	}
+	return cmp.Or(err, c.Record(remedyEvent(w.ID, "job_retried", remedy)))
 }
 
 // remedying carries out a remedy for each of some jobs, which have failed or wait for triage.

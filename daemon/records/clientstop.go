@@ -6,7 +6,7 @@ import (
 	"github.com/belay-hpc/belay/store"
 )
 
-// Torc's protocol has no way to make a client stop a job. So a job that was reset, retried, canceled or timed out under one waits
+// Torc's protocol has no way to make a client stop a job. So a job that was reset, canceled or timed out under one waits
 // until the client reports that attempt, or says that its compute node has left. The sweeper gives up on one that is silent.
 
 // takeAsStop takes a completion as the word that such an attempt is over, and refuses it as a result.

@@ -196,7 +196,8 @@ func (w *worker) startLeases(ctx context.Context) (started []*attempt) {
 			continue
 		}
 		if l.Remains != nil && l.Remains.Unseen > 0 {
-			l.Remains.Unseen += workflow.Duration(time.Since(l.receivedAt))
+			waited := time.Since(l.receivedAt)
+			l.Remains.Unseen, l.Remains.ToldAt = l.Remains.Unseen+workflow.Duration(waited), l.Remains.ToldAt+waited.Milliseconds()
 		}
 		a := w.admit(ctx, l.Assignment)
 		a.lease, started = l, append(started, a)

@@ -2,6 +2,7 @@
 
 import sys
 import time
+from pathlib import Path
 
 from hyperqueue import Job  # type: ignore[import-not-found]
 from hyperqueue.cluster import LocalCluster, WorkerConfig  # type: ignore[import-not-found]
@@ -9,7 +10,11 @@ from hyperqueue.cluster import LocalCluster, WorkerConfig  # type: ignore[import
 
 def main(shape: str, count: int) -> None:
     began = time.monotonic()
-    with LocalCluster("server", WorkerConfig(cores=2)) as cluster:
+    Path("server").mkdir()
+    with LocalCluster(str(Path("server").resolve())) as cluster:
+        while not Path("server/hq-current/access.json").exists():  # the server starts in the background
+            time.sleep(0.001)
+        cluster.start_worker(WorkerConfig(cores=2))
         job, last = Job(), None
         for _ in range(count):
             blockers = [last] if last and shape == "chain" else []
