@@ -4,8 +4,8 @@ import sys
 import time
 from pathlib import Path
 
-from hyperqueue import Job  # type: ignore[import-not-found]
-from hyperqueue.cluster import LocalCluster, WorkerConfig  # type: ignore[import-not-found]
+from hyperqueue import Job
+from hyperqueue.cluster import LocalCluster, WorkerConfig
 
 
 def main(shape: str, count: int) -> None:
@@ -15,10 +15,9 @@ def main(shape: str, count: int) -> None:
         while not Path("server/hq-current/access.json").exists():  # the server starts in the background
             time.sleep(0.001)
         cluster.start_worker(WorkerConfig(cores=2))
-        job, last = Job(), None
+        job = Job()
         for _ in range(count):
-            blockers = [last] if last and shape == "chain" else []
-            last = job.program(["bash", "-c", "true"], deps=blockers)
+            job.program(["bash", "-c", "true"], deps=job.tasks[-1:] if shape == "chain" else [])
         client = cluster.client()
         client.wait_for_jobs([client.submit(job)])
         print(time.monotonic() - began)
