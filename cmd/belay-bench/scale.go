@@ -112,6 +112,7 @@ func (s *site) failChain(api *client.Client, jobs int) {
 	w.sync(s.ctx)
 	w.request.Ended[0].Cause, w.request.Ended[0].ExitCode = workflow.CauseExit, 1
 	w.sync(s.ctx)
+	s.await(func() bool { return must(api.GetWorkflowStatus(s.ctx, id)).IsComplete }) // a sync does not wait for a large cascade
 	if status := must(api.GetWorkflowStatus(s.ctx, id)); status.State != wire.StateFailed || status.Jobs(workflow.Canceled) != jobs-1 {
 		panic(fmt.Sprintf("the chain was not canceled: %v", status.JobsByStatus))
 	}

@@ -125,7 +125,8 @@ func hyperqueue(s *site) []figure {
 		return func(s *site) time.Duration {
 			script := s.command("python3", "-", shape, strconv.Itoa(jobs))
 			script.Stdin, script.Stderr = bytes.NewReader(hyperqueueScript), io.Discard
-			return time.Duration(must(strconv.ParseFloat(strings.TrimSpace(string(must(script.Output()))), 64)) * float64(time.Second))
+			words := strings.Fields(string(must(script.Output()))) // its server prints a table first
+			return must(time.ParseDuration(words[len(words)-1] + "s"))
 		}
 	}
 	return []figure{
