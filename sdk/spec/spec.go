@@ -35,6 +35,7 @@ type Workflow struct {
 	AccessGroups    []string                   `json:"access_groups,omitempty" doc:"Groups that may see the workflow."`
 	Parameters      Parameters                 `json:"parameters,omitempty" doc:"Shared parameters, for entries to pick with use_parameters."`
 	ParametersFile  string                     `json:"parameters_file,omitempty" doc:"A shared table, for entries with use_parameters_file."`
+	Resume          *bool                      `json:"resume,omitempty" doc:"Make belay run take up the latest workflow from this file, and not start afresh."`
 	// Variables are filled in while the file is read, and so are empty afterwards.
 	Variables map[string]string `json:"variables,omitempty" doc:"Constants that replace {name} in every value."`
 
