@@ -23,10 +23,11 @@ pending_failed jobs hold the workflow up.`,
 	}
 	flags := submission.AddFlags(a, cmd)
 	flags.AddHereFlag(cmd)
+	flags.AddResumeFlags(cmd)
 	return a.Calling(cmd, func(ctx context.Context, args []string) error {
 		interrupts := progress.CatchInterrupts()
 		submitted, err := submission.Start(ctx, a, args[0], flags)
-		if err != nil {
+		if err != nil || flags.DryRun {
 			return err
 		}
 		return progress.NewFollower(a, submitted.WorkflowID, false).Follow(cmd.Context(), interrupts)
@@ -42,10 +43,11 @@ func Submit(a *cli.App) *cobra.Command {
 	}
 	flags := submission.AddFlags(a, cmd)
 	flags.AddHereFlag(cmd)
+	flags.AddResumeFlags(cmd)
 	flags.UseSchedulers = true
 	return a.Calling(cmd, func(ctx context.Context, args []string) error {
 		submitted, err := submission.Start(ctx, a, args[0], flags)
-		if err != nil {
+		if err != nil || flags.DryRun {
 			return err
 		}
 		return submission.PrintStarted(a, submitted.WorkflowID)

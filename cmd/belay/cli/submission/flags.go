@@ -25,6 +25,18 @@ type Flags struct {
 	Force bool
 	// Here replaces the context of a workflow that has started before.
 	Here bool
+	// Resume takes up the latest workflow from the same source, and Fresh starts a new one whatever the file and the configuration say.
+	Resume, Fresh bool
+	// DryRun only prints what would run.
+	DryRun bool
+}
+
+// AddResumeFlags is for a command that starts a file, or a one-liner.
+func (l *Flags) AddResumeFlags(cmd *cobra.Command) {
+	cmd.Flags().BoolVar(&l.Resume, "resume", false, "take up the last such workflow of this folder, and keep its finished work")
+	cmd.Flags().BoolVar(&l.Fresh, "fresh", false, "start a new workflow, even if resuming is the default")
+	cmd.Flags().BoolVar(&l.DryRun, "dry-run", false, "print what would run, and change nothing")
+	cmd.MarkFlagsMutuallyExclusive("resume", "fresh")
 }
 
 // AddHereFlag is for a command that can start a stored workflow.

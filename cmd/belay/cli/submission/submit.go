@@ -17,24 +17,45 @@ func PrintStarted(a *cli.App, id int64) error {
 	return a.Print(wire.Submitted{WorkflowID: id}, "Started workflow %d. Follow it with `belay watch %[1]d`.", id)
 }
 
-// Start starts the workflow in a file, or the stored one with an id.
+// Start starts the workflow in a file, or the stored one with an id. With flags.DryRun it only prints, and returns nil.
 func Start(ctx context.Context, a *cli.App, fileOrID string, flags *Flags) (*wire.Submitted, error) {
+	if id, err := strconv.ParseInt(fileOrID, 10, 64); err == nil {
+		return startStored(ctx, a, id, flags)
+	}
+	bundle, err := spec.Read(fileOrID)
+	if err != nil {
+		return nil, cli.AsBadInput(err)
+	}
+	return StartBundle(ctx, a, bundle, fileOrID, flags)
+}
+
+func startStored(ctx context.Context, a *cli.App, id int64, flags *Flags) (*wire.Submitted, error) {
 	start, err := flags.Start(ctx, a)
 	if err != nil {
 		return nil, err
 	}
-	if id, err := strconv.ParseInt(fileOrID, 10, 64); err == nil {
-		if err := operator.CheckInputs(ctx, a.API, id, start, flags.Force); err != nil {
-			return nil, err
-		}
-		started, err := a.API.StartWorkflow(ctx, id, start)
-		if err == nil {
-			a.PrintWarnings(started.Warnings)
-			SayWhere(ctx, a, id)
-		}
-		return started, err
+	if err := operator.CheckInputs(ctx, a.API, id, start, flags.Force); err != nil {
+		return nil, err
 	}
-	bundle, w, err := spec.ReadWorkflow(fileOrID)
+	started, err := a.API.StartWorkflow(ctx, id, start)
+	if err == nil {
+		a.PrintWarnings(started.Warnings)
+		SayWhere(ctx, a, id)
+	}
+	return started, err
+}
+
+// StartBundle starts a bundle, or resumes the latest workflow of this folder that has the same source.
+// With flags.DryRun it only prints, and returns nil.
+func StartBundle(ctx context.Context, a *cli.App, bundle spec.Bundle, _ string, flags *Flags) (*wire.Submitted, error) {
+	if flags.DryRun {
+		return nil, printCommands(a, bundle)
+	}
+	start, err := flags.Start(ctx, a)
+	if err != nil {
+		return nil, err
+	}
+	w, err := bundle.Parse()
 	if err != nil {
 		return nil, cli.AsBadInput(err)
 	}
