@@ -9,6 +9,7 @@ import (
 type Schedule struct {
 	ID                         int64 `bun:",pk,autoincrement"`
 	Name, User, Cron, TimeZone string
+	Source                     string
 	Bundle                     spec.Bundle
 	// Start holds the submitter's environment, which may hold secrets.
 	Start                                wire.Start `json:"-"`

@@ -25,6 +25,8 @@ type Workflow struct {
 	IsGuest bool
 	// ParentID is set for a sub-workflow.
 	ParentID int64
+	// Source is that of its wire.Submission.
+	Source string
 	// HooksMuted is set if a hook started the workflow.
 	HooksMuted bool
 	Settings   workflow.Settings

@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"reflect"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/danielgtaylor/huma/v2"
@@ -60,6 +61,8 @@ type Server struct {
 	Reload func(context.Context) (*wire.Reloaded, error)
 
 	api huma.API
+	// realFolders remembers where the folders of older clients lead.
+	realFolders sync.Map
 }
 
 // resources add their operations. Each resource's file appends its own from init.

@@ -122,7 +122,7 @@ func (s *Scheduler) Add(ctx context.Context, user string, request wire.NewSchedu
 		return nil, err
 	}
 	request.Start.Submitter = request.Start.Submitter.InAnyFolder()
-	row := &store.Schedule{Name: graph.Workflow.Name, User: user, Cron: request.Cron, TimeZone: request.TimeZone, Bundle: request.Bundle, Start: request.Start}
+	row := &store.Schedule{Name: graph.Workflow.Name, User: user, Cron: request.Cron, TimeZone: request.TimeZone, Source: request.Source, Bundle: request.Bundle, Start: request.Start}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	err = s.DB.Write(ctx, func(tx *store.Tx) error {

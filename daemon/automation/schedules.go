@@ -28,7 +28,7 @@ func (m *Automation) RunSchedule(ctx context.Context, id int64) error {
 	if running != 0 {
 		return m.skip(ctx, s, running)
 	}
-	_, err = m.Planner.SubmitBundle(ctx, s.User, &s.Start, plan.Origin{Bundle: &s.Bundle, OnPublish: func(c *engine.Change, w *store.Workflow) error {
+	_, err = m.Planner.SubmitBundle(ctx, s.User, &s.Start, plan.Origin{Bundle: &s.Bundle, Source: s.Source, OnPublish: func(c *engine.Change, w *store.Workflow) error {
 		if _, err := c.Tx.Schedule(id); err != nil { // it was removed meanwhile
 			return err
 		}

@@ -168,7 +168,7 @@ func fileContext(ctx context.Context, api *client.Client, id int64, start wire.S
 // StartHere is a start from this process's folder and environment, with no other choice.
 func StartHere() (wire.Start, error) {
 	dir, err := os.Getwd()
-	return wire.Start{Launch: workflow.Launch{Dir: workflow.EncodeBytes(dir)}, Environment: ownEnvironment()}, err
+	return wire.Start{Launch: workflow.Launch{Dir: workflow.EncodeBytes(dir), RealDir: RealFolder()}, Environment: ownEnvironment()}, err
 }
 
 func ownEnvironment() []string {

@@ -42,7 +42,9 @@ func Vet(w *store.Workflow, caller auth.Principal, start *wire.Start) (warnings 
 		start.OutputDir = ""
 		return warnings, nil
 	}
-	start.Dir = cmp.Or(w.Launch.Dir, start.Dir)
+	if w.Launch.Dir != "" {
+		start.Dir, start.RealDir = w.Launch.Dir, w.Launch.RealDir
+	}
 	if !w.IsGuest && cmp.Or(start.Executor, w.Settings.Executor) != workflow.ExecutorNone {
 		start.Environment = loginEnvironment() // or its jobs would get the daemon's, which may well be the caller's
 	}
@@ -73,6 +75,9 @@ func settleContext(w *store.Workflow, start wire.Start, launch *workflow.Launch)
 	case start.ReplaceContext && start.Dir == "":
 		return engine.Refuse("replace_context needs dir, the folder that jobs are to run in")
 	case takesContext(w, start):
+		if w.Published && w.Source == "" && old.RealDir == "" {
+			launch.RealDir = "" // so that it stays store.Sourceless
+		}
 		if w.Environment = withoutCredentials(start.Environment); start.Environment != nil && len(w.Environment) == 0 {
 			w.Environment = []string{"PWD=" + start.Dir} // jobs get this anyway, and workers take an empty list for none
 		}
@@ -82,7 +87,7 @@ func settleContext(w *store.Workflow, start wire.Start, launch *workflow.Launch)
 	case launch.OutputDir != "":
 		launch.OutputDir = outputDirOf(w, *launch)
 	}
-	if launch.Dir, launch.Submitter = old.Dir, old.Submitter; !w.Active() {
+	if launch.Dir, launch.RealDir, launch.Submitter = old.Dir, old.RealDir, old.Submitter; !w.Active() {
 		launch.Submitter = old.Submitter.InAnyFolder()
 	}
 	return nil

@@ -25,7 +25,7 @@ func DescribeWorkflow(w *store.Workflow, d *wire.Workflow) error {
 	}
 	w.Name, w.User, w.Description, w.Project = d.Name, d.User, d.Description, d.Project
 	if d.SubmissionDirectory != w.Launch.Dir {
-		w.Launch.Submitter = w.Launch.Submitter.InAnyFolder()
+		w.Launch.RealDir, w.Launch.Submitter = "", w.Launch.Submitter.InAnyFolder()
 	}
 	w.Settings, w.Documents, w.Launch.Dir = d.Settings, d.Documents, d.SubmissionDirectory
 	// A worker could not be told of a workflow whose documents it cannot read.

@@ -16,7 +16,9 @@ import (
 type Origin struct {
 	// Bundle holds its file, and those of its sub-workflows.
 	Bundle *spec.Bundle
-	Parent *store.Workflow
+	// Source and Folder are those of a wire.Submission.
+	Source, Folder string
+	Parent         *store.Workflow
 	// WatchedOutputs are those that the sub-workflow jobs above it have declared, and ParentOutputs those that may not be reused.
 	WatchedOutputs, ParentOutputs []string
 	// IsRepeat is set if one of those jobs has run before.

@@ -37,7 +37,7 @@ type submission struct {
 func (p *Planner) Submit(ctx context.Context, graph *spec.Graph, user string, start *wire.Start, from Origin) (int64, error) {
 	file := graph.Workflow
 	s := &submission{Planner: p, Graph: graph, Origin: from, parentOutputs: writersOf(from.ParentOutputs, graph), row: &store.Workflow{
-		Name: file.Name, User: user, IsGuest: from.IsGuest, Description: file.Description, Project: file.Project, Settings: file.Settings,
+		Name: file.Name, User: user, IsGuest: from.IsGuest, Source: from.Source, Description: file.Description, Project: file.Project, Settings: file.Settings,
 		Documents: workflow.Documents{
 			Metadata: file.Metadata, SlurmDefaults: store.Document(file.SlurmDefaults),
 			ResourceMonitor: store.Document(file.ResourceMonitor), ExecutionConfig: store.Document(file.ExecutionConfig),
@@ -46,6 +46,7 @@ func (p *Planner) Submit(ctx context.Context, graph *spec.Graph, user string, st
 	if err := s.markAutomation(); err != nil {
 		return 0, err
 	}
+	s.row.Launch.RealDir = from.Folder
 	if s.row.Launch.Defaults = settleDefaults(s.row, from.Defaults); start != nil {
 		p.preferSlurm(s.row, start, schedulesNodes(file))
 		if err := p.choose(s.row, *start); err != nil {

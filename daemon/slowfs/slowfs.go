@@ -28,6 +28,11 @@ func Stat(ctx context.Context, path string) (fs.FileInfo, error) {
 	})
 }
 
+// Resolve is filepath.EvalSymlinks.
+func Resolve(ctx context.Context, path string) (string, error) {
+	return within(ctx, func() (string, error) { return filepath.EvalSymlinks(path) })
+}
+
 // ReadFile reads up to size bytes of a regular file. It follows no link.
 func ReadFile(ctx context.Context, path string, size int64) ([]byte, error) {
 	return within(ctx, func() ([]byte, error) {

@@ -253,6 +253,9 @@ type JobsReset = wire.JobsReset
 // Lane defines model for Lane.
 type Lane = wire.Lane
 
+// LatestWorkflow defines model for LatestWorkflow.
+type LatestWorkflow = wire.LatestWorkflow
+
 // Lease defines model for Lease.
 type Lease = wire.Lease
 
@@ -588,6 +591,9 @@ type Workflow = wire.Workflow
 
 // WorkflowStatus defines model for WorkflowStatus.
 type WorkflowStatus = wire.WorkflowStatus
+
+// WorkflowSummary defines model for WorkflowSummary.
+type WorkflowSummary = wire.WorkflowSummary
 
 // ListAccessGroupsParams defines parameters for ListAccessGroups.
 type ListAccessGroupsParams struct {
@@ -1006,6 +1012,21 @@ type ListWorkflowsParams struct {
 
 	// AccessGroup The name of a group that it is shared with.
 	AccessGroup *string `form:"access_group,omitempty" json:"access_group,omitempty"`
+}
+
+// FindLatestWorkflowParams defines parameters for FindLatestWorkflow.
+type FindLatestWorkflowParams struct {
+	// Folder The absolute path of its folder, with links resolved.
+	Folder *string `form:"folder,omitempty" json:"folder,omitempty"`
+
+	// Source The source that it was submitted with.
+	Source *string `form:"source,omitempty" json:"source,omitempty"`
+
+	// Name Its name. Beside source and folder, this only finds a workflow whose client told no source.
+	Name *string `form:"name,omitempty" json:"name,omitempty"`
+
+	// IsArchived Look among the archived workflows, in place of the others.
+	IsArchived *bool `form:"is_archived,omitempty" json:"is_archived,omitempty"`
 }
 
 // PatchWorkflowJSONBody defines body for PatchWorkflow for application/json ContentType.
@@ -2525,6 +2546,16 @@ func (c *Client) ImportWorkflow(ctx context.Context, body ImportWorkflowJSONRequ
 	call := newCall("POST", "/workflows/import")
 	call.body = body
 	return decode[Submitted](ctx, c, call)
+}
+
+// FindLatestWorkflow calls GET /workflows/latest. Find the caller's newest workflow that is neither archived nor a sub-workflow.
+func (c *Client) FindLatestWorkflow(ctx context.Context, params FindLatestWorkflowParams) (*LatestWorkflow, error) {
+	call := newCall("GET", "/workflows/latest")
+	addParam(call.query.Add, "folder", params.Folder)
+	addParam(call.query.Add, "source", params.Source)
+	addParam(call.query.Add, "name", params.Name)
+	addParam(call.query.Add, "is_archived", params.IsArchived)
+	return decode[LatestWorkflow](ctx, c, call)
 }
 
 // SubmitWorkflow calls POST /workflows/submit. Create a workflow from a file, and start it.

@@ -7,6 +7,7 @@ import (
 // NewSchedule asks for a workflow file to be run again and again.
 type NewSchedule struct {
 	Bundle   spec.Bundle `json:"bundle"`
+	Source   string      `json:"source,omitempty" doc:"As in a submission."`
 	Start    Start       `json:"start"`
 	Cron     string      `json:"cron" doc:"Five fields, or a word such as @daily or @every 90m."`
 	TimeZone string      `json:"time_zone,omitempty" doc:"A name such as Europe/Oslo; unset is the daemon's."`

@@ -39,6 +39,7 @@ type JobOptions struct {
 // Launch is what the command that started a workflow chose for it.
 type Launch struct {
 	Dir             string `json:"dir,omitempty" doc:"Absolute path of the folder that jobs run in."`
+	RealDir         string `json:"real_dir,omitempty" doc:"dir with links resolved, by which the workflow is found."`
 	OutputDir       string `json:"output_dir,omitempty" doc:"Folder for logs; relative to dir unless absolute."`
 	Executor        string `json:"executor,omitempty" doc:"Beats the workflow's executor; none waits for workers started by hand."`
 	MaxParallelJobs int    `json:"max_parallel_jobs,omitempty" minimum:"0"`

@@ -34,11 +34,11 @@ func (a *App) OnWorkflow(cmd *cobra.Command, run func(ctx context.Context, id in
 		cmd.Args = cobra.ExactArgs(1)
 	}
 	return a.Calling(cmd, func(ctx context.Context, args []string) error {
-		id, err := ParseID(args[0], "workflow")
+		target, err := a.FindWorkflow(ctx, args[:1])
 		if err != nil {
 			return err
 		}
-		return run(ctx, id, args[1:])
+		return run(ctx, target.ID, args[1:])
 	})
 }
 

@@ -11,6 +11,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/belay-hpc/belay/daemon/operator"
 	"github.com/belay-hpc/belay/daemon/outline"
 	"github.com/belay-hpc/belay/sdk/spec"
 	"github.com/belay-hpc/belay/sdk/wire"
@@ -130,7 +131,7 @@ func (s *server) create(ctx context.Context, in createArgs) (*created, error) {
 		if err != nil {
 			return nil, err
 		}
-		submitted, err := s.API.SubmitWorkflow(ctx, wire.Submission{Bundle: bundle, Defaults: defaults})
+		submitted, err := s.API.SubmitWorkflow(ctx, wire.Submission{Bundle: bundle, Folder: operator.RealFolder(), Defaults: defaults})
 		if err != nil {
 			return nil, err
 		}

@@ -171,7 +171,7 @@ func SubmitSlurm(a *cli.App) *cobra.Command {
 		if err := operator.CheckFileInputs(&g.bundle, g.file, start, launch.Force); err != nil {
 			return err
 		}
-		submitted, err := submission.Bundle(ctx, a, g.bundle, &start)
+		submitted, err := submission.Bundle(ctx, a, g.bundle, operator.SourceOf(args[0]), &start)
 		if err != nil {
 			return err
 		}

@@ -14,6 +14,7 @@ import (
 	"github.com/belay-hpc/belay/cmd/belay/cli"
 	"github.com/belay-hpc/belay/cmd/belay/cli/submission"
 	"github.com/belay-hpc/belay/daemon/automation"
+	"github.com/belay-hpc/belay/daemon/operator"
 	"github.com/belay-hpc/belay/sdk/client"
 	"github.com/belay-hpc/belay/sdk/spec"
 	"github.com/belay-hpc/belay/sdk/wire"
@@ -37,6 +38,7 @@ one before it is still going.`,
 		if request.Bundle, err = spec.Read(args[0]); err != nil {
 			return cli.AsBadInput(err)
 		}
+		request.Source = operator.SourceOf(args[0])
 		if request.Start, err = flags.Start(ctx, a); err != nil {
 			return err
 		}

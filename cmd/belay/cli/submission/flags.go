@@ -86,9 +86,9 @@ func (l *Flags) Start(ctx context.Context, a *cli.App) (wire.Start, error) {
 	if err != nil {
 		return start, err
 	}
-	dir := start.Dir
+	dir, realDir := start.Dir, start.RealDir
 	start.Launch, start.UseSchedulers, start.ReplaceContext = l.Launch, l.UseSchedulers, l.Here
-	start.Dir, start.OutputDir, start.Submitter = dir, workflow.EncodeBytes(l.OutputDir), inherit.Capture()
+	start.Dir, start.RealDir, start.OutputDir, start.Submitter = dir, realDir, workflow.EncodeBytes(l.OutputDir), inherit.Capture()
 	if l.Recover {
 		start.Recovery = &workflow.Recovery{Enabled: new(true)}
 	}

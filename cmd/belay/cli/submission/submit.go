@@ -26,7 +26,7 @@ func Start(ctx context.Context, a *cli.App, fileOrID string, flags *Flags) (*wir
 	if err != nil {
 		return nil, cli.AsBadInput(err)
 	}
-	return StartBundle(ctx, a, bundle, fileOrID, flags)
+	return StartBundle(ctx, a, bundle, operator.SourceOf(fileOrID), flags)
 }
 
 func startStored(ctx context.Context, a *cli.App, id int64, flags *Flags) (*wire.Submitted, error) {
@@ -47,7 +47,7 @@ func startStored(ctx context.Context, a *cli.App, id int64, flags *Flags) (*wire
 
 // StartBundle starts a bundle, or resumes the latest workflow of this folder that has the same source.
 // With flags.DryRun it only prints, and returns nil.
-func StartBundle(ctx context.Context, a *cli.App, bundle spec.Bundle, _ string, flags *Flags) (*wire.Submitted, error) {
+func StartBundle(ctx context.Context, a *cli.App, bundle spec.Bundle, source string, flags *Flags) (*wire.Submitted, error) {
 	if flags.DryRun {
 		return nil, printCommands(a, bundle)
 	}
@@ -62,12 +62,12 @@ func StartBundle(ctx context.Context, a *cli.App, bundle spec.Bundle, _ string, 
 	if err := operator.CheckFileInputs(&bundle, w, start, flags.Force); err != nil {
 		return nil, err
 	}
-	return Bundle(ctx, a, bundle, &start)
+	return Bundle(ctx, a, bundle, source, &start)
 }
 
 // Bundle creates a workflow from a file, and starts it unless start is nil.
-func Bundle(ctx context.Context, a *cli.App, bundle spec.Bundle, start *wire.Start) (*wire.Submitted, error) {
-	submission := wire.Submission{Bundle: bundle, Start: start}
+func Bundle(ctx context.Context, a *cli.App, bundle spec.Bundle, source string, start *wire.Start) (*wire.Submitted, error) {
+	submission := wire.Submission{Bundle: bundle, Source: source, Folder: operator.RealFolder(), Start: start}
 	if start == nil {
 		var err error
 		if submission.Defaults, err = a.WorkflowDefaults(ctx); err != nil {
@@ -88,7 +88,7 @@ func File(ctx context.Context, a *cli.App, path string, start *wire.Start) (*wir
 	if err != nil {
 		return nil, cli.AsBadInput(err)
 	}
-	return Bundle(ctx, a, bundle, start)
+	return Bundle(ctx, a, bundle, operator.SourceOf(path), start)
 }
 
 // ExpandFile reads a workflow file and prints its warnings.
