@@ -112,6 +112,17 @@ func TestASpawnSearchesUserDataByName(t *testing.T) {
 	}
 }
 
+func TestTheResultsOfSomeJobsAreSearchedByJob(t *testing.T) {
+	t.Parallel()
+	steps, _ := wideSteps(t, func(tx *Tx, w *Workflow, job int64) error {
+		_, _, err := tx.Results(ResultFilter{WorkflowID: w.ID}, Window{Limit: 10, SortBy: "ended_at"}.And(IsOfJobs(job, job+1)))
+		return err
+	})
+	for _, step := range steps {
+		t.Error(step)
+	}
+}
+
 func TestThePlanCheckSeesAScan(t *testing.T) {
 	t.Parallel()
 	steps, _ := wideSteps(t, func(tx *Tx, w *Workflow, _ int64) error {

@@ -23,7 +23,7 @@ type listResultsInput struct {
 func (in listResultsInput) filters(store.Reader) ([]store.Condition, error) {
 	status, err := in.condition()
 	return []store.Condition{
-		status, store.Filter("job_id", in.JobID), store.Among("job_id", in.JobIDs), in.RunID.is("run_id"), in.ReturnCode.is("return_code"),
+		status, store.IsOfJobs(in.JobID).If(in.JobID != 0), store.IsOfJobs(in.JobIDs...), in.RunID.is("run_id"), in.ReturnCode.is("return_code"),
 		store.Filter("worker_id", in.ComputeNodeID), store.IsLastResult().If(!in.AllRuns),
 	}, err
 }
