@@ -20,6 +20,12 @@ func (d *Dispatcher) shareOf(s *session, request *wire.SyncRequest, w *store.Wor
 	return d.Config().ShareOf(s.allocation.Executor, w.Launch.Submitter)
 }
 
+// oversubscribes reports whether a workflow is to run more jobs than it has CPUs. A share of 0 means that the executor's cpus is set, which holds.
+func (d *Dispatcher) oversubscribes(s *session, request *wire.SyncRequest, w *store.Workflow) bool {
+	cpus := min(d.shareOf(s, request, w).CPUs, s.worker.CPUs)
+	return w.Launch.Oversubscribes && cpus > 0 && w.Launch.MaxParallelJobs > cpus
+}
+
 func without(ids, held []string) (free []string) {
 	for _, id := range ids {
 		if !slices.Contains(held, id) && !slices.Contains(free, id) {
@@ -43,7 +49,11 @@ func (d *Dispatcher) localize(read store.Reader, s *session, request *wire.SyncR
 		return nil
 	}
 	for i := range reply.Contexts {
-		reply.Contexts[i].IsLocal = true
+		w, err := read.Workflow(reply.Contexts[i].WorkflowID)
+		if err != nil && !store.IsNotFound(err) {
+			return err
+		}
+		reply.Contexts[i].IsLocal, reply.Contexts[i].HoldsNoCPUs = true, err == nil && d.oversubscribes(s, request, w)
 	}
 	held, starts := slices.Clone(request.Held.GPUs), reply.Start[:0]
 	for _, a := range reply.Start {

@@ -103,7 +103,9 @@ func (p *Planner) choose(w *store.Workflow, start wire.Start) error {
 	settings := p.Config().Under(launch.Defaults)
 	launch.OutputDir = cmp.Or(launch.OutputDir, old.OutputDir, defaultOutputDir)
 	launch.Executor = cmp.Or(launch.Executor, old.Executor, w.Settings.Executor, settings.DefaultExecutor)
-	launch.MaxParallelJobs = cmp.Or(launch.MaxParallelJobs, old.MaxParallelJobs)
+	if launch.MaxParallelJobs == 0 {
+		launch.MaxParallelJobs, launch.Oversubscribes = old.MaxParallelJobs, old.Oversubscribes
+	}
 	launch.Account, launch.Profile = cmp.Or(launch.Account, old.Account), cmp.Or(launch.Profile, old.Profile)
 	if launch.Profile == "" {
 		// The submitter's variables tell the site, since a daemon that is a service has none of them.

@@ -51,6 +51,9 @@ func (w *worker) launch(ctx context.Context, attempts ...*attempt) {
 func (w *worker) admit(ctx context.Context, assignment wire.Assignment) *attempt {
 	size := assignment.Needs.Footprint(w.Hello.Capacity)
 	w.lastContext = w.workflows[assignment.WorkflowID].Context
+	if w.lastContext.HoldsNoCPUs {
+		size.CPUs = 0
+	}
 	a := &attempt{Attempt: w.runner.NewAttempt(ctx, assignment, w.lastContext, w.gpusFor(assignment, size.GPUs)), size: size}
 	w.free = w.free.Minus(size)
 	w.running[a.Key] = a

@@ -152,7 +152,7 @@ func (w *worker) vacate(ended *attempt, report wire.Report) {
 	if !w.mayLease() || (len(w.waiting) == 0 && !w.isShort()) {
 		return
 	}
-	w.vacancies = append(w.vacancies, vacancy{ended.WorkflowID, ended.size.CPUs})
+	w.vacancies = append(w.vacancies, vacancy{ended.WorkflowID, max(ended.size.CPUs, ended.Needs.CPUs)})
 	if i := slices.IndexFunc(w.waiting, func(l *lease) bool { return l.After == ended.Key }); i >= 0 {
 		w.waiting[i].After, w.waiting[i].followsEnd = 0, true
 	}

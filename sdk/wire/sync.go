@@ -165,6 +165,7 @@ type Context struct {
 	Monitor     workflow.ResourceMonitor `json:"monitor"`
 	Submitter   *workflow.Submitter      `json:"submitter,omitempty"`
 	IsLocal     bool                     `json:"is_local,omitempty" doc:"The worker is a local executor's, whose own context means nothing to jobs."`
+	HoldsNoCPUs bool                     `json:"holds_no_cpus,omitempty" doc:"Its jobs leave the worker's CPUs free, since the daemon limits their number."`
 }
 
 // Assignment is an attempt to start.

@@ -43,8 +43,10 @@ type Launch struct {
 	OutputDir       string `json:"output_dir,omitempty" doc:"Folder for logs; relative to dir unless absolute."`
 	Executor        string `json:"executor,omitempty" doc:"Beats the workflow's executor; none waits for workers started by hand."`
 	MaxParallelJobs int    `json:"max_parallel_jobs,omitempty" minimum:"0"`
-	Account         string `json:"account,omitempty" doc:"The scheduler account to charge."`
-	Profile         string `json:"profile,omitempty" doc:"The site profile."`
+	// Oversubscribes is for jobs that mostly wait, and have asked for no CPUs.
+	Oversubscribes bool   `json:"oversubscribes,omitempty" doc:"A local executor runs max_parallel_jobs at once even if it has fewer CPUs, unless its cpus is set."`
+	Account        string `json:"account,omitempty" doc:"The scheduler account to charge."`
+	Profile        string `json:"profile,omitempty" doc:"The site profile."`
 	// Recovery beats the workflow's own.
 	Recovery *Recovery `json:"recovery,omitempty"`
 	// Submitter and Defaults are stored, and never shown.
