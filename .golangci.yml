@@ -157,6 +157,7 @@ linters:
             - {pkg: github.com/belay-hpc/belay/cmd/belay/cli/cluster, desc: *section}
             - {pkg: github.com/belay-hpc/belay/cmd/belay/cli/diagnose, desc: *section}
             - {pkg: github.com/belay-hpc/belay/cmd/belay/cli/inspect, desc: *section}
+            - {pkg: github.com/belay-hpc/belay/cmd/belay/cli/oneliner, desc: *section}
             - {pkg: github.com/belay-hpc/belay/cmd/belay/cli/run, desc: *section}
         daemon:
           list-mode: lax

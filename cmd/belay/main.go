@@ -14,6 +14,7 @@ import (
 	"github.com/belay-hpc/belay/cmd/belay/cli/cluster"
 	"github.com/belay-hpc/belay/cmd/belay/cli/diagnose"
 	"github.com/belay-hpc/belay/cmd/belay/cli/inspect"
+	"github.com/belay-hpc/belay/cmd/belay/cli/oneliner"
 	"github.com/belay-hpc/belay/cmd/belay/cli/run"
 )
 
@@ -30,7 +31,7 @@ func commands(a *cli.App) *cobra.Command {
 	root, workflows := a.Root(), inspect.Workflows(a)
 	workflows.AddCommand(run.Status(a), run.Cancel(a))
 	cli.AddSection(root, "Run workflows",
-		run.Run(a), run.Submit(a), run.Watch(a), run.Status(a), run.Logs(a), run.Cancel(a), run.Validate(a), run.UI(a))
+		run.Run(a), oneliner.Map(a), oneliner.Exec(a), run.Submit(a), run.Watch(a), run.Status(a), run.Logs(a), run.Cancel(a), run.Validate(a), run.UI(a))
 	cli.AddSection(root, "When something fails",
 		diagnose.Why(a), diagnose.Recover(a), diagnose.Triage(a), diagnose.Events(a), diagnose.Doctor(a), diagnose.MCP(a))
 	cli.AddSection(root, "Inspect and change",

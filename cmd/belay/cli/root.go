@@ -1,7 +1,7 @@
 // Package cli is what every command shares: its streams, the connection to the daemon, arguments, output and
 // exit codes. Start with App in root.go.
 //
-// The commands are in a package for each section of the help: run, diagnose, inspect, cluster, admin and about.
+// The commands are in a package for each section of the help: run, oneliner, diagnose, inspect, cluster, admin and about.
 // None of those imports another. What two of them need is here, or in one of the other folders.
 package cli
 

@@ -85,7 +85,7 @@ func eachEvent(ctx context.Context, a *cli.App, params client.ListEventsParams, 
 			return nil
 		case err == nil:
 			heardAt = time.Now()
-		case !follow || !isOutage(err) || time.Since(heardAt) > outageLimit:
+		case !follow || !IsOutage(err) || time.Since(heardAt) > OutageLimit:
 			return err
 		default:
 			time.Sleep(eventsPoll)

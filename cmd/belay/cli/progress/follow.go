@@ -28,8 +28,8 @@ const (
 	plainRefresh    = time.Second
 	// eventsPerRefresh keeps a storm of failures from flooding the screen.
 	eventsPerRefresh = 20
-	// outageLimit is how long a daemon may be away before following gives up.
-	outageLimit = 10 * time.Minute
+	// OutageLimit is how long a daemon may be away before following gives up.
+	OutageLimit = 10 * time.Minute
 )
 
 // CatchInterrupts keeps Ctrl-C from ending the process, from now until Follow returns.
@@ -122,7 +122,7 @@ func (f *Follower) untilInterrupt(ctx context.Context, interrupts <-chan os.Sign
 				return status, cmp.Or(context.Cause(ctx), err)
 			}
 			heardAt = time.Now()
-		case !isOutage(err) || time.Since(heardAt) > outageLimit:
+		case !IsOutage(err) || time.Since(heardAt) > OutageLimit:
 			return nil, err
 		default:
 			time.Sleep(100 * time.Millisecond)
@@ -130,8 +130,8 @@ func (f *Follower) untilInterrupt(ctx context.Context, interrupts <-chan os.Sign
 	}
 }
 
-// isOutage reports whether a call failed because the daemon is away for now.
-func isOutage(err error) bool {
+// IsOutage reports whether a call failed because the daemon is away for now.
+func IsOutage(err error) bool {
 	code := client.StatusCode(err)
 	return (code == 0 || code >= http.StatusInternalServerError) && !cli.IsStartError(err)
 }
