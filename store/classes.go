@@ -81,6 +81,19 @@ func (r Reader) Counts(workflowID int64) (Counts, error) {
 	return counts, err
 }
 
+// CountsOfEach is Counts for many workflows at once.
+func (r Reader) CountsOfEach(ids []int64) (map[int64]Counts, error) {
+	rows, err := collect(r, func(row *[3]int64) []any { return []any{&row[0], &row[1], &row[2]} },
+		`SELECT workflow_id, status, n FROM json_each(?) CROSS JOIN job_counts ON workflow_id = value WHERE n > 0`, idList(ids))
+	all := make(map[int64]Counts, len(ids))
+	for _, row := range rows {
+		counts := all[row[0]]
+		counts[row[1]] += int(row[2])
+		all[row[0]] = counts
+	}
+	return all, err
+}
+
 // HasWork is true if a job of the workflow is running or ready. Its cost does not grow with the workflow's classes.
 func (r Reader) HasWork(workflowID int64) (bool, error) {
 	return first(r, scalar[bool], `SELECT EXISTS (SELECT 1 FROM job_counts WHERE workflow_id = ?1 AND status = 4 AND n > 0)

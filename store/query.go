@@ -49,6 +49,11 @@ func Contains(column, text string) Condition {
 	return where("instr(?, ?) > 0", bun.Ident(column), text).If(text != "")
 }
 
+// Begins picks the rows whose column starts with the text. Unlike LIKE, it can use an index.
+func Begins(column, text string) Condition {
+	return where("? >= ? AND ? < ? || x'ff'", bun.Ident(column), text, bun.Ident(column), text).If(text != "")
+}
+
 // Above picks the rows whose column is greater than the value.
 func Above(column string, value int64) Condition { return where("? > ?", bun.Ident(column), value) }
 

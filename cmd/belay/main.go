@@ -30,10 +30,12 @@ func execute(ctx context.Context, streams cli.Streams, args []string) cli.ExitCo
 func commands(a *cli.App) *cobra.Command {
 	root, workflows := a.Root(), inspect.Workflows(a)
 	workflows.AddCommand(run.Status(a), run.Cancel(a))
-	cli.AddSection(root, "Run workflows",
-		run.Run(a), oneliner.Map(a), oneliner.Exec(a), run.Submit(a), run.Watch(a), run.Status(a), run.Logs(a), run.Cancel(a), run.Validate(a), run.UI(a))
+	cli.AddSection(root, "Everyday commands",
+		run.Run(a), oneliner.Map(a), oneliner.Exec(a), run.Submit(a),
+		run.List(a), run.Status(a), run.Watch(a), run.Logs(a), diagnose.Why(a), run.Cancel(a),
+		run.Validate(a), run.UI(a))
 	cli.AddSection(root, "When something fails",
-		diagnose.Why(a), diagnose.Recover(a), diagnose.Triage(a), diagnose.Events(a), diagnose.Doctor(a), diagnose.MCP(a))
+		diagnose.Recover(a), diagnose.Triage(a), diagnose.Events(a), diagnose.Doctor(a), diagnose.MCP(a))
 	cli.AddSection(root, "Inspect and change",
 		workflows, inspect.Jobs(a), inspect.Results(a), inspect.Files(a), inspect.UserData(a), inspect.ResourceRequirements(a),
 		inspect.Actions(a), inspect.Schedules(a), inspect.Graph(a), inspect.Reports(a), inspect.ROCrate(a))

@@ -1,7 +1,9 @@
 package main
 
 import (
+	"io"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -54,4 +56,37 @@ func TestCommandsUseTheStreamsTheyAreGiven(t *testing.T) {
 
 func begins(text, want string) bool {
 	return strings.HasPrefix(text, want) && (want != "" || text == "")
+}
+
+func TestEveryCommandNamesAMissingOrSurplusArgument(t *testing.T) {
+	t.Setenv("BELAY_HOME", t.TempDir())
+	refusal := func(args []string) string {
+		var err strings.Builder
+		if code := execute(t.Context(), cli.Streams{Out: io.Discard, Err: &err}, args); code != cli.ExitBadInput {
+			t.Errorf("%q exits %d", args, code)
+		}
+		return err.String()
+	}
+	required := regexp.MustCompile(`^\S+ (?:\[WORKFLOW] )?([A-Z_]+)`)
+	var check func(*cobra.Command)
+	check = func(cmd *cobra.Command) {
+		for _, child := range cmd.Commands() {
+			check(child)
+		}
+		if cmd.HasSubCommands() || cmd.Hidden {
+			return
+		}
+		path := strings.Fields(cmd.CommandPath())[1:]
+		if name := required.FindStringSubmatch(cmd.Use); name != nil && !strings.Contains(cmd.Use, "--all") {
+			if got := refusal(path); !strings.HasPrefix(got, "belay: "+name[1]) || !strings.Contains(got, " missing; ") {
+				t.Errorf("%s with no arguments says %q", cmd.CommandPath(), got)
+			}
+		}
+		if !strings.Contains(cmd.Use, "...") {
+			if got := refusal(append(path, "x", "x", "x")); !strings.Contains(got, `"x"`) || !strings.Contains(got, "too many") {
+				t.Errorf("%s with three arguments says %q", cmd.CommandPath(), got)
+			}
+		}
+	}
+	check(commands(new(cli.App)))
 }

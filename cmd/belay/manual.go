@@ -13,10 +13,10 @@ import (
 // The Makefile builds these in, since only package main has the tree of commands. No release has them.
 func manualCommands() []*cobra.Command {
 	return []*cobra.Command{{
-		Use: "write-docs DIR", Hidden: true, Args: cobra.ExactArgs(1),
+		Use: "write-docs DIR", Hidden: true,
 		RunE: func(cmd *cobra.Command, args []string) error { return manual.WriteDocs(cmd.Root(), args[0]) },
 	}, {
-		Use: "write-support DIR BINARY", Hidden: true, Args: cobra.ExactArgs(2),
+		Use: "write-support DIR BINARY", Hidden: true,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			return errors.Join(manual.WriteShellSupport(cmd.Root(), args[0]), manual.WriteUnits(args[0], args[1]))
 		},

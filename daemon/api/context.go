@@ -60,7 +60,11 @@ func (s *Server) vet(ctx context.Context, workflowID int64, start *wire.Start) (
 // unmet is Planner.Unmet for a workflow that has just been started, and may be gone already.
 func (s *Server) unmet(ctx context.Context, workflowID int64, start *wire.Start) []string {
 	if w, err := s.DB.Read(ctx).Workflow(workflowID); err == nil && start != nil {
-		return s.Planner.Unmet(w, *start)
+		warnings := s.Planner.Unmet(w, *start)
+		if start.MaxParallelJobs > 0 {
+			warnings = append(warnings, s.Provisioner.Catalog.Crowding(ctx, w.Launch)...)
+		}
+		return warnings
 	}
 	return nil
 }

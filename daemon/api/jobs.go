@@ -36,6 +36,7 @@ type JobFilters struct {
 	Listing
 	StatusFilters
 	ExactName     string         `query:"exact_name"`
+	NamePrefix    string         `query:"name_prefix" doc:"The start of the name."`
 	Name          string         `query:"name" doc:"A part of the name."`
 	Command       string         `query:"command" doc:"A part of the command."`
 	IDs           []int64        `query:"ids"`
@@ -95,7 +96,7 @@ func (f *JobFilters) list(read store.Reader, workflowID int64) (*wire.Page[wire.
 	window = window.And(
 		status, store.Filter("name", f.ExactName), store.Contains("name", f.Name), store.Contains("command", f.Command), store.Among("id", f.IDs),
 		store.FileLinks.Readers(f.NeedsFileID), store.DependentsOf(f.UpstreamID), store.RunningOn(f.NodeID), either(f.HasOrigin, store.HasOrigin()),
-		store.Tagged(workflowID, f.Labels),
+		store.Tagged(workflowID, f.Labels), store.Begins("name", f.NamePrefix),
 	)
 	rows, total, err := read.Jobs(store.JobFilter{WorkflowID: workflowID}, window)
 	if err != nil {

@@ -116,20 +116,27 @@ func (s *Server) getWorkflow(ctx context.Context, in *WorkflowPath) (*wire.Workf
 	return viewWorkflow(read, w)
 }
 
-func (s *Server) listWorkflows(ctx context.Context, in *listWorkflowsInput) (*wire.Page[wire.Workflow], error) {
-	read, caller := s.DB.Read(ctx), auth.From(ctx)
+// listable picks the workflows that the caller may see in a list.
+func (s *Server) listable(ctx context.Context) (_ []store.Condition, err error) {
+	caller := auth.From(ctx)
 	if caller.WorkflowID == 0 {
-		if err := anyUser(ctx, s, in); err != nil {
-			return nil, err
-		}
-	} else if _, err := s.visibleWorkflow(ctx, caller.WorkflowID); err != nil {
+		err = anyUser[struct{}](ctx, s, nil)
+	} else {
+		_, err = s.visibleWorkflow(ctx, caller.WorkflowID)
+	}
+	if err != nil {
 		return nil, err
 	}
+	return s.Gate.Visible(s.DB.Read(ctx), caller)
+}
+
+func (s *Server) listWorkflows(ctx context.Context, in *listWorkflowsInput) (*wire.Page[wire.Workflow], error) {
+	read := s.DB.Read(ctx)
 	columns := sortable("name", "user", "description", "project", "created_at", "is_archived", "run_id")
 	columns["timestamp"] = "created_at"
 	window, sortErr := in.sorted(columns)
-	visible, err := s.Gate.Visible(read, caller)
-	if err = cmp.Or(sortErr, err); err != nil {
+	visible, err := s.listable(ctx)
+	if err = cmp.Or(err, sortErr); err != nil {
 		return nil, err
 	}
 	rows, total, err := read.Workflows(window.And(visible...).And(

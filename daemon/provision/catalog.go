@@ -250,6 +250,23 @@ func (c *Catalog) Admit(ctx context.Context, launch workflow.Launch, needs workf
 	return fmt.Errorf("%w; %s, or choose another executor with --executor", misfit(c.partitions(launch, name), needs, "executor "+name), advice)
 }
 
+// Crowding warns that a workflow on this machine has too few CPUs for the jobs that it may run at once.
+func (c *Catalog) Crowding(ctx context.Context, launch workflow.Launch) []string {
+	name, asked := launch.Executor, launch.MaxParallelJobs
+	if c.plugin(name) != config.LocalPlugin {
+		return nil
+	}
+	if _, err := c.Info(ctx, name); err != nil {
+		return nil
+	}
+	for _, p := range c.partitions(launch, name) {
+		if cpus := c.config().ShareOf(name, launch.Submitter).Of(p.Resources).CPUs; cpus < asked {
+			return []string{fmt.Sprintf("each job takes a CPU, so at most %d will run at once, not %d; to lift that, set executors.%s.cpus to %[2]d in the configuration and run `belay daemon reload`", cpus, asked, name)}
+		}
+	}
+	return nil
+}
+
 // Ceiling is the most memory and runtime that a job's executor has for it.
 func (c *Catalog) Ceiling(launch workflow.Launch, needs workflow.Needs) (memory workflow.Memory, runtime workflow.Duration) {
 	unlimited := false

@@ -373,6 +373,9 @@ type PageWorker = wire.Page[wire.Worker]
 // PageWorkflow defines model for PageWorkflow.
 type PageWorkflow = wire.Page[wire.Workflow]
 
+// PageWorkflowSummary defines model for PageWorkflowSummary.
+type PageWorkflowSummary = wire.Page[wire.WorkflowSummary]
+
 // Ping defines model for Ping.
 type Ping = wire.Ping
 
@@ -726,6 +729,9 @@ type ListJobsParams struct {
 	Statuses  *[]string `form:"statuses,omitempty" json:"statuses,omitempty"`
 	ExactName *string   `form:"exact_name,omitempty" json:"exact_name,omitempty"`
 
+	// NamePrefix The start of the name.
+	NamePrefix *string `form:"name_prefix,omitempty" json:"name_prefix,omitempty"`
+
 	// Name A part of the name.
 	Name *string `form:"name,omitempty" json:"name,omitempty"`
 
@@ -1029,6 +1035,23 @@ type FindLatestWorkflowParams struct {
 	IsArchived *bool `form:"is_archived,omitempty" json:"is_archived,omitempty"`
 }
 
+// ListWorkflowSummariesParams defines parameters for ListWorkflowSummaries.
+type ListWorkflowSummariesParams struct {
+	Offset *int64 `form:"offset,omitempty" json:"offset,omitempty"`
+
+	// Limit Clamped to max_limit.
+	Limit *int64 `form:"limit,omitempty" json:"limit,omitempty"`
+
+	// Folder The absolute path of their folder, with links resolved.
+	Folder *string `form:"folder,omitempty" json:"folder,omitempty"`
+
+	// IsArchived List the archived workflows, in place of the others.
+	IsArchived *bool `form:"is_archived,omitempty" json:"is_archived,omitempty"`
+
+	// SubWorkflows List sub-workflows too.
+	SubWorkflows *bool `form:"sub_workflows,omitempty" json:"sub_workflows,omitempty"`
+}
+
 // PatchWorkflowJSONBody defines body for PatchWorkflow for application/json ContentType.
 type PatchWorkflowJSONBody map[string]any
 
@@ -1204,6 +1227,9 @@ type ListWorkflowJobsParams struct {
 	Status    *string   `form:"status,omitempty" json:"status,omitempty"`
 	Statuses  *[]string `form:"statuses,omitempty" json:"statuses,omitempty"`
 	ExactName *string   `form:"exact_name,omitempty" json:"exact_name,omitempty"`
+
+	// NamePrefix The start of the name.
+	NamePrefix *string `form:"name_prefix,omitempty" json:"name_prefix,omitempty"`
 
 	// Name A part of the name.
 	Name *string `form:"name,omitempty" json:"name,omitempty"`
@@ -1927,6 +1953,7 @@ func (c *Client) ListJobs(ctx context.Context, params ListJobsParams) (*PageJob,
 	addParam(call.query.Add, "status", params.Status)
 	addList(call.query.Add, "statuses", params.Statuses, false)
 	addParam(call.query.Add, "exact_name", params.ExactName)
+	addParam(call.query.Add, "name_prefix", params.NamePrefix)
 	addParam(call.query.Add, "name", params.Name)
 	addParam(call.query.Add, "command", params.Command)
 	addList(call.query.Add, "ids", params.Ids, false)
@@ -2565,6 +2592,17 @@ func (c *Client) SubmitWorkflow(ctx context.Context, body SubmitWorkflowJSONRequ
 	return decode[Submitted](ctx, c, call)
 }
 
+// ListWorkflowSummaries calls GET /workflows/summaries. List the workflows that the caller may use with their progress, newest first.
+func (c *Client) ListWorkflowSummaries(ctx context.Context, params ListWorkflowSummariesParams) (*PageWorkflowSummary, error) {
+	call := newCall("GET", "/workflows/summaries")
+	addParam(call.query.Add, "offset", params.Offset)
+	addParam(call.query.Add, "limit", params.Limit)
+	addParam(call.query.Add, "folder", params.Folder)
+	addParam(call.query.Add, "is_archived", params.IsArchived)
+	addParam(call.query.Add, "sub_workflows", params.SubWorkflows)
+	return decode[PageWorkflowSummary](ctx, c, call)
+}
+
 // DeleteWorkflow calls DELETE /workflows/{id}. Cancel and delete a workflow.
 func (c *Client) DeleteWorkflow(ctx context.Context, id int64) (*Workflow, error) {
 	call := newCall("DELETE", "/workflows/{id}", id)
@@ -2853,6 +2891,7 @@ func (c *Client) ListWorkflowJobs(ctx context.Context, id int64, params ListWork
 	addParam(call.query.Add, "status", params.Status)
 	addList(call.query.Add, "statuses", params.Statuses, false)
 	addParam(call.query.Add, "exact_name", params.ExactName)
+	addParam(call.query.Add, "name_prefix", params.NamePrefix)
 	addParam(call.query.Add, "name", params.Name)
 	addParam(call.query.Add, "command", params.Command)
 	addList(call.query.Add, "ids", params.Ids, false)

@@ -2,13 +2,13 @@ package cli
 
 import (
 	"context"
-	"fmt"
+	"net/http"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
-	"github.com/belay-hpc/belay/cmd/belay/cli/term"
 	"github.com/belay-hpc/belay/sdk/client"
 )
 
@@ -28,18 +28,71 @@ func (a *App) Calling(cmd *cobra.Command, run func(ctx context.Context, args []s
 	return cmd
 }
 
-// OnWorkflow is Calling for a command whose first argument is a workflow's id. run gets the other arguments.
+// OnWorkflow is Calling for a command whose Use line begins with [WORKFLOW]. run gets the other arguments.
 func (a *App) OnWorkflow(cmd *cobra.Command, run func(ctx context.Context, id int64, rest []string) error) *cobra.Command {
-	if cmd.ValidArgsFunction = a.CompleteWorkflow; cmd.Args == nil {
-		cmd.Args = cobra.ExactArgs(1)
-	}
+	return a.OnTarget(cmd, func(ctx context.Context, target Target, rest []string) error { return run(ctx, target.ID, rest) })
+}
+
+// OnTarget is OnWorkflow for a command that needs to know how the workflow was given.
+func (a *App) OnTarget(cmd *cobra.Command, run func(ctx context.Context, target Target, rest []string) error) *cobra.Command {
 	return a.Calling(cmd, func(ctx context.Context, args []string) error {
-		target, err := a.FindWorkflow(ctx, args[:1])
+		target, rest, err := a.TakeWorkflow(ctx, cmd, args)
 		if err != nil {
 			return err
 		}
-		return run(ctx, target.ID, args[1:])
+		return run(ctx, target, rest)
 	})
+}
+
+// TakeWorkflow splits the arguments of a command whose Use line begins with [WORKFLOW]. Their number tells
+// whether the first is the workflow, and where it cannot, SplitWorkflow does.
+func (a *App) TakeWorkflow(ctx context.Context, cmd *cobra.Command, args []string) (target Target, rest []string, err error) {
+	after := formsOf(cmd)[0][1:]
+	required := after.required()
+	switch {
+	case len(args) < len(required):
+		return target, nil, Missing(cmd, required[len(args):]...)
+	case len(args) > after.most():
+		target, err = a.FindWorkflow(ctx, args[:1])
+		return target, args[1:], err
+	case len(args) > len(required):
+		return a.SplitWorkflow(ctx, args)
+	}
+	if len(args) > 0 && after[0].takes("JOB") && a.search(ctx).isOnlyWorkflow(args[0]) {
+		return target, nil, Missing(cmd, required[len(required)-1])
+	}
+	target, err = a.FindWorkflow(ctx, nil)
+	return target, args, err
+}
+
+// WorkflowFlag is the value of a flag that was released as a workflow's id, with 0 for none, and also takes its name or file.
+type WorkflowFlag struct{ words []string }
+
+func (f *WorkflowFlag) String() string { return strings.Join(f.words, "") }
+
+// Type implements pflag.Value.
+func (f *WorkflowFlag) Type() string { return "int64" }
+
+// Set implements pflag.Value.
+func (f *WorkflowFlag) Set(text string) error {
+	f.words = []string{text}
+	return nil
+}
+
+// Find gives the id 0 for a flag that is not set.
+func (f *WorkflowFlag) Find(ctx context.Context, a *App) (Target, error) {
+	if f.words == nil || f.String() == "0" {
+		return Target{}, nil
+	}
+	return a.FindWorkflow(ctx, f.words)
+}
+
+// OrTooOld explains the error of a daemon that has taken a new route under /workflows for an id.
+func OrTooOld(err error, advice string) error {
+	if code := client.StatusCode(err); code == http.StatusBadRequest || code == http.StatusUnprocessableEntity {
+		return BadInput("this daemon is too old %s", advice)
+	}
+	return err
 }
 
 // ParseID reads the id of a record, which noun names in the error.
@@ -49,26 +102,6 @@ func ParseID(text, noun string) (int64, error) {
 		return 0, BadInput("%q is not the id of a %s; `belay %[2]ss list` shows them", text, noun)
 	}
 	return id, nil
-}
-
-// CompleteWorkflow offers workflow ids for the first argument. It never starts a daemon.
-func (a *App) CompleteWorkflow(cmd *cobra.Command, args []string, _ string) ([]cobra.Completion, cobra.ShellCompDirective) {
-	ctx, cancel := context.WithTimeout(cmd.Context(), time.Second)
-	defer cancel()
-	var choices []cobra.Completion
-	if len(args) == 0 && a.Connect(false) == nil {
-		if page, err := a.API.ListWorkflows(ctx, client.ListWorkflowsParams{}); err == nil {
-			for _, w := range page.Items {
-				choices = append(choices, fmt.Sprintf("%d\t%s", w.ID, term.Line(w.Name)))
-			}
-		}
-	}
-	return choices, cobra.ShellCompDirectiveNoFileComp
-}
-
-// CompleteFlag offers the choices to a shell that completes the flag.
-func CompleteFlag(cmd *cobra.Command, flag string, choices ...string) {
-	cobra.CheckErr(cmd.RegisterFlagCompletionFunc(flag, cobra.FixedCompletions(choices, cobra.ShellCompDirectiveNoFileComp)))
 }
 
 // Optional is nil for a flag that was left at its zero value.

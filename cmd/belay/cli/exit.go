@@ -42,6 +42,7 @@ func BadInput(format string, args ...any) error { return AsBadInput(fmt.Errorf(f
 // Execute runs a command line, explains its error, and gives its exit code.
 func (a *App) Execute(ctx context.Context, root *cobra.Command, args []string) ExitCode {
 	defer a.profileCPU(args)()
+	a.applyUsage(root)
 	root.SetArgs(args)
 	command, err := root.ExecuteContextC(ctx)
 	if err == nil {

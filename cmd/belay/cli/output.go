@@ -10,10 +10,8 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/belay-hpc/belay/cmd/belay/cli/term"
-	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
 // IsJSON reports whether the output is for programs.
@@ -61,7 +59,7 @@ func (a *App) PrintFields(value any, fields ...[2]string) error {
 			rows = append(rows, []string{field[0] + ":", field[1]})
 		}
 	}
-	return term.Table(a.Out, rows[0], rows[1:])
+	return term.Fields(a.Out, rows)
 }
 
 // PrintWarnings writes a line for each on the error stream.
@@ -111,23 +109,8 @@ func (a *App) SaveJSON(path string, value any, contents string) error {
 	return a.Print(map[string]string{"path": path}, "Wrote %s, with %s.", path, contents)
 }
 
-// Shorten fits a command into a table's cell.
-func Shorten(text string) string {
-	const width = 60
-	if runes := []rune(strings.Join(strings.Fields(text), " ")); len(runes) > width {
-		return string(runes[:width-1]) + "…"
-	}
-	return strings.Join(strings.Fields(text), " ")
-}
-
-// HumanSeconds rounds a time to what a person cares about.
-func HumanSeconds(seconds float64) string {
-	precision := time.Second
-	if seconds < 10 {
-		precision = 10 * time.Millisecond
-	}
-	return workflow.Duration(time.Duration(seconds * float64(time.Second)).Round(precision)).Human()
-}
+// OneLine joins the lines of a command, for a table's cell.
+func OneLine(text string) string { return strings.Join(strings.Fields(text), " ") }
 
 // NewLogger is for a command that keeps a log. Its lines are JSON if the output is.
 func (a *App) NewLogger(out io.Writer, threshold slog.Leveler) *slog.Logger {

@@ -59,6 +59,7 @@ func AddSection(root *cobra.Command, title string, commands ...*cobra.Command) {
 
 // Root is the command belay with its own flags, and no commands below it yet.
 func (a *App) Root() *cobra.Command {
+	cobra.EnableCommandSorting = false // the help keeps the order of main.go
 	root := &cobra.Command{
 		Use:     "belay",
 		Short:   "Run workflows of shell jobs, and finish them whatever dies on the way",

@@ -3,9 +3,13 @@ package cli
 import (
 	"context"
 	"errors"
+	"fmt"
 	"net/http"
 	"os"
+	"path/filepath"
+	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/belay-hpc/belay/cmd/belay/cli/term"
 	"github.com/belay-hpc/belay/daemon/operator"
@@ -23,6 +27,13 @@ type Target struct {
 	Name string
 	// IsInferred is set if the command line named none, or gave a name or a file that several have.
 	IsInferred bool
+}
+
+func (t Target) String() string {
+	if t.Name == "" {
+		return fmt.Sprintf("workflow %d", t.ID)
+	}
+	return fmt.Sprintf("workflow %d (%s)", t.ID, t.Name)
 }
 
 // OwnWorkflow is the id of the workflow whose job runs this command, or empty.
@@ -76,6 +87,15 @@ func IsNumber(word string) bool {
 	return err == nil || errors.Is(err, strconv.ErrRange)
 }
 
+// MeansFile reports whether the argument of a command that reads a file or a stored workflow is a file.
+// One that is not there is, if it is named as workflow files are.
+func MeansFile(word string) bool {
+	if info, err := os.Stat(word); err == nil && !info.IsDir() {
+		return !IsNumber(word)
+	}
+	return word == "-" || slices.Contains([]string{".yaml", ".yml", ".json", ".json5", ".kdl"}, strings.ToLower(filepath.Ext(word)))
+}
+
 // search looks for the workflow of one command line.
 type search struct {
 	*App
@@ -111,7 +131,7 @@ func (s *search) find(args []string) (target Target, err error) {
 
 func (s *search) announce(target Target) Target {
 	if remark, isFound := s.remarks[target.ID]; isFound {
-		s.Warn("Using workflow %d (%s)%s.", target.ID, term.Line(target.Name), term.Line(remark))
+		s.Warn("Using %s.", term.Line(target.String()+remark))
 	}
 	return target
 }
@@ -185,11 +205,8 @@ func (s *search) own(word string) (Target, error) {
 func (s *search) ask(params client.FindLatestWorkflowParams) (Target, error) {
 	params.IsArchived = Optional(s.archived)
 	found, err := s.API.FindLatestWorkflow(s.ctx, params)
-	if code := client.StatusCode(err); code == http.StatusBadRequest || code == http.StatusUnprocessableEntity { // it has taken "latest" for an id
-		return Target{}, BadInput("this daemon is too old to look for a workflow; give its id, which `belay workflows list` shows")
-	}
 	if err != nil || found.Workflow == nil {
-		return Target{}, err
+		return Target{}, OrTooOld(err, "to look for a workflow; give its id, which `belay workflows list` shows")
 	}
 	s.remarks[found.Workflow.ID] = remarkOn(found, params.Folder == nil)
 	return Target{ID: found.Workflow.ID, Name: found.Workflow.Name, IsInferred: found.HasOlder}, nil
@@ -203,6 +220,18 @@ func remarkOn(found *wire.LatestWorkflow, isElsewhere bool) (remark string) {
 		remark += ", the latest of several"
 	}
 	return remark
+}
+
+// isOnlyWorkflow is true of a word in the place of a job that names a workflow, and no job of the latest.
+func (s *search) isOnlyWorkflow(word string) bool {
+	if latest, err := s.latest(); err != nil || (latest.ID != 0 && s.hasJob(latest.ID, word)) {
+		return false
+	}
+	named, _ := s.named(word, "") // the search for the job reports what is wrong
+	if named.ID == 0 {
+		named, _ = s.named(word, s.folder)
+	}
+	return named.ID != 0
 }
 
 func (s *search) hasJob(workflowID int64, name string) bool {

@@ -12,7 +12,7 @@ import (
 // OpenAPI is `belay openapi`.
 func OpenAPI(a *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "openapi", Short: "Print the OpenAPI document of the HTTP API", Args: cobra.NoArgs,
+		Use: "openapi", Short: "Print the OpenAPI document of the HTTP API",
 		Example: "  belay openapi >openapi.json\n  belay openapi --spec-version 3.0",
 	}
 	version := cmd.Flags().String("spec-version", "3.1", "3.1, or 3.0 for older generators")

@@ -10,7 +10,7 @@ import (
 // Schema is `belay schema`.
 func Schema(a *cli.App) *cobra.Command {
 	return &cobra.Command{
-		Use: "schema", Short: "Print the JSON Schema of workflow files, for editors", Args: cobra.NoArgs,
+		Use: "schema", Short: "Print the JSON Schema of workflow files, for editors",
 		Example: "  belay schema > belay.schema.json",
 		RunE:    func(*cobra.Command, []string) error { return a.SaveJSON("-", spec.Schema(), "") },
 	}

@@ -12,7 +12,7 @@ import (
 // Version is `belay version`.
 func Version(a *cli.App) *cobra.Command {
 	return &cobra.Command{
-		Use: "version", Short: "Print the version", Example: "  belay version", Args: cobra.NoArgs,
+		Use: "version", Short: "Print the version", Example: "  belay version",
 		RunE: func(*cobra.Command, []string) error {
 			return a.Print(map[string]string{"version": sdk.Version(), "api_version": api.Version}, "belay %s (API %s)", sdk.Version(), api.Version)
 		},

@@ -19,7 +19,7 @@ import (
 // Backup is `belay backup`.
 func Backup(a *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "backup FILE", Short: "Copy the database to a file, while workflows run on", Args: cobra.ExactArgs(1),
+		Use: "backup FILE", Short: "Copy the database to a file, while workflows run on",
 		Long: `Copy the database to a file, while workflows run on. The daemon writes the file, and only
 its owner can read it, since it holds the environments that workflows were submitted with.`,
 		Example: "  belay backup belay-monday.db\n  belay backup --force latest.db",
@@ -47,7 +47,7 @@ type restored struct {
 func Restore(a *cli.App) *cobra.Command {
 	var noWait bool
 	cmd := &cobra.Command{
-		Use: "restore FILE", Short: "Put a backup in the place of the database", Args: cobra.ExactArgs(1),
+		Use: "restore FILE", Short: "Put a backup in the place of the database",
 		Long: `Put a backup in the place of the database. The daemon must be stopped. The backup is
 checked first, and the old database is moved to the folder backups in the state folder.
 

@@ -18,7 +18,7 @@ import (
 
 func configShowCommand(a *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "show", Short: "Print the settings that files and the environment add up to", Args: cobra.NoArgs,
+		Use: "show", Short: "Print the settings that files and the environment add up to",
 		Long:    "Print the settings that files and the environment add up to. If your daemon is\nrunning, comments at the end say which of them it does not have in force.",
 		Example: "  belay config show\n  belay config show --daemon\n  BELAY_RECOVERY__SWEEP_INTERVAL_SECS=1 belay -f json config show",
 	}

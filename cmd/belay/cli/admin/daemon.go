@@ -18,7 +18,7 @@ import (
 
 func daemonStatusCommand(a *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "status", Aliases: []string{"start"}, Short: "Show the daemon's pid and address, starting it if need be", Args: cobra.NoArgs,
+		Use: "status", Aliases: []string{"start"}, Short: "Show the daemon's pid and address, starting it if need be",
 		Long:    "Show the daemon's pid and address, starting it if need be. As `daemon start`, its\nsettings for workflows, such as hooks, become those of all that have none.",
 		Example: "  belay -f json daemon status\n  belay daemon start --config site.yaml",
 	}
@@ -42,7 +42,7 @@ func showDaemon(ctx context.Context, a *cli.App) error {
 	}
 	return a.PrintFields(d,
 		[2]string{"PID", strconv.Itoa(d.PID)}, [2]string{"Host", d.Hostname}, [2]string{"URL", d.URL}, [2]string{"Shared URL", d.SharedURL},
-		[2]string{"Home", d.Home}, [2]string{"Version", d.Version}, [2]string{"Started", d.StartTime},
+		[2]string{"Home", d.Home}, [2]string{"Version", d.Version}, [2]string{"Started", cli.LocalTime(d.StartTime)},
 	)
 }
 
@@ -53,7 +53,7 @@ type stopped struct {
 
 func daemonStopCommand(a *cli.App) *cobra.Command {
 	return &cobra.Command{
-		Use: "stop", Short: "Stop the daemon; running jobs go on", Example: "  belay daemon stop", Args: cobra.NoArgs,
+		Use: "stop", Short: "Stop the daemon; running jobs go on", Example: "  belay daemon stop",
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if err := a.Connect(false); err != nil {
 				return err

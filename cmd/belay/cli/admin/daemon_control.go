@@ -12,7 +12,7 @@ import (
 
 func daemonReloadCommand(a *cli.App) *cobra.Command {
 	return &cobra.Command{
-		Use: "reload", Short: "Read the configuration, users and plugins again", Example: "  belay daemon reload", Args: cobra.NoArgs,
+		Use: "reload", Short: "Read the configuration, users and plugins again", Example: "  belay daemon reload",
 		Long: "Read the configuration, users and plugins again, as SIGHUP does. If anything\nis wrong with them, it says what, and the old ones stay in force.",
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if err := a.Connect(false); err != nil {
@@ -36,7 +36,7 @@ func daemonReloadCommand(a *cli.App) *cobra.Command {
 
 func daemonTakeoverCommand(a *cli.App) *cobra.Command {
 	return &cobra.Command{
-		Use: "takeover HOST", Short: "Move the daemon here from a host that is dead", Args: cobra.ExactArgs(1),
+		Use: "takeover HOST", Short: "Move the daemon here from a host that is dead",
 		Long: `Move the daemon here from a host that is dead. belay cannot see into another host, so
 it takes your word. Jobs that ran there count as lost. If the host is alive after
 all, they may run twice, and two daemons may damage the database.`,

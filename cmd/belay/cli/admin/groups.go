@@ -2,6 +2,7 @@ package admin
 
 import (
 	"context"
+	"fmt"
 	"slices"
 	"strconv"
 
@@ -53,7 +54,7 @@ func onGroup(a *cli.App, cmd *cobra.Command, run func(ctx context.Context, g wir
 }
 
 func groupsCreateCommand(a *cli.App) *cobra.Command {
-	cmd := &cobra.Command{Use: "create NAME", Short: "Create a group", Example: "  belay access-groups create climate --description 'The climate team'", Args: cobra.ExactArgs(1)}
+	cmd := &cobra.Command{Use: "create NAME", Short: "Create a group", Example: "  belay access-groups create climate --description 'The climate team'"}
 	description := cmd.Flags().StringP("description", "d", "", "what the group is for")
 	return a.Calling(cmd, func(ctx context.Context, args []string) error {
 		g, err := a.API.CreateAccessGroup(ctx, wire.AccessGroup{Name: args[0], Description: workflow.EncodeBytes(*description)})
@@ -66,19 +67,25 @@ func groupsCreateCommand(a *cli.App) *cobra.Command {
 
 func groupsListCommand(a *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "list", Short: "List groups", Args: cobra.NoArgs,
+		Use: "list", Short: "List groups",
 		Example: "  belay access-groups list\n  belay access-groups list --user alice\n  belay access-groups list --workflow 1",
 	}
 	user := cmd.Flags().String("user", "", "only this user's")
-	workflowID := cmd.Flags().Int64("workflow", 0, "only those that this workflow is shared with")
+	var shared cli.WorkflowFlag
+	cmd.Flags().Var(&shared, "workflow", "only those that the `workflow` with this id, name or file is shared with")
+	a.CompleteWorkflowFlag(cmd, "workflow")
 	cmd.MarkFlagsMutuallyExclusive("user", "workflow")
 	return a.Calling(cmd, func(ctx context.Context, _ []string) error {
+		target, err := shared.Find(ctx, a)
+		if err != nil {
+			return err
+		}
 		groups, err := allOfGroupPages(func(offset *int64) (*wire.GroupPage[wire.AccessGroup], error) {
 			switch {
 			case *user != "":
 				return a.API.ListUserGroups(ctx, *user, client.ListUserGroupsParams{Offset: offset})
-			case *workflowID != 0:
-				return a.API.ListWorkflowGroups(ctx, *workflowID, client.ListWorkflowGroupsParams{Offset: offset})
+			case target.ID != 0:
+				return a.API.ListWorkflowGroups(ctx, target.ID, client.ListWorkflowGroupsParams{Offset: offset})
 			default:
 				return a.API.ListAccessGroups(ctx, client.ListAccessGroupsParams{Offset: offset})
 			}
@@ -92,16 +99,16 @@ func groupsListCommand(a *cli.App) *cobra.Command {
 
 func groupsGetCommand(a *cli.App) *cobra.Command {
 	return onGroup(a, &cobra.Command{
-		Use: "get GROUP", Short: "Show a group", Example: "  belay access-groups get climate", Args: cobra.ExactArgs(1),
+		Use: "get GROUP", Short: "Show a group", Example: "  belay access-groups get climate",
 	}, func(_ context.Context, g wire.AccessGroup, _ []string) error {
 		return a.PrintFields(g,
-			[2]string{"Group", strconv.FormatInt(g.ID, 10)}, [2]string{"Name", g.Name}, [2]string{"Description", g.Description}, [2]string{"Created", string(g.CreatedAt)})
+			[2]string{"Group", strconv.FormatInt(g.ID, 10)}, [2]string{"Name", g.Name}, [2]string{"Description", g.Description}, [2]string{"Created", cli.LocalTime(g.CreatedAt)})
 	})
 }
 
 func groupsDeleteCommand(a *cli.App) *cobra.Command {
 	return onGroup(a, &cobra.Command{
-		Use: "delete GROUP", Short: "Delete a group; its workflows stay", Example: "  belay access-groups delete climate", Args: cobra.ExactArgs(1),
+		Use: "delete GROUP", Short: "Delete a group; its workflows stay", Example: "  belay access-groups delete climate",
 	}, func(ctx context.Context, g wire.AccessGroup, _ []string) error {
 		if _, err := a.API.DeleteAccessGroup(ctx, g.ID); err != nil {
 			return err
@@ -111,7 +118,7 @@ func groupsDeleteCommand(a *cli.App) *cobra.Command {
 }
 
 func addUserCommand(a *cli.App) *cobra.Command {
-	cmd := &cobra.Command{Use: "add-user GROUP USER", Short: "Add a user to a group", Example: "  belay access-groups add-user climate alice --role admin", Args: cobra.ExactArgs(2)}
+	cmd := &cobra.Command{Use: "add-user GROUP USER", Short: "Add a user to a group", Example: "  belay access-groups add-user climate alice --role admin"}
 	role := cmd.Flags().String("role", wire.RoleMember, "member, or admin to let them change the group's members")
 	cli.CompleteFlag(cmd, "role", wire.RoleMember, wire.RoleAdmin)
 	return onGroup(a, cmd, func(ctx context.Context, g wire.AccessGroup, rest []string) error {
@@ -125,7 +132,7 @@ func addUserCommand(a *cli.App) *cobra.Command {
 
 func removeUserCommand(a *cli.App) *cobra.Command {
 	return onGroup(a, &cobra.Command{
-		Use: "remove-user GROUP USER", Short: "Take a user out of a group", Example: "  belay access-groups remove-user climate alice", Args: cobra.ExactArgs(2),
+		Use: "remove-user GROUP USER", Short: "Take a user out of a group", Example: "  belay access-groups remove-user climate alice",
 	}, func(ctx context.Context, g wire.AccessGroup, rest []string) error {
 		m, err := a.API.RemoveUserFromGroup(ctx, g.ID, rest[0])
 		if err != nil {
@@ -137,7 +144,7 @@ func removeUserCommand(a *cli.App) *cobra.Command {
 
 func listMembersCommand(a *cli.App) *cobra.Command {
 	return onGroup(a, &cobra.Command{
-		Use: "list-members GROUP", Short: "List a group's members", Example: "  belay access-groups list-members climate", Args: cobra.ExactArgs(1),
+		Use: "list-members GROUP", Short: "List a group's members", Example: "  belay access-groups list-members climate",
 	}, func(ctx context.Context, g wire.AccessGroup, _ []string) error {
 		members, err := allOfGroupPages(func(offset *int64) (*wire.GroupPage[wire.Membership], error) {
 			return a.API.ListGroupMembers(ctx, g.ID, client.ListGroupMembersParams{Offset: offset})
@@ -145,31 +152,34 @@ func listMembersCommand(a *cli.App) *cobra.Command {
 		if err != nil {
 			return err
 		}
-		return cli.PrintList(a, members, []string{"USER", "ROLE", "ADDED"}, func(m wire.Membership) []any { return []any{m.UserName, m.Role, m.CreatedAt} })
+		return cli.PrintList(a, members, []string{"USER", "ROLE", "ADDED"}, func(m wire.Membership) []any { return []any{m.UserName, m.Role, cli.LocalTime(m.CreatedAt)} })
 	})
 }
 
 func addWorkflowCommand(a *cli.App) *cobra.Command {
-	return onShare(a, &cobra.Command{Use: "add-workflow ID GROUP", Short: "Share a workflow with a group", Example: "  belay access-groups add-workflow 1 climate"},
-		(*client.Client).AddWorkflowToGroup, "Workflow %d is shared with %s.")
+	return onShare(a, &cobra.Command{Use: "add-workflow [WORKFLOW] GROUP", Short: "Share a workflow with a group", Example: "  belay access-groups add-workflow 1 climate"},
+		(*client.Client).AddWorkflowToGroup, "Let group %s use", "Workflow %d is shared with %s.")
 }
 
 func removeWorkflowCommand(a *cli.App) *cobra.Command {
-	return onShare(a, &cobra.Command{Use: "remove-workflow ID GROUP", Short: "Stop sharing a workflow with a group", Example: "  belay access-groups remove-workflow 1 climate"},
-		(*client.Client).RemoveWorkflowFromGroup, "Workflow %d is no longer shared with %s.")
+	return onShare(a, &cobra.Command{Use: "remove-workflow [WORKFLOW] GROUP", Short: "Stop sharing a workflow with a group", Example: "  belay access-groups remove-workflow 1 climate"},
+		(*client.Client).RemoveWorkflowFromGroup, "Shut group %s out of", "Workflow %d is no longer shared with %s.")
 }
 
-func onShare(a *cli.App, cmd *cobra.Command, call func(*client.Client, context.Context, int64, int64) (*wire.Share, error), done string) *cobra.Command {
-	cmd.Args = cobra.ExactArgs(2)
-	return a.OnWorkflow(cmd, func(ctx context.Context, id int64, rest []string) error {
+// onShare changes who may use a workflow, which is not to be done to a wrong one.
+func onShare(a *cli.App, cmd *cobra.Command, call func(*client.Client, context.Context, int64, int64) (*wire.Share, error), question, done string) *cobra.Command {
+	return a.OnTarget(cmd, func(ctx context.Context, target cli.Target, rest []string) error {
 		g, err := findGroup(ctx, a, rest[0])
 		if err != nil {
 			return err
 		}
-		share, err := call(a.API, ctx, id, g.ID)
+		if err := a.Confirm(cmd, fmt.Sprintf(question, g.Name), target, rest); err != nil {
+			return err
+		}
+		share, err := call(a.API, ctx, target.ID, g.ID)
 		if err != nil {
 			return err
 		}
-		return a.Print(share, done, id, g.Name)
+		return a.Print(share, done, target.ID, g.Name)
 	})
 }

@@ -16,7 +16,7 @@ import (
 // Prune is `belay prune`.
 func Prune(a *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "prune", Short: "Delete old workflows with their logs, and old events and workers", Args: cobra.NoArgs,
+		Use: "prune", Short: "Delete old workflows with their logs, and old events and workers",
 		Long: `Delete old workflows with their logs, and old events and workers. Age counts from when
 they ended. The limits are the daemon's retention settings, unless --older-than is given.
 Archived workflows stay, and so does every file that belay did not write.`,

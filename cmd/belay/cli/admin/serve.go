@@ -37,7 +37,7 @@ func Serve(a *cli.App) *cobra.Command {
 		return settings, startup, err
 	}
 	cmd := &cobra.Command{
-		Use: "serve", Short: "Run the daemon in the foreground", Args: cobra.NoArgs,
+		Use: "serve", Short: "Run the daemon in the foreground",
 		Long:    "Run the daemon in the foreground. You seldom need to: any command starts one in the background.\nSIGTERM stops it and leaves jobs running. SIGHUP does what `belay daemon reload` does.",
 		Example: "  belay serve --config site.yaml\n  belay serve --htpasswd-file /srv/belay/users --listen :8443",
 		RunE: func(cmd *cobra.Command, _ []string) (err error) {

@@ -69,7 +69,7 @@ func (s *serviceScope) systemctl(words string) string {
 
 func serviceInstallCommand(a *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "install", Short: "Write a service and a socket unit", Args: cobra.NoArgs,
+		Use: "install", Short: "Write a service and a socket unit",
 		Long: `Write a service and a socket unit, and print the commands that start them. A user's
 service keeps this command's state folder, configuration file, PATH, SLURM_CONF and
 DOCKER_HOST, and runs on this host only. The system's keeps its state in ` + unitfile.SystemHome + ".",
@@ -173,7 +173,7 @@ func refuseForeign(paths []string) error {
 
 func serviceUninstallCommand(a *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "uninstall", Short: "Remove the units; the state folder stays", Args: cobra.NoArgs,
+		Use: "uninstall", Short: "Remove the units; the state folder stays",
 		Example: "  belay service uninstall --user",
 	}
 	scope := addScopeFlags(cmd)

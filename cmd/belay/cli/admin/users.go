@@ -41,7 +41,7 @@ func onPasswordFile(a *cli.App, cmd *cobra.Command, run func(path string, args [
 
 func usersAddCommand(a *cli.App) *cobra.Command {
 	return onPasswordFile(a, &cobra.Command{
-		Use: "add NAME", Short: "Add a user, or change their password", Args: cobra.ExactArgs(1),
+		Use: "add NAME", Short: "Add a user, or change their password",
 		Long:    "Add a user, or change their password. It asks for the password on a terminal, and otherwise reads the first line of stdin.",
 		Example: "  belay users add alice --htpasswd-file /srv/belay/users\n  belay users add alice <password.txt",
 	}, func(path string, args []string) error {
@@ -89,7 +89,7 @@ func readPassword(a *cli.App) (string, error) {
 
 func usersRemoveCommand(a *cli.App) *cobra.Command {
 	return onPasswordFile(a, &cobra.Command{
-		Use: "remove NAME", Short: "Shut a user out; their workflows stay", Example: "  belay users remove alice", Args: cobra.ExactArgs(1),
+		Use: "remove NAME", Short: "Shut a user out; their workflows stay", Example: "  belay users remove alice",
 	}, func(path string, args []string) error {
 		existed, err := auth.RemoveUser(path, args[0])
 		if err != nil {
@@ -104,7 +104,7 @@ func usersRemoveCommand(a *cli.App) *cobra.Command {
 
 func usersListCommand(a *cli.App) *cobra.Command {
 	return onPasswordFile(a, &cobra.Command{
-		Use: "list", Short: "List the users", Example: "  belay users list", Args: cobra.NoArgs,
+		Use: "list", Short: "List the users", Example: "  belay users list",
 	}, func(path string, _ []string) error {
 		hashes, err := auth.ReadHtpasswd(path)
 		if err != nil {

@@ -12,7 +12,7 @@ import (
 
 func allocationsListCommand(a *cli.App) *cobra.Command {
 	return a.OnWorkflow(&cobra.Command{
-		Use: "list ID", Short: "List a workflow's allocations", Example: "  belay allocations list 1",
+		Use: "list [WORKFLOW]", Short: "List a workflow's allocations", Example: "  belay allocations list 1",
 	}, func(ctx context.Context, id int64, _ []string) error {
 		allocations, err := client.All(func(offset int64) (*wire.Page[wire.Allocation], error) {
 			return a.API.ListAllocations(ctx, client.ListAllocationsParams{WorkflowID: id, Offset: &offset})
@@ -21,7 +21,7 @@ func allocationsListCommand(a *cli.App) *cobra.Command {
 			return err
 		}
 		return cli.PrintList(a, allocations, []string{"ID", "EXECUTOR", "HANDLE", "STATE", "PARTITION", "CAUSE", "REASON"}, func(x wire.Allocation) []any {
-			return []any{x.ID, x.Executor, cli.Shorten(x.Handle), x.State, x.Partition, x.Cause, x.Reason}
+			return []any{x.ID, x.Executor, cli.OneLine(x.Handle), x.State, x.Partition, x.Cause, x.Reason}
 		})
 	})
 }

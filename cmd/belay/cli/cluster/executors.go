@@ -12,7 +12,7 @@ import (
 
 func executorsListCommand(a *cli.App) *cobra.Command {
 	return a.Calling(&cobra.Command{
-		Use: "list", Short: "List executors, and why any is paused", Args: cobra.NoArgs, Example: "  belay executors list",
+		Use: "list", Short: "List executors, and why any is paused", Example: "  belay executors list",
 	}, func(ctx context.Context, _ []string) error {
 		page, err := a.API.ListExecutors(ctx)
 		if err != nil {

@@ -48,7 +48,7 @@ func detectProfile(settings config.Config) (name, because string) {
 
 func hpcDetectCommand(a *cli.App) *cobra.Command {
 	return withSettings(a, &cobra.Command{
-		Use: "detect", Short: "Say which site profile is used here", Args: cobra.NoArgs, Example: "  belay hpc detect",
+		Use: "detect", Short: "Say which site profile is used here", Example: "  belay hpc detect",
 	}, func(_ context.Context, settings config.Config, _ []string) error {
 		name, because := detectProfile(settings)
 		found := struct {
@@ -65,7 +65,7 @@ func hpcDetectCommand(a *cli.App) *cobra.Command {
 
 func hpcListCommand(a *cli.App) *cobra.Command {
 	return withSettings(a, &cobra.Command{
-		Use: "list", Short: "List site profiles", Args: cobra.NoArgs, Example: "  belay hpc list",
+		Use: "list", Short: "List site profiles", Example: "  belay hpc list",
 	}, func(_ context.Context, settings config.Config, _ []string) error {
 		detected, _ := detectProfile(settings)
 		var all []namedProfile
@@ -81,7 +81,7 @@ func hpcListCommand(a *cli.App) *cobra.Command {
 
 func hpcShowCommand(a *cli.App) *cobra.Command {
 	return withSettings(a, &cobra.Command{
-		Use: "show [NAME]", Short: "Show a site profile's partitions", Args: cobra.MaximumNArgs(1),
+		Use: "show [NAME]", Short: "Show a site profile's partitions",
 		Long:    "Show a site profile's partitions. With no NAME, it shows those that a workflow would use here.",
 		Example: "  belay hpc show kestrel\n  belay hpc show",
 	}, func(ctx context.Context, settings config.Config, args []string) error {
@@ -156,7 +156,7 @@ func siteProfile(ctx context.Context, settings config.Config, name string) (prof
 
 func hpcGenerateCommand(a *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "generate", Short: "Write a site profile from what sinfo says", Args: cobra.NoArgs,
+		Use: "generate", Short: "Write a site profile from what sinfo says",
 		Long:    "Write a site profile from what sinfo says, as a configuration file to edit and keep.",
 		Example: "  belay hpc generate --name campus --account physics -o campus.yaml",
 	}

@@ -11,7 +11,7 @@ import (
 // Plugin is `belay plugin`.
 func Plugin() *cobra.Command {
 	return &cobra.Command{
-		Use: "plugin NAME", Short: "Serve a built-in executor to the daemon", Hidden: true, Args: cobra.ExactArgs(1),
+		Use: "plugin NAME", Short: "Serve a built-in executor to the daemon", Hidden: true,
 		RunE: func(_ *cobra.Command, args []string) error {
 			factory, builtIn := builtin.Plugins()[args[0]]
 			if !builtIn {

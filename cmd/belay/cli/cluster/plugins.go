@@ -25,7 +25,7 @@ import (
 
 func pluginsListCommand(a *cli.App) *cobra.Command {
 	return a.Calling(&cobra.Command{
-		Use: "list", Short: "Show each executor's plugin, version and health", Example: "  belay plugins list", Args: cobra.NoArgs,
+		Use: "list", Short: "Show each executor's plugin, version and health", Example: "  belay plugins list",
 	}, func(ctx context.Context, _ []string) error {
 		page, err := a.API.ListPlugins(ctx)
 		if err != nil {
@@ -40,7 +40,7 @@ func pluginsListCommand(a *cli.App) *cobra.Command {
 func pluginsCheckCommand(a *cli.App) *cobra.Command {
 	var site sdktest.Site
 	cmd := &cobra.Command{
-		Use: "check NAME", Short: "Run the conformance suite against an executor", Args: cobra.ExactArgs(1),
+		Use: "check NAME", Short: "Run the conformance suite against an executor",
 		Long: `Run the conformance suite against an executor. It submits two real allocations of one
 CPU each, which run a shell script in a new folder below --dir. It needs no daemon.`,
 		Example: "  belay plugins check local\n  belay plugins check slurm --account physics --partition debug\n  belay plugins check docker --image busybox",

@@ -22,7 +22,7 @@ const (
 
 func remoteAddCommand(a *cli.App) *cobra.Command {
 	return a.OnWorkflow(&cobra.Command{
-		Use: "add-workers ID HOST...", Short: "Add hosts, as [user@]host[:port], to a workflow", Args: cobra.MinimumNArgs(2),
+		Use: "add-workers [WORKFLOW] HOST...", Short: "Add hosts, as [user@]host[:port], to a workflow",
 		Example: "  belay remote add-workers 1 node1 me@node2:2222",
 	}, func(ctx context.Context, id int64, hosts []string) error {
 		added, err := a.API.CreateRemoteWorkers(ctx, id, hosts)
@@ -34,8 +34,8 @@ func remoteAddCommand(a *cli.App) *cobra.Command {
 }
 
 func remoteRemoveCommand(a *cli.App) *cobra.Command {
-	return a.OnWorkflow(&cobra.Command{
-		Use: "remove-worker ID HOST", Short: "Take a host from a workflow; its worker runs on", Args: cobra.ExactArgs(2),
+	return a.Destroying("Take this host from", &cobra.Command{
+		Use: "remove-worker [WORKFLOW] HOST", Short: "Take a host from a workflow; its worker runs on",
 		Example: "  belay remote remove-worker 1 node1",
 	}, func(ctx context.Context, id int64, hosts []string) error {
 		removed, err := a.API.DeleteRemoteWorker(ctx, id, hosts[0])
@@ -48,7 +48,7 @@ func remoteRemoveCommand(a *cli.App) *cobra.Command {
 
 func remoteListCommand(a *cli.App) *cobra.Command {
 	return a.OnWorkflow(&cobra.Command{
-		Use: "list-workers ID", Short: "List a workflow's hosts", Example: "  belay remote list-workers 1",
+		Use: "list-workers [WORKFLOW]", Short: "List a workflow's hosts", Example: "  belay remote list-workers 1",
 	}, func(ctx context.Context, id int64, _ []string) error {
 		workers, err := a.API.ListRemoteWorkers(ctx, id)
 		if err != nil {
@@ -61,7 +61,7 @@ func remoteListCommand(a *cli.App) *cobra.Command {
 func remoteRunCommand(a *cli.App) *cobra.Command {
 	var launch submission.Flags
 	cmd := &cobra.Command{
-		Use: "run ID", Short: "Start a worker on each of a workflow's hosts that has none", Example: "  belay remote run 1 --recover",
+		Use: "run [WORKFLOW]", Short: "Start a worker on each of a workflow's hosts that has none", Example: "  belay remote run 1 --recover",
 		Long: `Start a worker on each of a workflow's hosts that has none, and the workflow if it is
 not running. It needs the ssh plugin, and belay and the working folder on every host.
 
@@ -98,7 +98,7 @@ Exits 1 if the worker of any host did not reach the daemon. The others run on.`,
 
 func remoteStatusCommand(a *cli.App) *cobra.Command {
 	return a.OnWorkflow(&cobra.Command{
-		Use: "status ID", Short: "Show the worker of each of a workflow's hosts", Example: "  belay remote status 1",
+		Use: "status [WORKFLOW]", Short: "Show the worker of each of a workflow's hosts", Example: "  belay remote status 1",
 	}, func(ctx context.Context, id int64, _ []string) error {
 		_, err := awaitRemote(ctx, a, id, "")
 		return err
@@ -107,10 +107,10 @@ func remoteStatusCommand(a *cli.App) *cobra.Command {
 
 func remoteStopCommand(a *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "stop ID", Short: "Stop a workflow's remote workers", Example: "  belay remote stop 1",
+		Use: "stop [WORKFLOW]", Short: "Stop a workflow's remote workers", Example: "  belay remote stop 1",
 		Long: "Stop a workflow's remote workers. The jobs that they run end with worker_lost,\nand are ready again if the workflow was started with --recover.",
 	}
-	return a.OnWorkflow(cmd, func(ctx context.Context, id int64, _ []string) error {
+	return a.Destroying("Stop the remote workers of", cmd, func(ctx context.Context, id int64, _ []string) error {
 		if _, err := a.API.StopRemote(ctx, id); err != nil {
 			return err
 		}

@@ -84,7 +84,7 @@ func generate(ctx context.Context, a *cli.App, path string, options wire.Schedul
 
 func slurmGenerateCommand(a *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "generate FILE", Short: "Add Slurm schedulers and their actions to a workflow file", Args: cobra.ExactArgs(1),
+		Use: "generate FILE", Short: "Add Slurm schedulers and their actions to a workflow file",
 		Long: `Print a workflow file with a scheduler for each group of jobs, and actions that
 ask for their allocations. This is for those who want to edit them:
 ` + "`belay run FILE --executor slurm` needs none.",
@@ -144,7 +144,7 @@ func printSchedulers(a *cli.App, schedulers []wire.PlannedScheduler) error {
 // SubmitSlurm is `belay submit-slurm`.
 func SubmitSlurm(a *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "submit-slurm FILE", Short: "Generate Slurm schedulers for a workflow file, and submit it", Args: cobra.ExactArgs(1),
+		Use: "submit-slurm FILE", Short: "Generate Slurm schedulers for a workflow file, and submit it",
 		Example: "  belay submit-slurm sweep.yaml --account physics --recover",
 	}
 	launch, options := submission.AddFlags(a, cmd), addSizingFlags(cmd)

@@ -13,7 +13,7 @@ import (
 
 func slurmRegenerateCommand(a *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "regenerate ID", Short: "Make new Slurm schedulers for the jobs that have yet to run",
+		Use: "regenerate [WORKFLOW]", Short: "Make new Slurm schedulers for the jobs that have yet to run",
 		Long: `Make new Slurm schedulers for a workflow's uninitialized, ready and blocked jobs,
 in place of its schedule_nodes actions. Jobs with unfinished dependencies get
 their allocations when they are ready.`,
@@ -27,7 +27,7 @@ their allocations when they are ready.`,
 	flags.BoolVar(&launch.Recover, "recover", false, "with --submit: retry lost jobs, and raise memory and runtime when they run out")
 	flags.StringVarP(&launch.OutputDir, "output-dir", "o", "", "with --submit: the folder for logs (default: as before, or output)")
 	launch.AddHereFlag(cmd)
-	return a.OnWorkflow(cmd, func(ctx context.Context, id int64, _ []string) error {
+	return a.Destroying("Replace the schedule_nodes actions of", cmd, func(ctx context.Context, id int64, _ []string) error {
 		if request.SchedulerOptions = *options; *submit {
 			start, err := launch.Start(ctx, a)
 			if err != nil {

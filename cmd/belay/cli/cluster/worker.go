@@ -3,6 +3,7 @@ package cluster
 import (
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
 	"os"
 	"os/exec"
@@ -39,9 +40,9 @@ type workerFlags struct {
 func Worker(a *cli.App) *cobra.Command {
 	var f workerFlags
 	cmd := &cobra.Command{
-		Use: "worker [ID]", Short: "Run jobs on this machine", Args: cobra.MaximumNArgs(1), ValidArgsFunction: a.CompleteWorkflow,
+		Use: "worker [WORKFLOW]", Short: "Run jobs on this machine",
 		Long: `Run jobs on this machine. Executors start workers by themselves; start one by hand
-for a workflow on --executor none. With ID it serves that workflow and exits at its
+for a workflow on --executor none. With WORKFLOW it serves that one and exits at its
 end; without, it serves all your workflows until it is stopped.`,
 		Example: "  belay worker 1\n  belay worker --tags gpu,scratch --num-cpus 8",
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -72,7 +73,7 @@ end; without, it serves all your workflows until it is stopped.`,
 	flags.IntVar(&f.limit.GPUs, "num-gpus", 0, "GPUs to fill (default all)")
 	flags.IntVar(&f.maxParallelJobs, "max-parallel-jobs", 0, "run at most this many jobs at once")
 	flags.IntVar(&f.maxJobs, "max-jobs", 0, "take this many jobs in all, then leave")
-	return cmd
+	return cli.WithoutLatest(cmd)
 }
 
 func work(ctx context.Context, a *cli.App, f workerFlags, args []string) error {
@@ -97,14 +98,14 @@ func work(ctx context.Context, a *cli.App, f workerFlags, args []string) error {
 	}
 	options.Hello.Tags, options.MaxParallelJobs, options.MaxJobs, options.Warnings = f.tags, f.maxParallelJobs, f.maxJobs, warnings
 	if options.Client == nil {
-		if err := prepareHandStarted(a, &options, args); err != nil {
+		if err := prepareHandStarted(ctx, a, &options, args); err != nil {
 			return err
 		}
 	}
 	return worker.Run(ctx, options)
 }
 
-func prepareHandStarted(a *cli.App, options *worker.Options, args []string) error {
+func prepareHandStarted(ctx context.Context, a *cli.App, options *worker.Options, args []string) error {
 	settings, err := a.Config()
 	if err != nil {
 		return err
@@ -112,16 +113,18 @@ func prepareHandStarted(a *cli.App, options *worker.Options, args []string) erro
 	if options.Hello.Tags == nil {
 		options.Hello.Tags = settings.Worker.Tags
 	}
-	if len(args) == 1 {
-		if options.Hello.WorkflowID, err = cli.ParseID(args[0], "workflow"); err != nil {
-			return err
-		}
-	}
 	if home, err := config.FindHome(); err == nil && !a.IsRemote() {
 		options.StateDir = home.Journals()
 	}
+	if cpus := options.Hello.Capacity.CPUs; options.MaxParallelJobs > cpus {
+		a.PrintWarnings([]string{fmt.Sprintf("each job takes a CPU, so at most %d will run at once, not %d; --num-cpus %[2]d lifts that", cpus, options.MaxParallelJobs)})
+	}
 	err = a.Connect(false)
-	options.Client = a.API
+	if options.Client = a.API; err != nil || len(args) == 0 {
+		return err
+	}
+	target, err := a.FindWorkflow(ctx, args)
+	options.Hello.WorkflowID = target.ID
 	return err
 }
 

@@ -13,7 +13,7 @@ import (
 
 func workersListCommand(a *cli.App) *cobra.Command {
 	return a.Calling(&cobra.Command{
-		Use: "list", Short: "List workers, past and present", Example: "  belay workers list", Args: cobra.NoArgs,
+		Use: "list", Short: "List workers, past and present", Example: "  belay workers list",
 	}, func(ctx context.Context, _ []string) error {
 		workers, err := client.All(func(offset int64) (*wire.Page[wire.Worker], error) {
 			return a.API.ListWorkers(ctx, client.ListWorkersParams{Offset: &offset})
@@ -22,7 +22,7 @@ func workersListCommand(a *cli.App) *cobra.Command {
 			return err
 		}
 		return cli.PrintList(a, workers, []string{"ID", "HOST", "PID", "ACTIVE", "CPUS", "MEMORY", "GPUS", "TAGS", "STARTED"}, func(w wire.Worker) []any {
-			return []any{w.ID, w.Hostname, w.PID, w.IsActive, w.Capacity.CPUs, w.Capacity.Memory.Human(), w.Capacity.GPUs, strings.Join(w.Tags, ","), w.StartTime}
+			return []any{w.ID, w.Hostname, w.PID, w.IsActive, w.Capacity.CPUs, w.Capacity.Memory.Human(), w.Capacity.GPUs, strings.Join(w.Tags, ","), cli.LocalTime(w.StartTime)}
 		})
 	})
 }

@@ -34,7 +34,7 @@ type examination struct {
 func Doctor(a *cli.App) *cobra.Command {
 	e := &examination{App: a}
 	cmd := &cobra.Command{
-		Use: "doctor", Short: "Check this machine, the configuration and the executors", Args: cobra.NoArgs,
+		Use: "doctor", Short: "Check this machine, the configuration and the executors",
 		Long: `Check the state folder and its file system, limits, the configuration, the database, and
 each plugin and its scheduler. Each finding comes with its fix. Exits 1 if a check fails.
 

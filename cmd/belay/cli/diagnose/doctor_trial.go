@@ -73,7 +73,7 @@ func (e *examination) submitTrial(ctx context.Context, dir string) (int64, error
 	if err != nil {
 		return 0, err
 	}
-	start.Dir, start.OutputDir, start.Submitter = filepath.Join(start.Dir, dir), ".", start.Submitter.InAnyFolder()
+	start.Dir, start.RealDir, start.OutputDir, start.Submitter = filepath.Join(start.Dir, dir), "", ".", start.Submitter.InAnyFolder()
 	file := filepath.Join(dir, "doctor.json")
 	if err := os.WriteFile(file, text, 0o666); err != nil {
 		return 0, err

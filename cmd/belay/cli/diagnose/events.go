@@ -15,7 +15,7 @@ import (
 // Events is `belay events`.
 func Events(a *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "events ID [JOB]", Short: "Print what has happened in a workflow", Args: cobra.RangeArgs(1, 2),
+		Use: "events [WORKFLOW] [JOB]", Short: "Print what has happened in a workflow",
 		Example: "  belay events 1\n  belay events 1 train\n  belay events 1 --follow --category server",
 	}
 	follow := cmd.Flags().Bool("follow", false, "keep printing until the workflow ends")

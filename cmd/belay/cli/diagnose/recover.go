@@ -14,7 +14,7 @@ import (
 // Recover is `belay recover`.
 func Recover(a *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "recover ID", Short: "Diagnose a workflow's failed jobs, and run them again",
+		Use: "recover [WORKFLOW]", Short: "Diagnose a workflow's failed jobs, and run them again",
 		Long: `Diagnose a workflow's failed jobs and run them again, with what they had canceled.
 Jobs that ran out of memory or time get more, and lost ones run as they were.
 It returns at once. It exits 1 if jobs have failed and none of them has a remedy.

@@ -26,7 +26,7 @@ var errQuit = errors.New("the user has had enough")
 // Triage is `belay triage`.
 func Triage(a *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "triage ID", Short: "Retry, fail or skip pending_failed jobs, a group of similar errors at a time",
+		Use: "triage [WORKFLOW]", Short: "Retry, fail or skip pending_failed jobs, a group of similar errors at a time",
 		Long: `Decide pending_failed jobs, a group of similar errors at a time. Answer with:
 
   r [memory=8g] [runtime=2h] [REASON]   retry the group's jobs

@@ -14,9 +14,9 @@ import (
 // Why is `belay why`.
 func Why(a *cli.App) *cobra.Command {
 	return a.OnWorkflow(&cobra.Command{
-		Use: "why ID [JOB]", Short: "Explain why jobs wait, were retried or failed", Args: cobra.RangeArgs(1, 2),
+		Use: "why [WORKFLOW] [JOB]", Short: "Explain why jobs wait, were retried or failed",
 		Long:    "Explain a job attempt by attempt, or without JOB a workflow's problems by cause.\nJOB is a name or an id.",
-		Example: "  belay why 1\n  belay why 1 train",
+		Example: "  belay why\n  belay why train\n  belay why 1 train",
 	}, func(ctx context.Context, id int64, rest []string) error {
 		var params client.WhyParams
 		if len(rest) > 0 {
@@ -30,6 +30,6 @@ func Why(a *cli.App) *cobra.Command {
 		if err != nil {
 			return err
 		}
-		return a.Print(why, "%s", why.Text)
+		return a.Print(why, "%s", cli.LocalNotices(why.Text))
 	})
 }

@@ -14,14 +14,14 @@ import (
 
 func actionsListCommand(a *cli.App) *cobra.Command {
 	return a.OnWorkflow(&cobra.Command{
-		Use: "list ID", Short: "List a workflow's actions", Example: "  belay actions list 1",
+		Use: "list [WORKFLOW]", Short: "List a workflow's actions", Example: "  belay actions list 1",
 	}, func(ctx context.Context, id int64, _ []string) error {
 		actions, err := a.API.GetWorkflowActions(ctx, id)
 		if err != nil {
 			return err
 		}
 		return cli.PrintList(a, *actions, []string{"ID", "TRIGGER", "TYPE", "STATE", "DOES"}, func(x wire.Action) []any {
-			return []any{x.ID, x.Trigger, x.Type, actionState(x), cli.Shorten(describeAction(x))}
+			return []any{x.ID, x.Trigger, x.Type, actionState(x), cli.OneLine(describeAction(x))}
 		})
 	})
 }

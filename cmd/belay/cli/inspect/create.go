@@ -15,7 +15,7 @@ import (
 
 func createCommand(a *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "create FILE", Short: "Store a workflow without starting it", Args: cobra.ExactArgs(1),
+		Use: "create FILE", Short: "Store a workflow without starting it",
 		Example: "  belay workflows create sweep.yaml\n  belay workflows create sweep.yaml --dry-run",
 	}
 	dryRun := cmd.Flags().Bool("dry-run", false, "only check the file, as validate does")
@@ -37,7 +37,7 @@ func printCreated(a *cli.App, id int64) error {
 
 func initializeCommand(a *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "initialize ID", Aliases: []string{"init"}, Short: "Check a workflow's inputs, and make its jobs ready or blocked",
+		Use: "initialize [WORKFLOW]", Aliases: []string{"init"}, Short: "Check a workflow's inputs, and make its jobs ready or blocked",
 		Long:    "Check a workflow's inputs, and make its jobs ready or blocked. It starts no worker;\n`belay run ID` does, and initializes the workflow itself if need be.",
 		Example: "  belay workflows initialize 1",
 	}
@@ -63,10 +63,19 @@ func initializeCommand(a *cli.App) *cobra.Command {
 
 func archiveCommand(a *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "archive ID", Short: "Put a workflow away: it is kept, but not listed or run", Example: "  belay workflows archive 1\n  belay workflows archive 1 --undo",
+		Use: "archive [WORKFLOW]", Short: "Put a workflow away: it is kept, but not listed or run", Example: "  belay workflows archive 1\n  belay workflows archive 1 --undo",
 	}
 	undo := cmd.Flags().Bool("undo", false, "take it out of the archive")
-	return a.OnWorkflow(cmd, func(ctx context.Context, id int64, _ []string) error {
+	return a.Calling(cmd, func(ctx context.Context, args []string) error {
+		find := a.FindWorkflow
+		if *undo {
+			find = a.FindArchived
+		}
+		target, err := find(ctx, args)
+		if err != nil {
+			return err
+		}
+		id := target.ID
 		w, err := a.API.ArchiveWorkflow(ctx, id, wire.Archival{IsArchived: !*undo})
 		if err != nil {
 			return err

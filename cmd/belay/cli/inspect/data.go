@@ -31,7 +31,7 @@ func fileRecords() records[wire.File, client.PatchFileJSONRequestBody] {
 			if f.Mtime == nil {
 				return []any{f.ID, f.Name, f.Path, "-"}
 			}
-			return []any{f.ID, f.Name, f.Path, wire.Timestamp(int64(*f.Mtime * 1000))}
+			return []any{f.ID, f.Name, f.Path, cli.LocalTime(wire.Timestamp(int64(*f.Mtime * 1000)))}
 		},
 		list: func(api *client.Client, ctx context.Context, id, offset int64, name *string) (*wire.Page[wire.File], error) {
 			return api.ListFiles(ctx, client.ListFilesParams{WorkflowID: id, Offset: &offset, Name: name})
@@ -111,7 +111,7 @@ func requirementRecords() records[wire.ResourceRequirements, client.PatchResourc
 
 func jobsUpdateCommand(a *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "update JOB_ID | update ID JOB", Short: "Change a job, for its next attempt", Args: cobra.RangeArgs(1, 2),
+		Use: "update [WORKFLOW] JOB | update JOB_ID", Short: "Change a job, for its next attempt",
 		Long:    "Change a job, for its next attempt. If its command changes after it ran,\n`belay workflows reinitialize` resets it.",
 		Example: "  belay jobs update 1 train --command 'python train.py --fast'\n  belay jobs update $TORC_JOB_ID --resource-requirements large",
 	}
@@ -133,14 +133,14 @@ func jobsUpdateCommand(a *cli.App) *cobra.Command {
 		if len(patch) == 0 && *requirements == "" && !flags.Changed("command") {
 			return cli.BadInput("nothing to change; give a flag such as --command")
 		}
-		id, err := jobID(ctx, a, args)
+		id, err := jobID(ctx, a, cmd, args)
 		if err != nil {
 			return err
 		}
 		job, err := a.API.GetJob(ctx, id)
 		if err == nil && *requirements != "" {
 			var found int64
-			found, err = requirementRecords().find(ctx, a, []string{strconv.FormatInt(job.WorkflowID, 10), *requirements})
+			found, err = requirementRecords().named(ctx, a, job.WorkflowID, *requirements)
 			patch["resource_requirements_id"] = found
 		}
 		if err == nil && len(patch) > 0 {

@@ -19,7 +19,7 @@ import (
 
 func exportCommand(a *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "export ID", Short: "Write a workflow as one JSON file, to import elsewhere",
+		Use: "export [WORKFLOW]", Short: "Write a workflow as one JSON file, to import elsewhere",
 		Example: "  belay workflows export 1 -o saved.json --include-results",
 	}
 	output := cmd.Flags().StringP("output", "o", "-", "the file to write, or - for standard output")
@@ -39,7 +39,7 @@ func exportCommand(a *cli.App) *cobra.Command {
 
 func importCommand(a *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "import FILE", Short: "Create a workflow from an export, with every job uninitialized", Args: cobra.ExactArgs(1),
+		Use: "import FILE", Short: "Create a workflow from an export, with every job uninitialized",
 		Example: "  belay workflows import saved.json --name copy\n  belay workflows export 1 | belay workflows import -",
 	}
 	name := cmd.Flags().String("name", "", "give it another name")

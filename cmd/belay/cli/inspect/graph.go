@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -20,7 +19,7 @@ import (
 // Graph is `belay graph`.
 func Graph(a *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "graph FILE|ID", Short: "Print a workflow's stages, or its graph as DOT or Mermaid", Args: cobra.ExactArgs(1),
+		Use: "graph [FILE|WORKFLOW]", Short: "Print a workflow's stages, or its graph as DOT or Mermaid",
 		Long:    "Print a workflow's stages, or its graph as DOT or Mermaid. A sweep is one node.\nA file needs no daemon.",
 		Example: "  belay graph examples/diamond.yaml\n  belay graph 1 --dot | dot -Tsvg > graph.svg",
 	}
@@ -28,7 +27,7 @@ func Graph(a *cli.App) *cobra.Command {
 	mermaid := cmd.Flags().Bool("mermaid", false, "print a Mermaid flowchart")
 	cmd.MarkFlagsMutuallyExclusive("dot", "mermaid")
 	return a.Calling(cmd, func(ctx context.Context, args []string) error {
-		shape, err := outlineOf(ctx, a, args[0])
+		shape, err := outlineOf(ctx, a, args)
 		if err != nil {
 			return err
 		}
@@ -56,11 +55,15 @@ func Graph(a *cli.App) *cobra.Command {
 	})
 }
 
-func outlineOf(ctx context.Context, a *cli.App, fileOrID string) (*wire.Outline, error) {
-	if id, err := strconv.ParseInt(fileOrID, 10, 64); err == nil {
-		return a.API.GetWorkflowOutline(ctx, id)
+func outlineOf(ctx context.Context, a *cli.App, args []string) (*wire.Outline, error) {
+	if len(args) == 0 || !cli.MeansFile(args[0]) {
+		target, err := a.FindWorkflow(ctx, args)
+		if err != nil {
+			return nil, err
+		}
+		return a.API.GetWorkflowOutline(ctx, target.ID)
 	}
-	graph, err := submission.ExpandFile(a, fileOrID)
+	graph, err := submission.ExpandFile(a, args[0])
 	if err != nil {
 		return nil, err
 	}

@@ -15,7 +15,7 @@ import (
 )
 
 func jobsListCommand(a *cli.App) *cobra.Command {
-	cmd := &cobra.Command{Use: "list ID", Short: "List a workflow's jobs", Example: "  belay jobs list 1\n  belay jobs list 1 --status failed,canceled"}
+	cmd := &cobra.Command{Use: "list [WORKFLOW]", Short: "List a workflow's jobs", Example: "  belay jobs list 1\n  belay jobs list 1 --status failed,canceled"}
 	statuses := cmd.Flags().StringSliceP("status", "s", nil, "only jobs with these statuses")
 	limit := cmd.Flags().Int64("limit", 0, "list at most this many (default all)")
 	skip := cmd.Flags().Int64("offset", 0, "skip this many")
@@ -31,17 +31,18 @@ func jobsListCommand(a *cli.App) *cobra.Command {
 			return err
 		}
 		return cli.PrintList(a, jobs, []string{"ID", "NAME", "STATUS", "ATTEMPT", "COMMAND"}, func(j wire.Job) []any {
-			return []any{j.ID, j.Name, j.Status, j.AttemptID, cli.Shorten(j.Command)}
+			return []any{j.ID, j.Name, j.Status, j.AttemptID, cli.OneLine(j.Command)}
 		})
 	})
 }
 
 func jobsGetCommand(a *cli.App) *cobra.Command {
-	return a.Calling(&cobra.Command{
-		Use: "get JOB_ID | get ID JOB", Short: "Show one job", Args: cobra.RangeArgs(1, 2),
+	cmd := &cobra.Command{
+		Use: "get [WORKFLOW] JOB | get JOB_ID", Short: "Show one job",
 		Example: "  belay jobs get 17\n  belay jobs get 1 preprocess",
-	}, func(ctx context.Context, args []string) error {
-		id, err := jobID(ctx, a, args)
+	}
+	return a.Calling(cmd, func(ctx context.Context, args []string) error {
+		id, err := jobID(ctx, a, cmd, args)
 		if err != nil {
 			return err
 		}
@@ -65,16 +66,16 @@ func jobsGetCommand(a *cli.App) *cobra.Command {
 	})
 }
 
-// jobID reads either a job's id, or a workflow's id and a job of it.
-func jobID(ctx context.Context, a *cli.App, args []string) (int64, error) {
-	if len(args) == 1 {
+// jobID reads either a job's own id, or a job of a workflow.
+func jobID(ctx context.Context, a *cli.App, cmd *cobra.Command, args []string) (int64, error) {
+	if len(args) == 1 && cli.IsNumber(args[0]) {
 		return cli.ParseID(args[0], "job")
 	}
-	workflowID, err := cli.ParseID(args[0], "workflow")
+	target, rest, err := a.TakeWorkflow(ctx, cmd, args)
 	if err != nil {
 		return 0, err
 	}
-	job, err := operator.FindJob(ctx, a.API, workflowID, args[1])
+	job, err := operator.FindJob(ctx, a.API, target.ID, rest[0])
 	if err != nil {
 		return 0, err
 	}

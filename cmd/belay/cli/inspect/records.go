@@ -4,7 +4,6 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
-	"os"
 	"strconv"
 
 	"github.com/spf13/cobra"
@@ -72,17 +71,6 @@ func addFields(flags *pflag.FlagSet, fields []recordField) func() (map[string]an
 	}
 }
 
-// ownWorkflow reads a workflow's id from the arguments, or else from the environment of a job.
-func ownWorkflow(args []string) (int64, error) {
-	if len(args) > 0 {
-		return cli.ParseID(args[0], "workflow")
-	}
-	if own := os.Getenv("TORC_WORKFLOW_ID"); own != "" {
-		return cli.ParseID(own, "workflow")
-	}
-	return 0, cli.BadInput("give a workflow's id first; only inside a job may it be left out")
-}
-
 func (r records[T, Patch]) group(a *cli.App, short string) *cobra.Command {
 	return cli.Group(r.command, short, r.listCommand(a), r.getCommand(a), r.createCommand(a), r.updateCommand(a), r.deleteCommand(a))
 }
@@ -91,16 +79,21 @@ func (r records[T, Patch]) all(ctx context.Context, a *cli.App, workflowID int64
 	return client.All(func(offset int64) (*wire.Page[T], error) { return r.list(a.API, ctx, workflowID, offset, name) })
 }
 
-// find reads a record's own id, a workflow's id and a name, or, inside a job, a name alone.
-func (r records[T, Patch]) find(ctx context.Context, a *cli.App, args []string) (int64, error) {
-	name := workflow.EncodeBytes(args[len(args)-1])
-	if id, err := strconv.ParseInt(name, 10, 64); err == nil && len(args) == 1 {
-		return id, nil
+// find reads a record's own id, or the name of one of a workflow's.
+func (r records[T, Patch]) find(ctx context.Context, a *cli.App, cmd *cobra.Command, args []string) (int64, cli.Target, error) {
+	if id, err := strconv.ParseInt(args[0], 10, 64); err == nil && len(args) == 1 {
+		return id, cli.Target{}, nil
 	}
-	workflowID, err := ownWorkflow(args[:len(args)-1])
+	target, rest, err := a.TakeWorkflow(ctx, cmd, args)
 	if err != nil {
-		return 0, err
+		return 0, target, err
 	}
+	id, err := r.named(ctx, a, target.ID, rest[0])
+	return id, target, err
+}
+
+func (r records[T, Patch]) named(ctx context.Context, a *cli.App, workflowID int64, name string) (int64, error) {
+	name = workflow.EncodeBytes(name)
 	found, err := r.all(ctx, a, workflowID, &name)
 	if err != nil {
 		return 0, err
@@ -125,12 +118,16 @@ func (r records[T, Patch]) show(a *cli.App, record *T, err error) error {
 
 // onRecord makes a command whose arguments name one record.
 func (r records[T, Patch]) onRecord(a *cli.App, verb, short, flags string, run func(context.Context, int64) error) *cobra.Command {
-	return a.Calling(&cobra.Command{
-		Use: fmt.Sprintf("%s ID NAME | %[1]s RECORD_ID", verb), Short: short, Args: cobra.RangeArgs(1, 2),
-		Long:    short + ". Inside a job, the workflow's ID may be left out.",
+	cmd := &cobra.Command{
+		Use: fmt.Sprintf("%s [WORKFLOW] NAME | %[1]s RECORD_ID", verb), Short: short,
 		Example: fmt.Sprintf("  belay %s %s 1 %s%s", r.command, verb, r.sampleName, flags),
-	}, func(ctx context.Context, args []string) error {
-		id, err := r.find(ctx, a, args)
+	}
+	return a.Calling(cmd, func(ctx context.Context, args []string) error {
+		id, target, err := r.find(ctx, a, cmd, args)
+		if err == nil && verb == "delete" && cli.OwnWorkflow() == "" { // a job has always been free to delete its own workflow's records
+			name := args[len(args)-1:]
+			err = a.Confirm(cmd, fmt.Sprintf("Delete the %s %s of", r.noun, name[0]), target, name)
+		}
 		if err != nil {
 			return err
 		}
@@ -139,13 +136,9 @@ func (r records[T, Patch]) onRecord(a *cli.App, verb, short, flags string, run f
 }
 
 func (r records[T, Patch]) listCommand(a *cli.App) *cobra.Command {
-	return a.Calling(&cobra.Command{
-		Use: "list [ID]", Short: "List those of a workflow", Example: "  belay " + r.command + " list 1", Args: cobra.MaximumNArgs(1), ValidArgsFunction: a.CompleteWorkflow,
-	}, func(ctx context.Context, args []string) error {
-		id, err := ownWorkflow(args)
-		if err != nil {
-			return err
-		}
+	return a.OnWorkflow(&cobra.Command{
+		Use: "list [WORKFLOW]", Short: "List those of a workflow", Example: "  belay " + r.command + " list 1",
+	}, func(ctx context.Context, id int64, _ []string) error {
 		all, err := r.all(ctx, a, id, nil)
 		if err != nil {
 			return err
@@ -187,7 +180,7 @@ func (r records[T, Patch]) updateCommand(a *cli.App) *cobra.Command {
 
 func (r records[T, Patch]) createCommand(a *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "create [ID]", Short: "Add one to a workflow", Args: cobra.MaximumNArgs(1), ValidArgsFunction: a.CompleteWorkflow,
+		Use: "create [WORKFLOW]", Short: "Add one to a workflow",
 		Example: fmt.Sprintf("  belay %s create 1 --name %s %s", r.command, r.sampleName, r.sampleFlags),
 	}
 	given := addFields(cmd.Flags(), r.fields)
@@ -196,11 +189,7 @@ func (r records[T, Patch]) createCommand(a *cli.App) *cobra.Command {
 			cobra.CheckErr(cmd.MarkFlagRequired(f.flag))
 		}
 	}
-	return a.Calling(cmd, func(ctx context.Context, args []string) error {
-		id, err := ownWorkflow(args)
-		if err != nil {
-			return err
-		}
+	return a.OnWorkflow(cmd, func(ctx context.Context, id int64, _ []string) error {
 		fields, err := given()
 		if err != nil {
 			return err

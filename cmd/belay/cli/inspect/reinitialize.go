@@ -14,7 +14,7 @@ import (
 
 func reinitializeCommand(a *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "reinitialize ID", Aliases: []string{"reinit"}, Short: "Begin a new run of just the jobs that are out of date",
+		Use: "reinitialize [WORKFLOW]", Aliases: []string{"reinit"}, Short: "Begin a new run of just the jobs that are out of date",
 		Long: `Begin a new run, which ` + "`belay run ID`" + ` starts. It resets the jobs whose input files,
 command or user data changed, those whose outputs are gone, those that were
 interrupted, and everything downstream. Jobs that failed stay so.`,
@@ -22,7 +22,7 @@ interrupted, and everything downstream. Jobs that failed stay so.`,
 	}
 	dryRun := cmd.Flags().Bool("dry-run", false, "say what would be reset, and change nothing")
 	force := cmd.Flags().Bool("force", false, "go ahead although inputs are missing, or jobs are running, which are killed")
-	return a.OnWorkflow(cmd, func(ctx context.Context, id int64, _ []string) error {
+	return a.Destroying("Reset the outdated jobs of", cmd, func(ctx context.Context, id int64, _ []string) error {
 		done, warnings, err := operator.Reinitialize(ctx, a.API, id, *dryRun, *force)
 		if a.PrintWarnings(warnings); err != nil {
 			return err

@@ -12,7 +12,7 @@ import (
 
 func resourcesReportCommand(a *cli.App) *cobra.Command {
 	return a.OnWorkflow(&cobra.Command{
-		Use: "resources ID", Short: "Set what jobs asked for beside what they used, and suggest better amounts",
+		Use: "resources [WORKFLOW]", Short: "Set what jobs asked for beside what they used, and suggest better amounts",
 		Long:    "Set what jobs asked for beside the most that they used, and suggest better amounts.\nA sweep is one row. Apply a suggestion with `belay resource-requirements update`.",
 		Example: "  belay reports resources 1",
 	}, func(ctx context.Context, id int64, _ []string) error {

@@ -13,7 +13,7 @@ import (
 
 func resetStatusCommand(a *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "reset-status ID", Short: "Make a workflow's jobs uninitialized, for a new run",
+		Use: "reset-status [WORKFLOW]", Short: "Make a workflow's jobs uninitialized, for a new run",
 		Long: `Make a workflow's jobs uninitialized and begin a new run, which ` + "`belay run ID`" + ` starts.
 Earlier attempts and their logs stay. A canceled workflow can be run again afterwards.`,
 		Example: "  belay workflows reset-status 1 --failed-only\n  belay workflows reset-status 1 --force --no-prompts",
@@ -24,7 +24,8 @@ Earlier attempts and their logs stay. A canceled workflow can be run again after
 	flags.BoolVar(&request.Force, "force", false, "go ahead while jobs are pending or running; those that are reset are killed")
 	flags.BoolVarP(&request.Reinitialize, "reinitialize", "r", false, "then reinitialize, which also resets the jobs that are out of date")
 	noPrompts := flags.Bool("no-prompts", false, "do not ask first")
-	return a.OnWorkflow(cmd, func(ctx context.Context, id int64, _ []string) error {
+	return a.OnTarget(cmd, func(ctx context.Context, target cli.Target, _ []string) error {
+		id := target.ID
 		if !*noPrompts && a.CanAsk() {
 			plan, err := request.Preview(ctx, a.API, id)
 			if err != nil {
@@ -34,6 +35,8 @@ Earlier attempts and their logs stay. A canceled workflow can be run again after
 				a.Warn("Nothing was reset.")
 				return cli.ExitFailure
 			}
+		} else if err := a.Confirm(cmd, "Reset", target, nil); err != nil {
+			return err
 		}
 		reset, err := request.Apply(ctx, a.API, id)
 		if err != nil {

@@ -14,7 +14,7 @@ import (
 
 func jobsResolveCommand(a *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "resolve JOB_ID | resolve ID JOB... | resolve ID --all", Short: "Retry or fail pending_failed jobs", Args: cobra.MinimumNArgs(1),
+		Use: "resolve [WORKFLOW] JOB... | resolve [WORKFLOW] --all | resolve JOB_ID", Short: "Retry or fail pending_failed jobs",
 		Long: "Retry or fail pending_failed jobs. The reason is stored with your name.\nFailing a job cancels its dependents.",
 		Example: `  belay jobs resolve 1 train --retry --memory 8g --reason "the batch was too large"
   belay jobs resolve 1 --all --fail --reason "the input is corrupt"`,
@@ -40,11 +40,14 @@ func jobsResolveCommand(a *cli.App) *cobra.Command {
 		); err != nil {
 			return err
 		}
-		id, jobs, err := jobsToResolve(ctx, a, args, *all)
+		target, names, jobs, err := jobsToResolve(ctx, a, cmd, args, *all)
+		if err == nil && *fail {
+			err = a.Confirm(cmd, "Fail "+workflow.Count(len(jobs), "job")+" of", target, names)
+		}
 		if err != nil {
 			return err
 		}
-		resolved, err := operator.Resolve(ctx, a.API, id, jobs, decision, *dryRun)
+		resolved, err := operator.Resolve(ctx, a.API, target.ID, jobs, decision, *dryRun)
 		if err != nil {
 			return err
 		}
@@ -53,37 +56,36 @@ func jobsResolveCommand(a *cli.App) *cobra.Command {
 	})
 }
 
-// jobsToResolve returns at least one job, and the workflow that was named.
-func jobsToResolve(ctx context.Context, a *cli.App, args []string, all bool) (int64, []wire.Job, error) {
-	if len(args) == 1 && !all {
+// jobsToResolve returns at least one job, the workflow that was meant, and the arguments after that.
+func jobsToResolve(ctx context.Context, a *cli.App, cmd *cobra.Command, args []string, all bool) (target cli.Target, names []string, jobs []wire.Job, err error) {
+	switch {
+	case all && len(args) > 1:
+		return target, nil, nil, cli.BadInput("name jobs or give --all, not both")
+	case all:
+		if target, err = a.FindWorkflow(ctx, args); err == nil {
+			jobs, err = operator.PendingFailedJobs(ctx, a.API, target.ID)
+		}
+		return target, nil, jobs, err
+	case len(args) == 1 && cli.IsNumber(args[0]):
 		id, err := cli.ParseID(args[0], "job")
 		if err != nil {
-			return 0, nil, err
+			return target, nil, nil, err
 		}
 		job, err := a.API.GetJob(ctx, id)
 		if err != nil {
-			return 0, nil, err
+			return target, nil, nil, err
 		}
-		return job.WorkflowID, []wire.Job{*job}, nil
+		return cli.Target{ID: job.WorkflowID}, nil, []wire.Job{*job}, nil
 	}
-	id, err := cli.ParseID(args[0], "workflow")
-	if err != nil {
-		return 0, nil, err
+	if target, names, err = a.TakeWorkflow(ctx, cmd, args); err != nil {
+		return target, nil, nil, err
 	}
-	if all && len(args) > 1 {
-		return 0, nil, cli.BadInput("name jobs or give --all, not both")
-	}
-	if all {
-		jobs, err := operator.PendingFailedJobs(ctx, a.API, id)
-		return id, jobs, err
-	}
-	var jobs []wire.Job
-	for _, name := range args[1:] {
-		job, err := operator.FindJob(ctx, a.API, id, name)
+	for _, name := range names {
+		job, err := operator.FindJob(ctx, a.API, target.ID, name)
 		if err != nil {
-			return 0, nil, err
+			return target, nil, nil, err
 		}
 		jobs = append(jobs, *job)
 	}
-	return id, jobs, nil
+	return target, names, jobs, nil
 }

@@ -13,7 +13,7 @@ import (
 )
 
 func resultsListCommand(a *cli.App) *cobra.Command {
-	cmd := &cobra.Command{Use: "list ID", Short: "List each job's last attempt", Example: "  belay results list 1\n  belay results list 1 --all-runs --failed"}
+	cmd := &cobra.Command{Use: "list [WORKFLOW]", Short: "List each job's last attempt", Example: "  belay results list 1\n  belay results list 1 --all-runs --failed"}
 	allRuns := cmd.Flags().Bool("all-runs", false, "list every attempt")
 	failed := cmd.Flags().Bool("failed", false, "only failed and terminated attempts")
 	jobID := cmd.Flags().Int64("job-id", 0, "only this job's")

@@ -28,7 +28,7 @@ func linkTo(id string) linkedData { return linkedData{"@id": id} }
 
 func crateExportCommand(a *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "export ID", Short: "Write " + crateFile + ", which makes the workflow's folder an RO-Crate",
+		Use: "export [WORKFLOW]", Short: "Write " + crateFile + ", which makes the workflow's folder an RO-Crate",
 		Example: "  belay ro-crate export 1 --license https://spdx.org/licenses/CC-BY-4.0\n  belay ro-crate export 1 -o -",
 	}
 	output := cmd.Flags().StringP("output", "o", "", "the file to write, or - for standard output (default "+crateFile+" in the workflow's folder)")

@@ -22,7 +22,7 @@ import (
 
 func schedulesAddCommand(a *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "add FILE --cron TIMES", Short: "Submit a workflow file at the times of a cron expression", Args: cobra.ExactArgs(1),
+		Use: "add FILE --cron TIMES", Short: "Submit a workflow file at the times of a cron expression",
 		Long: `Submit a workflow file at the times of a cron expression. The file, this folder
 and this environment are stored as they are now. A run is skipped while the
 one before it is still going.`,
@@ -80,18 +80,24 @@ func settleZone(request *wire.NewSchedule) (warnings []string) {
 	return nil
 }
 
+// timeInZone gives the user's time, and the schedule's own if that differs.
 func timeInZone(timestamp, zone string) string {
 	moment, timeErr := time.Parse(time.RFC3339, timestamp)
 	location, zoneErr := automation.Zone(zone)
 	if timeErr != nil || zoneErr != nil {
 		return timestamp
 	}
-	return moment.In(location).Format("2006-01-02 15:04:05 MST")
+	const layout = time.DateTime + " MST"
+	here, there := moment.In(cli.Zone()), moment.In(location)
+	if here.Format(time.DateTime) == there.Format(time.DateTime) {
+		return there.Format(layout)
+	}
+	return here.Format(layout) + " (" + there.Format(layout) + ")"
 }
 
 func schedulesListCommand(a *cli.App) *cobra.Command {
 	return a.Calling(&cobra.Command{
-		Use: "list", Short: "List schedules", Example: "  belay schedules list", Args: cobra.NoArgs,
+		Use: "list", Short: "List schedules", Example: "  belay schedules list",
 	}, func(ctx context.Context, _ []string) error {
 		schedules, err := client.All(func(offset int64) (*wire.Page[wire.Schedule], error) {
 			return a.API.ListSchedules(ctx, client.ListSchedulesParams{Offset: &offset})
@@ -111,7 +117,7 @@ func schedulesListCommand(a *cli.App) *cobra.Command {
 
 func schedulesRemoveCommand(a *cli.App) *cobra.Command {
 	return a.Calling(&cobra.Command{
-		Use: "remove ID", Short: "Remove a schedule; a run that has begun goes on", Example: "  belay schedules remove 1", Args: cobra.ExactArgs(1),
+		Use: "remove SCHEDULE_ID", Short: "Remove a schedule; a run that has begun goes on", Example: "  belay schedules remove 1",
 	}, func(ctx context.Context, args []string) error {
 		id, err := cli.ParseID(args[0], "schedule")
 		if err != nil {

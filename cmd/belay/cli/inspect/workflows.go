@@ -13,7 +13,7 @@ import (
 )
 
 func workflowsListCommand(a *cli.App) *cobra.Command {
-	cmd := &cobra.Command{Use: "list", Short: "List workflows", Example: "  belay workflows list", Args: cobra.NoArgs}
+	cmd := &cobra.Command{Use: "list", Short: "List workflows", Example: "  belay workflows list"}
 	archived := cmd.Flags().Bool("archived", false, "list the archived ones in place of the others")
 	return a.Calling(cmd, func(ctx context.Context, _ []string) error {
 		workflows, err := client.All(func(offset int64) (*wire.Page[wire.Workflow], error) {
@@ -23,14 +23,14 @@ func workflowsListCommand(a *cli.App) *cobra.Command {
 			return err
 		}
 		return cli.PrintList(a, workflows, []string{"ID", "NAME", "STATUS", "USER", "CREATED"}, func(w wire.Workflow) []any {
-			return []any{w.ID, w.Name, w.State, w.User, w.Timestamp}
+			return []any{w.ID, w.Name, w.State, w.User, cli.LocalTime(w.Timestamp)}
 		})
 	})
 }
 
 func workflowsGetCommand(a *cli.App) *cobra.Command {
 	return a.OnWorkflow(&cobra.Command{
-		Use: "get ID", Short: "Show one workflow", Example: "  belay workflows get 1",
+		Use: "get [WORKFLOW]", Short: "Show one workflow", Example: "  belay workflows get 1",
 	}, func(ctx context.Context, id int64, _ []string) error {
 		w, err := a.API.GetWorkflow(ctx, id)
 		if err != nil {
@@ -41,7 +41,7 @@ func workflowsGetCommand(a *cli.App) *cobra.Command {
 			[2]string{"Description", w.Description},
 			[2]string{"Status", string(w.State)},
 			[2]string{"User", w.User},
-			[2]string{"Created", string(w.Timestamp)},
+			[2]string{"Created", cli.LocalTime(w.Timestamp)},
 			[2]string{"Run", strconv.Itoa(w.RunID)},
 			[2]string{"Folder", w.SubmissionDirectory},
 			[2]string{"Output", w.OutputDirectory},
@@ -50,9 +50,9 @@ func workflowsGetCommand(a *cli.App) *cobra.Command {
 }
 
 func workflowsDeleteCommand(a *cli.App) *cobra.Command {
-	cmd := &cobra.Command{Use: "delete ID", Short: "Delete a workflow's record; its logs stay", Example: "  belay workflows delete 1"}
+	cmd := &cobra.Command{Use: "delete [WORKFLOW]", Short: "Delete a workflow's record; its logs stay", Example: "  belay workflows delete 1"}
 	force := cmd.Flags().Bool("force", false, "cancel it first if it is running")
-	return a.OnWorkflow(cmd, func(ctx context.Context, id int64, _ []string) error {
+	return a.Destroying("Delete", cmd, func(ctx context.Context, id int64, _ []string) error {
 		w, err := a.API.GetWorkflow(ctx, id)
 		if err != nil {
 			return err

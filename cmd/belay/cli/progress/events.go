@@ -20,7 +20,7 @@ const eventsPoll = 250 * time.Millisecond
 func PrintEvents(ctx context.Context, a *cli.App, params client.ListEventsParams, follow bool) error {
 	if !a.IsJSON() {
 		return eachEvent(ctx, a, params, follow, func(e wire.Event) error {
-			_, err := fmt.Fprintf(a.Out, "%s  %-7s  %s\n", wire.Timestamp(e.Timestamp), term.Line(cmp.Or(e.Severity, wire.SeverityInfo)), term.Line(describeEvent(e)))
+			_, err := fmt.Fprintf(a.Out, "%s  %-7s  %s\n", time.UnixMilli(e.Timestamp).In(cli.Zone()).Format(time.DateTime+".000"), term.Line(cmp.Or(e.Severity, wire.SeverityInfo)), term.Line(describeEvent(e)))
 			return err
 		})
 	}

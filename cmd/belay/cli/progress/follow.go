@@ -158,7 +158,7 @@ func (f *Follower) refresh(ctx context.Context) (*wire.WorkflowStatus, error) {
 	}
 	for _, notice := range status.Notices {
 		if !slices.Contains(f.notices, notice) && notice != status.Refusal {
-			f.say("%s", notice)
+			f.say("%s", cli.LocalNotices(notice))
 		}
 	}
 	caption := Describe(status)

@@ -11,8 +11,8 @@ import (
 
 // Cancel is `belay cancel`.
 func Cancel(a *cli.App) *cobra.Command {
-	return a.OnWorkflow(&cobra.Command{
-		Use: "cancel ID", Short: "Kill a workflow's running jobs and start no more", Example: "  belay cancel 1",
+	return a.Destroying("Cancel", &cobra.Command{
+		Use: "cancel [WORKFLOW]", Short: "Kill a workflow's running jobs and start no more", Example: "  belay cancel\n  belay cancel 1",
 	}, func(ctx context.Context, id int64, _ []string) error {
 		status, err := a.API.CancelWorkflow(ctx, id)
 		if err != nil {

@@ -1,4 +1,4 @@
-// Package run has the commands under "Run workflows" in the help. Start with run.go.
+// Package run has most of the commands under "Everyday commands" in the help. Start with run.go.
 package run
 
 import (

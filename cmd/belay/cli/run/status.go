@@ -14,7 +14,7 @@ import (
 // Status is `belay status`.
 func Status(a *cli.App) *cobra.Command {
 	return a.OnWorkflow(&cobra.Command{
-		Use: "status ID", Short: "Show a workflow's progress", Example: "  belay status 1\n  belay -f json status 1",
+		Use: "status [WORKFLOW]", Short: "Show a workflow's progress", Example: "  belay status\n  belay status sweep.yaml\n  belay -f json status 1",
 	}, func(ctx context.Context, id int64, _ []string) error {
 		status, err := a.API.GetWorkflowStatus(ctx, id)
 		if err != nil {
@@ -31,7 +31,7 @@ func Status(a *cli.App) *cobra.Command {
 			fields = append(fields, [2]string{"Allocations", fmt.Sprintf("%d running, %d pending", status.ActiveScheduledNodes, status.PendingScheduledNodes)})
 		}
 		for _, notice := range status.Notices {
-			fields = append(fields, [2]string{"Notice", notice})
+			fields = append(fields, [2]string{"Notice", cli.LocalNotices(notice)})
 		}
 		return a.PrintFields(status, fields...)
 	})

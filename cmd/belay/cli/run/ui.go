@@ -20,23 +20,23 @@ type dashboardAddress struct {
 
 // UI is `belay ui`.
 func UI(a *cli.App) *cobra.Command {
-	return a.Calling(&cobra.Command{
-		Use: "ui [ID]", Short: "Print the dashboard's address, and how to reach it over SSH", Args: cobra.MaximumNArgs(1), ValidArgsFunction: a.CompleteWorkflow,
+	return a.Calling(cli.WithoutLatest(&cobra.Command{
+		Use: "ui [WORKFLOW]", Short: "Print the dashboard's address, and how to reach it over SSH",
 		Example: "  belay ui\n  belay ui 1",
-	}, func(ctx context.Context, args []string) error {
+	}), func(ctx context.Context, args []string) error {
 		address, err := dashboard(ctx, a)
 		if err != nil {
 			return err
 		}
 		if len(args) > 0 {
-			id, err := cli.ParseID(args[0], "workflow")
+			target, err := a.FindWorkflow(ctx, args)
 			if err != nil {
 				return err
 			}
-			if _, err := a.API.GetWorkflow(ctx, id); err != nil {
+			if _, err := a.API.GetWorkflow(ctx, target.ID); err != nil {
 				return err
 			}
-			address.URL += fmt.Sprintf("workflows/%d", id)
+			address.URL += fmt.Sprintf("workflows/%d", target.ID)
 		}
 		if address.SSH == "" {
 			return a.Print(address, "%s", address.URL)

@@ -10,7 +10,7 @@ import (
 // Validate is `belay validate`.
 func Validate(a *cli.App) *cobra.Command {
 	return &cobra.Command{
-		Use: "validate FILE", Short: "Check a workflow file, with no daemon", Example: "  belay validate examples/diamond.yaml", Args: cobra.ExactArgs(1),
+		Use: "validate FILE", Short: "Check a workflow file, with no daemon", Example: "  belay validate examples/diamond.yaml",
 		RunE: func(_ *cobra.Command, args []string) error { return submission.Validate(a, args[0]) },
 	}
 }

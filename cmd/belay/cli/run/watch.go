@@ -15,7 +15,7 @@ import (
 // Watch is `belay watch`.
 func Watch(a *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "watch ID", Short: "Follow a workflow to its end",
+		Use: "watch [WORKFLOW]", Short: "Follow a workflow to its end",
 		Long: `Follow a workflow to its end. It exits as run does, but waits for pending_failed
 jobs to be resolved.
 

@@ -1,13 +1,11 @@
-// Package term writes for people at a terminal, and keeps users' text from controlling it. All of it is in term.go.
+// Package term writes for people at a terminal, and keeps users' text from controlling it. Start with term.go.
 package term
 
 import (
 	"fmt"
-	"io"
 	"os"
 	"strconv"
 	"strings"
-	"text/tabwriter"
 	"unicode"
 	"unicode/utf8"
 
@@ -46,19 +44,6 @@ func Terminal(stream any) *os.File {
 	return nil
 }
 
-// Table writes aligned rows under a header. Every cell goes through Line.
-func Table(out io.Writer, header []string, rows [][]string) error {
-	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
-	for _, row := range append([][]string{header}, rows...) {
-		cells := make([]string, len(row))
-		for i, cell := range row {
-			cells[i] = Line(cell)
-		}
-		fmt.Fprintln(table, strings.Join(cells, "\t"))
-	}
-	return table.Flush()
-}
-
 // Progress is one line at the foot of a terminal that is redrawn in place.
 type Progress struct {
 	Out   *os.File
@@ -74,7 +59,7 @@ func (p *Progress) Draw(good, bad, total int, caption string) {
 	line := lipgloss.NewStyle().Foreground(lipgloss.Green).Render(strings.Repeat("█", goodCells)) +
 		lipgloss.NewStyle().Foreground(lipgloss.Red).Render(strings.Repeat("▒", badCells)) +
 		strings.Repeat("·", barWidth-goodCells-badCells) + " " + Line(caption)
-	if width, _, err := xterm.GetSize(int(p.Out.Fd())); err == nil && width > 1 {
+	if width := Width(p.Out); width > 1 {
 		line = lipgloss.NewStyle().MaxWidth(width - 1).Render(line)
 	}
 	p.Clear()
