@@ -84,7 +84,7 @@ func (f *follower) refresh(ctx context.Context) (*wire.WorkflowStatus, error) {
 		if hasMore, err = f.readEvents(ctx); err != nil {
 			return nil, err
 		}
-		if err := errors.Join(f.readResults(ctx), f.printer.print(ctx, false)); err != nil {
+		if err := errors.Join(f.readResults(ctx), f.printer.flush(ctx, false)); err != nil {
 			return nil, err
 		}
 	}
@@ -98,7 +98,7 @@ func (f *follower) refresh(ctx context.Context) (*wire.WorkflowStatus, error) {
 		f.printer.screen.draw(status)
 		return nil, err
 	}
-	if err := f.printer.print(ctx, true); err != nil || len(f.printer.due) > 0 {
+	if err := f.printer.flush(ctx, true); err != nil || len(f.printer.due) > 0 {
 		time.Sleep(f.poll) // a log is late
 		return nil, err
 	}

@@ -3,6 +3,7 @@ package oneliner
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"regexp"
 	"slices"
 	"strconv"
@@ -11,8 +12,10 @@ import (
 	"mvdan.cc/sh/v3/syntax"
 )
 
-// A marker is a name that stands in for a placeholder while the command is parsed.
-var marker = regexp.MustCompile(`BelayMarker(\d+)_`)
+const markerStart = "BelayMarker"
+
+// marker is a name that stands in for a placeholder while the command is parsed.
+var marker = regexp.MustCompile(markerStart + `(\d+)_`)
 
 // locate gives the places of each of the placeholders, which are at command[at[0]:at[1]].
 // One that is in a comment, or has been escaped with a backslash, has none.
@@ -20,7 +23,7 @@ func locate(command string, found [][]int) (map[int][]place, error) {
 	var marked strings.Builder
 	done := 0
 	for i, at := range found {
-		fmt.Fprintf(&marked, "%sBelayMarker%d_", command[done:at[0]], i)
+		fmt.Fprintf(&marked, "%s%s%d_", command[done:at[0]], markerStart, i)
 		done = at[1]
 	}
 	places, err := placesIn(strings.ToValidUTF8(marked.String()+command[done:], "_"))
@@ -50,9 +53,7 @@ func placesIn(script string) (map[int][]place, error) {
 			// A placeholder that is the whole script is meant to be run.
 			if script := innerScript(n); script != marker.FindString(script) {
 				found, _ := placesIn(script) // if it cannot be read, that shell will say so
-				for i, each := range found {
-					inner[i] = each
-				}
+				maps.Copy(inner, found)
 			}
 		}
 		path = append(path, node)
@@ -99,12 +100,13 @@ func placeOf(path []syntax.Node) (p place) {
 				enter(expression)
 			}
 		case *syntax.ParamExp:
-			if n.Short {
+			switch {
+			case n.Short && !strings.HasPrefix(n.Param.Value, markerStart):
 				p.followsName = true
-			} else if isOperand(n, below) {
+			case isOperand(n, below):
 				enter(unquoted)
 				p.needsVariable = true
-			} else {
+			default:
 				enter(expression)
 			}
 		case *syntax.Redirect:

@@ -19,7 +19,7 @@ import (
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
-// logs reads what attempts wrote. It opens the files itself, which is far cheaper than a call for each.
+// logs reads what attempts wrote. Beside its own daemon it opens the files itself, which is far cheaper than a call for each.
 type logs struct {
 	*cli.App
 	folder string
@@ -61,9 +61,13 @@ func (l *logs) open(ctx context.Context, r *wire.Result) (opened openLogs, failu
 		if kind == "" {
 			continue
 		}
-		log, err := openFile(workflow.DecodeBytes(attempt.LogPath(l.folder, kind)))
-		if err != nil && l.IsRemote() { // that daemon's host may see what this one does not
+		var log io.ReadCloser
+		var err error
+		if l.IsRemote() {
 			log, err = openRemote(ctx, l.API, r, kind)
+		}
+		if !l.IsRemote() || client.StatusCode(err) == http.StatusForbidden { // a daemon opens no file for a guest
+			log, err = openFile(workflow.DecodeBytes(attempt.LogPath(l.folder, kind)))
 		}
 		if err != nil {
 			failure = err

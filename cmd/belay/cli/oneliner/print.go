@@ -77,8 +77,8 @@ func (p *printer) add(result wire.Result) {
 	}
 }
 
-// print writes what is due. At the end, no job waits any longer for an earlier one that never ran.
-func (p *printer) print(ctx context.Context, isEnd bool) error {
+// flush writes what is due. At the end, no job waits any longer for an earlier one that never ran.
+func (p *printer) flush(ctx context.Context, isEnd bool) error {
 	for ; p.next < p.size && (p.held[p.next] != nil || isEnd); p.next++ {
 		if result := p.held[p.next]; result != nil {
 			p.due = append(p.due, result)

@@ -47,7 +47,7 @@ func compile(command string) (t template, err error) {
 func split(command string) (t template, err error) {
 	found := slices.DeleteFunc(placeholder.FindAllStringIndex(command, -1), func(at []int) bool {
 		before, isVariable := strings.CutSuffix(command[:at[0]], "$") // the shell's ${#}
-		return isVariable && !endsInEscape(before)
+		return isVariable && !endsInEscape(before) && command[at[0]:at[1]] == "{#}"
 	})
 	places, err := locate(command, found)
 	if err != nil {

@@ -84,6 +84,8 @@ func TestWhatCannotBeQuotedIsRefused(t *testing.T) {
 		{"echo ${list[{}]}", "$(touch x)", "the shell would evaluate it there"},
 		{"cat <<'EOF'\n{}\nEOF", "$it's", "cat <<'EOF'\n$it's\nEOF"},
 		{"cat <<'EOF'\n{}\nEOF", "EOF", "it could end the here-document"},
+		{"awk '{print ${}}' ${}", "2", "awk '{print $2}' $2"},
+		{`echo "${}"`, "(touch x)", "the shell would evaluate it there"},
 		{"sh -c {}", "echo a", "sh -c 'echo a'"},
 		{"sort >", "a b", "sort > 'a b'"},
 		{"echo # note", "a", "write {} where it belongs"},
