@@ -33,7 +33,7 @@ func commands(a *cli.App) *cobra.Command {
 	cli.AddSection(root, "Everyday commands",
 		run.Run(a), oneliner.Map(a), oneliner.Exec(a), run.Submit(a),
 		run.List(a), run.Status(a), run.Watch(a), run.Logs(a), diagnose.Why(a), run.Cancel(a),
-		run.Validate(a), run.UI(a))
+		run.Init(a), run.Validate(a), run.UI(a))
 	cli.AddSection(root, "When something fails",
 		diagnose.Recover(a), diagnose.Triage(a), diagnose.Events(a), diagnose.Doctor(a), diagnose.MCP(a))
 	cli.AddSection(root, "Inspect and change",

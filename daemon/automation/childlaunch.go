@@ -12,6 +12,7 @@ import (
 	"github.com/belay-hpc/belay/daemon/engine"
 	"github.com/belay-hpc/belay/daemon/events"
 	"github.com/belay-hpc/belay/daemon/plan"
+	"github.com/belay-hpc/belay/sdk/spec"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 	"github.com/belay-hpc/belay/store"
@@ -115,6 +116,7 @@ func (m *Automation) makeChild(ctx context.Context, child store.Child) error {
 	if err != nil {
 		return &engine.RefusedError{Reason: err}
 	}
+	passDown(graph, job.Options.JobOptions)
 	start := inherit(&graph.Workflow.Settings, parent, job.Options.JobOptions, needs.Executor)
 	runnable, err := read.Runnable(job.ID)
 	if err != nil {
@@ -152,6 +154,13 @@ func inherit(own *workflow.Settings, parent *store.Workflow, job workflow.JobOpt
 	own.Env = env
 	own.Recovery = new(job.Recovery.Over(own.Recovery.Over(workflow.Or(parent.Settings.Recovery, workflow.Recovery{}))))
 	return wire.Start{Launch: plan.ChildLaunch(parent, cmp.Or(jobExecutor, own.Executor)), Environment: parent.Environment}
+}
+
+// passDown gives a child's jobs the strict and make_folders of its job, unless they have their own.
+func passDown(child *spec.Graph, job workflow.JobOptions) {
+	for _, node := range child.Nodes {
+		node.Job.Strict, node.Job.MakeFolders = cmp.Or(node.Job.Strict, job.Strict), cmp.Or(node.Job.MakeFolders, job.MakeFolders)
+	}
 }
 
 // resumeChild runs again what an earlier attempt's child left undone, so that no finished work is redone.

@@ -3,6 +3,7 @@ package engine
 import (
 	"cmp"
 	"errors"
+	"strings"
 	"time"
 
 	"github.com/belay-hpc/belay/sdk/spec"
@@ -35,10 +36,12 @@ func NeedsOf(r *wire.ResourceRequirements, placement workflow.Placement) (workfl
 		return workflow.Needs{}, Refuse("resource requirements %q: %w", r.Name, err)
 	}
 	declared := r.Name != wire.DefaultRequirements
+	// Package spec names the record of a job's own cpus or memory after what the job gave, and fills the rest from the placeholder.
+	lacksRuntime := strings.HasPrefix(r.Name, "job:cpus=") && !strings.Contains(r.Name, "runtime=") && runtime == workflow.PlaceholderNeeds().Runtime
 	return workflow.Needs{
 		Resources: workflow.Resources{CPUs: max(r.CPUs, 1), Memory: memory, GPUs: r.GPUs}, Nodes: max(r.Nodes, 1), Runtime: runtime,
 		// No process fits the placeholder, so a record that repeats it declares nothing.
-		MemoryDeclared: declared && memory > workflow.PlaceholderNeeds().Memory, RuntimeDeclared: declared,
+		MemoryDeclared: declared && memory > workflow.PlaceholderNeeds().Memory, RuntimeDeclared: declared && !lacksRuntime,
 		Placement: placement,
 	}, nil
 }

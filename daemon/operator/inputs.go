@@ -49,7 +49,7 @@ func refuseMissing(missing []string) error {
 
 // CheckFileInputs checks the inputs of a file that is about to start, and notes their times in its bundle for a later reinitialize.
 func CheckFileInputs(bundle *spec.Bundle, w *spec.Workflow, start wire.Start, force bool) error {
-	if len(w.Files)+len(w.UserData) == 0 {
+	if len(w.Files)+len(w.UserData) == 0 && !slices.ContainsFunc(w.Jobs, func(job spec.Job) bool { return job.Inputs != nil }) {
 		return nil
 	}
 	graph, err := w.ExpandCompact()
@@ -64,7 +64,7 @@ func CheckFileInputs(bundle *spec.Bundle, w *spec.Workflow, start wire.Start, fo
 		if info, _ := StatFile("", declared.Path(file.Path, "", func() []string { return envOf(file.Name) })); info != nil { // what cannot be looked at is missing to a job too
 			bundle.FileTimes[file.Path] = wire.Mtime(info)
 		} else {
-			missing = append(missing, "file "+file.Name+": "+file.Path)
+			missing = append(missing, fileLabel(file.Name, file.Path))
 		}
 	}
 	for _, each := range data {
@@ -147,7 +147,7 @@ func statFiles(ctx context.Context, api *client.Client, id int64, start wire.Sta
 			if info != nil && (!isOutput || !info.IsDir()) { // other jobs may add to a folder
 				stat.Mtime = new(wire.Mtime(info))
 			}
-			stats.Files, labels[file.ID] = append(stats.Files, stat), "file "+file.Name+": "+file.Path
+			stats.Files, labels[file.ID] = append(stats.Files, stat), fileLabel(file.Name, file.Path)
 		}
 	}
 	return stats, labels, nil
@@ -179,13 +179,6 @@ func ownEnvironment() []string {
 	return env
 }
 
-func labelsOf(ids []int64, labels map[int64]string) (found []string) {
-	for _, id := range ids {
-		found = append(found, labels[id])
-	}
-	return found
-}
-
 // CheckInputs does for a stored workflow what CheckFileInputs does for a file.
 func CheckInputs(ctx context.Context, api *client.Client, id int64, start wire.Start, force bool) error {
 	w, err := api.GetWorkflow(ctx, id)
@@ -202,7 +195,9 @@ func CheckInputs(ctx context.Context, api *client.Client, id int64, start wire.S
 		if err != nil {
 			return err
 		}
-		missing = labelsOf(changes.MissingFiles, labels)
+		if missing, err = missingInputs(ctx, api, id, changes.MissingFiles, labels); err != nil {
+			return err
+		}
 	}
 	if force {
 		return nil

@@ -86,7 +86,11 @@ func Reinitialize(ctx context.Context, api *client.Client, id int64, dryRun, for
 		if err != nil {
 			return nil, nil, err
 		}
-		if err := refuseMissing(labelsOf(plan.MissingFiles, labels)); err != nil && !dryRun {
+		missing, err := missingInputs(ctx, api, id, plan.MissingFiles, labels)
+		if err != nil {
+			return nil, nil, err
+		}
+		if err := refuseMissing(missing); err != nil && !dryRun {
 			return nil, nil, err
 		} else if err != nil {
 			warnings = []string{strings.Join(strings.Fields(err.Error()), " ")}

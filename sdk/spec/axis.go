@@ -28,6 +28,11 @@ type axis struct {
 	quote          string
 	isQuotedNumber bool
 	surveys        map[format]survey
+	// isConstant marks one value that is not written as a list.
+	isConstant bool
+	// matched gives what the wildcards of a glob stand for in a value. It is nil for any other axis.
+	matched func(int) string
+	parts   map[string]*axis
 }
 
 func listAxis(values ...value) (*axis, error) {
@@ -65,7 +70,11 @@ func parseAxis(text string) (*axis, error) {
 		ends[i] = strings.TrimSpace(end)
 	}
 	if len(ends) == 1 || !slices.ContainsFunc(ends, isNumber) {
-		return listAxis(singleValue(text))
+		a, err := listAxis(singleValue(text))
+		if err == nil {
+			a.isConstant = true
+		}
+		return a, err
 	}
 	return parseRange(text, ends)
 }
@@ -161,6 +170,8 @@ type survey struct {
 	misfit, lossy, missing tally
 	// dollars are values with a $ that does not start the name of a folder.
 	dollars tally
+	// unsafe are the paths of a glob that a shell would not read as one word.
+	unsafe tally
 	// inner holds the names that values have in braces, and the first value with each.
 	inner map[string]int
 }
@@ -193,6 +204,9 @@ func (a *axis) survey(f format) survey {
 			s.misfit.add(i)
 		case !f.isNumeric() && v.isLossy():
 			s.lossy.add(i)
+		}
+		if a.matched != nil && !isPlainWord(v.text) {
+			s.unsafe.add(i)
 		}
 		if strings.ContainsAny(v.text, "${") {
 			s.addMarks(i, v.text)

@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/belay-hpc/belay/sdk/document"
+	"github.com/belay-hpc/belay/sdk/spec/internal/glob"
 )
 
 // stdinName is the name in a bundle of a workflow that was read from standard input.
@@ -22,12 +23,15 @@ type Bundle struct {
 	Files map[string]string `json:"files" doc:"The text of each file, by the path that refers to it."`
 	// FileTimes let a later reinitialize tell which inputs have changed.
 	FileTimes map[string]float64 `json:"file_times,omitempty" doc:"The st_mtime of the workflow's input files, by their paths."`
+	// Globs and Folders are what the submitter found on its disk.
+	Globs   map[string][]string `json:"globs,omitempty" doc:"The paths that match each pattern, below the folder that comes before its wildcards."`
+	Folders map[string]string   `json:"folders,omitempty" doc:"Where those folders are that have ~ or a variable, and . for the working folder."`
 	// RespellsNumbers keeps a child that starts after an upgrade in step with the files that its parent has named.
 	RespellsNumbers bool `json:"respells_numbers,omitempty" doc:"Spell values as the first release did: 007 in a table is 7."`
 }
 
 // Read loads the workflow file at path, or standard input for "-", and the files that it refers to.
-// It expands no sweep, so a bundle that it returns may still be invalid.
+// A bundle that it returns may still be invalid.
 func Read(path string) (Bundle, error) {
 	b, _, err := ReadWorkflow(path)
 	return b, err
@@ -47,14 +51,26 @@ func ReadWorkflow(path string) (Bundle, *Workflow, error) {
 	if err != nil {
 		return Bundle{}, nil, inFile(main, err)
 	}
-	return Gather(main, text, document.ReadFile)
+	return GatherIn(main, text, document.ReadFile, glob.System{})
 }
 
 // Gather is ReadWorkflow for a text that is at hand under the name main. read gives each file that it refers to.
 // If that fails with fs.ErrNotExist for a table or a list of values, it is asked for the one beside the workflow's file.
 func Gather(main, text string, read func(path string) (string, error)) (Bundle, *Workflow, error) {
-	b, g := Bundle{Main: main, Files: map[string]string{main: text}}, gathering{read: read, unread: map[string]error{}}
+	return GatherIn(main, text, read, nil)
+}
+
+// GatherIn is Gather for a workflow that may have patterns of paths. They are matched in folder, which stands for the working folder.
+func GatherIn(main, text string, read func(path string) (string, error), folder fs.FS) (Bundle, *Workflow, error) {
+	b := Bundle{Main: main, Files: map[string]string{main: text}, Globs: map[string][]string{}, Folders: map[string]string{}}
+	g := gathering{read: read, folder: folder, unread: map[string]error{}}
 	w := g.gather(b, 0)
+	if g.hasPatterns { // only an expansion tells which of them are for files that no job writes
+		f := newFamily(g.unread, true)
+		f.gathering = &g
+		_, err := b.expand(f)
+		return b, w, err
+	}
 	if g.problems.Err() == nil && len(g.unread) == 0 {
 		return b, w, nil
 	}
@@ -80,6 +96,9 @@ type gathering struct {
 	// unread says why a file could not be added.
 	unread map[string]error
 	size   int
+	folder fs.FS
+	// hasPatterns is set if an input has a wildcard.
+	hasPatterns bool
 }
 
 func (g *gathering) gather(b Bundle, depth int) *Workflow {
@@ -92,11 +111,12 @@ func (g *gathering) gather(b Bundle, depth int) *Workflow {
 			delete(g.unread, key)
 		}
 	}
+	g.gatherPaths(b, w)
 	for _, job := range w.Jobs {
 		if job.Workflow == "" {
 			continue
 		}
-		child := Bundle{Main: b.beside(job.Workflow), Files: b.Files}
+		child := b.at(job.Workflow)
 		if _, held := b.Files[child.Main]; !held && g.add(b, child.Main) == nil && depth < MaxDepth {
 			g.gather(child, depth+1)
 		}
@@ -158,11 +178,16 @@ func (w *Workflow) shared() *Sweep {
 
 // Child gives the bundle of the sub-workflow that a job's workflow field names.
 func (b Bundle) Child(path string) (Bundle, error) {
-	child := Bundle{Main: b.beside(path), Files: b.Files, RespellsNumbers: b.RespellsNumbers}
+	child := b.at(path)
 	if _, held := b.Files[child.Main]; !held {
 		return Bundle{}, fmt.Errorf("the sub-workflow %s was not sent with %s", child.Main, b.Main)
 	}
 	return child, nil
+}
+
+func (b Bundle) at(path string) Bundle {
+	b.Main, b.FileTimes = b.beside(path), nil
+	return b
 }
 
 // beside resolves a path against the folder of the main file.

@@ -123,7 +123,9 @@ type definitions map[string]map[string]bool
 func (x *expansion) definitions() definitions {
 	defined := definitions{"resource_requirements": {}, "failure_handler": {}, "scheduler": {}}
 	define := func(key, name string, at *document.Node) {
-		if defined[key][name] {
+		if strings.HasPrefix(name, madeUpPrefix) && x.Workflow.hasShortJobs() {
+			x.fail(at, "names that start with %q are kept for a job's own cpus, memory and retries; choose another", madeUpPrefix)
+		} else if defined[key][name] {
 			x.fail(at, "the %s %q is defined twice; rename one", key, name)
 		}
 		if name != "" {
@@ -143,7 +145,7 @@ func (x *expansion) definitions() definitions {
 }
 
 func (x *expansion) checkDefined(defined definitions, key, name string, entry *document.Node) {
-	if name != "" && !defined[key][name] && x.isFirst(entry.At(key)) {
+	if name != "" && !defined[key][name] && !x.madeUp[name] && x.isFirst(entry.At(key)) {
 		choices := slices.Values(slices.Sorted(maps.Keys(defined[key])))
 		x.fail(entry.At(key), "no %s is named %q; %s", key, name, document.Suggest(name, choices, "define it at the top level"))
 	}
@@ -190,7 +192,7 @@ func (x *expansion) checkJob(s *jobSweep) {
 // checkSubWorkflowJob warns of the fields that are about a process, since such a job has none.
 func (x *expansion) checkSubWorkflowJob(s *jobSweep) {
 	for _, key := range []string{
-		"resource_requirements", "scheduler", "runner", "image", "tags", "labels", "invocation_script", "stdio", "supports_termination",
+		"cpus", "memory", "gpus", "runtime", "resource_requirements", "scheduler", "runner", "image", "tags", "labels", "invocation_script", "stdio", "supports_termination",
 	} {
 		if at := s.node.Get(key); at != nil {
 			x.warn(at, "%s has no effect on a job that runs a workflow; set it on the jobs in %s", key, s.Workflow)

@@ -73,11 +73,22 @@ func (x *expansion) waitForProducers() {
 			producers[l.key()] = append(producers[l.key()], l.Node)
 		}
 	}
+	standIns := x.followFolders(producers)
+	keyOf := func(l Link) int64 {
+		if key, has := standIns[l.key()]; has {
+			return key
+		}
+		return l.key()
+	}
 	for _, set := range x.InputSets {
 		var from []int32
 		var keys []byte
-		for _, target := range set.Targets {
-			key := Link{Target: target, UserData: set.UserData}.key()
+		targets := make([]int64, len(set.Targets))
+		for i, target := range set.Targets {
+			targets[i] = keyOf(Link{Target: target, UserData: set.UserData})
+		}
+		slices.Sort(targets)
+		for _, key := range slices.Compact(targets) {
 			from, keys = append(from, producers[key]...), binary.AppendVarint(keys, key)
 		}
 		slices.Sort(from)
@@ -88,12 +99,12 @@ func (x *expansion) waitForProducers() {
 		var few []int32
 		var fewKeys []byte
 		for _, l := range links {
-			switch from := producers[l.key()]; {
+			switch from := producers[keyOf(l)]; {
 			case l.Output || from == nil:
 			case len(from) > maxLoose:
-				x.blockers.add(groupKey{targets: string(binary.AppendVarint(nil, l.key()))}, from, node)
+				x.blockers.add(groupKey{targets: string(binary.AppendVarint(nil, keyOf(l)))}, from, node)
 			default:
-				few, fewKeys = append(few, from...), binary.AppendVarint(fewKeys, l.key())
+				few, fewKeys = append(few, from...), binary.AppendVarint(fewKeys, keyOf(l))
 			}
 		}
 		slices.Sort(few)
@@ -107,11 +118,11 @@ func byDependent(a, b Edge) int {
 
 func dependentOf(e Edge) int32 { return e.Dependent }
 
-// join turns groups, whose members are of a list, into barriers, and leaves every pair in one place only.
+// join turns groups, whose members are positions in a list of that length, into barriers, and leaves every pair in one place only.
 //
 // A job's groups are taken with the most shared first. Each gives a barrier of the members that
 // the earlier ones lack, so jobs that agree in their first groups share those barriers.
-func (x *expansion) join(p *pairing, of *names) ([]Edge, []Barrier) {
+func (x *expansion) join(p *pairing, members int) ([]Edge, []Barrier) {
 	slices.SortFunc(p.loose, byDependent)
 	if p.loose = slices.Compact(p.loose); p.waits == nil {
 		return p.loose, nil
@@ -125,7 +136,7 @@ func (x *expansion) join(p *pairing, of *names) ([]Edge, []Barrier) {
 	})
 	var barriers []Barrier
 	next := map[[2]int32]int32{} // from a barrier, or -1, and a group to the barrier that follows
-	seen := coverage{marks: make([]int32, of.count)}
+	seen := coverage{marks: make([]int32, members)}
 	loose, kept, rows := p.loose, p.loose[:0], len(p.loose)+len(p.waits)
 	for node, waits := range runs(slices.Compact(p.waits), dependentOf) {
 		seen.searched, seen.mark = seen.searched[:0], node+1

@@ -36,6 +36,8 @@ type entry struct {
 	fields []field
 	// fixedSize is the bytes that each instance has beside those of its fields.
 	fixedSize int
+	// short is the job, if it is one that picks up the parameters that it mentions.
+	short *Job
 }
 
 func (j *Job) entry() entry {
@@ -58,6 +60,10 @@ func (j *Job) entry() entry {
 		for i, text := range r.texts {
 			e.fields = append(e.fields, field{text, referenceField, at(r.key).Item(i)})
 		}
+	}
+	if j.isShort() {
+		e.short = j
+		e.fields = slices.Concat(e.fields, j.Inputs.fields(at("inputs")), j.Outputs.fields(at("outputs")))
 	}
 	return e
 }

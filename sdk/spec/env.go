@@ -9,7 +9,7 @@ import (
 // fillEnv puts the workflow's parameters into its env. The graph gets a copy of the workflow, so the parsed one stays as written.
 func (x *expansion) fillEnv() {
 	w := x.Workflow
-	shared := &instances{size: 1}
+	shared := &instances{size: 1, zip: true}
 	counts := map[string]int{}
 	for _, p := range w.Parameters {
 		at := w.node.At("parameters").At(p.Name)
@@ -18,7 +18,7 @@ func (x *expansion) fillEnv() {
 			return
 		}
 		if counts[p.Name] = a.size; a.size != 1 { // Torc gives such a parameter's own text
-			a = &axis{size: 1, at: func(int) value { return value{text: p.Values} }, file: w.bundle.Main, line: func(int) int32 { return lineOf(at) }}
+			a = &axis{size: 1, at: func(int) value { return value{text: p.Values + p.Glob} }, file: w.bundle.Main, line: func(int) int32 { return lineOf(at) }}
 		}
 		shared.names, shared.axes = append(shared.names, p.Name), append(shared.axes, a)
 	}
@@ -43,7 +43,7 @@ func (x *expansion) fillEnv() {
 		for _, s := range t.slots {
 			if name := shared.names[s.parameter]; counts[name] != 1 {
 				r.report(name, f.at, "parameter %s has %d values, so {%[1]s} gives its text, %.40[3]s; for one value in each job, move %[4]s to the job's env",
-					name, counts[name], strings.TrimSpace(w.Parameters[s.parameter].Values), key)
+					name, counts[name], strings.TrimSpace(w.Parameters[s.parameter].Values+w.Parameters[s.parameter].Glob), key)
 			}
 		}
 		r.check(f, "")

@@ -2,6 +2,7 @@ package spec
 
 import (
 	"encoding/json"
+	"slices"
 	"strings"
 	"sync"
 
@@ -25,16 +26,29 @@ type expansion struct {
 	isPartial, isTooLarge bool
 	// blamed are the places in a sweep that have had their problem.
 	blamed map[*document.Node]bool
+	// doubted are those that have had their warning.
+	doubted map[*document.Node]bool
 
 	// isKDL and isJSON say how to spell advice.
 	isKDL, isJSON func() bool
 
 	blockers, fileReads, dataReads pairing
+
+	// gathered holds, for each short job, the factors that only its paths use.
+	gathered map[*Job][]*instances
+	// madeUp holds the names that belay has given to requirements and handlers.
+	madeUp map[string]bool
+	// places is nil unless a job has inputs or outputs.
+	places *places
 }
 
 func newExpansion(f *family, w *Workflow) *expansion {
+	if w.hasShortJobs() { // the graph's gets names, requirements and handlers, and the parsed one stays as written
+		w = w.asWritten()
+		w.Jobs = slices.Clone(w.Jobs)
+	}
 	return &expansion{
-		Graph: &Graph{Workflow: w}, family: f,
+		Graph: &Graph{Workflow: w}, family: f, gathered: map[*Job][]*instances{}, madeUp: map[string]bool{}, doubted: map[*document.Node]bool{},
 		axes: map[axisKey]*axis{}, tables: map[string]*instances{}, parameterNames: map[string]bool{}, blamed: map[*document.Node]bool{},
 		isKDL:  sync.OnceValue(func() bool { return w.bundle.isWrittenIn(parseKDL, ".kdl") }),
 		isJSON: sync.OnceValue(w.bundle.isJSON),
@@ -56,6 +70,13 @@ func (x *expansion) isFirst(at *document.Node) bool {
 	}
 	x.blamed[at] = true
 	return true
+}
+
+// isFirstDoubt is isFirst for warnings.
+func (x *expansion) isFirstDoubt(at *document.Node) bool {
+	isFirst := !x.doubted[at]
+	x.doubted[at] = true
+	return isFirst
 }
 
 func (x *expansion) run() *Graph {
@@ -102,7 +123,7 @@ func (x *expansion) run() *Graph {
 func (x *expansion) checkShared() {
 	w := x.Workflow
 	if w.ParametersFile != "" {
-		x.instances(w.shared())
+		x.factors(entry{Sweep: w.shared()})
 		return
 	}
 	for _, p := range w.Parameters {
@@ -116,7 +137,7 @@ func (x *expansion) expandFiles(plans []*instances, total int) {
 	x.files = newNames("file", total, func(i int32) string { return x.Files[i].Name })
 	for i, in := range plans {
 		f := &x.Workflow.Files[i]
-		x.checkPath(f)
+		x.checkPath(f.Path, f.node.At("path"))
 		name, path, identifier := compile(f.Name, in.names), compile(f.Path, in.names), compile(f.Identifier, in.names)
 		made := fileMakers{instances: in, name: name, path: path, first: int32(len(x.Files)), paths: map[string]int{}}
 		for n, values := range in.all() {

@@ -20,6 +20,8 @@ type family struct {
 	inherited map[string]bool
 	// isCompact leaves the InputSets in the graph.
 	isCompact bool
+	// gathering is set while the bundle is being made, and the disk may be asked.
+	gathering *gathering
 }
 
 func newFamily(unread map[string]error, isCompact bool) *family {

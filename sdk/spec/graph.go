@@ -91,7 +91,7 @@ func (g *Graph) Inputs() (files []File, data []UserData) {
 		}
 		if done[l.key()] = true; l.UserData {
 			data = append(data, g.UserData[l.Target])
-		} else {
+		} else if !g.Files[l.Target].isAwaited {
 			files = append(files, g.Files[l.Target])
 		}
 	}

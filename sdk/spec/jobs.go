@@ -30,11 +30,20 @@ type jobSweep struct {
 	// perInstance says that the fields must be filled for each instance.
 	perInstance bool
 	hasRepeat   bool
+
+	// count is the number of nodes that it adds.
+	count int
+	// uses are the {inputs} and {outputs} of its command, which has a mark in the place of each until the paths are known.
+	uses []pathUse
+	// gathered are the factors that only its paths use.
+	gathered []*instances
+	// lowered is what the instances share, unless their fields differ.
+	lowered *Job
 }
 
 // textFields lists the fields that take parameters, other than the name, command, env and lists of names.
 func (j *Job) textFields() []*string {
-	fields := []*string{&j.InvocationScript, &j.ResourceRequirements, &j.FailureHandler, &j.Scheduler, &j.Executor, &j.Image}
+	fields := []*string{&j.InvocationScript, &j.ResourceRequirements, &j.FailureHandler, &j.Scheduler, &j.Executor, &j.Image, &j.CPUs, &j.Memory, &j.GPUs, &j.Runtime, &j.Retries}
 	for _, list := range [][]string{j.Tags, j.Labels} {
 		for i := range list {
 			fields = append(fields, &list[i])
@@ -43,11 +52,13 @@ func (j *Job) textFields() []*string {
 	return fields
 }
 
-func compileJob(job *Job, in *instances) *jobSweep {
+func (x *expansion) compileJob(job *Job, in *instances) *jobSweep {
 	s := &jobSweep{
 		Job: job, instances: in, nodes: make([]int32, in.size), envNames: slices.Sorted(maps.Keys(job.Env)),
-		name: compile(job.Name, in.names), line: compile(job.Command.Line, in.names), argv: compileAll(job.Command.Argv, in.names),
+		name: compile(job.Name, in.names), gathered: x.gathered[job],
 	}
+	command := x.markPaths(s)
+	s.line, s.argv = compile(command.Line, in.names), compileAll(command.Argv, in.names)
 	for _, field := range job.textFields() {
 		s.fields = append(s.fields, compile(*field, in.names))
 	}
@@ -56,12 +67,14 @@ func compileJob(job *Job, in *instances) *jobSweep {
 	}
 	if s.perInstance = slices.ContainsFunc(s.fields, template.varies) || strings.Contains(job.InvocationScript, "${"); s.perInstance {
 		s.variants = map[string]*Job{}
+	} else {
+		s.lowered = x.lower(job)
 	}
 	return s
 }
 
 // variant gives the job with its fields set to the texts.
-func (s *jobSweep) variant(texts []string) *Job {
+func (x *expansion) variant(s *jobSweep, texts []string) *Job {
 	key := strings.Join(texts, "\x00")
 	if shared := s.variants[key]; shared != nil {
 		return shared
@@ -75,10 +88,11 @@ func (s *jobSweep) variant(texts []string) *Job {
 	for i, name := range s.envNames {
 		job.Env[name] = texts[len(fields)+i]
 	}
+	lowered := x.lower(&job)
 	if len(s.variants) < maxVariants {
-		s.variants[key] = &job
+		s.variants[key] = lowered
 	}
-	return &job
+	return lowered
 }
 
 func (x *expansion) expandJobs(plans []*instances, total int) []*jobSweep {
@@ -87,7 +101,7 @@ func (x *expansion) expandJobs(plans []*instances, total int) []*jobSweep {
 	defined := x.definitions()
 	sweeps := make([]*jobSweep, len(plans))
 	for i, in := range plans {
-		s := compileJob(&x.Workflow.Jobs[i], in)
+		s := x.compileJob(&x.Workflow.Jobs[i], in)
 		s.firstNode, s.makers = int32(len(x.Nodes)), make([]int32, 0, in.distinct(s.name))
 		x.checkJob(s)
 		var checked *Job
@@ -98,14 +112,15 @@ func (x *expansion) expandJobs(plans []*instances, total int) []*jobSweep {
 				x.checkNames(job, defined)
 			}
 		}
-		sweeps[i], s.variants, s.fields, s.makers = s, nil, nil, nil
+		sweeps[i], s.count = s, len(s.makers)
+		s.variants, s.fields, s.makers = nil, nil, nil
 	}
 	return sweeps
 }
 
 // addNode adds an instance of a job, or merges it into the copy that has its name.
 func (x *expansion) addNode(s *jobSweep, n int, values []value) (int32, *Job) {
-	node := Node{Name: s.name.fill(values), Job: s.Job}
+	node := Node{Name: s.name.fill(values), Job: s.lowered}
 	if s.name.varies() {
 		node.Sweep = s.Name
 	}
@@ -118,7 +133,7 @@ func (x *expansion) addNode(s *jobSweep, n int, values []value) (int32, *Job) {
 	if s.perInstance {
 		texts := fillAll(s.fields, values)
 		texts[0] = x.fillTokens(texts[0], position, s.node.At("invocation_script"))
-		node.Job = s.variant(texts)
+		node.Job = x.variant(s, texts)
 	}
 	if last := len(x.Nodes) - 1; last >= 0 && !s.line.varies() && x.Nodes[last].Command.Line == node.Command.Line {
 		node.Command.Line = x.Nodes[last].Command.Line // one copy of what tokens brought in

@@ -52,6 +52,9 @@ func kdlMap(from *kdl.Node, t reflect.Type) *document.Node {
 		if field != nil && field.Kind() == reflect.Pointer {
 			field = field.Elem()
 		}
+		if field == reflect.TypeFor[Paths]() && len(member.Children)+len(member.Properties) == 0 {
+			field = reflect.TypeFor[[]string]()
+		}
 		if field == nil || field.Kind() != reflect.Slice || field.Name() != "" {
 			out.Add(name, member.Line, kdlValue(member, field))
 			continue

@@ -61,7 +61,9 @@ func (x *expansion) checkLookalikes(p Parameter, list, at *document.Node) {
 	for _, text := range texts {
 		switch {
 		case isGlob(text):
-			x.warn(at, "parameter %s: %s is one value; for each file that it matches, run `ls -d %[2]s > %[1]s.txt` and write \"@%[1]s.txt\", or write %[3]s if it is meant", p.Name, text, x.listOf(text))
+			x.warn(at, "parameter %s: %s is one value; write %s for each file that it matches, or %s if it is meant", p.Name, text, x.globOf(text), x.listOf(text))
+		case strings.HasPrefix(text, "glob:") && strings.Contains(text, "*"):
+			x.warn(at, "parameter %s: %s is one value; write %s, with a space after the colon", p.Name, text, x.globOf(strings.TrimSpace(text[len("glob:"):])))
 		case len(texts) > 1: // [18-25, 26-35] is a list of labels
 			continue
 		case rangeMeant(text) != "":
@@ -112,4 +114,12 @@ func (x *expansion) listOf(text string) string {
 		return strconv.Quote("['" + text + "']")
 	}
 	return "[" + strconv.Quote(text) + "]"
+}
+
+// globOf spells a parameter whose values are the paths that match a pattern.
+func (x *expansion) globOf(pattern string) string {
+	if x.isKDL() {
+		return "glob=" + strconv.Quote(pattern)
+	}
+	return "{glob: " + strconv.Quote(pattern) + "}"
 }

@@ -61,7 +61,7 @@ func (x *expansion) checkMerge(s *jobSweep, name string, first, n int, second []
 			fix = fmt.Sprintf("the rows differ in %s, which nothing uses, so put {%[1]s} into the name to have a job for each", spare)
 		}
 		message := fmt.Sprintf("%.200s is given twice, and makes one job; %s", strings.Join(given, ", "), fix)
-		if s.zip || len(s.axes) == 1 {
+		if s.zip || len(s.axes) == 1 || s.table != "" {
 			x.warnOfValue(s.axes[0], n, "%s", message)
 		} else {
 			x.warn(s.node, "%s", message)
@@ -71,7 +71,7 @@ func (x *expansion) checkMerge(s *jobSweep, name string, first, n int, second []
 
 // isSpareColumn reports whether a parameter is a column of a table that no entry of the file uses.
 func (x *expansion) isSpareColumn(s *jobSweep, i int) bool {
-	return s.table != "" && !x.bracedNames()[strings.ToLower(s.names[i])]
+	return s.isColumn(i) && !x.bracedNames()[strings.ToLower(s.names[i])]
 }
 
 // differences spells the values in which two instances differ, of the parameters that the templates use. They are "" if there are none.

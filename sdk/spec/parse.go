@@ -27,8 +27,14 @@ func (b Bundle) parse(problems *document.Problems) *Workflow {
 		w.warnings.AddError(b.Main, lost)
 	}
 	w.checkLosses(tree, "")
+	restoreBraces(tree)
 	w.fillVariables(d, tree)
 	d.Decode(tree, w, "the workflow")
+	if name := tree.Get("name"); strings.TrimSpace(w.Name) == "" && (name == nil || name.Kind == document.Null || name.IsScalar()) {
+		if w.Name = pathPart(b.Main, "stem"); !w.hasShortJobs() || b.Main == stdinName {
+			d.Fail(tree, `"name" is missing from the workflow; add it`)
+		}
+	}
 	w.Variables = nil
 	return w
 }

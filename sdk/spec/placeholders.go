@@ -33,6 +33,9 @@ func (x *expansion) reviewEntry(e entry) {
 		return
 	}
 	r := review{expansion: x, entry: e, advice: "add it to the entry's parameters or use_parameters"}
+	if e.short != nil {
+		r.instances, r.advice = cross(append(e.instances.factors(), x.gathered[e.short]...)), "add it to the job's parameters, or the workflow's"
+	}
 	var program []byte
 	for _, f := range e.fields {
 		r.check(f, string(program))
@@ -40,15 +43,25 @@ func (x *expansion) reviewEntry(e entry) {
 			program = append(appendQuoted(program, f.text), ' ')
 		}
 	}
-	if e.table != "" && len(r.used) == 0 {
-		x.fail(e.node, "no column of %s is used here; they are {%s}, so check that its first row is the header", e.table, strings.Join(e.names, "}, {"))
-	}
-	if e.table != "" || len(r.reported) > 0 || e.zip && len(r.used) > 0 {
-		return
-	}
-	for i, name := range e.names {
-		if !r.used[i] && e.axes[i].size > 1 {
-			x.warn(e.node.At("parameters").At(name), "parameter %s is used nowhere in this entry, so its %d values all give the same; put {%[1]s} into the name to have one for each", name, e.axes[i].size)
+	r.checkUnused()
+}
+
+// checkUnused complains of each factor that no placeholder uses.
+func (r *review) checkUnused() {
+	first := 0
+	for _, factor := range r.instances.factors() {
+		isUsed := false
+		for i := range factor.names {
+			isUsed = isUsed || r.used[first+i]
+		}
+		switch first += len(factor.names); {
+		case isUsed:
+		case factor.table != "":
+			r.fail(r.node, "no column of %s is used here; they are {%s}, so check that its first row is the header", factor.table, strings.Join(factor.names, "}, {"))
+		case len(r.reported) == 0 && factor.size > 1:
+			for _, name := range factor.names {
+				r.warn(r.node.At("parameters").At(name), "parameter %s is used nowhere in this entry, so its %d values all give the same; put {%[1]s} into the name to have one for each", name, factor.size)
+			}
 		}
 	}
 }
@@ -104,6 +117,7 @@ func (r *review) check(f field, program string) {
 			}
 		case i >= 0:
 			r.checkFilled(f, p, in, r.entry.axes[i])
+		case r.short != nil && r.checkPathUse(f, p, in):
 		case f.kind != referenceField && !r.reported[p.name]: // a name that nothing has is an error by itself
 			r.checkUnfilled(f, p, in)
 		}
@@ -127,7 +141,10 @@ func (r *review) checkFilled(f field, p placeholder, in span, a *axis) {
 	}
 	r.checkQuoting(f, p, in)
 	r.checkValues(p, form, a)
-	if found := a.survey(form).dollars; f.kind == pathField && found.count > 0 {
+	if found := a.survey(form).unsafe; found.count > 0 && f.kind == shellField && in.kind == 0 && form.verb != 'q' {
+		r.report(p.name+":q", f.at, "{%s} is not quoted, and the shell would not read %.80q as one word; write {%[1]s:q}", p.name, a.at(found.first).text)
+	}
+	if found := a.survey(form).dollars; f.kind == pathField && found.count > 0 && (r.short == nil || a.matched == nil) {
 		r.warnOfValue(a, found.first, "%.40q brings a $ into a path, where it starts a variable; change the value, or write the variable in the path if one is meant", a.at(found.first).text)
 	}
 }
@@ -163,6 +180,8 @@ func unknownFormat(p placeholder) string {
 	fix := formatAdvice
 	if nearest := nearestFormat(p.format); nearest != "" {
 		fix = fmt.Sprintf("did you mean {%s:%s}?", p.name, nearest)
+	} else if slices.Contains(pathParts, p.format) {
+		fix = fmt.Sprintf("for a glob, or in a job with inputs or outputs, write {%s.%s}", p.name, p.format)
 	}
 	return fmt.Sprintf("{%s:%s} gives the plain value, since belay has no such format; %s", p.name, p.format, fix)
 }

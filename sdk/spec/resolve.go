@@ -92,14 +92,14 @@ func (x *expansion) resolve(sweeps []*jobSweep) {
 			}
 		}
 	}
-	if x.isTooLarge {
+	if x.resolvePaths(sweeps); x.isTooLarge {
 		return
 	}
 	x.joinInputs(Link{})
 	x.joinInputs(Link{UserData: true})
 	x.sortLinks()
 	x.waitForProducers()
-	x.Edges, x.Barriers = x.join(&x.blockers, x.jobs)
+	x.Edges, x.Barriers = x.join(&x.blockers, len(x.Nodes))
 }
 
 func (x *expansion) resolveList(s *jobSweep, r reference) {
@@ -182,7 +182,7 @@ func (x *expansion) addLink(l Link) {
 }
 
 func (x *expansion) joinInputs(kind Link) {
-	loose, sets := x.join(x.readsOf(kind), x.targets(kind))
+	loose, sets := x.join(x.readsOf(kind), max(len(x.Files), len(x.UserData)))
 	for _, pair := range loose {
 		x.Links = append(x.Links, Link{Node: pair.Dependent, Target: pair.Blocker, UserData: kind.UserData})
 	}

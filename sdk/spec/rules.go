@@ -42,7 +42,7 @@ var rules = sync.OnceValue(func() document.Rules {
 		"Action.num_allocations":            {Min: 1},
 		"DynamicJobs.max_iterations":        {Min: 1},
 	}
-	for id := range strings.FieldsSeq(`Workflow.name Workflow.jobs Job.name File.name File.path Requirements.name Requirements.num_cpus
+	for id := range strings.FieldsSeq(`Workflow.jobs Job.name File.name File.path Requirements.name Requirements.num_cpus
 		Requirements.memory FailureHandler.name FailureHandler.rules SlurmScheduler.account Action.trigger_type Action.action_type`) {
 		rule := r[id]
 		rule.Required = true

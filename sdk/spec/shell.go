@@ -1,6 +1,10 @@
 package spec
 
-import "strings"
+import (
+	"strings"
+	"unicode"
+	"unicode/utf8"
+)
 
 var heredocStart = lazyPattern(`^<<-?[ \t]*["'\\]?([A-Za-z_]\w*)["']?`)
 
@@ -117,4 +121,51 @@ func (s span) isCode(text string, at int) bool {
 	// After the filter's program, a word in double quotes is a file.
 	isFile := s.kind == '"' && strings.ContainsAny(strings.TrimSuffix(s.lead, `"`), `'"`) && !strings.ContainsAny(inner, " |")
 	return s.kind == '<' || call().MatchString(inner) || !isFile && filter().MatchString(s.lead+text[s.start:at]) && !s.isFilterData()
+}
+
+// isPlainWord reports whether a shell reads the text as it is, wherever it stands.
+func isPlainWord(text string) bool {
+	return !strings.ContainsFunc(text, func(r rune) bool {
+		return r < utf8.RuneSelf && !unicode.IsLetter(r) && !unicode.IsDigit(r) && !strings.ContainsRune("_-./:+@%", r)
+	})
+}
+
+var (
+	livePart     = lazyPattern(`^~[\w.-]*(/|$)|\$[A-Za-z_]\w*|\$\{[A-Za-z_]\w*(:?-[\w./~$+-]*)?\}`)
+	wildcardPart = lazyPattern(`(?s)\\.|[*?]+|\[[!^]?[\w.-]+\]|\{[\w.-]*(,[\w.-]*)+\}`)
+)
+
+// quotePath makes a path one word. The shell still reads the ~ and the variables of a live one, and the wildcards of a pattern.
+func quotePath(text string, isLive, isPattern bool) string {
+	var out []byte
+	for text != "" {
+		var found []int
+		if isLive {
+			found = livePart().FindStringIndex(text)
+		}
+		if next := wildcardPart().FindStringIndex(text); isPattern && next != nil && (found == nil || next[0] < found[0]) {
+			found = next
+		}
+		if found == nil || text[found[0]] == '~' && out != nil {
+			found = []int{len(text), len(text)}
+		}
+		if plain := text[:found[0]]; plain != "" {
+			out = appendQuoted(out, plain)
+		}
+		if part := text[found[0]:found[1]]; strings.HasPrefix(part, "$") {
+			out = append(out, `"`+strings.Replace(part, "-~/", "-$HOME/", 1)+`"`...)
+		} else {
+			out = append(out, part...)
+		}
+		text = text[found[1]:]
+	}
+	return string(out)
+}
+
+// fitsHeredoc reports whether a path, which cannot be quoted there, comes through a here-document as it is meant.
+func fitsHeredoc(text string, isLive bool) bool {
+	if isLive {
+		text = livePart().ReplaceAllString(text, "")
+	}
+	return !strings.ContainsAny(text, "$`\\\n")
 }

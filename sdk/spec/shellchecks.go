@@ -3,6 +3,8 @@ package spec
 import (
 	"slices"
 	"strings"
+
+	"github.com/belay-hpc/belay/sdk/document"
 )
 
 var (
@@ -30,8 +32,8 @@ func (x *expansion) checkInvocation(job *Job) {
 }
 
 // checkPath warns of a path that belay and the job's shell would read differently.
-func (x *expansion) checkPath(f *File) {
-	if beyondBelay().MatchString(f.Path) {
-		x.warn(f.node.At("path"), "belay reads only ~, $NAME, ${NAME} and ${NAME:-default} in a path, and will look for the rest as it is written; put the value into env or a parameter")
+func (x *expansion) checkPath(path string, at *document.Node) {
+	if beyondBelay().MatchString(path) {
+		x.warn(at, "belay reads only ~, $NAME, ${NAME} and ${NAME:-default} in a path, and will look for the rest as it is written; put the value into env or a parameter")
 	}
 }

@@ -22,6 +22,9 @@ func (x *expansion) measure(e entry) {
 	all, distinct := float64(e.size), float64(e.distinct(compile(e.fields[0].text, e.names)))
 	total := distinct * float64(e.fixedSize)
 	for _, f := range e.fields {
+		if e.short != nil && f.kind == pathField { // they are counted as they are made
+			continue
+		}
 		t := compile(f.text, e.names)
 		each := float64(len(t.tail))
 		for _, s := range t.slots {
@@ -37,20 +40,6 @@ func (x *expansion) measure(e entry) {
 		}
 	}
 	x.addText(total, e.node)
-}
-
-// distinct is the most names that the instances can give. Instances with one name are one job.
-func (in *instances) distinct(name template) int {
-	if in.size == 0 || in.zip && name.varies() {
-		return in.size
-	}
-	n := 1
-	for i, a := range in.axes {
-		if name.uses(i) {
-			n *= a.size
-		}
-	}
-	return n
 }
 
 // measureTokens adds the paths and data that ${files.input.NAME} and the like will bring in, and counts their links.

@@ -22,7 +22,7 @@ func (s *source) Locate(n *document.Node) { s.node = n }
 
 // Workflow is a workflow file as written.
 type Workflow struct {
-	Name        string `json:"name"`
+	Name        string `json:"name" doc:"Required, unless a job has a key such as inputs or cpus: then it defaults to the file's name."`
 	Description string `json:"description,omitempty"`
 	Project     string `json:"project,omitempty"`
 	User        string `json:"user,omitempty"`
@@ -36,6 +36,7 @@ type Workflow struct {
 	Parameters      Parameters                 `json:"parameters,omitempty" doc:"Shared parameters, for entries to pick with use_parameters."`
 	ParametersFile  string                     `json:"parameters_file,omitempty" doc:"A shared table, for entries with use_parameters_file."`
 	Resume          *bool                      `json:"resume,omitempty" doc:"Make belay run take up the latest workflow from this file, and not start afresh."`
+	Strict          *bool                      `json:"strict,omitempty" doc:"Run the jobs' commands with set -euo pipefail."`
 	// Variables are filled in while the file is read, and so are empty afterwards.
 	Variables map[string]string `json:"variables,omitempty" doc:"Constants that replace {name} in every value."`
 
@@ -60,7 +61,7 @@ type Workflow struct {
 
 // Sweep turns one entry into many.
 type Sweep struct {
-	Parameters        Parameters `json:"parameters,omitempty" doc:"Ranges such as 1:10, lists, or @file; each fills {name}."`
+	Parameters        Parameters `json:"parameters,omitempty" doc:"Ranges such as 1:10, lists, @file, or {glob: PATTERN}; each fills {name}."`
 	ParameterMode     string     `json:"parameter_mode,omitempty" doc:"Every combination (product), or the values side by side (zip)."`
 	UseParameters     []string   `json:"use_parameters,omitempty" doc:"Names of the workflow's parameters to use."`
 	ParametersFile    string     `json:"parameters_file,omitempty" doc:"A CSV, JSON or JSONL table: one instance for each row."`
@@ -76,6 +77,15 @@ type Job struct {
 	Workflow string `json:"workflow,omitempty" doc:"A workflow file to run in place of a command."`
 	workflow.JobOptions
 	Sweep
+
+	// These are text, since parameters may fill them. In a graph they have become requirements, handlers and files.
+	CPUs    string `json:"cpus,omitempty" doc:"How many CPUs the job needs."`
+	Memory  string `json:"memory,omitempty" doc:"Such as 512m or 4GB. The job is held to it."`
+	GPUs    string `json:"gpus,omitempty" doc:"How many GPUs the job needs."`
+	Runtime string `json:"runtime,omitempty" doc:"An estimate for placement, such as 30m."`
+	Retries string `json:"retries,omitempty" doc:"How often to try again after a failure."`
+	Inputs  Paths  `json:"inputs,omitzero" doc:"Paths that the job reads. It waits for the jobs that write them."`
+	Outputs Paths  `json:"outputs,omitzero" doc:"Paths that the job writes. Their folders are made."`
 
 	ResourceRequirements string   `json:"resource_requirements,omitempty"`
 	FailureHandler       string   `json:"failure_handler,omitempty"`
@@ -107,6 +117,8 @@ type File struct {
 	Mtime      *float64 `json:"st_mtime,omitempty"`
 	Identifier string   `json:"identifier,omitempty" doc:"The id of an input in the RO-Crate, such as a DOI."`
 	Sweep
+	// isAwaited marks a file that no job declares as its output, but that is in, or holds, one that a job does.
+	isAwaited bool
 }
 
 // UserData is a JSON value that jobs read or write under a name.
@@ -126,6 +138,7 @@ type Requirements struct {
 	Nodes   int               `json:"num_nodes,omitempty"`
 	Runtime workflow.Duration `json:"runtime,omitempty" doc:"An estimate for placement, such as 30m or PT30M. One hour by default."`
 	source
+	isMadeUp bool
 }
 
 // FailureHandler is a named list of rules for retrying.
@@ -133,6 +146,7 @@ type FailureHandler struct {
 	Name  string          `json:"name"`
 	Rules []workflow.Rule `json:"rules"`
 	source
+	isMadeUp bool
 }
 
 // SlurmScheduler is a named shape of Slurm allocation.

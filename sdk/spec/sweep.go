@@ -3,59 +3,11 @@ package spec
 import (
 	"cmp"
 	"fmt"
-	"iter"
-	"math"
 	"path/filepath"
-	"slices"
 	"strings"
 
 	"github.com/belay-hpc/belay/sdk/document"
 )
-
-// instances are the sets of parameter values that one entry is expanded with.
-type instances struct {
-	names []string
-	axes  []*axis
-	zip   bool
-	size  int
-	// table is the file that they are the rows of, if any.
-	table string
-}
-
-// all gives each instance's number and values. The last parameter changes fastest. The slice is reused.
-func (in *instances) all() iter.Seq2[int, []value] {
-	return func(yield func(int, []value) bool) {
-		values := make([]value, len(in.axes))
-		for n := range in.size {
-			rest := n
-			for i, a := range slices.Backward(in.axes) {
-				if in.zip {
-					values[i] = a.at(n)
-					continue
-				}
-				position := rest % a.size
-				if values[i] = a.at(position); position > 0 {
-					break // the slower parameters are as they were
-				}
-				rest /= a.size
-			}
-			if !yield(n, values) {
-				return
-			}
-		}
-	}
-}
-
-// value gives one parameter's value in one instance.
-func (in *instances) value(n, parameter int) value {
-	if in.zip {
-		return in.axes[parameter].at(n)
-	}
-	for _, faster := range in.axes[parameter+1:] {
-		n /= faster.size
-	}
-	return in.axes[parameter].at(n % in.axes[parameter].size)
-}
 
 // data finds a table or a list of values: in the working folder, else beside the workflow file.
 func (x *expansion) data(path string) (key, text string, err error) {
@@ -115,9 +67,13 @@ func (x *expansion) table(path string, at *document.Node) *instances {
 func (x *expansion) bracedNames() map[string]bool {
 	if x.braced == nil && x.Workflow.node != nil {
 		x.braced = map[string]bool{}
+		hasParts := x.Workflow.hasShortJobs()
 		eachString(x.Workflow.node, nil, func(n *document.Node) {
 			for p := range placeholders(n.Text) {
 				x.braced[strings.ToLower(p.name)] = true
+				if whole, part := splitPart(p.name); part != "" && hasParts {
+					x.braced[strings.ToLower(whole)] = true
+				}
 			}
 		})
 	}
@@ -135,6 +91,9 @@ func (x *expansion) axis(p Parameter, at *document.Node) *axis {
 	key, read := axisKey{p.Values, at}, x.writtenAxis
 	if strings.HasPrefix(strings.TrimSpace(p.Values), "@") {
 		key.at, read = nil, x.fileAxis
+	}
+	if p.Glob != "" {
+		key.values, read = p.Glob, x.globAxis
 	}
 	if a := x.axes[key]; a != nil {
 		return a
@@ -188,95 +147,4 @@ func (x *expansion) writtenAxis(p Parameter, at *document.Node) (*axis, error) {
 	x.checkLookalikes(p, list, at)
 	x.checkItems(p, a, at)
 	return a, nil
-}
-
-// instances reads an entry's parameters without expanding them. If they are at fault, there are none.
-func (x *expansion) instances(s *Sweep) *instances {
-	var in *instances
-	if s.ParametersFile != "" || s.UseParametersFile {
-		in = x.rows(s)
-	} else {
-		in = x.combinations(s)
-	}
-	if in == nil {
-		x.isPartial = true
-		return &instances{}
-	}
-	for _, name := range in.names {
-		x.parameterNames[name] = true
-	}
-	return in
-}
-
-func (x *expansion) rows(s *Sweep) *instances {
-	switch w := x.Workflow; {
-	case len(s.Parameters)+len(s.UseParameters) > 0 || s.ParameterMode != "" || s.ParametersFile != "" && s.UseParametersFile:
-		x.fail(s.node.At("parameters_file"), "a parameter table cannot be combined with other parameters; keep one source")
-	case s.ParametersFile != "":
-		return x.table(s.ParametersFile, s.node.At("parameters_file"))
-	case w.ParametersFile != "":
-		return x.table(w.ParametersFile, w.node.At("parameters_file"))
-	default:
-		x.fail(s.node.At("use_parameters_file"), "the workflow has no parameters_file to use; give it one")
-	}
-	return nil
-}
-
-func (x *expansion) combinations(s *Sweep) *instances {
-	chosen, declared := s.Parameters, s.node.At("parameters")
-	if len(chosen) == 0 && len(s.UseParameters) > 0 {
-		chosen, declared = x.sharedParameters(s), x.Workflow.node.At("parameters")
-	} else if len(s.UseParameters) > 0 {
-		x.warn(s.node.At("use_parameters"), "use_parameters has no effect beside the entry's own parameters")
-	}
-	in, faulty := &instances{zip: s.ParameterMode == "zip", size: 1}, false
-	for _, p := range chosen {
-		a := x.axis(p, declared.At(p.Name))
-		switch {
-		case a == nil:
-			faulty, x.parameterNames[p.Name] = true, true
-			continue
-		case in.zip && in.axes != nil && a.size != in.size:
-			faulty = true
-			x.fail(s.node.At("parameter_mode"), "zip needs parameters of one length, but %s has %d values and %s has %d", in.names[0], in.size, p.Name, a.size)
-		case in.zip:
-			in.size = a.size
-		default:
-			in.size = int(min(float64(in.size)*float64(a.size), math.MaxInt32))
-		}
-		in.names, in.axes = append(in.names, p.Name), append(in.axes, a)
-	}
-	if faulty {
-		return nil
-	}
-	return in
-}
-
-func (x *expansion) sharedParameters(s *Sweep) (chosen Parameters) {
-	var names []string
-	for _, p := range x.Workflow.Parameters {
-		if names = append(names, p.Name); slices.Contains(s.UseParameters, p.Name) {
-			chosen = append(chosen, p)
-		}
-	}
-	for i, name := range s.UseParameters {
-		if !slices.Contains(names, name) {
-			x.warn(s.node.At("use_parameters").Item(i), "the workflow has no parameter %q; %s", name, document.Suggest(name, slices.Values(names), "add it to its parameters"))
-		}
-	}
-	return chosen
-}
-
-// plan reads the parameters of a list's entries, and refuses them if they would expand past a limit.
-func (x *expansion) plan(noun string, n int, entryAt func(int) entry) (plans []*instances, total int) {
-	for i := range n {
-		e := entryAt(i)
-		if e.instances = x.instances(e.Sweep); total+e.size > MaxJobs {
-			x.fail(e.node.At("parameters"), "this makes more than the limit of %d %s; check the ranges, or split the workflow", MaxJobs, noun)
-			e.instances, x.isPartial, x.isTooLarge = &instances{}, true, true
-		}
-		x.measure(e)
-		plans, total, x.entries = append(plans, e.instances), total+e.size, append(x.entries, e)
-	}
-	return plans, total
 }

@@ -50,7 +50,13 @@ func (r *review) checkUnfilled(f field, p placeholder, in span) {
 	}
 	written := f.text[p.start:p.end]
 	variable := document.Nearest(p.name, slices.Values(r.Workflow.variableNames))
-	switch nearest := document.Nearest(p.name, slices.Values(r.names)); {
+	nearest := document.Nearest(p.name, slices.Values(r.names))
+	if nearest == "" && r.short != nil && !r.parameterNames[p.name] {
+		nearest = document.Nearest(p.name, slices.Values(r.sharedNames()))
+	}
+	switch whole, _, _ := strings.Cut(p.name, "."); {
+	case whole != p.name && slices.Contains(r.sharedNames(), whole) && r.short != nil || whole != p.name && r.isGlob(whole):
+		r.report(p.name, f.at, "%s stays as it is; the parts of a path are {%s.name}, {%[2]s.stem}, {%[2]s.dir} and, for a glob, {%[2]s.match}", written, whole)
 	case r.inherited[p.name]:
 		r.report(p.name, f.at, "%s stays as it is, since a sub-workflow gets no parameters from its job; give that job env: {%s: %q}, and write $%[2]s here",
 			written, strings.ToUpper(p.name), "{"+p.name+"}")

@@ -94,7 +94,7 @@ func TestWrittenValues(t *testing.T) {
 		{`{1..3}`, "1..3", `write "1:3"`},
 		{`"1-100%10"`, "1-100%10", `write "1:100"`},
 		{`"1,3,5-7"`, "1,3,5-7", "is one value"},
-		{`data/*.txt`, "data/*.txt", "`ls -d data/*.txt > p.txt` and write \"@p.txt\""},
+		{`data/*.txt`, "data/*.txt", `write {glob: "data/*.txt"} for each file`},
 		{`"run?.fq"`, "run?.fq", "is one value"},
 		{`"s[1-3].fq"`, "s[1-3].fq", "is one value"},
 		{`[a/*.fq, b/*.fq]`, "a/*.fq|b/*.fq", "is one value"},

@@ -92,8 +92,14 @@ func (x *expansion) checkVariables() {
 	for _, key := range declared.Keys {
 		known[key.Text] = true
 	}
+	takesPaths := map[*document.Node]bool{}
+	for i := range x.Workflow.Jobs {
+		if job := &x.Workflow.Jobs[i]; job.hasPaths() && job.node.Get("command") != nil {
+			eachString(job.node.Get("command"), nil, func(n *document.Node) { takesPaths[n] = true })
+		}
+	}
 	for _, p := range x.Workflow.unfilled {
-		if !known[p.name] {
+		if !known[p.name] && (p.name != "inputs" && p.name != "outputs" || !takesPaths[p.at]) {
 			fix := document.Suggest(p.name, slices.Values(slices.Sorted(maps.Keys(known))), `declare it, or if the braces are meant, declare open: "{" and write {open}`+p.name+"}")
 			x.fail(p.at, "{%s} is neither a variable nor a parameter; %s", p.name, fix)
 		}

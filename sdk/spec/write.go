@@ -3,6 +3,7 @@ package spec
 import (
 	"bytes"
 	"encoding/json"
+	"slices"
 
 	"github.com/belay-hpc/belay/sdk/document"
 )
@@ -13,7 +14,7 @@ func (w *Workflow) JSON() ([]byte, error) {
 	encoder := json.NewEncoder(&out)
 	encoder.SetEscapeHTML(false)
 	encoder.SetIndent("", "  ")
-	err := encoder.Encode(w)
+	err := encoder.Encode(w.asWritten())
 	return out.Bytes(), err
 }
 
@@ -24,4 +25,12 @@ func (w *Workflow) YAML() ([]byte, error) {
 		return nil, err
 	}
 	return document.JSONToYAML(text)
+}
+
+// asWritten is a copy without the requirements and handlers that an expansion has added, and will again.
+func (w *Workflow) asWritten() *Workflow {
+	w = new(*w)
+	w.ResourceRequirements = slices.DeleteFunc(slices.Clone(w.ResourceRequirements), func(r Requirements) bool { return r.isMadeUp })
+	w.FailureHandlers = slices.DeleteFunc(slices.Clone(w.FailureHandlers), func(h FailureHandler) bool { return h.isMadeUp })
+	return w
 }

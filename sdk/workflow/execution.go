@@ -31,6 +31,8 @@ type JobOptions struct {
 	Env                 map[string]string `json:"env,omitempty" doc:"Variables that beat the workflow's."`
 	SupportsTermination bool              `json:"supports_termination,omitempty" doc:"The job saves its work when it is signalled."`
 	ReusesOutputs       bool              `json:"reuses_outputs,omitempty" doc:"An output that a failed attempt wrote counts, though the attempt that succeeds leaves it as it is."`
+	Strict              *bool             `json:"strict,omitempty" doc:"Run the command with set -euo pipefail."`
+	MakeFolders         *bool             `json:"make_folders,omitempty" doc:"Make the folders of its outputs first. In a file, that is the default for a job with the key outputs."`
 	Timeout             Duration          `json:"timeout,omitempty" doc:"A hard limit on each attempt."`
 	Stdio               *Stdio            `json:"stdio,omitempty"`
 	Recovery            *Recovery         `json:"recovery,omitempty"`

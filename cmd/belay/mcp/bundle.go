@@ -1,6 +1,8 @@
 package mcp
 
 import (
+	"cmp"
+	"errors"
 	"fmt"
 	"io/fs"
 	"os"
@@ -27,4 +29,27 @@ func readConfined(path string) (string, error) {
 	}
 	defer file.Close()
 	return document.Read(file)
+}
+
+// confinedFolder is readConfined for the folders that a workflow's patterns are matched in.
+type confinedFolder struct{}
+
+func (confinedFolder) Open(path string) (fs.File, error) { return confined(path, (*os.Root).Open) }
+
+func (confinedFolder) Stat(path string) (fs.FileInfo, error) { return confined(path, (*os.Root).Stat) }
+
+func confined[T any](path string, use func(*os.Root, string) (T, error)) (found T, err error) {
+	dir, err := os.Getwd()
+	if err != nil {
+		return found, err
+	}
+	root, err := os.OpenRoot(dir)
+	if err != nil {
+		return found, err
+	}
+	defer root.Close()
+	if found, err = use(root, cmp.Or(strings.TrimSuffix(strings.TrimPrefix(path+"/", dir+"/"), "/"), ".")); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		err = fmt.Errorf("%w; patterns must stay inside %s", err, dir)
+	}
+	return found, err
 }

@@ -99,7 +99,7 @@ func textOf(argument any) (string, error) {
 
 // expand reads a workflow that was given as text.
 func expand(text string) (spec.Bundle, *spec.Graph, error) {
-	bundle, _, err := spec.Gather("spec.json", text, readConfined)
+	bundle, _, err := spec.GatherIn("spec.json", text, readConfined, confinedFolder{})
 	if err != nil {
 		return bundle, nil, err
 	}

@@ -76,6 +76,9 @@ func (a *Attempt) execute(ctx context.Context) (wire.Report, error) {
 		return wire.Report{}, err
 	}
 	defer logs.close()
+	if err := a.makeFolders(); err != nil {
+		return wire.Report{}, err
+	}
 	outputs := a.surveyOutputs(ctx, logs)
 	exit, measured, err := a.measure(ctx, logs, outputs)
 	if err != nil {

@@ -26,7 +26,7 @@ func substitutes(text string) bool { return strings.Contains(text, ">(") }
 // setCommand gives the process the job's own, inside whatever confines it: a step of the scheduler's, or a cgroup.
 func (a *Attempt) setCommand(p *process) error {
 	var line string
-	if p.argv, line = invoke(a.InvocationScript, a.Argv, a.Command); p.argv == nil {
+	if p.argv, line = a.shellLine(); p.argv == nil {
 		if err := p.setLine(line); err != nil {
 			return err
 		}

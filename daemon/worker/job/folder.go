@@ -6,10 +6,13 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
+	"strings"
 	"time"
 
 	"golang.org/x/sys/unix"
 
+	"github.com/belay-hpc/belay/daemon/declared"
 	"github.com/belay-hpc/belay/daemon/inherit"
 	"github.com/belay-hpc/belay/daemon/spawn"
 	"github.com/belay-hpc/belay/sdk/workflow"
@@ -62,4 +65,34 @@ func wasRemoved(dir string) bool {
 	var system unix.Statfs_t
 	names, _ := parent.Readdirnames(1) // an error leaves none
 	return len(names) > 0 && unix.Statfs(parent.Name(), &system) == nil && system.Type != unix.AUTOFS_SUPER_MAGIC
+}
+
+// makeFolders makes those of the job's outputs, and of the sub-workflow jobs above it, if it asks for that.
+func (a *Attempt) makeFolders() error {
+	if !workflow.Or(a.MakeFolders, false) {
+		return nil
+	}
+	dir, last := a.Workflow.Dir, ""
+	if _, err := os.Stat(dir); err != nil {
+		return fmt.Errorf("its folder is not there: %w", err)
+	}
+	for _, output := range slices.Concat(a.Outputs, a.WatchedOutputs) {
+		folder := output[:strings.LastIndexByte(output, '/')+1]
+		if folder == "" || folder == last {
+			continue
+		}
+		last = folder
+		path := declared.AsWritten(folder, dir)
+		if declared.NeedsShell(folder) {
+			if expanded, isWhole := declared.Expand(folder, dir, a.environment()); isWhole {
+				path = expanded
+			} else if strings.HasPrefix(folder, "$") || strings.Contains(folder, "/$") {
+				continue // a variable is not set, and any folder would be a guess
+			}
+		}
+		if err := a.Workflow.As.MakeFolder(dir, filepath.Clean(path)); err != nil {
+			return fmt.Errorf("make the folder of its output %s: %w", output, err)
+		}
+	}
+	return nil
 }

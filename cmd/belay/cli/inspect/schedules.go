@@ -3,8 +3,10 @@ package inspect
 import (
 	"context"
 	"fmt"
+	"maps"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -15,6 +17,7 @@ import (
 	"github.com/belay-hpc/belay/cmd/belay/cli/submission"
 	"github.com/belay-hpc/belay/daemon/automation"
 	"github.com/belay-hpc/belay/daemon/operator"
+	"github.com/belay-hpc/belay/sdk/batch"
 	"github.com/belay-hpc/belay/sdk/client"
 	"github.com/belay-hpc/belay/sdk/spec"
 	"github.com/belay-hpc/belay/sdk/wire"
@@ -48,6 +51,9 @@ one before it is still going.`,
 			return err
 		}
 		a.PrintWarnings(added.Warnings)
+		if patterns := slices.Sorted(maps.Keys(request.Bundle.Globs)); patterns != nil {
+			a.PrintWarnings([]string{"every run gets the files that " + patterns[0] + " matches now; to take in new ones, have cron call `belay run " + batch.Quote(args[0]) + "`"})
+		}
 		return a.Print(added, "Added schedule %d (%s). Its first run is at %s.", added.ID, added.Name, timeInZone(added.NextRunTime, added.TimeZone))
 	})
 }
