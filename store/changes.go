@@ -55,8 +55,13 @@ type OldInput struct {
 
 func oldInputFields(o *OldInput) []any { return []any{&o.ReaderID, &o.After, &o.Last, &o.Name} }
 
-// withAfter gives each of the changes the attempt of the one before it.
-const withAfter = `(SELECT *, lag(after_attempt, 1, 0) OVER (PARTITION BY target_id ORDER BY after_attempt, rank) AS after FROM changes)`
+// oldSpans gives the attempts that saw each target as it no longer is, from changes that say whether theirs is_old. Changes that follow
+// each other make one span, or a target with many writers would have each of its readers listed once for each.
+const oldSpans = `(SELECT target_id, min(after) AS after, max(after_attempt) AS after_attempt FROM (
+		SELECT *, sum(NOT is_old) OVER (PARTITION BY target_id ORDER BY after_attempt) AS run FROM (
+			SELECT *, lag(after_attempt, 1, 0) OVER (PARTITION BY target_id ORDER BY after_attempt, rank) AS after FROM changes
+		) WHERE after < after_attempt
+	) WHERE is_old GROUP BY target_id, run)`
 
 // OldFiles lists what is old among the input files, by file, were the times stored.
 func (r Reader) OldFiles(workflowID int64, times []FileTime) ([]OldInput, error) {
@@ -67,22 +72,25 @@ func (r Reader) OldFiles(workflowID int64, times []FileTime) ([]OldInput, error)
 	// A change that is stored beats the one that storing a time would add.
 	return collect(r, oldInputFields, fmt.Sprintf(`WITH seen (id, mtime, old, last_reader) AS MATERIALIZED (
 			SELECT CAST(value ->> 0 AS INTEGER), value ->> 1, value ->> 2, CAST(value ->> 3 AS INTEGER) FROM json_each(?2)
-		), changes (target_id, mtime, old, after_attempt, rank) AS (
+		), history (target_id, mtime, old, after_attempt, rank) AS (
 			SELECT id, mtime, coalesce(old, 0), iif(old IS NULL, last_reader, (SELECT coalesce(max(id), 0) FROM attempts)), 1 FROM seen
 			UNION ALL SELECT id, mtime, c.old, after_attempt, 0 FROM seen CROSS JOIN input_changes c ON workflow_id = ?1 AND kind = 'file' AND target_id = id
 			UNION ALL SELECT id, st_mtime, old, after_attempt, 0 FROM input_changes CROSS JOIN files ON files.id = target_id
 			WHERE input_changes.workflow_id = ?1 AND kind = 'file' AND id NOT IN (SELECT id FROM seen)
-		) SELECT job_id, after, after_attempt, path FROM `+withAfter+` c
+		), changes AS (SELECT target_id, after_attempt, rank, coalesce(abs(mtime - old) > %v, 0) AS is_old FROM history)
+		SELECT job_id, after, after_attempt, path FROM `+oldSpans+` c
 		CROSS JOIN files ON files.id = c.target_id CROSS JOIN job_files link ON link.target_id = files.id AND is_output = 0
-		WHERE after < after_attempt AND abs(mtime - old) > %v ORDER BY files.id`, wire.MtimeTolerance), workflowID, cmp.Or(string(Document(rows)), "[]"))
+		ORDER BY files.id`, wire.MtimeTolerance), workflowID, cmp.Or(string(Document(rows)), "[]"))
 }
 
 // OldData lists what is old among the user data that jobs read.
 func (r Reader) OldData(workflowID int64) ([]OldInput, error) {
-	return collect(r, oldInputFields, `WITH changes AS (SELECT *, 0 AS rank FROM input_changes WHERE workflow_id = ? AND kind = 'user_data')
-		SELECT job_id, after, after_attempt, name FROM `+withAfter+` c
+	return collect(r, oldInputFields, `WITH changes AS (
+			SELECT target_id, after_attempt, 0 AS rank, json(CAST(data AS TEXT)) IS NOT json(CAST(old AS TEXT)) AS is_old
+			FROM input_changes c CROSS JOIN user_data target ON target.id = c.target_id WHERE c.workflow_id = ? AND kind = 'user_data'
+		) SELECT job_id, after, after_attempt, name FROM `+oldSpans+` c
 		CROSS JOIN user_data target ON target.id = c.target_id CROSS JOIN job_user_data link ON link.target_id = target.id AND is_output = 0
-		WHERE json(CAST(data AS TEXT)) IS NOT json(CAST(old AS TEXT)) ORDER BY target.id`, workflowID)
+		ORDER BY target.id`, workflowID)
 }
 
 // Reading is a job that has run, with the attempt that saw its inputs. ReaderID is its own id or that of a set.

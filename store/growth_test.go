@@ -2,6 +2,7 @@ package store
 
 import (
 	"errors"
+	"slices"
 	"testing"
 
 	"modernc.org/sqlite"
@@ -72,5 +73,31 @@ func TestReadsOfRelationsGrowWithTheirRows(t *testing.T) {
 				t.Errorf("ten times the jobs read %d pages, and not ten times %d", large, small)
 			}
 		})
+	}
+}
+
+func TestAnInputThatChangedManyTimesIsListedOnceForEachReader(t *testing.T) {
+	t.Parallel()
+	const n = 50
+	db := openFresh(t)
+	workflowID, firstJob := seedChain(t, db, n)
+	succeed(t, db.Write(t.Context(), func(tx *Tx) error {
+		err := errors.Join(tx.exec(`INSERT INTO files (id, workflow_id, name, path, identifier, st_mtime) VALUES (1, ?, 'f', 'f', '', 30)`, workflowID),
+			tx.exec(`INSERT INTO user_data (id, workflow_id, name, is_ephemeral, data) VALUES (1, ?, 'f', 0, '30')`, workflowID))
+		for i := range int64(n) {
+			err = errors.Join(err, tx.exec(`INSERT INTO job_files (job_id, target_id, is_output) VALUES (?, 1, 0)`, firstJob+i),
+				tx.exec(`INSERT INTO job_user_data (job_id, target_id, is_output) VALUES (?, 1, 0)`, firstJob+i),
+				tx.exec(`INSERT INTO input_changes VALUES (?1, 'file', 1, ?2, ?2), (?1, 'user_data', 1, ?2, CAST(?2 AS TEXT))`, workflowID, i+1))
+		}
+		return err
+	}))
+	files, filesErr := db.Read(t.Context()).OldFiles(workflowID, nil)
+	data, dataErr := db.Read(t.Context()).OldData(workflowID)
+	succeed(t, errors.Join(filesErr, dataErr))
+	for _, old := range [][]OldInput{files, data} {
+		// Attempt 30 saw what is there now.
+		if len(old) != 2*n || !slices.Contains(old, OldInput{firstJob, 0, 29, "f"}) || !slices.Contains(old, OldInput{firstJob, 30, n, "f"}) {
+			t.Errorf("got %d rows, from %v", len(old), old[:min(len(old), 1)])
+		}
 	}
 }
