@@ -91,8 +91,12 @@ func (s *Server) why(ctx context.Context, in *whyInput) (*wire.Why, error) {
 
 func (s *Server) explainer(ctx context.Context, w *store.Workflow) (*explain.Explainer, error) {
 	status, err := s.workflowStatus(ctx, &WorkflowPath{ID: w.ID})
+	if err != nil {
+		return nil, err
+	}
+	rooms, err := s.Dispatcher.KeptRoom(s.DB.Read(ctx), w)
 	return &explain.Explainer{
-		Read: s.DB.Read(ctx), Workflow: w, Status: status, Now: s.Clock(),
+		Read: s.DB.Read(ctx), Workflow: w, Status: status, Now: s.Clock(), KeptRoom: rooms,
 		Uncovered: func(needs workflow.Needs) ([]string, error) { return s.Sweeper.Uncovered(ctx, w, needs) },
 		Below:     func(child *store.Workflow) (*explain.Explainer, error) { return s.explainer(ctx, child) },
 	}, err

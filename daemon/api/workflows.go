@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"net/http"
+	"maps"
 	"slices"
 	"time"
 
@@ -152,13 +153,23 @@ func (s *Server) listWorkflows(ctx context.Context, in *listWorkflowsInput) (*wi
 }
 
 func (s *Server) workflowStatus(ctx context.Context, in *WorkflowPath) (*wire.WorkflowStatus, error) {
-	status, err := explain.Status(s.DB.Read(ctx), in.ID, s.Clock(), func(w *store.Workflow, counts store.Counts) ([]string, string, error) {
+	const maxReservations = 3
+	read := s.DB.Read(ctx)
+	var reservations []string
+	status, err := explain.Status(read, in.ID, s.Clock(), func(w *store.Workflow, counts store.Counts) ([]string, string, error) {
 		notices, refusal, err := s.Provisioner.Notices(ctx, w, counts)
-		if w.Active() {
-			notices = slices.Concat(s.Hold.Notices(w.ID), s.Dispatcher.Stalls(w), notices)
+		if !w.Active() || err != nil {
+			return notices, refusal, err
 		}
-		return notices, refusal, err
+		absences, absenceErr := s.Dispatcher.Absences(read, w)
+		rooms, err := s.Dispatcher.KeptRoom(read, w)
+		reservations = slices.AppendSeq(reservations, maps.Values(rooms))
+		return slices.Concat(s.Hold.Notices(w.ID), s.Dispatcher.Stalls(w), absences, notices), refusal, cmp.Or(absenceErr, err)
 	})
+	if slices.Sort(reservations); err == nil {
+		reservations = slices.Compact(reservations)
+		status.Reservations = reservations[:min(len(reservations), maxReservations)]
+	}
 	if fault := s.DB.Fault(); err == nil && fault != nil && !status.IsComplete {
 		status.Notices = append(status.Notices, "Waiting: "+fault.Error()+". Running jobs go on, and their workers keep the results.")
 	}

@@ -10,7 +10,8 @@ import (
 
 // backfill is what may start on a worker that keeps room for a job.
 type backfill struct {
-	line *line
+	line        *line
+	reservation *reservation
 	// wait is how long until there should be room. spare is what will be left beside the job then, and spareShare the CPUs of that
 	// which its own workflow may use.
 	wait       time.Duration
@@ -48,10 +49,10 @@ func (k *claim) planBackfill(cl *class, free workflow.Resources, running []runni
 	return plan
 }
 
-// admit reports whether a job may start after a delay, and counts it if so.
-func (k *claim) admit(cl *class, delay time.Duration) bool {
+// admit counts a job that starts after a delay, or returns the backfill that does not let it.
+func (k *claim) admit(cl *class, delay time.Duration) (obstacle *backfill) {
 	if len(k.backfills) == 0 {
-		return true
+		return nil
 	}
 	// takes is what it would still hold of what a waiting job needs, when that is due.
 	takes := func(b *backfill) (size workflow.Resources) {
@@ -69,7 +70,7 @@ func (k *claim) admit(cl *class, delay time.Duration) bool {
 	}
 	for _, b := range k.backfills {
 		if size := takes(b); size.CPUs > 0 && (b.spare.Holds(size) == 0 || (cl.line == b.line && b.spareShare < size.CPUs)) {
-			return false
+			return b
 		}
 	}
 	for _, b := range k.backfills {
@@ -78,7 +79,7 @@ func (k *claim) admit(cl *class, delay time.Duration) bool {
 			b.spareShare -= size.CPUs
 		}
 	}
-	return true
+	return nil
 }
 
 // length is how long a new job of the class may take.

@@ -2,7 +2,7 @@
 //
 // Start at sync.go, the one call that a worker makes. index.go keeps the ready jobs in line (line.go), claim.go chooses those to start,
 // reserve.go keeps room for one that does not fit yet, and leases.go gives out those that the worker may start without asking.
-// reports.go takes its results, and journal.go reads those that it could not deliver.
+// reports.go takes its results, and journal.go reads those that it could not deliver. waits.go explains what only the dispatcher knows.
 package dispatch
 
 import (

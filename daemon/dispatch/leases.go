@@ -34,6 +34,8 @@ type leasing struct {
 	short, lasting []runningJob
 	// rivals are the workflows that have work for the worker, as far as the first few.
 	rivals []*line
+	// unwanted is the last room that no job of a class's workflow was found to fit.
+	unwanted workflow.Resources
 }
 
 // mustGiveBack reports whether the worker holds a job that it is no longer to start by itself.
@@ -241,7 +243,7 @@ func (g *leasing) leaseFrom(l *line, quota int) (isStale bool, err error) {
 			}
 			return pass, nil
 		}
-		if !g.covers(*t, cl) || !g.mayPass() || g.waiterAbove(l, cl.next[0].Priority) != nil {
+		if !g.covers(*t, cl) || !g.mayPass() || g.strands(*t, cl) || g.waiterAbove(l, cl.next[0].Priority) != nil {
 			return stop, nil
 		}
 		count++
@@ -253,6 +255,25 @@ func (g *leasing) leaseFrom(l *line, quota int) (isStale bool, err error) {
 	g.index.turns++
 	g.index.reorder(l, func() { l.turn = g.index.turns })
 	return false, g.grant(l.workflow, *t, jobs, 0)
+}
+
+// strands reports whether jobs of the class leave room, as for want of GPUs or memory, that another job could use.
+// That would stay idle, since leases start in order and the worker offers no room while one waits.
+func (g *leasing) strands(t terms, cl *class) bool {
+	size := g.s.footprint(cl.needs)
+	n := g.turnover.Holds(size)
+	rest := g.turnover.Minus(workflow.Resources{CPUs: n * size.CPUs, Memory: workflow.Memory(n) * size.Memory, GPUs: n * size.GPUs})
+	if t.inPlace || rest.CPUs <= 0 || g.unwanted.Holds(rest) > 0 {
+		return false
+	}
+	front := cl.line.front
+	if slices.ContainsFunc(front[:min(len(front), maxPassed)], func(other *class) bool {
+		return rest.Holds(g.s.footprint(other.needs)) > 0 && g.dispatcher.couldHold(g.s, g.request, t.share, other)
+	}) {
+		return true
+	}
+	g.unwanted = rest
+	return false
 }
 
 // mayPass reports whether leases, which may fill all the room that turns over, would not hold up a job that waits for the rest.

@@ -42,6 +42,8 @@ type class struct {
 	lengths      lengths
 	// reservations are the rooms that are kept for its first jobs.
 	reservations []*reservation
+	// heldBackBy is the last reservation, of any class, that one of its jobs could not pass. It may have ended.
+	heldBackBy *reservation
 }
 
 const minDepth, maxDepth = 4, 1024

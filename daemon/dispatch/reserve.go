@@ -82,7 +82,29 @@ func (k *claim) mayPassMisfits(cl *class) (bool, error) {
 		}
 	}
 	k.misfits = k.misfits[:0]
-	return k.admit(cl, 0), nil
+	obstacle := k.admit(cl, 0)
+	if obstacle == nil || k.mayScout(cl, obstacle.running) {
+		return true, nil
+	}
+	cl.heldBackBy = obstacle.reservation
+	return false, nil
+}
+
+// scoutAfter is how long all of a worker's jobs must have run before one of unknown length passes its reservations.
+const scoutAfter = 5 * time.Second
+
+// mayScout lets one job at a time pass whose length is a mere guess. Else its like could wait for hours beside a long job,
+// though they take a second. It costs the job that waits no more than its own length.
+func (k *claim) mayScout(cl *class, running []runningJob) bool {
+	isTooSoon := func(job runningJob) bool {
+		return job.elapsed < scoutAfter || job.class == cl || (job.class == k.s.scout && job.class.lengths.count == 0)
+	}
+	isGuess := !cl.needs.RuntimeDeclared || cl.needs.Runtime.Std() == time.Hour // which requirements get that name no runtime
+	if !isGuess || cl.lengths.count > 0 || len(k.starting) > 0 || slices.ContainsFunc(running, isTooSoon) {
+		return false
+	}
+	k.s.scout = cl
+	return true
 }
 
 // reserve keeps room for a job of a class that is ahead of the other's first, unless each of those has a better place,
@@ -107,13 +129,14 @@ func (k *claim) reserve(cl, other *class) error {
 			return nil
 		}
 	}
-	if !k.admit(cl, plan.wait) {
+	if k.admit(cl, plan.wait) != nil {
 		return nil
 	}
 	if rival != nil {
 		k.evict(rival)
 	}
 	r := &reservation{holder: k.s, class: cl, since: now, due: now.Add(plan.wait)}
+	plan.reservation = r
 	k.backfills, k.s.reservations, cl.reservations = append(k.backfills, plan), append(k.s.reservations, r), append(cl.reservations, r)
 	if len(cl.next) > len(cl.reservations) || cl.isWhole {
 		return nil

@@ -32,8 +32,9 @@ type session struct {
 	// leasedTurn is the ready index's turn at which it was last given leases.
 	leasedTurn int64
 
-	// reservations are guarded by the ready index's lock.
+	// reservations are guarded by the ready index's lock, and so is scout: the class of the last job that passed them to show its length.
 	reservations []*reservation
+	scout        *class
 
 	// The rest is guarded by sessions.mu.
 	seq   int64

@@ -131,7 +131,7 @@ func (e *Explainer) standing(job *store.Job, why *wire.Why) error {
 		if err != nil {
 			return err
 		}
-		reason, err := e.unclaimed(needs, why)
+		reason, err := e.unclaimed(job.ClassID, needs, why)
 		why.Waiting = append([]string{fmt.Sprintf("It has been ready for %s: %s.", span(e.Now.Sub(time.UnixMilli(job.ChangedAt))), reason)}, e.Status.Notices...)
 		return err
 	default:

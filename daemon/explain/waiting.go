@@ -19,8 +19,8 @@ func suggest(why *wire.Why, next string) {
 	}
 }
 
-// unclaimed says why no worker has taken a ready job with the needs, and adds to why what would help.
-func (e *Explainer) unclaimed(needs workflow.Needs, why *wire.Why) (string, error) {
+// unclaimed says why no worker has taken a ready job of the class, and adds to why what would help.
+func (e *Explainer) unclaimed(classID int64, needs workflow.Needs, why *wire.Why) (string, error) {
 	w := e.Workflow
 	if !w.Active() {
 		suggest(why, e.start())
@@ -41,6 +41,9 @@ func (e *Explainer) unclaimed(needs workflow.Needs, why *wire.Why) (string, erro
 	}
 	if limit := w.Launch.MaxParallelJobs; limit > 0 && e.Status.Jobs(workflow.Running) >= limit {
 		return fmt.Sprintf("--max-parallel-jobs is %d, and that many run", limit), nil
+	}
+	if kept := e.KeptRoom[classID]; kept != "" {
+		return kept, nil
 	}
 	allocations, err := e.Read.LiveAllocations()
 	if err != nil {

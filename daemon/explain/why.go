@@ -30,6 +30,8 @@ type Explainer struct {
 	Now      time.Time
 	// Uncovered gives the tags for want of which nothing can run a job, if there are any.
 	Uncovered func(workflow.Needs) ([]string, error)
+	// KeptRoom names, by the id of a class, the job for which a worker keeps the room that the class waits for.
+	KeptRoom map[int64]string
 	// Below gives the explainer of a sub-workflow.
 	Below func(*store.Workflow) (*Explainer, error)
 	// top, if set, is the workflow above this one that was asked about.

@@ -83,3 +83,12 @@ func TestFailuresAreGroupedByCause(t *testing.T) {
 	wantText(t, told, "7 jobs ended with exit code 3 and are now failed: j3, j4, j5, j6, j7 and 2 more.", "  | no such key",
 		"1 job ran out of memory (oom) and is now completed: j1.", "seen to use 2 GiB", "to 3 GiB")
 }
+
+func TestWhySaysThatALargeChangeIsUnderWay(t *testing.T) {
+	r := coretest.With(t, `{name: fan, jobs: [{name: root, command: x}, {name: "a{i}", command: x, depends_on: [root], parameters: {i: "1:9"}}]}`)
+	r.InChunks(2)
+	r.ByHand("n1", 1).Sync().End("root", coretest.Exit(1)).Sync()
+	told, err := explainer(r).Overview()
+	r.Check(err)
+	wantText(t, told, "A large change to it is under way")
+}

@@ -57,6 +57,9 @@ func (e *Explainer) own() (*wire.Why, error) {
 		wire.StateCompleted: "completed", wire.StateFailed: "failed", wire.StateCanceled: "was canceled",
 	}[e.Status.State]
 	why := &wire.Why{WorkflowID: w.ID, Summary: fmt.Sprintf("Workflow %d (%s) %s: %s.", w.ID, w.Name, state, strings.Join(counts, ", "))}
+	if w.IsChanging {
+		why.Summary += " A large change to it is under way, so these counts are not final, and no job starts until that is done."
+	}
 	groups, err := e.Read.EndGroups(w.ID, w.RunID, maxNames, maxGroups)
 	if err != nil {
 		return nil, err
@@ -115,7 +118,7 @@ func (e *Explainer) addWaiting(why *wire.Why) error {
 		return err
 	}
 	for _, class := range classes[:min(len(classes), maxGroups)] {
-		reason, err := e.unclaimed(class.Needs, why)
+		reason, err := e.unclaimed(class.ID, class.Needs, why)
 		if err != nil {
 			return err
 		}

@@ -84,7 +84,7 @@ type WorkflowStatus struct {
 	PendingScheduledNodes int     `json:"pending_scheduled_nodes"`
 	ActiveScheduledNodes  int     `json:"active_scheduled_nodes"`
 
-	// The rest but for Notices is for Torc's clients.
+	// The rest, as far as Notices, is for Torc's clients.
 	ID                     int64          `json:"id"`
 	TotalExecMinutes       float64        `json:"total_exec_time_minutes"`
 	RuntimeBlockedJobs     int            `json:"runtime_blocked_ready_jobs" doc:"Ready jobs whose runtime no running allocation has left."`
@@ -95,6 +95,8 @@ type WorkflowStatus struct {
 	// Notices say why ready jobs are waiting, such as a scheduler's refusal.
 	Notices []string `json:"notices,omitempty"`
 	Refusal string   `json:"refusal,omitempty" doc:"The notice, if there is one, that leaves the workflow nothing to do until its user acts."`
+
+	Reservations []string `json:"reservations,omitempty" doc:"The jobs for which workers keep room that the workflow's ready jobs wait for."`
 }
 
 // Jobs counts the workflow's jobs that have any of the statuses.

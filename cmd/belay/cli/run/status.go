@@ -30,6 +30,9 @@ func Status(a *cli.App) *cobra.Command {
 		if status.PendingScheduledNodes+status.ActiveScheduledNodes > 0 {
 			fields = append(fields, [2]string{"Allocations", fmt.Sprintf("%d running, %d pending", status.ActiveScheduledNodes, status.PendingScheduledNodes)})
 		}
+		for _, reservation := range status.Reservations {
+			fields = append(fields, [2]string{"Reserved", reservation})
+		}
 		for _, notice := range status.Notices {
 			fields = append(fields, [2]string{"Notice", cli.LocalNotices(notice)})
 		}
