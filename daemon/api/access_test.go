@@ -20,10 +20,10 @@ import (
 // Every operation must refuse a stranger, unless it is listed here. A new one needs no row unless it is meant to be open.
 var (
 	// openToAll tell nothing, or check the caller in ways that tests of their own cover.
-	openToAll = []string{"ping", "get_version", "get_health", "get_readiness", "sync", "list_workflows"}
+	openToAll = []string{"ping", "get_version", "get_health", "get_readiness", "sync", "list_workflows", "list_workflow_summaries"}
 	// openToUsers name no workflow.
 	openToUsers = []string{
-		"create_workflow", "submit_workflow", "list_workers", "list_access_groups", "get_access_group", "list_group_members", "list_user_groups",
+		"create_workflow", "submit_workflow", "find_latest_workflow", "list_workers", "list_access_groups", "get_access_group", "list_group_members", "list_user_groups",
 	}
 	// notForMembers are for the workflow's own user.
 	notForMembers = []string{"add_workflow_to_group", "share_workflow", "remove_workflow_from_group"}

@@ -23,20 +23,19 @@ import (
 
 // Options are the executor's configuration.
 type Options struct {
-	// Host is the engine's address. It is $DOCKER_HOST if unset, or else the usual socket.
-	Host    string `json:"host"`
-	Network string `json:"network"`
-	// Mounts are SOURCE, SOURCE:TARGET or SOURCE:TARGET:ro.
-	Mounts []string `json:"mounts"`
-	// GPUs are the ids of those that containers may be given.
-	GPUs          []deviceID `json:"gpus"`
-	Pull          string     `json:"pull"`
-	MaxContainers int        `json:"max_containers"`
-	Reuse         bool       `json:"reuse"`
-	// User replaces the caller's uid:gid, as a rootless engine needs.
-	User string   `json:"user"`
-	Tags []string `json:"tags"`
+	Host          string     `json:"host" doc:"The engine, such as unix:///run/user/1000/docker.sock. By default it is $DOCKER_HOST, or else /var/run/docker.sock. Its API version is negotiated, from 1.40 on."`
+	Network       string     `json:"network" doc:"none, bridge, host or a network's name; by default the engine's. Workers need no network."`
+	Mounts        []string   `json:"mounts" doc:"Each is SOURCE[:TARGET][:ro], with absolute paths."`
+	GPUs          []deviceID `json:"gpus" doc:"Ids or UUIDs, such as [0, 1]. A container gets as many as its job asks for, of those that no other container of this executor holds."`
+	Pull          string     `json:"pull" doc:"missing, never, or always, which pulls once for each workflow."`
+	MaxContainers int        `json:"max_containers" doc:"The most containers at once; by default one for each of the machine's CPUs."`
+	Reuse         bool       `json:"reuse" doc:"Lets jobs share a container."`
+	User          string     `json:"user" doc:"UID:GID; by default yours. With a rootless engine, 0:0 is you."`
+	Tags          []string   `json:"tags" doc:"The tags of its workers, beside docker."`
 }
+
+// Defaults are the options of an executor that sets none, but for those that depend on the machine.
+func Defaults() Options { return Options{Pull: pullMissing} }
 
 type executor struct {
 	Options
@@ -58,7 +57,8 @@ type executor struct {
 
 // New is the executor's sdk.Factory.
 func New(config sdk.Config) (sdk.Executor, error) {
-	e := &executor{dir: config.Dir, home: os.Getenv("BELAY_HOME"), Options: Options{Pull: pullMissing, MaxContainers: proc.Machine().CPUs}}
+	e := &executor{dir: config.Dir, home: os.Getenv("BELAY_HOME"), Options: Defaults()}
+	e.MaxContainers = proc.Machine().CPUs
 	if err := config.Decode(&e.Options); err != nil {
 		return nil, err
 	}

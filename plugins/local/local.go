@@ -28,10 +28,10 @@ const cancelGrace = 3 * time.Second
 
 // Options are the executor's configuration. Unset amounts are the machine's.
 type Options struct {
-	CPUs   int             `json:"cpus"`
-	Memory workflow.Memory `json:"memory"`
-	GPUs   *int            `json:"gpus"`
-	Tags   []string        `json:"tags"`
+	CPUs   int             `json:"cpus" doc:"The CPUs that all workflows' jobs share. It may be above the machine's, which is the default."`
+	Memory workflow.Memory `json:"memory" doc:"The memory that they share; by default the machine's."`
+	GPUs   *int            `json:"gpus" doc:"How many GPUs they share; by default the machine's."`
+	Tags   []string        `json:"tags" doc:"The tags of its worker."`
 }
 
 type executor struct {

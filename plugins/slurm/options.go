@@ -10,19 +10,22 @@ import (
 
 // Options are the executor's configuration.
 type Options struct {
-	Account            Value              `json:"account" doc:"The account of workflows that name none."`
+	Account            Value              `json:"account" doc:"The account of allocations that name none; by default the submitter's $SBATCH_ACCOUNT, or else the daemon's."`
 	QOS                Value              `json:"qos" doc:"The QOS of allocations that name none."`
 	Partitions         []string           `json:"partitions" doc:"The only partitions that are chosen from sinfo's. By default it is all but those that preempt the default one, and those for debugging."`
 	Directives         map[string]Value   `json:"directives" doc:"Further sbatch options by their long names; true is one without a value. A workflow's own beat them."`
-	DropDirectives     []string           `json:"drop_directives" doc:"The long names of sbatch options that are never passed, such as mem."`
-	Preamble           string             `json:"preamble" doc:"Shell commands that run before the worker starts."`
-	Commands           map[string]Command `json:"commands" doc:"What to run in place of sbatch, squeue, sacct, scancel, sinfo or srun."`
+	DropDirectives     []string           `json:"drop_directives" doc:"The long names of sbatch options that are never passed, such as mem. Only a scheduler's extra can still give them."`
+	Preamble           string             `json:"preamble" doc:"Shell commands that run before the worker starts. Variables that they set or change reach jobs too, and beat the submitter's. What they add to a list such as PATH is added to the submitter's."`
+	Commands           map[string]Command `json:"commands" doc:"What to run in place of sbatch, squeue, sacct, scancel, sinfo or srun, as words or a list."`
 	BelayPath          string             `json:"belay_path" doc:"Where compute nodes find belay, if not where the daemon does."`
 	Tags               []string           `json:"tags" doc:"The tags of its workers."`
 	MaxAllocations     int                `json:"max_allocations" doc:"The most allocations at once; by default provision.max_allocations."`
 	PollIntervalSecs   float64            `json:"poll_interval_secs" doc:"How often squeue is run while there are allocations."`
 	CommandTimeoutSecs float64            `json:"command_timeout_secs" doc:"How long one of Slurm's commands may take."`
 }
+
+// Defaults are the options of an executor that sets none.
+func Defaults() Options { return Options{PollIntervalSecs: 30, CommandTimeoutSecs: 60} }
 
 func (o *Options) validate() error {
 	if o.PollIntervalSecs <= 0 || o.CommandTimeoutSecs <= 0 {

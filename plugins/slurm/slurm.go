@@ -25,7 +25,7 @@ type executor struct {
 
 // New is the executor's sdk.Factory.
 func New(config sdk.Config) (sdk.Executor, error) {
-	e := &executor{Options: Options{PollIntervalSecs: 30, CommandTimeoutSecs: 60}, dir: config.Dir, env: scrub(os.Environ())}
+	e := &executor{Options: Defaults(), dir: config.Dir, env: scrub(os.Environ())}
 	if err := config.Decode(&e.Options); err != nil {
 		return nil, err
 	}

@@ -12,6 +12,8 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/belay-hpc/belay/cmd/belay/cli"
+	"github.com/belay-hpc/belay/cmd/belay/cli/builtin"
 	"github.com/belay-hpc/belay/config"
 )
 
@@ -28,6 +30,7 @@ func commands(root *cobra.Command) string {
 	var page strings.Builder
 	page.WriteString("# Commands\n\nEvery command takes these flags. With `-f json`, stdout is one JSON value. Bad input exits 2, and any other failure 1.\n")
 	writeFlags(&page, root.PersistentFlags())
+	page.WriteString("\n" + cli.WorkflowHelp + " " + cli.LatestHelp + " [The command line](command-line.md) has the details.\n")
 	page.WriteString("\n| Command | |\n|---|---|\n")
 	for _, command := range available(root) {
 		fmt.Fprintf(&page, "| [`%s`](#belay-%[1]s) | %s |\n", command.Name(), cell(command.Short))
@@ -93,7 +96,8 @@ const settingsIntro = "# Configuration\n\nbelay needs no configuration. Each of 
 	"4. the file of `--config`, or else of `BELAY_CONFIG`\n" +
 	"5. the environment: `BELAY_RECOVERY__SWEEP_INTERVAL_SECS=1` sets `recovery.sweep_interval_secs`. A list is written `a,b`, or as JSON\n6. a command's flags\n\n" +
 	"An unknown key is an error. `belay config show` prints what the sources add up to, and `belay daemon reload` has a running daemon read them again.\n" +
-	"The state folder is `BELAY_HOME`, by default `~/.local/state/belay` (under `$XDG_STATE_HOME` if that is set).\n"
+	"The state folder is `BELAY_HOME`, by default `~/.local/state/belay` (under `$XDG_STATE_HOME` if that is set).\n\n" +
+	"An executor of another name takes the options of its `plugin`: `executors.gpu: {plugin: slurm, partitions: [gpu]}` takes those of `executors.slurm`.\n"
 
 const settingsHeader = "\n| Key | Type | Default | |\n|---|---|---|---|\n"
 
@@ -106,6 +110,9 @@ func settings() string {
 		} else {
 			top.WriteString(row(key, field, value))
 		}
+	}
+	for name, options := range builtin.Options() {
+		sections["executors."+name] = rowsOf("executors."+name+".", options)
 	}
 	page := settingsIntro + settingsHeader + top.String()
 	for _, key := range slices.Sorted(maps.Keys(sections)) {
