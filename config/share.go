@@ -49,6 +49,9 @@ func (c *Config) ShareOf(executor string, s *workflow.Submitter) (share Share) {
 	return share
 }
 
+// MayExceed reports whether a workflow may run more jobs than it has CPUs. A number of CPUs that the executor's options set always holds.
+func (s Share) MayExceed(launch workflow.Launch) bool { return launch.Oversubscribes && s.CPUs > 0 }
+
 // hostname is read once, since a share is asked for with each claim.
 var hostname = sync.OnceValue(func() string {
 	name, _ := os.Hostname() // a submitter here has none either

@@ -20,10 +20,10 @@ func (d *Dispatcher) shareOf(s *session, request *wire.SyncRequest, w *store.Wor
 	return d.Config().ShareOf(s.allocation.Executor, w.Launch.Submitter)
 }
 
-// oversubscribes reports whether a workflow is to run more jobs than it has CPUs. A share of 0 means that the executor's cpus is set, which holds.
+// oversubscribes reports whether a workflow is to run more jobs than it has CPUs.
 func (d *Dispatcher) oversubscribes(s *session, request *wire.SyncRequest, w *store.Workflow) bool {
-	cpus := min(d.shareOf(s, request, w).CPUs, s.worker.CPUs)
-	return w.Launch.Oversubscribes && cpus > 0 && w.Launch.MaxParallelJobs > cpus
+	share := d.shareOf(s, request, w)
+	return share.MayExceed(w.Launch) && w.Launch.MaxParallelJobs > min(share.CPUs, s.worker.CPUs)
 }
 
 func without(ids, held []string) (free []string) {

@@ -253,14 +253,15 @@ func (c *Catalog) Admit(ctx context.Context, launch workflow.Launch, needs workf
 // Crowding warns that a workflow on this machine has too few CPUs for the jobs that it may run at once.
 func (c *Catalog) Crowding(ctx context.Context, launch workflow.Launch) []string {
 	name, asked := launch.Executor, launch.MaxParallelJobs
-	if c.plugin(name) != config.LocalPlugin {
+	share := c.config().ShareOf(name, launch.Submitter)
+	if c.plugin(name) != config.LocalPlugin || share.MayExceed(launch) {
 		return nil
 	}
 	if _, err := c.Info(ctx, name); err != nil {
 		return nil
 	}
 	for _, p := range c.partitions(launch, name) {
-		if cpus := c.config().ShareOf(name, launch.Submitter).Of(p.Resources).CPUs; cpus < asked {
+		if cpus := share.Of(p.Resources).CPUs; cpus < asked {
 			return []string{fmt.Sprintf("each job takes a CPU, so at most %d will run at once, not %d; to lift that, set executors.%s.cpus to %[2]d in the configuration and run `belay daemon reload`", cpus, asked, name)}
 		}
 	}

@@ -18,7 +18,16 @@ type job struct{ name, command string }
 
 // entry gives a job of the workflow what the flags ask for.
 func (o *options) entry(name, command string) spec.Job {
-	return spec.Job{Name: name, Command: spec.Command{Line: command}}
+	count := func(n int) string {
+		if n == 0 {
+			return ""
+		}
+		return strconv.Itoa(n)
+	}
+	return spec.Job{
+		Name: name, Command: spec.Command{Line: command},
+		CPUs: count(o.cpus), GPUs: count(o.gpus), Retries: count(o.retries), Memory: o.memory, Runtime: o.runtime,
+	}
 }
 
 // bundle puts the jobs into tables. A cell is not searched for placeholders, and the rows of a table are one sweep.
