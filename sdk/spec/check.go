@@ -11,6 +11,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/belay-hpc/belay/sdk/document"
+	"github.com/belay-hpc/belay/sdk/spec/internal/param"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
@@ -61,7 +62,7 @@ func (x *expansion) checkSettings() {
 
 func (x *expansion) checkEnv(env map[string]string, at *document.Node) {
 	for _, name := range slices.Sorted(maps.Keys(env)) {
-		if !isIdentifier(name) {
+		if !param.IsIdentifier(name) {
 			x.fail(at.At(name), "%q cannot name an environment variable; use letters, digits and _, and start with no digit", name)
 		}
 		if n := at.Get(name); n != nil && n.Kind == document.Null && n.Text != "" {
@@ -218,7 +219,7 @@ func (x *expansion) checkActions() {
 			}
 		}
 		for i, expression := range a.JobNameRegexes {
-			found, err := x.jobs.match(expression)
+			found, err := x.jobs.Match(expression)
 			if selected = append(selected, found...); err != nil {
 				x.fail(a.node.At("job_name_regexes").Item(i), "%v; this is a regular expression, in which .* matches anything", err)
 			}

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/belay-hpc/belay/sdk/document"
+	"github.com/belay-hpc/belay/sdk/spec/internal/param"
 )
 
 // Command is a line for the shell or, written as a list, a program and its arguments.
@@ -24,7 +25,7 @@ func (c Command) String() string {
 // MarshalJSON writes the form that was read.
 func (c Command) MarshalJSON() ([]byte, error) {
 	if c.Argv == nil {
-		return textNode(c.Line).JSON(), nil
+		return param.TextNode(c.Line).JSON(), nil
 	}
 	return json.Marshal(c.Argv)
 }
@@ -42,5 +43,3 @@ func (c *Command) DecodeNode(d *document.Decoder, n *document.Node, label string
 func (*Command) Schema() *document.Schema {
 	return &document.Schema{Type: []string{"string", "array", "boolean"}}
 }
-
-func textNode(text string) *document.Node { return &document.Node{Kind: document.String, Text: text} }

@@ -5,6 +5,8 @@ import (
 	"encoding/binary"
 	"iter"
 	"slices"
+
+	"github.com/belay-hpc/belay/sdk/spec/internal/index"
 )
 
 // maxLoose is the most members that one name or pattern gives a pair each. More are a group.
@@ -136,24 +138,24 @@ func (x *expansion) join(p *pairing, members int) ([]Edge, []Barrier) {
 	})
 	var barriers []Barrier
 	next := map[[2]int32]int32{} // from a barrier, or -1, and a group to the barrier that follows
-	seen := coverage{marks: make([]int32, members)}
+	seen := index.NewCoverage(members)
 	loose, kept, rows := p.loose, p.loose[:0], len(p.loose)+len(p.waits)
 	for node, waits := range runs(slices.Compact(p.waits), dependentOf) {
-		seen.searched, seen.mark = seen.searched[:0], node+1
+		seen.Begin()
 		last := int32(-1)
 		for _, wait := range waits {
 			step, group := [2]int32{last, wait.Blocker}, p.groups[wait.Blocker]
 			var known bool
 			if last, known = next[step]; !known {
 				last, next[step] = int32(len(barriers)), int32(len(barriers))
-				barriers = append(barriers, Barrier{Members: slices.DeleteFunc(slices.Clone(group), seen.has)})
+				barriers = append(barriers, Barrier{Members: slices.DeleteFunc(slices.Clone(group), seen.Has)})
 				rows += len(group)
 			}
 			barriers[last].Waiters = append(barriers[last].Waiters, node)
-			seen.searched = append(seen.searched, searched{members: group})
+			seen.Add(group)
 		}
 		for ; len(loose) > 0 && loose[0].Dependent <= node; loose = loose[1:] {
-			if loose[0].Dependent < node || !seen.has(loose[0].Blocker) {
+			if loose[0].Dependent < node || !seen.Has(loose[0].Blocker) {
 				kept = append(kept, loose[0])
 			}
 		}
@@ -178,32 +180,4 @@ func dissolveSmall(edges []Edge, barriers []Barrier) (_ []Edge, large []Barrier)
 		}
 	}
 	return edges, large
-}
-
-// coverage is the union of one job's groups. A group is searched until that has cost as much as to mark its members.
-type coverage struct {
-	searched []searched
-	marks    []int32
-	mark     int32
-}
-
-type searched struct {
-	members []int32
-	times   int
-}
-
-func (c *coverage) has(member int32) (found bool) {
-	kept := c.searched[:0]
-	for _, group := range c.searched {
-		if group.times++; group.times < len(group.members) {
-			_, isIn := slices.BinarySearch(group.members, member)
-			kept, found = append(kept, group), found || isIn
-			continue
-		}
-		for _, each := range group.members {
-			c.marks[each] = c.mark
-		}
-	}
-	c.searched = kept
-	return found || c.marks[member] == c.mark
 }

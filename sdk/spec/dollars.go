@@ -4,19 +4,19 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/belay-hpc/belay/sdk/spec/internal/lazy"
 )
 
 var (
 	// dollar finds $name and ${name. It also finds $$ and \$, so as to pass over them.
-	dollar = lazyPattern(`\$\$|\\.|\$(\{?)([A-Za-z_]\w*)`)
-	// folderVariable is a variable that a value holds on purpose, as in $SCRATCH/data.
-	folderVariable = lazyPattern(`(^|/)\$\{?[A-Z][A-Z\d_]{2,}\}?(/|$)`)
-	quotedHeredoc  = lazyPattern(`<<-?[ \t]*["'\\]`)
+	dollar        = lazy.Pattern(`\$\$|\\.|\$(\{?)([A-Za-z_]\w*)`)
+	quotedHeredoc = lazy.Pattern(`<<-?[ \t]*["'\\]`)
 )
 
 // checkDollars warns of a $name that is a parameter of the entry, and no variable that the file sets.
 func (r *review) checkDollars(f field, program string) {
-	if len(r.names) == 0 || f.kind == referenceField || !strings.Contains(f.text, "$") {
+	if len(r.Names) == 0 || f.kind == referenceField || !strings.Contains(f.text, "$") {
 		return
 	}
 	quoted := f.spans(program)
@@ -24,11 +24,11 @@ func (r *review) checkDollars(f field, program string) {
 		if found[4] < 0 {
 			continue
 		}
-		name, hasBrace, in := f.text[found[4]:found[5]], found[3] > found[2], quoted.around(found[0])
-		isExpanded := f.kind == pathField || f.kind == shellField && in.kind != '\'' && (in.kind != '<' || !quotedHeredoc().MatchString(in.lead))
+		name, hasBrace, in := f.text[found[4]:found[5]], found[3] > found[2], quoted.Around(found[0])
+		isExpanded := f.kind == pathField || f.kind == shellField && in.Kind != '\'' && (in.Kind != '<' || !quotedHeredoc().MatchString(in.Lead))
 		// Where no shell reads it, $name is most often awk's, jq's or R's.
-		isMeant := isExpanded || hasBrace && (in.kind == 0 || !in.isCode(f.text, found[0]))
-		if !slices.Contains(r.names, name) || in.kind == '#' || !isMeant || r.reported["$"+name] || r.setsVariable(name) {
+		isMeant := isExpanded || hasBrace && (in.Kind == 0 || !in.IsCode(f.text, found[0]))
+		if !slices.Contains(r.Names, name) || in.Kind == '#' || !isMeant || r.reported["$"+name] || r.setsVariable(name) {
 			continue
 		}
 		written := "$" + name

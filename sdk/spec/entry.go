@@ -6,6 +6,8 @@ import (
 	"slices"
 
 	"github.com/belay-hpc/belay/sdk/document"
+	"github.com/belay-hpc/belay/sdk/spec/internal/param"
+	"github.com/belay-hpc/belay/sdk/spec/internal/shell"
 )
 
 // field is a text of an entry that takes parameters.
@@ -31,7 +33,7 @@ const (
 // entry is a job, a file or user data, with its parameters read.
 type entry struct {
 	*Sweep
-	*instances
+	*param.Instances
 	// fields lists its texts, the name first.
 	fields []field
 	// fixedSize is the bytes that each instance has beside those of its fields.
@@ -87,4 +89,16 @@ func dataTree(data json.RawMessage) *document.Node {
 		return tree
 	}
 	return &document.Node{}
+}
+
+// spans finds those of a field. An argument is as good as in quotes, and program is the arguments before it.
+func (f field) spans(program string) shell.Spans {
+	switch f.kind {
+	case shellField:
+		return shell.QuotedSpans(f.text)
+	case argumentField:
+		return shell.Argument(f.text, program)
+	default:
+		return nil
+	}
 }

@@ -7,16 +7,18 @@ import (
 	"sync"
 
 	"github.com/belay-hpc/belay/sdk/document"
+	"github.com/belay-hpc/belay/sdk/spec/internal/index"
+	"github.com/belay-hpc/belay/sdk/spec/internal/param"
 )
 
 // expansion is one workflow on its way to a graph.
 type expansion struct {
 	*Graph
 	*family
-	jobs, files, userData *names
+	jobs, files, userData *index.Names
 
-	axes           map[axisKey]*axis
-	tables         map[string]*instances
+	axes           map[axisKey]*param.Axis
+	tables         map[string]*param.Instances
 	parameterNames map[string]bool
 	braced         map[string]bool
 	// entries wait to be reviewed until the names of all parameters are known.
@@ -35,7 +37,7 @@ type expansion struct {
 	blockers, fileReads, dataReads pairing
 
 	// gathered holds, for each short job, the factors that only its paths use.
-	gathered map[*Job][]*instances
+	gathered map[*Job][]*param.Instances
 	// madeUp holds the names that belay has given to requirements and handlers.
 	madeUp map[string]bool
 	// places is nil unless a job has inputs or outputs.
@@ -48,8 +50,8 @@ func newExpansion(f *family, w *Workflow) *expansion {
 		w.Jobs = slices.Clone(w.Jobs)
 	}
 	return &expansion{
-		Graph: &Graph{Workflow: w}, family: f, gathered: map[*Job][]*instances{}, madeUp: map[string]bool{}, doubted: map[*document.Node]bool{},
-		axes: map[axisKey]*axis{}, tables: map[string]*instances{}, parameterNames: map[string]bool{}, blamed: map[*document.Node]bool{},
+		Graph: &Graph{Workflow: w}, family: f, gathered: map[*Job][]*param.Instances{}, madeUp: map[string]bool{}, doubted: map[*document.Node]bool{},
+		axes: map[axisKey]*param.Axis{}, tables: map[string]*param.Instances{}, parameterNames: map[string]bool{}, blamed: map[*document.Node]bool{},
 		isKDL:  sync.OnceValue(func() bool { return w.bundle.isWrittenIn(parseKDL, ".kdl") }),
 		isJSON: sync.OnceValue(w.bundle.isJSON),
 	}
@@ -132,20 +134,20 @@ func (x *expansion) checkShared() {
 	}
 }
 
-func (x *expansion) expandFiles(plans []*instances, total int) {
+func (x *expansion) expandFiles(plans []*param.Instances, total int) {
 	x.Files = make([]File, 0, total)
-	x.files = newNames("file", total, func(i int32) string { return x.Files[i].Name })
+	x.files = index.New("file", total, func(i int32) string { return x.Files[i].Name })
 	for i, in := range plans {
 		f := &x.Workflow.Files[i]
 		x.checkPath(f.Path, f.node.At("path"))
-		name, path, identifier := compile(f.Name, in.names), compile(f.Path, in.names), compile(f.Identifier, in.names)
-		made := fileMakers{instances: in, name: name, path: path, first: int32(len(x.Files)), paths: map[string]int{}}
-		for n, values := range in.all() {
-			file := File{Name: name.fill(values), Path: path.fill(values), Identifier: identifier.fill(values), Mtime: f.Mtime, Sweep: Sweep{source: f.source}}
+		name, path, identifier := param.Compile(f.Name, in.Names), param.Compile(f.Path, in.Names), param.Compile(f.Identifier, in.Names)
+		made := fileMakers{Instances: in, name: name, path: path, first: int32(len(x.Files)), paths: map[string]int{}}
+		for n, values := range in.All() {
+			file := File{Name: name.Fill(values), Path: path.Fill(values), Identifier: identifier.Fill(values), Mtime: f.Mtime, Sweep: Sweep{source: f.source}}
 			if mtime, known := x.Workflow.bundle.FileTimes[file.Path]; known {
 				file.Mtime = new(mtime)
 			}
-			if other, isNew := x.files.add(file.Name); isNew {
+			if other, isNew := x.files.Add(file.Name); isNew {
 				x.Files = append(x.Files, file)
 				x.checkNewFile(&made, file, n, values)
 			} else {
@@ -155,19 +157,19 @@ func (x *expansion) expandFiles(plans []*instances, total int) {
 	}
 }
 
-func (x *expansion) expandUserData(plans []*instances, total int) {
+func (x *expansion) expandUserData(plans []*param.Instances, total int) {
 	x.UserData = make([]UserData, 0, total)
-	x.userData = newNames("user data", total, func(i int32) string { return x.UserData[i].Name })
+	x.userData = index.New("user data", total, func(i int32) string { return x.UserData[i].Name })
 	for i, in := range plans {
 		d := &x.Workflow.UserData[i]
 		if strings.TrimSpace(d.Name) == "" {
 			x.warn(d.node, "user data without a name cannot be used by any job, and is left out")
 			continue
 		}
-		name, fillData := compile(d.Name, in.names), compileData(d.Data, in.names)
-		for _, values := range in.all() {
-			data := UserData{Name: name.fill(values), Data: fillData(values), IsEphemeral: d.IsEphemeral, Sweep: Sweep{source: d.source}}
-			if _, isNew := x.userData.add(data.Name); isNew {
+		name, fillData := param.Compile(d.Name, in.Names), compileData(d.Data, in.Names)
+		for _, values := range in.All() {
+			data := UserData{Name: name.Fill(values), Data: fillData(values), IsEphemeral: d.IsEphemeral, Sweep: Sweep{source: d.source}}
+			if _, isNew := x.userData.Add(data.Name); isNew {
 				x.UserData = append(x.UserData, data)
 			} else if x.isFirst(d.node) {
 				x.fail(d.node, "two user data are named %q; rename one, or put every parameter into the name", data.Name)
@@ -177,10 +179,10 @@ func (x *expansion) expandUserData(plans []*instances, total int) {
 }
 
 // compileData returns a function that fills the strings of a JSON value.
-func compileData(data json.RawMessage, names []string) func([]value) json.RawMessage {
-	tree, templates := dataTree(data), map[*document.Node]template{}
+func compileData(data json.RawMessage, names []string) func([]param.Value) json.RawMessage {
+	tree, templates := dataTree(data), map[*document.Node]param.Template{}
 	eachString(tree, nil, func(n *document.Node) {
-		if t := compile(n.Text, names); t.varies() {
+		if t := param.Compile(n.Text, names); t.Varies() {
 			templates[n] = t
 		}
 	})
@@ -188,11 +190,11 @@ func compileData(data json.RawMessage, names []string) func([]value) json.RawMes
 		if tree.Kind != document.Null {
 			data = tree.JSON()
 		}
-		return func([]value) json.RawMessage { return data }
+		return func([]param.Value) json.RawMessage { return data }
 	}
-	return func(values []value) json.RawMessage {
+	return func(values []param.Value) json.RawMessage {
 		for n, t := range templates {
-			n.Text = t.fill(values)
+			n.Text = t.Fill(values)
 		}
 		return tree.JSON()
 	}

@@ -10,6 +10,8 @@ import (
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
+
+	"github.com/belay-hpc/belay/sdk/spec/internal/param"
 )
 
 func mustExpand(t testing.TB, files ...string) *Graph {
@@ -236,12 +238,12 @@ func FuzzParameters(f *testing.F) {
 		f.Add(seed, "x{p:03d}${p}{p:.2f}")
 	}
 	f.Fuzz(func(t *testing.T, values, text string) {
-		a, err := parseAxis(values)
-		if err != nil || a.size == 0 {
+		a, err := param.ParseAxis(values)
+		if err != nil || a.Size == 0 {
 			return
 		}
-		for _, i := range []int{0, a.size - 1} {
-			if filled := compile(text, []string{"p"}).fill([]value{a.at(i)}); !strings.Contains(text, "{p") && filled != text {
+		for _, i := range []int{0, a.Size - 1} {
+			if filled := param.Compile(text, []string{"p"}).Fill([]param.Value{a.At(i)}); !strings.Contains(text, "{p") && filled != text {
 				t.Errorf("%q became %q", text, filled)
 			}
 		}

@@ -4,33 +4,34 @@ import (
 	"slices"
 
 	"github.com/belay-hpc/belay/sdk/document"
+	"github.com/belay-hpc/belay/sdk/spec/internal/param"
 )
 
 // plan reads the parameters of a list's entries, and refuses them if they would expand past a limit.
-func (x *expansion) plan(noun string, n int, entryAt func(int) entry) (plans []*instances, total int) {
+func (x *expansion) plan(noun string, n int, entryAt func(int) entry) (plans []*param.Instances, total int) {
 	for i := range n {
 		e := entryAt(i)
 		factors, ok := x.factors(e)
 		if ok && e.short != nil {
 			factors = x.setAsideGathered(e, factors)
 		}
-		if e.instances = cross(factors); !ok {
-			e.instances, x.isPartial = &instances{}, true
-		} else if total+e.size > MaxJobs {
+		if e.Instances = param.Cross(factors); !ok {
+			e.Instances, x.isPartial = &param.Instances{}, true
+		} else if total+e.Size > MaxJobs {
 			x.fail(e.node.At("parameters"), "this makes more than the limit of %d %s; check the ranges, or split the workflow", MaxJobs, noun)
-			e.instances, x.isPartial, x.isTooLarge = &instances{}, true, true
+			e.Instances, x.isPartial, x.isTooLarge = &param.Instances{}, true, true
 		}
 		x.measure(e)
-		plans, total, x.entries = append(plans, e.instances), total+e.size, append(x.entries, e)
+		plans, total, x.entries = append(plans, e.Instances), total+e.Size, append(x.entries, e)
 	}
 	return plans, total
 }
 
 // factors reads an entry's table and parameters without expanding them. It is not ok if they are at fault.
-func (x *expansion) factors(e entry) (factors []*instances, ok bool) {
+func (x *expansion) factors(e entry) (factors []*param.Instances, ok bool) {
 	mentioned := mentions(e.fields)
 	own, ok := x.combinations(e.Sweep, x.chosenParameters(e.Sweep))
-	var table *instances
+	var table *param.Instances
 	if e.ParametersFile != "" || e.UseParametersFile {
 		table = x.rows(e.Sweep, own)
 		ok = ok && table != nil
@@ -39,11 +40,11 @@ func (x *expansion) factors(e entry) (factors []*instances, ok bool) {
 		table, own, ok = x.pickUp(e, mentioned, table, own)
 	}
 	if factors = own; table != nil {
-		factors = slices.Concat([]*instances{table}, own)
+		factors = slices.Concat([]*param.Instances{table}, own)
 	}
 	for i, f := range factors {
-		factors[i] = f.withParts(mentioned, e.short != nil)
-		for _, name := range factors[i].names {
+		factors[i] = f.WithParts(mentioned, e.short != nil)
+		for _, name := range factors[i].Names {
 			x.parameterNames[name] = true
 		}
 	}
@@ -53,9 +54,9 @@ func (x *expansion) factors(e entry) (factors []*instances, ok bool) {
 // mentions lists the names that the fields have in braces.
 func mentions(fields []field) (names []string) {
 	for _, f := range fields {
-		for p := range placeholders(f.text) {
-			if !isObjectEntry(p.format) && (len(names) > maxReviewed || !slices.Contains(names, p.name)) {
-				names = append(names, p.name)
+		for p := range param.Placeholders(f.text) {
+			if !param.IsObjectEntry(p.Format) && (len(names) > maxReviewed || !slices.Contains(names, p.Name)) {
+				names = append(names, p.Name)
 			}
 		}
 	}
@@ -63,12 +64,12 @@ func mentions(fields []field) (names []string) {
 }
 
 // hasName reports whether one of the factors has the parameter.
-func hasName(factors []*instances, name string) bool {
-	return slices.ContainsFunc(factors, func(f *instances) bool { return f != nil && slices.Contains(f.names, name) })
+func hasName(factors []*param.Instances, name string) bool {
+	return slices.ContainsFunc(factors, func(f *param.Instances) bool { return f != nil && slices.Contains(f.Names, name) })
 }
 
 // rows gives the entry's table, which is crossed with its other factors.
-func (x *expansion) rows(s *Sweep, others []*instances) (table *instances) {
+func (x *expansion) rows(s *Sweep, others []*param.Instances) (table *param.Instances) {
 	switch w := x.Workflow; {
 	case s.ParametersFile != "" && s.UseParametersFile:
 		x.fail(s.node.At("parameters_file"), "parameters_file cannot be combined with use_parameters_file; keep one table")
@@ -82,8 +83,8 @@ func (x *expansion) rows(s *Sweep, others []*instances) (table *instances) {
 		x.fail(s.node.At("use_parameters_file"), "the workflow has no parameters_file to use; give it one")
 	}
 	if table != nil {
-		if i := slices.IndexFunc(table.names, func(name string) bool { return hasName(others, name) }); i >= 0 {
-			x.fail(s.node.At("parameters").At(table.names[i]), "%s is both a parameter and a column of %s; rename one", table.names[i], table.table)
+		if i := slices.IndexFunc(table.Names, func(name string) bool { return hasName(others, name) }); i >= 0 {
+			x.fail(s.node.At("parameters").At(table.Names[i]), "%s is both a parameter and a column of %s; rename one", table.Names[i], table.Table)
 			return nil
 		}
 	}
@@ -130,21 +131,21 @@ func (x *expansion) sharedParameters(isWanted func(name string) bool) (chosen []
 }
 
 // combinations gives a factor for each of the parameters, or for zip one with them all.
-func (x *expansion) combinations(s *Sweep, chosen []placed) (factors []*instances, ok bool) {
+func (x *expansion) combinations(s *Sweep, chosen []placed) (factors []*param.Instances, ok bool) {
 	ok = true
 	for _, p := range chosen {
 		switch a := x.axis(p.Parameter, p.at); {
 		case a == nil:
 			ok, x.parameterNames[p.Name] = false, true
 		case s.ParameterMode != "zip" || factors == nil:
-			factors = append(factors, &instances{names: []string{p.Name}, axes: []*axis{a}, zip: true, size: a.size})
+			factors = append(factors, &param.Instances{Names: []string{p.Name}, Axes: []*param.Axis{a}, Zip: true, Size: a.Size})
 		default:
 			all := factors[0]
-			if a.size != all.size {
+			if a.Size != all.Size {
 				ok = false
-				x.fail(s.node.At("parameter_mode"), "zip needs parameters of one length, but %s has %d values and %s has %d", all.names[0], all.size, p.Name, a.size)
+				x.fail(s.node.At("parameter_mode"), "zip needs parameters of one length, but %s has %d values and %s has %d", all.Names[0], all.Size, p.Name, a.Size)
 			}
-			all.names, all.axes = append(all.names, p.Name), append(all.axes, a)
+			all.Names, all.Axes = append(all.Names, p.Name), append(all.Axes, a)
 		}
 	}
 	return factors, ok

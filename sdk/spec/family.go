@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/belay-hpc/belay/sdk/document"
+	"github.com/belay-hpc/belay/sdk/spec/internal/param"
 )
 
 // family is the expansion of a workflow together with the check of its sub-workflows.
@@ -80,7 +81,7 @@ func (f *family) checkChild(parent Bundle, job *Job) {
 // parameterNames reads no table, and knows its columns by the job's name.
 func (j *Job) parameterNames() map[string]bool {
 	names := map[string]bool{}
-	for _, name := range slices.Concat(placeholderNames(j.Name), j.UseParameters) {
+	for _, name := range slices.Concat(param.PlaceholderNames(j.Name), j.UseParameters) {
 		names[name] = true
 	}
 	for _, p := range j.Parameters {

@@ -10,6 +10,7 @@ import (
 
 	"github.com/belay-hpc/belay/sdk/document"
 	"github.com/belay-hpc/belay/sdk/spec/internal/glob"
+	"github.com/belay-hpc/belay/sdk/spec/internal/param"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
@@ -85,7 +86,7 @@ func (x *expansion) whereMatched() string {
 	return "it is matched in the working folder, before any job has run"
 }
 
-func (x *expansion) globAxis(p Parameter, at *document.Node) (*axis, error) {
+func (x *expansion) globAxis(p Parameter, at *document.Node) (*param.Axis, error) {
 	dir, names, err := x.onDisk(p.Glob)
 	if err != nil {
 		return nil, err
@@ -94,14 +95,14 @@ func (x *expansion) globAxis(p Parameter, at *document.Node) (*axis, error) {
 		return nil, fmt.Errorf("no file matches %s; %s, so correct it or change the folder", p.Glob, x.whereMatched())
 	}
 	_, rest := glob.Split(p.Glob)
-	return &axis{
-		size: len(names), at: func(i int) value { return value{text: glob.Join(dir, names[i])} }, matched: func(i int) string { return glob.Matched(rest, names[i]) },
-		file: x.Workflow.bundle.Main, line: func(int) int32 { return lineOf(at) },
+	return &param.Axis{
+		Size: len(names), At: func(i int) param.Value { return param.Value{Text: glob.Join(dir, names[i])} }, Matched: func(i int) string { return glob.Matched(rest, names[i]) },
+		File: x.Workflow.bundle.Main, Line: func(int) int32 { return lineOf(at) },
 	}, nil
 }
 
 // isGlob reports whether the entry has a parameter of that name whose values are a glob's.
 func (r *review) isGlob(name string) bool {
-	i := slices.Index(r.names, name)
-	return i >= 0 && r.entry.axes[i].matched != nil
+	i := slices.Index(r.Names, name)
+	return i >= 0 && r.Axes[i].Matched != nil
 }

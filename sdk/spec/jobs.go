@@ -6,6 +6,8 @@ import (
 	"strings"
 
 	"github.com/belay-hpc/belay/sdk/document"
+	"github.com/belay-hpc/belay/sdk/spec/internal/index"
+	"github.com/belay-hpc/belay/sdk/spec/internal/param"
 )
 
 // maxVariants bounds the memory that goes to finding the instances of a job that can share their fields.
@@ -14,17 +16,17 @@ const maxVariants = 10_000
 // jobSweep is an entry of the workflow's jobs, compiled.
 type jobSweep struct {
 	*Job
-	*instances
+	*param.Instances
 	// nodes holds the node of each instance. Instances with one name share theirs.
 	nodes []int32
 	// firstNode is the first of the nodes that it adds, and makers holds the instance that made each.
 	firstNode int32
 	makers    []int32
 
-	name, line template
-	argv       []template
+	name, line param.Template
+	argv       []param.Template
 	// fields are the templates of what Job.textFields lists, and then of the values of envNames.
-	fields   []template
+	fields   []param.Template
 	envNames []string
 	variants map[string]*Job
 	// perInstance says that the fields must be filled for each instance.
@@ -36,7 +38,7 @@ type jobSweep struct {
 	// uses are the {inputs} and {outputs} of its command, which has a mark in the place of each until the paths are known.
 	uses []pathUse
 	// gathered are the factors that only its paths use.
-	gathered []*instances
+	gathered []*param.Instances
 	// lowered is what the instances share, unless their fields differ.
 	lowered *Job
 }
@@ -52,20 +54,20 @@ func (j *Job) textFields() []*string {
 	return fields
 }
 
-func (x *expansion) compileJob(job *Job, in *instances) *jobSweep {
+func (x *expansion) compileJob(job *Job, in *param.Instances) *jobSweep {
 	s := &jobSweep{
-		Job: job, instances: in, nodes: make([]int32, in.size), envNames: slices.Sorted(maps.Keys(job.Env)),
-		name: compile(job.Name, in.names), gathered: x.gathered[job],
+		Job: job, Instances: in, nodes: make([]int32, in.Size), envNames: slices.Sorted(maps.Keys(job.Env)),
+		name: param.Compile(job.Name, in.Names), gathered: x.gathered[job],
 	}
 	command := x.markPaths(s)
-	s.line, s.argv = compile(command.Line, in.names), compileAll(command.Argv, in.names)
+	s.line, s.argv = param.Compile(command.Line, in.Names), param.CompileAll(command.Argv, in.Names)
 	for _, field := range job.textFields() {
-		s.fields = append(s.fields, compile(*field, in.names))
+		s.fields = append(s.fields, param.Compile(*field, in.Names))
 	}
 	for _, name := range s.envNames {
-		s.fields = append(s.fields, compile(job.Env[name], in.names))
+		s.fields = append(s.fields, param.Compile(job.Env[name], in.Names))
 	}
-	if s.perInstance = slices.ContainsFunc(s.fields, template.varies) || strings.Contains(job.InvocationScript, "${"); s.perInstance {
+	if s.perInstance = slices.ContainsFunc(s.fields, param.Template.Varies) || strings.Contains(job.InvocationScript, "${"); s.perInstance {
 		s.variants = map[string]*Job{}
 	} else {
 		s.lowered = x.lower(job)
@@ -95,17 +97,17 @@ func (x *expansion) variant(s *jobSweep, texts []string) *Job {
 	return lowered
 }
 
-func (x *expansion) expandJobs(plans []*instances, total int) []*jobSweep {
+func (x *expansion) expandJobs(plans []*param.Instances, total int) []*jobSweep {
 	x.Nodes = make([]Node, 0, total)
-	x.jobs = newNames("job", total, func(i int32) string { return x.Nodes[i].Name })
+	x.jobs = index.New("job", total, func(i int32) string { return x.Nodes[i].Name })
 	defined := x.definitions()
 	sweeps := make([]*jobSweep, len(plans))
 	for i, in := range plans {
 		s := x.compileJob(&x.Workflow.Jobs[i], in)
-		s.firstNode, s.makers = int32(len(x.Nodes)), make([]int32, 0, in.distinct(s.name))
+		s.firstNode, s.makers = int32(len(x.Nodes)), make([]int32, 0, in.Distinct(s.name))
 		x.checkJob(s)
 		var checked *Job
-		for n, values := range in.all() {
+		for n, values := range in.All() {
 			var job *Job
 			if s.nodes[n], job = x.addNode(s, n, values); job != checked {
 				checked = job
@@ -119,23 +121,23 @@ func (x *expansion) expandJobs(plans []*instances, total int) []*jobSweep {
 }
 
 // addNode adds an instance of a job, or merges it into the copy that has its name.
-func (x *expansion) addNode(s *jobSweep, n int, values []value) (int32, *Job) {
-	node := Node{Name: s.name.fill(values), Job: s.lowered}
-	if s.name.varies() {
+func (x *expansion) addNode(s *jobSweep, n int, values []param.Value) (int32, *Job) {
+	node := Node{Name: s.name.Fill(values), Job: s.lowered}
+	if s.name.Varies() {
 		node.Sweep = s.Name
 	}
-	position, isNew := x.jobs.add(node.Name)
+	position, isNew := x.jobs.Add(node.Name)
 	at := s.node.At("command")
-	node.Command = Command{Line: x.fillTokens(s.line.fill(values), position, at), Argv: fillAll(s.argv, values)}
+	node.Command = Command{Line: x.fillTokens(s.line.Fill(values), position, at), Argv: param.FillAll(s.argv, values)}
 	for i, argument := range node.Command.Argv {
 		node.Command.Argv[i] = x.fillTokens(argument, position, at)
 	}
 	if s.perInstance {
-		texts := fillAll(s.fields, values)
+		texts := param.FillAll(s.fields, values)
 		texts[0] = x.fillTokens(texts[0], position, s.node.At("invocation_script"))
 		node.Job = x.variant(s, texts)
 	}
-	if last := len(x.Nodes) - 1; last >= 0 && !s.line.varies() && x.Nodes[last].Command.Line == node.Command.Line {
+	if last := len(x.Nodes) - 1; last >= 0 && !s.line.Varies() && x.Nodes[last].Command.Line == node.Command.Line {
 		node.Command.Line = x.Nodes[last].Command.Line // one copy of what tokens brought in
 	}
 	if isNew {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/belay-hpc/belay/sdk/document"
 	"github.com/belay-hpc/belay/sdk/spec/internal/glob"
+	"github.com/belay-hpc/belay/sdk/spec/internal/param"
 )
 
 // named is a path that a job reads or writes, as its command is to get it.
@@ -53,10 +54,10 @@ func (x *expansion) resolvePaths(sweeps []*jobSweep) {
 // pathSweep is one path of a job on its way to a pathList.
 type pathSweep struct {
 	*jobSweep
-	template
+	param.Template
 	at *document.Node
 	// over are the values that each instance has the path for.
-	over                        *instances
+	over                        *param.Instances
 	isOutput, isPattern, isLive bool
 }
 
@@ -65,8 +66,8 @@ func (x *expansion) listPaths(s *jobSweep, key string) (lists []pathList) {
 	for i, f := range paths.fields(s.node.At(key)) {
 		mentioned := mentions([]field{f})
 		p := &pathSweep{jobSweep: s, at: f.at, isOutput: key == "outputs", isPattern: strings.Contains(f.text, "*"), isLive: strings.ContainsAny(f.text, "$~")}
-		p.over = cross(slices.DeleteFunc(slices.Clone(s.gathered), func(factor *instances) bool { return !usesAny(factor, mentioned) }))
-		p.template = compile(f.text, slices.Concat(s.names, p.over.names))
+		p.over = param.Cross(slices.DeleteFunc(slices.Clone(s.gathered), func(factor *param.Instances) bool { return !usesAny(factor, mentioned) }))
+		p.Template = param.Compile(f.text, slices.Concat(s.Names, p.over.Names))
 		list := pathList{name: paths[i].Name}
 		if x.checkPathText(p, f.text) {
 			x.sweepPath(p, &list)
@@ -93,21 +94,21 @@ func (x *expansion) checkPathText(p *pathSweep, text string) bool {
 
 // sweepPath fills a path for every instance, and for every value that it gathers.
 func (x *expansion) sweepPath(p *pathSweep, list *pathList) {
-	varies, instances := slices.ContainsFunc(p.slots, func(s slot) bool { return s.parameter < len(p.names) }), 1
+	varies, instances := slices.ContainsFunc(p.Slots, func(s param.Slot) bool { return s.Parameter < len(p.Names) }), 1
 	if varies {
-		list.byNode, instances = make([][]named, p.count), p.size
+		list.byNode, instances = make([][]named, p.count), p.Size
 	}
-	if x.limitRows(x.pairRows()+instances*p.over.size, p.at); x.isTooLarge {
+	if x.limitRows(x.pairRows()+instances*p.over.Size, p.at); x.isTooLarge {
 		return
 	}
 	var seen map[Edge]bool
-	if p.over.size > 1 || p.count < instances {
+	if p.over.Size > 1 || p.count < instances {
 		seen = map[Edge]bool{}
 	}
-	var all []value
+	var all []param.Value
 	var found []named
 	rows := x.pairRows()
-	for n, values := range p.all() {
+	for n, values := range p.All() {
 		into, node := &list.shared, int32(-1)
 		if varies {
 			if node = p.nodes[n]; node < p.firstNode {
@@ -116,7 +117,7 @@ func (x *expansion) sweepPath(p *pathSweep, list *pathList) {
 			into = &list.byNode[node-p.firstNode]
 		}
 		earlier := len(*into)
-		for _, gathered := range p.over.all() {
+		for _, gathered := range p.over.All() {
 			all = append(append(all[:0], values...), gathered...)
 			found = x.findPaths(found[:0], p, all, node)
 			for _, each := range found {
@@ -140,15 +141,15 @@ func (x *expansion) sweepPath(p *pathSweep, list *pathList) {
 }
 
 // findPaths adds what a path stands for with some values. node is -1 if that is the same for all the job's nodes.
-func (x *expansion) findPaths(found []named, p *pathSweep, values []value, node int32) []named {
-	text, isLive := p.fill(values), p.isLive
-	if !isLive && (strings.HasPrefix(text, "~/") || strings.Contains(text, "$") && folderVariable().MatchString(text)) {
+func (x *expansion) findPaths(found []named, p *pathSweep, values []param.Value, node int32) []named {
+	text, isLive := p.Fill(values), p.isLive
+	if !isLive && (strings.HasPrefix(text, "~/") || strings.Contains(text, "$") && param.FolderVariable().MatchString(text)) {
 		isLive = !p.usesGlob()
 	}
 	switch {
 	case p.isPattern:
 		for i := range values {
-			values[i].text = glob.Escape(values[i].text)
+			values[i].Text = glob.Escape(values[i].Text)
 		}
 		return x.matchPaths(found, p, values, node, isLive)
 	case text != "":
@@ -161,8 +162,8 @@ func (x *expansion) findPaths(found []named, p *pathSweep, values []value, node 
 
 // usesGlob reports whether a part of the path is the name of a file that was found, and so means nothing to a shell.
 func (p *pathSweep) usesGlob() bool {
-	axes := slices.Concat(p.axes, p.over.axes)
-	return slices.ContainsFunc(p.slots, func(s slot) bool { return axes[s.parameter].matched != nil })
+	axes := slices.Concat(p.Axes, p.over.Axes)
+	return slices.ContainsFunc(p.Slots, func(s param.Slot) bool { return axes[s.Parameter].Matched != nil })
 }
 
 func (x *expansion) linkPaths(p *pathSweep, list *pathList) {
@@ -197,7 +198,7 @@ func (x *expansion) linkFiles(p *pathSweep, paths []named, nodes []int32) {
 func (x *expansion) noteWriters(p *pathSweep, output named, nodes []int32) {
 	at, file := &x.places.all[output.file], &x.Files[output.file]
 	if strings.HasSuffix(output.text, "/") {
-		if at.isFolder = true; output.file >= x.files.count && !strings.HasSuffix(file.Path, "/") {
+		if at.isFolder = true; output.file >= x.files.Count && !strings.HasSuffix(file.Path, "/") {
 			file.Path += "/" // so that the worker makes it
 		}
 	}

@@ -2,48 +2,17 @@ package spec
 
 import (
 	"errors"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
-	"sync"
 
 	"github.com/belay-hpc/belay/sdk/document"
+	"github.com/belay-hpc/belay/sdk/spec/internal/lazy"
+	"github.com/belay-hpc/belay/sdk/spec/internal/param"
 )
 
-func lazyPattern(expression string) func() *regexp.Regexp {
-	return sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(expression) })
-}
-
-var (
-	// foreignRange is a range as sbatch or bash writes it: 1-100, 1-100:2, 1-100%10, {1..100..2}.
-	foreignRange = lazyPattern(`^\{?(\d+) *(?:-|–|\.\.) *(\d+)(?:(?::|\.\.)(\d+))?(?:%\d+)?\}?$`)
-	// arrayList is sbatch's 1,3,5-7.
-	arrayList = lazyPattern(`^\d+(-\d+)?(,\d+(-\d+)?)+$`)
-	// pathLike leaves out the spaces of a phrase, the colon of a URL and the anchors of a regular expression.
-	pathLike = lazyPattern(`^[\pL\w*?\[~./$][\pL\w*?\[\]~./${},@+-]*$`)
-	wildcard = lazyPattern(`(^|[^.\d])\*|\pL\.\*$|\d\*($|\D)|\?.*[./]|[./].*\?|\[[\w-]+\].*[./]|/.*\[[\w-]+\]`)
-	bareList = lazyPattern(`^[\w.-]+(,[\w.-]+)+$|^[\d.-]+(, *[\d.-]+)+$`)
-	// markedValue is a colour or a number.
-	markedValue = lazyPattern(`(?m)^#([[:xdigit:]]{6}|\d+)$`)
-)
-
-// rangeMeant spells another tool's range as belay does, or gives "".
-func rangeMeant(text string) string {
-	parts := foreignRange().FindStringSubmatch(text)
-	if parts == nil {
-		return ""
-	}
-	start, _ := strconv.ParseFloat(parts[1], 64) // they are digits
-	if end, _ := strconv.ParseFloat(parts[2], 64); start >= end {
-		return "" // such as the month 2024-01
-	}
-	return strings.TrimSuffix(strings.Join(parts[1:], ":"), ":")
-}
-
-func isGlob(text string) bool {
-	return strings.ContainsAny(text, "*?[") && pathLike().MatchString(text) && wildcard().MatchString(text)
-}
+// markedValue is a colour or a number.
+var markedValue = lazy.Pattern(`(?m)^#([[:xdigit:]]{6}|\d+)$`)
 
 // checkLookalikes warns of one value that was probably meant to be many. Quotes in a list say that it was not.
 func (x *expansion) checkLookalikes(p Parameter, list, at *document.Node) {
@@ -56,21 +25,21 @@ func (x *expansion) checkLookalikes(p Parameter, list, at *document.Node) {
 			}
 		}
 	} else if inner, isList := strings.CutPrefix(texts[0], "["); isList {
-		texts = splitItems(strings.TrimSuffix(inner, "]"))
+		texts = param.SplitItems(strings.TrimSuffix(inner, "]"))
 	}
 	for _, text := range texts {
 		switch {
-		case isGlob(text):
+		case param.IsGlob(text):
 			x.warn(at, "parameter %s: %s is one value; write %s for each file that it matches, or %s if it is meant", p.Name, text, x.globOf(text), x.listOf(text))
 		case strings.HasPrefix(text, "glob:") && strings.Contains(text, "*"):
 			x.warn(at, "parameter %s: %s is one value; write %s, with a space after the colon", p.Name, text, x.globOf(strings.TrimSpace(text[len("glob:"):])))
 		case len(texts) > 1: // [18-25, 26-35] is a list of labels
 			continue
-		case rangeMeant(text) != "":
-			x.warn(at, "parameter %s: %s is one value; write %q for a range, or %s if it is meant", p.Name, text, rangeMeant(text), x.listOf(text))
-		case arrayList().MatchString(text) && strings.Contains(text, "-"):
+		case param.RangeMeant(text) != "":
+			x.warn(at, "parameter %s: %s is one value; write %q for a range, or %s if it is meant", p.Name, text, param.RangeMeant(text), x.listOf(text))
+		case param.ArrayList().MatchString(text) && strings.Contains(text, "-"):
 			x.warn(at, `parameter %s: %s is one value; write a list like "[1, 3, 5]" or a range like "5:7", or %s if it is meant`, p.Name, text, x.listOf(text))
-		case bareList().MatchString(text):
+		case param.BareList().MatchString(text):
 			x.warn(at, "parameter %s: %s is one value; write %q for a list, or %s if it is meant", p.Name, text, "["+text+"]", x.listOf(text))
 		}
 		return
@@ -89,22 +58,22 @@ func (x *expansion) checkComments(file, text string) {
 }
 
 // checkItems warns of a list or a range that reads as other values than it seems to hold.
-func (x *expansion) checkItems(p Parameter, a *axis, at *document.Node) {
+func (x *expansion) checkItems(p Parameter, a *param.Axis, at *document.Node) {
 	if at == nil {
 		return
 	}
 	if i := slices.IndexFunc(at.Items, func(n *document.Node) bool { return n.Kind == document.Null && n.Unquoted && n.Text == "" }); i >= 0 && at.Kind == document.List {
 		x.warn(at.Items[i], "parameter %s: an empty item gives null; remove it, or put it in quotes if it starts with #", p.Name)
 	}
-	if lost, ok := errors.AsType[*document.Problem](unknownEscape(p.Values)); ok && at.Kind == document.String && strings.HasPrefix(p.Values, "[") {
+	if lost, ok := errors.AsType[*document.Problem](param.UnknownEscape(p.Values)); ok && at.Kind == document.String && strings.HasPrefix(p.Values, "[") {
 		if _, err := document.ParseJSON(p.Values); err == nil {
 			x.warn(at, "parameter %s: %s", p.Name, lost.Message)
 		}
 	}
 	// MATLAB, Julia and seq have the step in the middle.
-	if ends := strings.Split(p.Values, ":"); a.isRange && a.size == 1 && len(ends) == 3 && ends[0] != ends[1] {
+	if ends := strings.Split(p.Values, ":"); a.IsRange && a.Size == 1 && len(ends) == 3 && ends[0] != ends[1] {
 		x.warn(at, "parameter %s: %s gives only %s, since the step comes last; write %q, or %s if it is one value",
-			p.Name, p.Values, a.at(0).text, ends[0]+":"+ends[2]+":"+ends[1], x.listOf(p.Values))
+			p.Name, p.Values, a.At(0).Text, ends[0]+":"+ends[2]+":"+ends[1], x.listOf(p.Values))
 	}
 }
 

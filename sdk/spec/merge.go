@@ -5,6 +5,8 @@ import (
 	"reflect"
 	"slices"
 	"strings"
+
+	"github.com/belay-hpc/belay/sdk/spec/internal/param"
 )
 
 const mergedValues = "%.200s and %.200s both give the %s %q; make the %s tell them apart, with quotes around the values, more digits or a separator"
@@ -31,17 +33,17 @@ func (x *expansion) checkCopy(first, second Node) {
 
 // checkMerge refuses two instances that are one job only because their values are spelled, rounded or joined alike.
 // They may differ in what only their lists of names use, which is how one job waits for many.
-func (x *expansion) checkMerge(s *jobSweep, name string, first, n int, second []value) {
-	these, those := s.differences(first, second, []template{s.name, s.line}, s.argv, s.fields)
+func (x *expansion) checkMerge(s *jobSweep, name string, first, n int, second []param.Value) {
+	these, those := s.Differences(first, second, []param.Template{s.name, s.line}, s.argv, s.fields)
 	isRepeat, spare := true, ""
 	for i, v := range second {
-		if s.value(first, i).asWritten() == v.asWritten() {
+		if s.Value(first, i).AsWritten() == v.AsWritten() {
 			continue
 		}
 		if !x.isSpareColumn(s, i) {
 			isRepeat = false
 		} else if spare == "" {
-			spare = s.names[i]
+			spare = s.Names[i]
 		}
 	}
 	switch {
@@ -53,7 +55,7 @@ func (x *expansion) checkMerge(s *jobSweep, name string, first, n int, second []
 		var given []string
 		for i, v := range second {
 			if !x.isSpareColumn(s, i) {
-				given = append(given, s.names[i]+"="+v.text)
+				given = append(given, s.Names[i]+"="+v.Text)
 			}
 		}
 		fix := "remove the repeat, or put what tells the two apart into the name"
@@ -61,8 +63,8 @@ func (x *expansion) checkMerge(s *jobSweep, name string, first, n int, second []
 			fix = fmt.Sprintf("the rows differ in %s, which nothing uses, so put {%[1]s} into the name to have a job for each", spare)
 		}
 		message := fmt.Sprintf("%.200s is given twice, and makes one job; %s", strings.Join(given, ", "), fix)
-		if s.zip || len(s.axes) == 1 || s.table != "" {
-			x.warnOfValue(s.axes[0], n, "%s", message)
+		if s.Zip || len(s.Axes) == 1 || s.Table != "" {
+			x.warnOfValue(s.Axes[0], n, "%s", message)
 		} else {
 			x.warn(s.node, "%s", message)
 		}
@@ -71,26 +73,13 @@ func (x *expansion) checkMerge(s *jobSweep, name string, first, n int, second []
 
 // isSpareColumn reports whether a parameter is a column of a table that no entry of the file uses.
 func (x *expansion) isSpareColumn(s *jobSweep, i int) bool {
-	return s.isColumn(i) && !x.bracedNames()[strings.ToLower(s.names[i])]
-}
-
-// differences spells the values in which two instances differ, of the parameters that the templates use. They are "" if there are none.
-func (in *instances) differences(first int, second []value, templates ...[]template) (these, those string) {
-	for i, v := range second {
-		uses := func(list []template) bool {
-			return slices.ContainsFunc(list, func(t template) bool { return t.uses(i) })
-		}
-		if other := in.value(first, i); other.asWritten() != v.asWritten() && slices.ContainsFunc(templates, uses) {
-			these, those = these+", "+in.names[i]+"="+other.asWritten(), those+", "+in.names[i]+"="+v.asWritten()
-		}
-	}
-	return strings.TrimPrefix(these, ", "), strings.TrimPrefix(those, ", ")
+	return s.IsColumn(i) && !x.bracedNames()[strings.ToLower(s.Names[i])]
 }
 
 // fileMakers knows which instance of an entry made each of its files.
 type fileMakers struct {
-	*instances
-	name, path template
+	*param.Instances
+	name, path param.Template
 	// first is the first of the files that the entry adds.
 	first  int32
 	makers []int32
@@ -99,10 +88,10 @@ type fileMakers struct {
 }
 
 // checkNewFile warns of two files that have one path only because their values are spelled, rounded or joined alike.
-func (x *expansion) checkNewFile(m *fileMakers, file File, n int, values []value) {
+func (x *expansion) checkNewFile(m *fileMakers, file File, n int, values []param.Value) {
 	m.makers = append(m.makers, int32(n))
 	if first, isTaken := m.paths[file.Path]; isTaken {
-		if these, those := m.differences(first, values, []template{m.path}); these != "" {
+		if these, those := m.Differences(first, values, []param.Template{m.path}); these != "" {
 			x.warn(file.node.At("path"), mergedValues, these, those, "path", file.Path, "path")
 			m.paths = nil
 		}
@@ -112,13 +101,13 @@ func (x *expansion) checkNewFile(m *fileMakers, file File, n int, values []value
 }
 
 // checkFileCopy allows two files one name only if they come from one entry. It warns if their values differ, since an input may be shared so.
-func (x *expansion) checkFileCopy(m *fileMakers, file File, other int32, values []value) {
+func (x *expansion) checkFileCopy(m *fileMakers, file File, other int32, values []param.Value) {
 	if x.Files[other].node != file.node || x.Files[other].Path != file.Path {
 		if x.isFirst(file.node) {
 			x.fail(file.node, "two files are named %q; rename one, or put every parameter into the name", file.Name)
 		}
 	} else if other >= m.first && !x.Workflow.bundle.RespellsNumbers {
-		if these, those := m.differences(int(m.makers[other-m.first]), values, []template{m.name, m.path}); these != "" && x.isFirst(file.node) {
+		if these, those := m.Differences(int(m.makers[other-m.first]), values, []param.Template{m.name, m.path}); these != "" && x.isFirst(file.node) {
 			x.warn(file.node, mergedValues, these, those, "file", file.Name, "name")
 		}
 	}

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/belay-hpc/belay/sdk/document"
+	"github.com/belay-hpc/belay/sdk/spec/internal/param"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
@@ -42,7 +43,7 @@ func (x *expansion) count(job *Job, key, text string, least int) (n int, isGiven
 	if text = strings.TrimSpace(text); text == "" {
 		return 0, false
 	}
-	number, ok := parseDecimal(text)
+	number, ok := param.ParseDecimal(text)
 	if !ok || number != math.Trunc(number) || number < float64(least) || number > maxAmount {
 		x.failAmount(job, key, text, fmt.Errorf("%.40q is not a whole number from %d to %d; correct it", text, least, maxAmount))
 		return 0, false
@@ -51,7 +52,7 @@ func (x *expansion) count(job *Job, key, text string, least int) (n int, isGiven
 }
 
 func (x *expansion) failAmount(job *Job, key, text string, err error) {
-	if names := placeholderNames(text); names != nil {
+	if names := param.PlaceholderNames(text); names != nil {
 		err = fmt.Errorf("{%s} is no parameter here; %s", names[0], document.Suggest(names[0], slices.Values(x.sharedNames()), "add it to the job's parameters, or the workflow's"))
 	}
 	if at := job.node.At(key); x.isFirst(at) {
@@ -81,7 +82,7 @@ func (x *expansion) lowerRequirements(job *Job) {
 		var err error
 		if r.Memory, err = workflow.ParseMemory(text); err != nil {
 			x.failAmount(job, "memory", text, err)
-		} else if r.Memory > 0 && r.Memory < placeholder.Memory && isNumber(text) {
+		} else if r.Memory > 0 && r.Memory < placeholder.Memory && param.IsNumber(text) {
 			x.failAmount(job, "memory", text, fmt.Errorf("%s has no unit, and so is bytes; write %[1]sm or %[1]sg", text))
 		}
 	}
@@ -89,7 +90,7 @@ func (x *expansion) lowerRequirements(job *Job) {
 		var err error
 		if r.Runtime, err = workflow.ParseDuration(text); err != nil {
 			x.failAmount(job, "runtime", text, err)
-		} else if at := job.node.At("runtime"); isNumber(text) && r.Runtime > 0 && x.isFirstDoubt(at) {
+		} else if at := job.node.At("runtime"); param.IsNumber(text) && r.Runtime > 0 && x.isFirstDoubt(at) {
 			x.warn(at, "runtime: %s has no unit, and so is seconds; write %[1]ss, %[1]sm or %[1]sh", text)
 		}
 	}

@@ -4,6 +4,7 @@ import (
 	"strings"
 
 	"github.com/belay-hpc/belay/sdk/document"
+	"github.com/belay-hpc/belay/sdk/spec/internal/param"
 )
 
 // Parameters keeps the file's order, which is the order of expansion.
@@ -29,8 +30,8 @@ func (p *Parameters) DecodeNode(d *document.Decoder, n *document.Node, label str
 			}
 		case len(values.Keys) == 1 && values.Items[0].Kind == document.Null: // YAML reads {1:5} as a map
 			each.Values = values.Keys[0].Text
-		case values.Kind == document.Number && !isZeroPadded(strings.TrimLeft(values.Text, "+-")) && itemValue(values.Text).isLossy():
-			each.Values = itemValue(values.Text).text // as text it would keep its spelling
+		case values.Kind == document.Number && !param.IsZeroPadded(strings.TrimLeft(values.Text, "+-")) && param.ItemValue(values.Text).IsLossy():
+			each.Values = param.ItemValue(values.Text).Text // as text it would keep its spelling
 		default:
 			d.Decode(values, &each.Values, "parameter "+key.Text)
 		}
@@ -51,10 +52,10 @@ func (*Parameters) Schema() *document.Schema {
 func (p Parameters) MarshalJSON() ([]byte, error) {
 	object := &document.Node{Kind: document.Map}
 	for _, each := range p {
-		values := textNode(each.Values)
+		values := param.TextNode(each.Values)
 		if each.Glob != "" {
 			values = &document.Node{Kind: document.Map}
-			values.Add("glob", 0, textNode(each.Glob))
+			values.Add("glob", 0, param.TextNode(each.Glob))
 		}
 		object.Add(each.Name, 0, values)
 	}

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/belay-hpc/belay/sdk/document"
+	"github.com/belay-hpc/belay/sdk/spec/internal/param"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
@@ -23,7 +24,7 @@ func (b Bundle) parse(problems *document.Problems) *Workflow {
 	}
 	w := &Workflow{bundle: b}
 	d := &document.Decoder{File: b.Main, Rules: rules(), Problems: problems, Unknown: w.unknownKey}
-	if lost := unknownEscape(text); lost != nil && b.isJSON() {
+	if lost := param.UnknownEscape(text); lost != nil && b.isJSON() {
 		w.warnings.AddError(b.Main, lost)
 	}
 	w.checkLosses(tree, "")
@@ -31,7 +32,7 @@ func (b Bundle) parse(problems *document.Problems) *Workflow {
 	w.fillVariables(d, tree)
 	d.Decode(tree, w, "the workflow")
 	if name := tree.Get("name"); strings.TrimSpace(w.Name) == "" && (name == nil || name.Kind == document.Null || name.IsScalar()) {
-		if w.Name = pathPart(b.Main, "stem"); !w.hasShortJobs() || b.Main == stdinName {
+		if w.Name = param.PathPart(b.Main, "stem"); !w.hasShortJobs() || b.Main == stdinName {
 			d.Fail(tree, `"name" is missing from the workflow; add it`)
 		}
 	}

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/belay-hpc/belay/sdk/document"
+	"github.com/belay-hpc/belay/sdk/spec/internal/param"
 )
 
 // Paths are a job's inputs or outputs, as written: one path, a list, or a map from names to either.
@@ -30,7 +31,7 @@ func (p *Paths) DecodeNode(d *document.Decoder, n *document.Node, label string) 
 		return
 	}
 	d.EachEntry(n, label, func(key, list *document.Node) {
-		if add(key.Text, list); !isIdentifier(key.Text) {
+		if add(key.Text, list); !param.IsIdentifier(key.Text) {
 			d.Fail(key, "%q cannot name one of the %s; use letters, digits and _, and start with no digit", key.Text, label)
 		}
 	})
@@ -53,7 +54,7 @@ func (p Paths) MarshalJSON() ([]byte, error) {
 			}
 			list = all.Get(each.Name)
 		}
-		list.Items = append(list.Items, textNode(each.Path))
+		list.Items = append(list.Items, param.TextNode(each.Path))
 	}
 	return all.JSON(), nil
 }

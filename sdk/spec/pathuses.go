@@ -7,6 +7,9 @@ import (
 	"strings"
 
 	"github.com/belay-hpc/belay/sdk/document"
+	"github.com/belay-hpc/belay/sdk/spec/internal/lazy"
+	"github.com/belay-hpc/belay/sdk/spec/internal/param"
+	"github.com/belay-hpc/belay/sdk/spec/internal/shell"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
@@ -16,7 +19,7 @@ const pathMark = "\x00"
 // Linux gives the arguments of a program a quarter of the stack's limit, and at most 6 MiB. The worker raises that limit for a line.
 const mostForLine, mostForList = 6<<20 - 256<<10, 2<<20 - 256<<10
 
-var pathUseForm = lazyPattern(`^(inputs|outputs)(?:\[(-?\d{1,9})\]|\.(\w+))?$`)
+var pathUseForm = lazy.Pattern(`^(inputs|outputs)(?:\[(-?\d{1,9})\]|\.(\w+))?$`)
 
 // pathUse is an {inputs}, {outputs[0]} or {inputs.NAME} in a command.
 type pathUse struct {
@@ -39,9 +42,9 @@ func parsePathUse(name string) (pathUse, bool) {
 }
 
 // pathUseAt reads a placeholder of a job that has the parameters.
-func (x *expansion) pathUseAt(job *Job, p placeholder, parameters []string) (pathUse, bool) {
-	use, is := parsePathUse(p.name)
-	return use, is && job.hasPaths() && (p.format == "" || p.format == "q") &&
+func (x *expansion) pathUseAt(job *Job, p param.Placeholder, parameters []string) (pathUse, bool) {
+	use, is := parsePathUse(p.Name)
+	return use, is && job.hasPaths() && (p.Format == "" || p.Format == "q") &&
 		!slices.Contains(parameters, use.key) && !slices.Contains(x.Workflow.variableNames, use.key)
 }
 
@@ -51,22 +54,22 @@ func (s *jobSweep) givesOutputs() bool {
 
 // markPaths notes the uses of paths in a job's command, and gives the command with a mark for each.
 func (x *expansion) markPaths(s *jobSweep) Command {
-	if !s.hasPaths() || s.size == 0 {
+	if !s.hasPaths() || s.Size == 0 {
 		return s.Command
 	}
 	mark := func(text string, isArgument bool) string {
 		var out strings.Builder
-		quoted, done := spans(quotedSpans(text)), 0
-		for p := range placeholders(text) {
-			use, is := x.pathUseAt(s.Job, p, s.names)
-			if use.within = quoted.around(p.start).kind; !is || use.within == '#' {
+		quoted, done := shell.Spans(shell.QuotedSpans(text)), 0
+		for p := range param.Placeholders(text) {
+			use, is := x.pathUseAt(s.Job, p, s.Names)
+			if use.within = quoted.Around(p.Start).Kind; !is || use.within == '#' {
 				continue
 			}
-			use.written, use.isWhole = text[p.start:p.end], isArgument && p.end-p.start == len(text)
-			use.isBare = isArgument && p.format == "" && !strings.ContainsAny(text, " \t\n") // several words may be a line for a shell
+			use.written, use.isWhole = text[p.Start:p.End], isArgument && p.End-p.Start == len(text)
+			use.isBare = isArgument && p.Format == "" && !strings.ContainsAny(text, " \t\n") // several words may be a line for a shell
 			x.checkUsedPaths(s, use)
-			out.WriteString(text[done:p.start] + pathMark)
-			s.uses, done = append(s.uses, use), p.end
+			out.WriteString(text[done:p.Start] + pathMark)
+			s.uses, done = append(s.uses, use), p.End
 		}
 		return out.String() + text[done:]
 	}
@@ -208,16 +211,16 @@ func (f *filling) word(use pathUse, path named) string {
 		text = "./" + text
 	}
 	switch {
-	case isPlainWord(text):
+	case shell.IsPlainWord(text):
 		return text
 	case use.isBare && (path.isPattern || path.isLive && (text[0] == '~' || strings.Contains(text, "$"))):
 		f.refuse("%s needs a shell to read it, and a command that is a list has none; write the command as a line", text)
 	case use.isBare:
-	case use.within == '<' && !fitsHeredoc(text, path.isLive):
+	case use.within == '<' && !shell.FitsHeredoc(text, path.isLive):
 		f.refuse("a here-document would not keep %q as it is; hand %s to the program as an argument", text, use.written)
 	case use.within != '<':
 		quote := strings.Trim(string(use.within), "\x00") // the user's own is closed, and opened again
-		return quote + quotePath(text, path.isLive, path.isPattern) + quote
+		return quote + shell.QuotePath(text, path.isLive, path.isPattern) + quote
 	}
 	return text
 }
@@ -229,23 +232,23 @@ func (f *filling) refuse(format string, args ...any) {
 }
 
 // checkPathUse reports whether a placeholder is about the job's paths, and warns if it will not give them.
-func (r *review) checkPathUse(f field, p placeholder, in span) bool {
-	if !r.short.hasPaths() || isForeign(f, p, in) && !pathUseForm().MatchString(p.name) {
+func (r *review) checkPathUse(f field, p param.Placeholder, in shell.Span) bool {
+	if !r.short.hasPaths() || isForeign(f, p, in) && !pathUseForm().MatchString(p.Name) {
 		return false
 	}
-	written, at := f.text[p.start:p.end], r.node.At("command")
-	if _, is := r.pathUseAt(r.short, p, r.names); is {
+	written, at := f.text[p.Start:p.End], r.node.At("command")
+	if _, is := r.pathUseAt(r.short, p, r.Names); is {
 		if f.kind != argumentField && (f.kind != shellField || f.at != at) {
 			r.report(written, f.at, "%s stays as it is, since only the command gets the paths; move it there", written)
 		}
 		return true
 	}
-	parts := nearPathUse().FindStringSubmatch(p.name)
-	if parts == nil || r.parameterNames[parts[1]+"s"] || slices.Contains(r.Workflow.variableNames, parts[1]+"s") || f.kind != argumentField && in.kind != 0 && in.isCode(f.text, p.start) {
+	parts := nearPathUse().FindStringSubmatch(p.Name)
+	if parts == nil || r.parameterNames[parts[1]+"s"] || slices.Contains(r.Workflow.variableNames, parts[1]+"s") || f.kind != argumentField && in.Kind != 0 && in.IsCode(f.text, p.Start) {
 		return false
 	}
 	meant := parts[1] + "s" + parts[2]
-	if !pathUseForm().MatchString(meant) || meant == p.name {
+	if !pathUseForm().MatchString(meant) || meant == p.Name {
 		meant = ""
 	}
 	r.report(written, f.at, "%s stays as it is; write {%s}", written, cmp.Or(meant, strings.ReplaceAll("X}, {X[0]} or {X.NAME", "X", parts[1]+"s")))
@@ -253,4 +256,4 @@ func (r *review) checkPathUse(f field, p placeholder, in span) bool {
 }
 
 // nearPathUse is what users of other tools write.
-var nearPathUse = lazyPattern(`^ *(input|output)s?([.\[].*?)? *$`)
+var nearPathUse = lazy.Pattern(`^ *(input|output)s?([.\[].*?)? *$`)

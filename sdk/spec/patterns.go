@@ -1,42 +1,17 @@
 package spec
 
 import (
-	"slices"
 	"strings"
 
 	"github.com/belay-hpc/belay/sdk/spec/internal/glob"
+	"github.com/belay-hpc/belay/sdk/spec/internal/index"
+	"github.com/belay-hpc/belay/sdk/spec/internal/param"
 )
-
-// listing is sorted paths, with an index that spares a sweep with a pattern for each job from trying each on all.
-type listing struct {
-	paths []string
-	index *names
-}
-
-func newListing(paths []string) *listing {
-	slices.Sort(paths)
-	l := &listing{paths: slices.Compact(paths)}
-	l.index = newNames("file", len(l.paths), func(i int32) string { return l.paths[i] })
-	for _, each := range l.paths {
-		l.index.add(each)
-	}
-	return l
-}
-
-func (l *listing) matching(pattern, anchor string, matches func(pattern, path string) bool) (paths []string) {
-	candidates, _ := l.index.match(anchor + glob.Outline(pattern)) // only text that is no UTF-8 fails, and matches nothing
-	for _, i := range candidates {
-		if matches(pattern, l.paths[i]) {
-			paths = append(paths, l.paths[i])
-		}
-	}
-	return paths
-}
 
 // matchPaths adds what an input with a wildcard stands for: the outputs of other jobs that it matches; else what it will
 // match in another job's output folder; else the files on the disk. A rerun so never takes in what an earlier run has left.
-func (x *expansion) matchPaths(found []named, p *pathSweep, values []value, node int32, isLive bool) []named {
-	all, pattern := x.places, p.fill(values)
+func (x *expansion) matchPaths(found []named, p *pathSweep, values []param.Value, node int32, isLive bool) []named {
+	all, pattern := x.places, p.Fill(values)
 	isOthers := func(file int32) bool {
 		writer := all.all[file].writer
 		return writer >= 0 && writer != node && (node >= 0 || writer < p.firstNode || int(writer-p.firstNode) >= p.count)
@@ -48,10 +23,10 @@ func (x *expansion) matchPaths(found []named, p *pathSweep, values []value, node
 				keys = append(keys, each.key)
 			}
 		}
-		all.outputs = newListing(keys)
+		all.outputs = index.NewListing(keys)
 	}
 	key := all.keyOf(pattern)
-	for _, match := range all.outputs.matching(key, "^", glob.Match) {
+	for _, match := range all.outputs.Matching(key, "^", glob.Match) {
 		if file := all.byKey[match]; isOthers(file) {
 			found = append(found, named{text: x.Files[file].Path, file: x.fileAt(x.Files[file].Path, p.at), isLive: isLive})
 		}
@@ -82,10 +57,10 @@ func (x *expansion) matchPaths(found []named, p *pathSweep, values []value, node
 }
 
 // matchOnDisk has a folder listed once, however many instances pick their files from it.
-func (x *expansion) matchOnDisk(p *pathSweep, values []value) ([]string, error) {
-	pattern := p.fill(values)
+func (x *expansion) matchOnDisk(p *pathSweep, values []param.Value) ([]string, error) {
+	pattern := p.Fill(values)
 	last, wide := pattern[strings.LastIndexByte(pattern, '/')+1:], pattern
-	if p.varies() && !strings.Contains(p.tail, "/") && last != "**" && !strings.HasPrefix(last, ".") {
+	if p.Varies() && !strings.Contains(p.Tail, "/") && last != "**" && !strings.HasPrefix(last, ".") {
 		wide = pattern[:len(pattern)-len(last)] + "*"
 	}
 	l := x.places.listings[wide]
@@ -98,11 +73,11 @@ func (x *expansion) matchOnDisk(p *pathSweep, values []value) ([]string, error) 
 		for i, name := range names {
 			paths[i] = glob.Join(dir, name)
 		}
-		l = newListing(paths)
+		l = index.NewListing(paths)
 		x.places.listings[wide] = l
 	}
 	if wide == pattern {
-		return l.paths, nil
+		return l.Paths, nil
 	}
-	return l.matching(last, "", glob.MatchBase), nil
+	return l.Matching(last, "", glob.MatchBase), nil
 }

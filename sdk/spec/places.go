@@ -7,6 +7,8 @@ import (
 	"strings"
 
 	"github.com/belay-hpc/belay/sdk/document"
+	"github.com/belay-hpc/belay/sdk/spec/internal/index"
+	"github.com/belay-hpc/belay/sdk/spec/internal/lazy"
 )
 
 // places finds the graph's files by their paths, however those are spelled.
@@ -19,8 +21,8 @@ type places struct {
 	// roots spell the working folder.
 	roots []string
 	// outputs indexes the keys of the files that are written, and listings the paths that patterns found on the disk.
-	outputs  *listing
-	listings map[string]*listing
+	outputs  *index.Listing
+	listings map[string]*index.Listing
 }
 
 type place struct {
@@ -32,7 +34,7 @@ type place struct {
 }
 
 func (x *expansion) findPlaces() {
-	p := &places{byKey: map[string]int32{}, twins: map[int32][]int32{}, roots: []string{"$PWD/"}, listings: map[string]*listing{}}
+	p := &places{byKey: map[string]int32{}, twins: map[int32][]int32{}, roots: []string{"$PWD/"}, listings: map[string]*index.Listing{}}
 	if dir := x.Workflow.bundle.Folders["."]; dir != "" && dir != "/" {
 		p.roots = append(p.roots, dir+"/")
 	}
@@ -53,7 +55,7 @@ func (x *expansion) findPlaces() {
 	x.places = p
 }
 
-var bracedVariable = lazyPattern(`\$\{(\w+)\}(\W|$)`)
+var bracedVariable = lazy.Pattern(`\$\{(\w+)\}(\W|$)`)
 
 // keyOf is the same for the spellings of one path.
 func (p *places) keyOf(text string) string {
@@ -84,7 +86,7 @@ func (x *expansion) fileAt(text string, at *document.Node) int32 {
 		if !strings.Contains(text, "..") && !strings.ContainsAny(text, "$~") { // after a link, .. is not the folder before
 			file.Path = path.Clean(text)
 		}
-		for _, isTaken := x.files.find(file.Name); isTaken; _, isTaken = x.files.find(file.Name) {
+		for _, isTaken := x.files.Find(file.Name); isTaken; _, isTaken = x.files.Find(file.Name) {
 			file.Name = "./" + file.Name
 		}
 		if mtime, known := x.Workflow.bundle.FileTimes[file.Path]; known {
@@ -134,7 +136,7 @@ func (x *expansion) followFolders(producers map[int64][]int32) (standIns map[int
 				within[folder] = append(within[folder], own...)
 			}
 			if own == nil && around != nil {
-				if readers[i] != nil && !slices.ContainsFunc(readers[i], func(nodes []int32) bool { return overlap(nodes, around, overlaps) }) {
+				if readers[i] != nil && !slices.ContainsFunc(readers[i], func(nodes []int32) bool { return index.Overlap(nodes, around, overlaps) }) {
 					standIns[int64(i)], x.Files[i].isAwaited = int64(folder), true
 				}
 				break
@@ -179,20 +181,4 @@ func (x *expansion) readers() [][][]int32 {
 		}
 	}
 	return readers
-}
-
-// overlap reports whether two sorted lists share a node. known remembers that for lists that many files share.
-func overlap(these, those []int32, known map[[2]*int32]bool) bool {
-	key := [2]*int32{&these[0], &those[0]}
-	does, isKnown := known[key]
-	if !isKnown {
-		does = slices.ContainsFunc(these, func(node int32) bool {
-			_, is := slices.BinarySearch(those, node)
-			return is
-		})
-		if len(these) > 1 {
-			known[key] = does
-		}
-	}
-	return does
 }

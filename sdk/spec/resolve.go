@@ -6,6 +6,8 @@ import (
 	"slices"
 
 	"github.com/belay-hpc/belay/sdk/document"
+	"github.com/belay-hpc/belay/sdk/spec/internal/index"
+	"github.com/belay-hpc/belay/sdk/spec/internal/param"
 )
 
 // reference is one of a job's ten lists of names.
@@ -33,18 +35,18 @@ func (j *Job) references() []reference {
 }
 
 // countReferences refuses, before anything is expanded, sweeps that name too many others.
-func (x *expansion) countReferences(plans []*instances) {
+func (x *expansion) countReferences(plans []*param.Instances) {
 	total := 0
 	for i, in := range plans {
 		job := &x.Workflow.Jobs[i]
 		for _, r := range job.references() {
 			fixed := 0
 			for _, text := range r.texts {
-				if !r.isOutput() && !compile(text, in.names).varies() {
+				if !r.isOutput() && !param.Compile(text, in.Names).Varies() {
 					fixed++
 				}
 			}
-			total += in.size * (len(r.texts) - max(0, fixed-maxLoose))
+			total += in.Size * (len(r.texts) - max(0, fixed-maxLoose))
 			x.limitRows(total, job.node.At(r.key))
 		}
 	}
@@ -57,28 +59,28 @@ func (x *expansion) limitRows(rows int, at *document.Node) {
 	}
 }
 
-func (x *expansion) targets(l Link) *names {
+func (x *expansion) targets(l Link) *index.Names {
 	if l.UserData {
 		return x.userData
 	}
 	return x.files
 }
 
-func (x *expansion) lookUp(in *names, name string, at *document.Node) (int32, bool) {
-	position, found := in.find(name)
+func (x *expansion) lookUp(in *index.Names, name string, at *document.Node) (int32, bool) {
+	position, found := in.Find(name)
 	if !found && !x.isPartial && x.isFirst(at) {
-		x.fail(at, "no %s is named %q; %s", in.noun, name, document.Suggest(name, in.all(), "define it, or check the parameters"))
+		x.fail(at, "no %s is named %q; %s", in.Noun, name, document.Suggest(name, in.All(), "define it, or check the parameters"))
 	}
 	return position, found
 }
 
-func (x *expansion) match(in *names, expression string, at *document.Node) []int32 {
-	found, err := in.match(expression)
+func (x *expansion) match(in *index.Names, expression string, at *document.Node) []int32 {
+	found, err := in.Match(expression)
 	switch {
 	case err != nil && x.isFirst(at):
 		x.fail(at, "%v; this is a regular expression, in which .* matches anything", err)
 	case err == nil && found == nil && !x.isPartial && x.isFirst(at):
-		x.fail(at, "no %s matches %q; this is a regular expression, in which .* matches anything", in.noun, expression)
+		x.fail(at, "no %s matches %q; this is a regular expression, in which .* matches anything", in.Noun, expression)
 	}
 	return found
 }
@@ -106,17 +108,17 @@ func (x *expansion) resolveList(s *jobSweep, r reference) {
 	// What every instance lists is one group.
 	var listed []int32
 	for i, text := range r.texts {
-		t, at := compile(text, s.names), s.node.At(r.key).Item(i)
-		for n, values := range s.all() {
-			text, nodes := t.fill(values), s.nodes[n:n+1]
+		t, at := param.Compile(text, s.Names), s.node.At(r.key).Item(i)
+		for n, values := range s.All() {
+			text, nodes := t.Fill(values), s.nodes[n:n+1]
 			found := x.find(r, text, at)
-			if !t.varies() {
+			if !t.Varies() {
 				if nodes = s.nodes; len(found) <= maxLoose {
 					listed = append(listed, found...)
 					break
 				}
 			}
-			if x.pair(r, groupKey{pattern: text}, found, nodes, at); x.isTooLarge || x.blamed[at] || !t.varies() {
+			if x.pair(r, groupKey{pattern: text}, found, nodes, at); x.isTooLarge || x.blamed[at] || !t.Varies() {
 				break
 			}
 		}

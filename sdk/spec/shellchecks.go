@@ -5,15 +5,17 @@ import (
 	"strings"
 
 	"github.com/belay-hpc/belay/sdk/document"
+	"github.com/belay-hpc/belay/sdk/spec/internal/lazy"
+	"github.com/belay-hpc/belay/sdk/spec/internal/shell"
 )
 
 var (
 	// setsUp ends a line whose last command changes the shell, and runs none of its arguments.
-	setsUp = lazyPattern(`(^|[;&|])\s*(export|unset|set|cd|source|\.|ulimit|umask|module|ml|spack load|(conda|mamba|micromamba) activate)\s[^;&|]*$`)
+	setsUp = lazy.Pattern(`(^|[;&|])\s*(export|unset|set|cd|source|\.|ulimit|umask|module|ml|spack load|(conda|mamba|micromamba) activate)\s[^;&|]*$`)
 	// wraps is a last line that is meant to run the command.
-	wraps = lazyPattern(`\n\s*(exec\s+[^\s<>\d{]|(env|nice|time|timeout|srun|mpirun|mpiexec|(apptainer|singularity) exec|conda run|(ba|z)?sh)\s)[^\n;&|]*[^\\\n;&|]$|\n\s*\S+\.sh$`)
+	wraps = lazy.Pattern(`\n\s*(exec\s+[^\s<>\d{]|(env|nice|time|timeout|srun|mpirun|mpiexec|(apptainer|singularity) exec|conda run|(ba|z)?sh)\s)[^\n;&|]*[^\\\n;&|]$|\n\s*\S+\.sh$`)
 	// beyondBelay is an expansion that only a shell can carry out.
-	beyondBelay = lazyPattern("^~[-+]|\\\\\\$|\\$[-($?!#@*\\d]|`|\\$\\{[#!]|\\$\\{\\w+([%#/^,\\[?=+]|:[^-])")
+	beyondBelay = lazy.Pattern("^~[-+]|\\\\\\$|\\$[-($?!#@*\\d]|`|\\$\\{[#!]|\\$\\{\\w+([%#/^,\\[?=+]|:[^-])")
 )
 
 // checkInvocation warns of an invocation_script that would swallow the command, or miss it.
@@ -23,7 +25,7 @@ func (x *expansion) checkInvocation(job *Job) {
 	case wraps().MatchString(script) && (strings.HasPrefix(strings.TrimSpace(wraps().FindString(script)), "exec") || !strings.HasSuffix(job.InvocationScript, "\n")):
 		x.warn(at, "the command starts a new line after the invocation_script, so `%.60s` does not get it; to hand it over, end that line with a space and \\", strings.TrimSpace(wraps().FindString(script)))
 	case strings.ContainsAny(job.InvocationScript, "\r\n"):
-	case slices.ContainsFunc(quotedSpans(script), func(s span) bool { return s.kind == '#' }):
+	case slices.ContainsFunc(shell.QuotedSpans(script), func(s shell.Span) bool { return s.Kind == '#' }):
 		x.warn(at, "the command is put after the invocation_script on the same line, and so into its comment; remove the comment")
 	case setsUp().MatchString(script):
 		x.warn(at, "the command is put after the invocation_script on the same line, as more arguments of `%.60s`; to run one after the other, end the script with &&",

@@ -3,6 +3,8 @@ package spec
 import (
 	"slices"
 	"strings"
+
+	"github.com/belay-hpc/belay/sdk/spec/internal/param"
 )
 
 // A short job is one with a key such as cpus or inputs. It picks up the workflow's parameters and columns that it mentions.
@@ -29,23 +31,23 @@ func (x *expansion) sharedNames() (names []string) {
 		names = append(names, p.Name)
 	}
 	if table := x.tables[x.Workflow.ParametersFile]; table != nil {
-		names = append(names, table.names...)
+		names = append(names, table.Names...)
 	}
 	return names
 }
 
 // pickUp adds to a short job's own table and parameters those of the workflow's that it mentions.
-func (x *expansion) pickUp(e entry, mentioned []string, table *instances, own []*instances) (*instances, []*instances, bool) {
+func (x *expansion) pickUp(e entry, mentioned []string, table *param.Instances, own []*param.Instances) (*param.Instances, []*param.Instances, bool) {
 	w := x.Workflow
 	isWanted := func(name string) bool {
-		return !hasName(append([]*instances{table}, own...), name) && slices.ContainsFunc(mentioned, func(m string) bool {
-			whole, _ := splitPart(m)
+		return !hasName(append([]*param.Instances{table}, own...), name) && slices.ContainsFunc(mentioned, func(m string) bool {
+			whole, _ := param.SplitPart(m)
 			return m == name || whole == name
 		})
 	}
 	var constants, others []placed
 	for _, p := range x.sharedParameters(isWanted) {
-		if a := x.axis(p.Parameter, p.at); own != nil || a != nil && a.isConstant { // zip is for its own, if it has any
+		if a := x.axis(p.Parameter, p.at); own != nil || a != nil && a.IsConstant { // zip is for its own, if it has any
 			constants = append(constants, p)
 		} else {
 			others = append(others, p)
@@ -58,11 +60,11 @@ func (x *expansion) pickUp(e entry, mentioned []string, table *instances, own []
 		if shared == nil {
 			return nil, nil, false
 		}
-		if slices.ContainsFunc(shared.names, isWanted) {
-			table = &instances{zip: true, size: shared.size, table: shared.table}
-			for i, name := range shared.names {
+		if slices.ContainsFunc(shared.Names, isWanted) {
+			table = &param.Instances{Zip: true, Size: shared.Size, Table: shared.Table}
+			for i, name := range shared.Names {
 				if !hasName(own, name) {
-					table.names, table.axes = append(table.names, name), append(table.axes, shared.axes[i])
+					table.Names, table.Axes = append(table.Names, name), append(table.Axes, shared.Axes[i])
 				}
 			}
 		}
@@ -72,12 +74,12 @@ func (x *expansion) pickUp(e entry, mentioned []string, table *instances, own []
 
 // setAsideGathered gives the factors that make a short job's instances. One that only its paths use makes none:
 // each instance has those paths for all its values. That is how a merge names the outputs of a sweep.
-func (x *expansion) setAsideGathered(e entry, factors []*instances) (kept []*instances) {
+func (x *expansion) setAsideGathered(e entry, factors []*param.Instances) (kept []*param.Instances) {
 	x.completeName(e, factors)
 	inPaths := mentions(those(e.fields, pathField))
 	elsewhere := mentions(slices.DeleteFunc(slices.Clone(e.fields), func(f field) bool { return f.kind == pathField }))
 	for _, f := range factors {
-		if f.size > 0 && usesAny(f, inPaths) && !usesAny(f, elsewhere) {
+		if f.Size > 0 && usesAny(f, inPaths) && !usesAny(f, elsewhere) {
 			x.gathered[e.short] = append(x.gathered[e.short], f)
 		} else {
 			kept = append(kept, f)
@@ -87,7 +89,7 @@ func (x *expansion) setAsideGathered(e entry, factors []*instances) (kept []*ins
 }
 
 // completeName adds to a job's name the placeholders of its outputs that it lacks, if its command differs by them.
-func (x *expansion) completeName(e entry, factors []*instances) {
+func (x *expansion) completeName(e entry, factors []*param.Instances) {
 	job := e.short
 	inName, running := mentions(e.fields[:1]), those(e.fields, shellField, argumentField, settingField)
 	inCommand := mentions(running)
@@ -97,13 +99,13 @@ func (x *expansion) completeName(e entry, factors []*instances) {
 		}
 	}
 	for _, f := range factors {
-		if job.Name == "" || usesAny(f, inName) || !usesAny(f, inCommand) || !slices.ContainsFunc(f.axes, func(a *axis) bool { return !a.isConstant }) {
+		if job.Name == "" || usesAny(f, inName) || !usesAny(f, inCommand) || !slices.ContainsFunc(f.Axes, func(a *param.Axis) bool { return !a.IsConstant }) {
 			continue
 		}
 		for _, output := range job.Outputs {
 			before := job.Name
-			for p := range placeholders(output.Path) {
-				if written := output.Path[p.start:p.end]; slices.Contains(f.names, p.name) && !strings.Contains(job.Name, written) {
+			for p := range param.Placeholders(output.Path) {
+				if written := output.Path[p.Start:p.End]; slices.Contains(f.Names, p.Name) && !strings.Contains(job.Name, written) {
 					job.Name += "_" + written
 				}
 			}
@@ -115,8 +117,8 @@ func (x *expansion) completeName(e entry, factors []*instances) {
 	e.fields[0].text = job.Name
 }
 
-func usesAny(f *instances, mentioned []string) bool {
-	return slices.ContainsFunc(f.names, func(name string) bool { return slices.Contains(mentioned, name) })
+func usesAny(f *param.Instances, mentioned []string) bool {
+	return slices.ContainsFunc(f.Names, func(name string) bool { return slices.Contains(mentioned, name) })
 }
 
 func those(fields []field, kinds ...fieldKind) []field {

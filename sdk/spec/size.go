@@ -4,6 +4,7 @@ import (
 	"strings"
 
 	"github.com/belay-hpc/belay/sdk/document"
+	"github.com/belay-hpc/belay/sdk/spec/internal/param"
 )
 
 // addText counts bytes that are about to be made, and refuses the workflow once they pass MaxText.
@@ -16,24 +17,24 @@ func (x *expansion) addText(bytes float64, at *document.Node) {
 
 // measure adds up the text of an entry without expanding it. Text with no placeholder counts too, since each job stores its own.
 func (x *expansion) measure(e entry) {
-	if e.size == 0 {
+	if e.Size == 0 {
 		return
 	}
-	all, distinct := float64(e.size), float64(e.distinct(compile(e.fields[0].text, e.names)))
+	all, distinct := float64(e.Size), float64(e.Distinct(param.Compile(e.fields[0].text, e.Names)))
 	total := distinct * float64(e.fixedSize)
 	for _, f := range e.fields {
 		if e.short != nil && f.kind == pathField { // they are counted as they are made
 			continue
 		}
-		t := compile(f.text, e.names)
-		each := float64(len(t.tail))
-		for _, s := range t.slots {
-			found := e.axes[s.parameter].survey(s.format)
-			if each += float64(len(s.before)) + found.bytes; f.kind == dataField {
-				each += found.escapes
+		t := param.Compile(f.text, e.Names)
+		each := float64(len(t.Tail))
+		for _, s := range t.Slots {
+			found := e.Axes[s.Parameter].Survey(s.Format)
+			if each += float64(len(s.Before)) + found.Bytes; f.kind == dataField {
+				each += found.Escapes
 			}
 		}
-		if t.varies() {
+		if t.Varies() {
 			total += all * each
 		} else if f.kind != referenceField {
 			total += distinct * each
@@ -43,7 +44,7 @@ func (x *expansion) measure(e entry) {
 }
 
 // measureTokens adds the paths and data that ${files.input.NAME} and the like will bring in, and counts their links.
-func (x *expansion) measureTokens(plans []*instances) {
+func (x *expansion) measureTokens(plans []*param.Instances) {
 	longest := 0
 	for i := range x.Files {
 		longest = max(longest, len(x.Files[i].Path))
@@ -59,18 +60,18 @@ func (x *expansion) measureTokens(plans []*instances) {
 	for i, in := range plans {
 		job := &x.Workflow.Jobs[i]
 		for _, text := range append([]string{job.Command.Line, job.InvocationScript}, job.Command.Argv...) {
-			t, copies := compile(text, in.names), 1
-			if !t.varies() {
-				copies = in.distinct(compile(job.Name, in.names))
+			t, copies := param.Compile(text, in.Names), 1
+			if !t.Varies() {
+				copies = in.Distinct(param.Compile(job.Name, in.Names))
 			}
-			for _, values := range in.all() {
-				bytes, count := x.tokenSize(t.fill(values))
+			for _, values := range in.All() {
+				bytes, count := x.tokenSize(t.Fill(values))
 				links += copies * count
 				x.addText(float64(copies)*float64(bytes), job.node)
 				if x.limitRows(links, job.node); x.isTooLarge {
 					return
 				}
-				if !t.varies() {
+				if !t.Varies() {
 					break
 				}
 			}
@@ -83,7 +84,7 @@ func (x *expansion) tokenSize(text string) (bytes, count int) {
 	for _, token := range tokens(text) {
 		kind, rest, _ := strings.Cut(token, ".")
 		_, name, _ := strings.Cut(rest, ".")
-		switch i, found := x.targets(Link{UserData: kind == "user_data"}).find(name); {
+		switch i, found := x.targets(Link{UserData: kind == "user_data"}).Find(name); {
 		case !found:
 			continue
 		case kind == "files":

@@ -4,7 +4,8 @@
 // to a daemon. Bundle.Parse gives the Workflow as written, and Workflow.Expand
 // the Graph that runs.
 //
-// Start reading at spec.go, which has the fields of a file, and then expand.go.
+// Start reading at spec.go, which has the fields of a file, and then expand.go. short.go has the keys that a
+// job gives directly, such as inputs and cpus, and internal/param the values of parameters.
 package spec
 
 import (

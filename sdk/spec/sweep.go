@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/belay-hpc/belay/sdk/document"
+	"github.com/belay-hpc/belay/sdk/spec/internal/param"
 )
 
 // data finds a table or a list of values: in the working folder, else beside the workflow file.
@@ -27,7 +28,7 @@ func (x *expansion) data(path string) (key, text string, err error) {
 }
 
 // table reads a parameter table once. It is nil if it cannot be read.
-func (x *expansion) table(path string, at *document.Node) *instances {
+func (x *expansion) table(path string, at *document.Node) *param.Instances {
 	if t, read := x.tables[path]; read {
 		return t
 	}
@@ -37,26 +38,26 @@ func (x *expansion) table(path string, at *document.Node) *instances {
 		x.fail(at, "%v", err)
 		return nil
 	}
-	t, err := parseTable(key, text, x.bracedNames())
+	t, err := param.ParseTable(key, text, x.bracedNames())
 	if err != nil {
 		x.problems.AddError(key, err)
 		return nil
 	}
-	for _, doubt := range t.doubts {
+	for _, doubt := range t.Doubts {
 		x.warnings.AddError(key, doubt)
 	}
-	in := t.instances(key)
-	if row, why := t.oddRow(in); why != "" {
+	in := t.Instances(key)
+	if row, why := t.OddRow(in); why != "" {
 		fix := "remove it if it is no data"
-		if t.marked.count > 0 {
+		if t.Marked.Count > 0 {
 			fix = "delete it, or put its first cell in single quotes if it is data"
 		}
-		x.warnings.Add(key, &document.Node{Line: t.lines[row]}, "%s; it becomes an instance like any other, so %s", why, fix)
-		for _, column := range in.axes {
-			column.oddLine = t.lines[row]
+		x.warnings.Add(key, &document.Node{Line: t.Lines[row]}, "%s; it becomes an instance like any other, so %s", why, fix)
+		for _, column := range in.Axes {
+			column.OddLine = t.Lines[row]
 		}
 	}
-	for _, column := range in.axes {
+	for _, column := range in.Axes {
 		x.respell(column)
 	}
 	x.tables[path] = in
@@ -69,9 +70,9 @@ func (x *expansion) bracedNames() map[string]bool {
 		x.braced = map[string]bool{}
 		hasParts := x.Workflow.hasShortJobs()
 		eachString(x.Workflow.node, nil, func(n *document.Node) {
-			for p := range placeholders(n.Text) {
-				x.braced[strings.ToLower(p.name)] = true
-				if whole, part := splitPart(p.name); part != "" && hasParts {
+			for p := range param.Placeholders(n.Text) {
+				x.braced[strings.ToLower(p.Name)] = true
+				if whole, part := param.SplitPart(p.Name); part != "" && hasParts {
 					x.braced[strings.ToLower(whole)] = true
 				}
 			}
@@ -87,7 +88,7 @@ type axisKey struct {
 }
 
 // axis reads a parameter once. It is nil if it cannot be read.
-func (x *expansion) axis(p Parameter, at *document.Node) *axis {
+func (x *expansion) axis(p Parameter, at *document.Node) *param.Axis {
 	key, read := axisKey{p.Values, at}, x.writtenAxis
 	if strings.HasPrefix(strings.TrimSpace(p.Values), "@") {
 		key.at, read = nil, x.fileAxis
@@ -103,9 +104,9 @@ func (x *expansion) axis(p Parameter, at *document.Node) *axis {
 		x.fail(at, "parameter %s: %v", p.Name, err)
 		return nil
 	}
-	if a.size == 0 && key.at == nil && a.file != x.Workflow.bundle.Main {
-		x.warn(at, "parameter %s has no values, so what uses it is left out; %s has only blank lines and comments", p.Name, a.file)
-	} else if a.size == 0 {
+	if a.Size == 0 && key.at == nil && a.File != x.Workflow.bundle.Main {
+		x.warn(at, "parameter %s has no values, so what uses it is left out; %s has only blank lines and comments", p.Name, a.File)
+	} else if a.Size == 0 {
 		x.warn(at, "parameter %s has no values, so what uses it is left out; a falling range needs a negative step", p.Name)
 	}
 	x.respell(a)
@@ -113,37 +114,37 @@ func (x *expansion) axis(p Parameter, at *document.Node) *axis {
 	return a
 }
 
-func (x *expansion) fileAxis(p Parameter, _ *document.Node) (*axis, error) {
+func (x *expansion) fileAxis(p Parameter, _ *document.Node) (*param.Axis, error) {
 	file, text, err := x.data(strings.TrimSpace(p.Values)[len("@"):])
 	x.checkComments(file, text)
-	return linesAxis(file, text), err
+	return param.LinesAxis(file, text), err
 }
 
 // writtenAxis reads values that are in the workflow file. Its node still has their spelling, which p may have lost.
-func (x *expansion) writtenAxis(p Parameter, at *document.Node) (*axis, error) {
-	a, err := parseAxis(p.Values)
+func (x *expansion) writtenAxis(p Parameter, at *document.Node) (*param.Axis, error) {
+	a, err := param.ParseAxis(p.Values)
 	if err != nil {
 		return nil, err
 	}
 	var list *document.Node
-	if at != nil && at.Kind == document.List && len(at.Items) == a.size {
+	if at != nil && at.Kind == document.List && len(at.Items) == a.Size {
 		list = at
 	}
-	if parsed := a.at; list != nil || at != nil && at.Kind == document.Number {
-		a.at = func(i int) value {
+	if parsed := a.At; list != nil || at != nil && at.Kind == document.Number {
+		a.At = func(i int) param.Value {
 			if n := at.Item(i); n.Kind != document.String {
-				return respelled(n.Text, parsed(i).text)
+				return param.Respelled(n.Text, parsed(i).Text)
 			}
 			return parsed(i)
 		}
 	}
-	a.file, a.line = x.Workflow.bundle.Main, func(i int) int32 { return lineOf(at.Item(i)) }
+	a.File, a.Line = x.Workflow.bundle.Main, func(i int) int32 { return lineOf(at.Item(i)) }
 	// KDL and plain JSON have no single quotes, except inside a list that is written as a string.
 	isString := at != nil && at.Kind == document.String
-	if a.quote = "'"; at != nil && !isString && (x.isKDL() || x.isJSON()) {
-		a.quote = `"`
+	if a.Quote = "'"; at != nil && !isString && (x.isKDL() || x.isJSON()) {
+		a.Quote = `"`
 	}
-	a.isQuotedNumber = isString && !at.Unquoted && isNumber(strings.TrimSpace(p.Values))
+	a.IsQuotedNumber = isString && !at.Unquoted && param.IsNumber(strings.TrimSpace(p.Values))
 	x.checkLookalikes(p, list, at)
 	x.checkItems(p, a, at)
 	return a, nil

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/belay-hpc/belay/sdk/document"
+	"github.com/belay-hpc/belay/sdk/spec/internal/param"
 )
 
 type unfilled struct {
@@ -20,45 +21,45 @@ func (w *Workflow) fillVariables(d *document.Decoder, tree *document.Node) {
 		return
 	}
 	var names []string
-	var values []value
-	var axes []*axis
+	var values []param.Value
+	var axes []*param.Axis
 	for i, key := range declared.Keys {
 		text := declared.Items[i].Text
-		if !isIdentifier(key.Text) {
+		if !param.IsIdentifier(key.Text) {
 			d.Fail(key, "%q cannot name a variable; use letters, digits and _, and start with no digit", key.Text)
 		}
-		if inner := placeholderNames(text); inner != nil {
+		if inner := param.PlaceholderNames(text); inner != nil {
 			d.Fail(key, "the variable %s holds {%s}, but variables are constants; write its value out", key.Text, inner[0])
 		}
-		names, values = append(names, key.Text), append(values, value{text: text})
-		axes = append(axes, &axis{size: 1, at: func(int) value { return value{text: text} }})
+		names, values = append(names, key.Text), append(values, param.Value{Text: text})
+		axes = append(axes, &param.Axis{Size: 1, At: func(int) param.Value { return param.Value{Text: text} }})
 	}
 	added := 0
 	w.variableNames, w.beforeQuoting = names, map[*document.Node]string{}
 	eachString(tree, declared, func(n *document.Node) {
-		for p := range placeholders(n.Text) {
-			i := slices.Index(names, p.name)
-			if i < 0 && p.format == "" && isIdentifier(p.name) && !strings.HasSuffix(n.Text[:p.start], "%") { // curl has %{…}
-				w.unfilled = append(w.unfilled, unfilled{n, p.name})
+		for p := range param.Placeholders(n.Text) {
+			i := slices.Index(names, p.Name)
+			if i < 0 && p.Format == "" && param.IsIdentifier(p.Name) && !strings.HasSuffix(n.Text[:p.Start], "%") { // curl has %{…}
+				w.unfilled = append(w.unfilled, unfilled{n, p.Name})
 			}
-			if i < 0 || isObjectEntry(p.format) {
+			if i < 0 || param.IsObjectEntry(p.Format) {
 				continue
 			}
-			form, known := parseFormat(p.format)
-			if form.verb == 'q' {
+			form, known := param.ParseFormat(p.Format)
+			if form.Verb == 'q' {
 				w.beforeQuoting[n] = n.Text
 			}
-			found := axes[i].survey(form)
-			if added += int(found.bytes) - (p.end - p.start); !known {
+			found := axes[i].Survey(form)
+			if added += int(found.Bytes) - (p.End - p.Start); !known {
 				w.warnings.Add(d.File, n, "%s", unknownFormat(p))
-			} else if found.misfit.count > 0 {
-				w.warnings.Add(d.File, n, "%s", misfit(p, form, values[i].text))
+			} else if found.Misfit.Count > 0 {
+				w.warnings.Add(d.File, n, "%s", misfit(p, form, values[i].Text))
 			}
 		}
 		if added > MaxBundleSize {
 			return
 		}
-		n.Text = compile(n.Text, names).fill(values)
+		n.Text = param.Compile(n.Text, names).Fill(values)
 	})
 	if added > MaxBundleSize {
 		d.Fail(declared, "variables expand past the limit of 256 MiB; keep long text in a file that jobs read")
@@ -104,11 +105,4 @@ func (x *expansion) checkVariables() {
 			x.fail(p.at, "{%s} is neither a variable nor a parameter; %s", p.name, fix)
 		}
 	}
-}
-
-func isIdentifier(name string) bool {
-	rest := strings.TrimLeftFunc(name, func(r rune) bool {
-		return r == '_' || r >= 'a' && r <= 'z' || r >= 'A' && r <= 'Z' || r >= '0' && r <= '9'
-	})
-	return name != "" && rest == "" && (name[0] < '0' || name[0] > '9')
 }

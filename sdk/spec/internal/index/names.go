@@ -1,4 +1,5 @@
-package spec
+// Package index finds names, paths and members among millions without trying each. Start with names.go.
+package index
 
 import (
 	"hash/maphash"
@@ -13,12 +14,12 @@ import (
 // scansBeforeIndex is how many patterns are tried on every name before the names are indexed.
 const scansBeforeIndex = 16
 
-// names finds the entries of a list by name or by regular expression.
+// Names finds the entries of a list by name or by regular expression.
 // It is a hash table of positions, at a sixth of the memory of a map.
-type names struct {
-	noun  string
+type Names struct {
+	Noun  string
 	at    func(int32) string
-	count int32
+	Count int32
 	seed  maphash.Seed
 	// slots hold a position plus one.
 	slots []int32
@@ -29,11 +30,12 @@ type names struct {
 	starts []int
 }
 
-func newNames(noun string, capacity int, at func(int32) string) *names {
-	return &names{noun: noun, at: at, seed: maphash.MakeSeed(), slots: make([]int32, 1<<bits.Len(uint(capacity+capacity/2))), matches: map[string][]int32{}}
+// New makes room for names that at gives by position. noun is for messages.
+func New(noun string, capacity int, at func(int32) string) *Names {
+	return &Names{Noun: noun, at: at, seed: maphash.MakeSeed(), slots: make([]int32, 1<<bits.Len(uint(capacity+capacity/2))), matches: map[string][]int32{}}
 }
 
-func (n *names) slot(name string) *int32 {
+func (n *Names) slot(name string) *int32 {
 	for i := maphash.String(n.seed, name); ; i++ {
 		if slot := &n.slots[i&uint64(len(n.slots)-1)]; *slot == 0 || n.at(*slot-1) == name {
 			return slot
@@ -41,30 +43,32 @@ func (n *names) slot(name string) *int32 {
 	}
 }
 
-func (n *names) find(name string) (int32, bool) {
+// Find gives a name's position.
+func (n *Names) Find(name string) (int32, bool) {
 	i := *n.slot(name) - 1
 	return i, i >= 0
 }
 
-// add gives the name the next position, which the caller must fill, unless it has one.
-func (n *names) add(name string) (position int32, isNew bool) {
+// Add gives the name the next position, which the caller must fill, unless it has one.
+func (n *Names) Add(name string) (position int32, isNew bool) {
 	slot := n.slot(name)
 	if isNew = *slot == 0; isNew {
-		n.count++
-		*slot = n.count
+		n.Count++
+		*slot = n.Count
 	}
 	return *slot - 1, isNew
 }
 
-func (n *names) all() iter.Seq[string] {
+// All gives the names in order.
+func (n *Names) All() iter.Seq[string] {
 	return func(yield func(string) bool) {
-		for i := int32(0); i < n.count && yield(n.at(i)); i++ {
+		for i := int32(0); i < n.Count && yield(n.at(i)); i++ {
 		}
 	}
 }
 
-// match returns, in order, the positions of the names that hold a match. The result is shared.
-func (n *names) match(expression string) ([]int32, error) {
+// Match returns, in order, the positions of the names that hold a match. The result is shared.
+func (n *Names) Match(expression string) ([]int32, error) {
 	if found, cached := n.matches[expression]; cached {
 		return found, nil
 	}
@@ -83,23 +87,23 @@ func (n *names) match(expression string) ([]int32, error) {
 }
 
 // candidates spares a sweep with a pattern for each job from trying each on every name.
-func (n *names) candidates(expression string) iter.Seq[int32] {
+func (n *Names) candidates(expression string) iter.Seq[int32] {
 	if tree, err := syntax.Parse(expression, syntax.Perl); err == nil && len(n.matches) >= scansBeforeIndex {
 		// Each round allows more hits, so the rarest literal is found without listing those of the others.
-		for limit := 16; limit <= 8*int(n.count); limit *= 8 {
+		for limit := 16; limit <= 8*int(n.Count); limit *= 8 {
 			if offsets, isFew := n.hits(tree, limit); isFew {
 				return n.holding(offsets)
 			}
 		}
 	}
 	return func(yield func(int32) bool) {
-		for i := int32(0); i < n.count && yield(i); i++ {
+		for i := int32(0); i < n.Count && yield(i); i++ {
 		}
 	}
 }
 
 // hits gives an offset into text in each name that holds a match, if literals with fewer hits than the limit show them.
-func (n *names) hits(tree *syntax.Regexp, limit int) (offsets []int, isFew bool) {
+func (n *Names) hits(tree *syntax.Regexp, limit int) (offsets []int, isFew bool) {
 	switch tree.Op {
 	case syntax.OpLiteral:
 		return n.lookUp("", tree, "", limit)
@@ -134,13 +138,13 @@ func (n *names) hits(tree *syntax.Regexp, limit int) (offsets []int, isFew bool)
 	return nil, false
 }
 
-func (n *names) lookUp(before string, literal *syntax.Regexp, after string, limit int) (offsets []int, isFew bool) {
+func (n *Names) lookUp(before string, literal *syntax.Regexp, after string, limit int) (offsets []int, isFew bool) {
 	if literal.Flags&syntax.FoldCase != 0 {
 		return nil, false
 	}
 	if n.text == nil {
 		joined := []byte{0}
-		for name := range n.all() {
+		for name := range n.All() {
 			n.starts = append(n.starts, len(joined)-1)
 			joined = append(append(joined, name...), 0)
 		}
@@ -151,7 +155,7 @@ func (n *names) lookUp(before string, literal *syntax.Regexp, after string, limi
 }
 
 // holding gives the names that the offsets into text lie in.
-func (n *names) holding(offsets []int) iter.Seq[int32] {
+func (n *Names) holding(offsets []int) iter.Seq[int32] {
 	positions := make([]int32, 0, len(offsets))
 	for _, offset := range offsets {
 		i, isStart := slices.BinarySearch(n.starts, offset)

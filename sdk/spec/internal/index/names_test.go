@@ -1,4 +1,4 @@
-package spec
+package index
 
 import (
 	"fmt"
@@ -13,9 +13,9 @@ func TestAPatternIsTriedOnFewNamesAndMissesNone(t *testing.T) {
 	for i := range 1000 {
 		all = append(all, fmt.Sprint("left_", i), fmt.Sprint("right_", i), fmt.Sprint("Last_", i, "_x"))
 	}
-	index := newNames("job", len(all), func(i int32) string { return all[i] })
+	index := New("job", len(all), func(i int32) string { return all[i] })
 	for _, name := range all {
-		index.add(name)
+		index.Add(name)
 	}
 	for i := range scansBeforeIndex {
 		index.matches[fmt.Sprint(i)] = nil

@@ -1,4 +1,4 @@
-package spec
+package param
 
 import (
 	"encoding/csv"
@@ -170,24 +170,24 @@ func parseCSV(text string, prefersTabs bool, wanted map[string]bool) (*table, er
 			return true
 		}
 		if strings.HasPrefix(row[0], "#") {
-			t.marked.add(len(t.lines))
+			t.Marked.add(len(t.Lines))
 		}
-		if swallowed := l.swallowedRow(written); swallowed > 0 && t.doubts == nil {
-			t.doubts = append(t.doubts, document.Errorf(line, `a quoted cell takes in line %d, which looks like a row of its own; remove the " that starts the cell, or write """" for one that is data`, line+swallowed))
+		if swallowed := l.swallowedRow(written); swallowed > 0 && t.Doubts == nil {
+			t.Doubts = append(t.Doubts, document.Errorf(line, `a quoted cell takes in line %d, which looks like a row of its own; remove the " that starts the cell, or write """" for one that is data`, line+swallowed))
 		}
 		if len(row) == len(l.header)+1 {
 			longer++
 		}
 		cells = append(cells, row...)
-		t.ends, t.lines = append(t.ends, int32(len(cells))), append(t.lines, int32(line))
+		t.ends, t.Lines = append(t.ends, int32(len(cells))), append(t.Lines, int32(line))
 		problem = l.check(line, row)
 		return problem == nil
 	})
-	if longer == len(t.lines) {
-		t.doubts = append(t.doubts, document.Errorf(l.headerLine, "every row has one cell more than the header, so the columns are shifted if the first holds row names; "+
+	if longer == len(t.Lines) {
+		t.Doubts = append(t.Doubts, document.Errorf(l.headerLine, "every row has one cell more than the header, so the columns are shifted if the first holds row names; "+
 			"write the table with row.names = FALSE, or end the header with %q if the rows only end in one", l.separator))
 	}
-	t.cell = func(i int) value { return cellValue(cells[i]) }
+	t.cell = func(i int) Value { return cellValue(cells[i]) }
 	return t, errors.Join(err, problem)
 }
 
@@ -213,7 +213,7 @@ func (l layout) check(line int, row []string) error {
 			len(row), l.headerLine, named, l.separator)
 	}
 	for _, cell := range row {
-		if l.separator == ';' && strings.Count(cell, ",") == 1 && isNumber(strings.Replace(cell, ",", ".", 1)) {
+		if l.separator == ';' && strings.Count(cell, ",") == 1 && IsNumber(strings.Replace(cell, ",", ".", 1)) {
 			return document.Errorf(line, "%s looks like a number with a decimal comma; write it with a point, or as '%[1]s' if it is text", cell)
 		}
 	}
