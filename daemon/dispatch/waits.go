@@ -12,7 +12,7 @@ import (
 
 // This file tells a workflow's user of waits that only the dispatcher knows of.
 
-// KeptRoom says for which job a worker keeps room, by each class of the workflow that is held back for it or is that job's own.
+// KeptRoom says for which job a worker keeps room, by each class of the workflow that is held back for it.
 func (d *Dispatcher) KeptRoom(read store.Reader, w *store.Workflow) (map[int64]string, error) {
 	told := map[int64]string{}
 	for room, classes := range d.index.keptRooms(w.ID) {
@@ -53,9 +53,7 @@ func (x *readyIndex) keptRooms(workflowID int64) map[keptRoom][]int64 {
 	}
 	for _, cl := range l.front {
 		r := cl.heldBackBy
-		if len(cl.reservations) > 0 {
-			r = cl.reservations[0]
-		} else if r == nil {
+		if r == nil {
 			continue
 		}
 		if i := slices.Index(r.class.reservations, r); i >= 0 && i < len(r.class.next) { // or it has ended

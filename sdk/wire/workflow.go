@@ -96,7 +96,7 @@ type WorkflowStatus struct {
 	Notices []string `json:"notices,omitempty"`
 	Refusal string   `json:"refusal,omitempty" doc:"The notice, if there is one, that leaves the workflow nothing to do until its user acts."`
 
-	Reservations []string `json:"reservations,omitempty" doc:"The jobs for which workers keep room that the workflow's ready jobs wait for."`
+	Reservations []string `json:"reservations,omitempty" doc:"The jobs for which workers keep room that the workflow's ready jobs could use."`
 }
 
 // Jobs counts the workflow's jobs that have any of the statuses.
