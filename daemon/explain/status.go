@@ -3,6 +3,7 @@ package explain
 import (
 	"cmp"
 	"fmt"
+	"regexp"
 	"slices"
 	"time"
 
@@ -139,6 +140,21 @@ func NodeNotices(w *store.Workflow, now time.Time) (notices []string) {
 		}
 	}
 	return notices
+}
+
+// deadline is the time in such a notice.
+var deadline = regexp.MustCompile(` is set aside until ([0-9T:.-]+Z)`)
+
+// Dated is a text around a time, which its reader is to see in their own zone.
+type Dated struct{ Before, Time, After string }
+
+// SplitAtTime cuts a text at the first time that a notice has put in it. Without one, all of it is Before.
+func SplitAtTime(text string) Dated {
+	at := deadline.FindStringSubmatchIndex(text)
+	if at == nil {
+		return Dated{Before: text}
+	}
+	return Dated{text[:at[2]], text[at[2]:at[3]], text[at[3]:]}
 }
 
 // isComplete is false in the middle of a large change, unless the workflow had ended and has been given nothing to do.

@@ -8,6 +8,7 @@ import (
 	"time"
 	"unicode"
 
+	"github.com/belay-hpc/belay/daemon/explain"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
@@ -17,6 +18,7 @@ func functions() template.FuncMap {
 		"mark": func(word any) mark { return markOf(fmt.Sprint(word)) },
 		"time": func(at any) string { return fmt.Sprint(at) },
 		"n":    thousands, "count": count, "bar": barOf, "stamp": wire.Timestamp, "ending": wire.DescribeEnd, "join": strings.Join, "short": shorten,
+		"dated":   explain.SplitAtTime,
 		"seconds": func(s float64) string { return brief(int64(s * 1000)) },
 	}
 }

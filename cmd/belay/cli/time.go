@@ -3,11 +3,11 @@ package cli
 import (
 	"fmt"
 	"os"
-	"regexp"
 	"sync"
 	"time"
 
 	"github.com/belay-hpc/belay/daemon/automation"
+	"github.com/belay-hpc/belay/daemon/explain"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
@@ -31,15 +31,13 @@ func LocalTime[T ~string](stamp T) string {
 	return time.UnixMilli(ms).In(Zone()).Format(time.DateTime)
 }
 
-// deadline is how the daemon, which does not know the user's zone, puts a time in a notice.
-var deadline = regexp.MustCompile(`( is set aside until )([0-9T:.-]+Z)`)
-
 // LocalNotices makes the times local in a text that quotes notices. Times that a job has printed stay as they are.
 func LocalNotices(text string) string {
-	return deadline.ReplaceAllStringFunc(text, func(match string) string {
-		parts := deadline.FindStringSubmatch(match)
-		return parts[1] + LocalTime(parts[2])
-	})
+	dated := explain.SplitAtTime(text)
+	if dated.Time == "" {
+		return text
+	}
+	return dated.Before + LocalTime(dated.Time) + LocalNotices(dated.After)
 }
 
 // Age says in its largest unit how long ago one of the API's times was.

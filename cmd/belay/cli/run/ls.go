@@ -12,6 +12,7 @@ import (
 
 	"github.com/belay-hpc/belay/cmd/belay/cli"
 	"github.com/belay-hpc/belay/cmd/belay/cli/term"
+	"github.com/belay-hpc/belay/daemon/auth"
 	"github.com/belay-hpc/belay/daemon/operator"
 	"github.com/belay-hpc/belay/sdk/client"
 	"github.com/belay-hpc/belay/sdk/wire"
@@ -60,7 +61,8 @@ func List(a *cli.App) *cobra.Command {
 
 func printSummaries(a *cli.App, workflows []wire.WorkflowSummary) error {
 	header := []string{"ID", "NAME", "STATUS", "PROGRESS", "AGE", "FOLDER"}
-	hasOthers := slices.ContainsFunc(workflows, func(w wire.WorkflowSummary) bool { return w.User != workflows[0].User })
+	me := auth.OwnerName()
+	hasOthers := slices.ContainsFunc(workflows, func(w wire.WorkflowSummary) bool { return w.User != me })
 	if hasOthers {
 		header = slices.Insert(header, 2, "USER")
 	}
