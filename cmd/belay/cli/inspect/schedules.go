@@ -86,7 +86,7 @@ func settleZone(request *wire.NewSchedule) (warnings []string) {
 	return nil
 }
 
-// timeInZone gives the user's time, and the schedule's own if that differs.
+// timeInZone gives the time in the schedule's zone, and in the user's if that differs.
 func timeInZone(timestamp, zone string) string {
 	moment, timeErr := time.Parse(time.RFC3339, timestamp)
 	location, zoneErr := automation.Zone(zone)
@@ -98,7 +98,7 @@ func timeInZone(timestamp, zone string) string {
 	if here.Format(time.DateTime) == there.Format(time.DateTime) {
 		return there.Format(layout)
 	}
-	return here.Format(layout) + " (" + there.Format(layout) + ")"
+	return there.Format(layout) + " (" + here.Format(time.DateTime) + " here)"
 }
 
 func schedulesListCommand(a *cli.App) *cobra.Command {
