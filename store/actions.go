@@ -83,32 +83,46 @@ func (tx *Tx) SelectJobs(actionID int64, jobIDs []int64) error {
 	return tx.exec(`INSERT INTO action_jobs SELECT ?, value FROM json_each(?)`, actionID, idList(jobIDs))
 }
 
-// UnselectJobs makes an action watch none.
-func (tx *Tx) UnselectJobs(actionID int64) error {
-	return tx.exec(`DELETE FROM action_jobs WHERE action_id = ?`, actionID)
+// UnselectJobs makes an action watch up to limit fewer, and counts them.
+func (tx *Tx) UnselectJobs(actionID int64, limit int) (int, error) {
+	return tx.deleteSome("action_jobs", "action_id, job_id", "action_id = ?1", actionID, limit)
 }
 
 // DeleteAction removes an action.
 func (tx *Tx) DeleteAction(id int64) error { return tx.exec(`DELETE FROM actions WHERE id = ?`, id) }
 
-const (
-	rearm = `UPDATE actions SET is_due = 0, is_asleep = 0, waits_for = 0, executed_at = 0, executed_by = 0 WHERE workflow_id = ? AND `
-	// watchesUnfinished holds for an action that has a job which is yet to run.
-	watchesUnfinished = `EXISTS (SELECT 1 FROM action_jobs CROSS JOIN jobs ON jobs.id = job_id WHERE action_id = actions.id AND status NOT BETWEEN 5 AND 9)`
-)
+const rearm = `UPDATE actions SET is_due = 0, is_asleep = 0, waits_for = 0, executed_at = 0, executed_by = 0 WHERE workflow_id = ? AND `
 
 // RearmActions deletes a workflow's recovery actions, and makes the others as they were before its first run.
-// With partial, it spares those of on_workflow_start, and those whose jobs have all finished.
+// With partial, it spares those of on_workflow_start, and those that watch jobs.
 func (tx *Tx) RearmActions(workflowID int64, partial bool) error {
 	if err := tx.exec(`DELETE FROM actions WHERE workflow_id = ? AND is_recovery`, workflowID); err != nil {
 		return err
 	}
-	return tx.exec(rearm+`(NOT ? OR iif(trigger_type IN ('on_jobs_ready', 'on_jobs_complete'), `+watchesUnfinished+`, trigger_type != 'on_workflow_start'))`, workflowID, partial)
+	return tx.exec(rearm+`(NOT ? OR trigger_type NOT IN ('on_jobs_ready', 'on_jobs_complete', 'on_workflow_start'))`, workflowID, partial)
 }
 
-// RearmCompletions does so for the commands of on_jobs_complete that have a job which runs again.
-func (tx *Tx) RearmCompletions(workflowID int64) error {
-	return tx.exec(rearm+`is_due AND trigger_type = 'on_jobs_complete' AND action_type = 'run_commands' AND `+watchesUnfinished, workflowID)
+// RearmAction does so for one.
+func (tx *Tx) RearmAction(workflowID, id int64) error { return tx.exec(rearm+`id = ?`, workflowID, id) }
+
+// WatchingActions lists those of a workflow that watch jobs, or only the commands of on_jobs_complete that have been due.
+func (r Reader) WatchingActions(workflowID int64, onlyCompletions bool) ([]int64, error) {
+	return collect(r, scalar[int64], `SELECT id FROM actions WHERE workflow_id = ? AND iif(?,
+		is_due AND trigger_type = 'on_jobs_complete' AND action_type = 'run_commands', trigger_type IN ('on_jobs_ready', 'on_jobs_complete')) ORDER BY id`, workflowID, onlyCompletions)
+}
+
+// WatchedPage sums up some of an action's jobs.
+type WatchedPage struct {
+	Jobs          int
+	Last          int64
+	HasUnfinished bool
+}
+
+// WatchedAfter does so for up to limit of those after an id.
+func (r Reader) WatchedAfter(actionID, after int64, limit int) (WatchedPage, error) {
+	return first(r, func(p *WatchedPage) []any { return []any{&p.Jobs, &p.Last, &p.HasUnfinished} },
+		`SELECT count(*), coalesce(max(job_id), 0), coalesce(max(status NOT BETWEEN 5 AND 9), 0) FROM (
+			SELECT job_id, status FROM action_jobs CROSS JOIN jobs ON jobs.id = job_id WHERE action_id = ? AND job_id > ? ORDER BY job_id LIMIT ? + 0)`, actionID, after, limit)
 }
 
 // RunningAction is an action whose commands have been handed out and have not ended.

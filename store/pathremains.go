@@ -28,17 +28,25 @@ func (r Reader) PathRemains(w *Workflow, wanted []PathRemains) ([]PathRemains, e
 		ON name = ? AND user = ? AND job_name = value ->> 'job_name' AND p.path = value ->> 'path'`, string(Document(wanted)), w.Name, w.User)
 }
 
-// Heirs returns a workflow's jobs that have yet to complete, and have one of the names or one of which remains are known.
-func (r Reader) Heirs(w *Workflow, names []string) ([]Runnable, error) {
-	return collect(r, runnableFields, `SELECT `+runnableColumns+` FROM jobs WHERE workflow_id = ? AND +status <> 5 AND name IN (
-		SELECT job_name FROM path_remains WHERE name = ? AND user = ? UNION SELECT value FROM json_each(?))`, w.ID, w.Name, w.User, string(Document(names)))
+// NamesWithRemains lists, in order, up to limit names of jobs of which remains are known, from one on.
+func (r Reader) NamesWithRemains(w *Workflow, from string, limit int) ([]string, error) {
+	return collect(r, scalar[string], `SELECT DISTINCT job_name FROM path_remains WHERE name = ? AND user = ? AND job_name >= ? ORDER BY job_name LIMIT ? + 0`,
+		w.Name, w.User, from, limit)
 }
 
-// RunningNamesakes returns the open attempts, with outputs, of the user's other workflows of that name. Only their ids and starts are set.
-func (r Reader) RunningNamesakes(w *Workflow) ([]Attempt, error) {
-	return collect(r, func(a *Attempt) []any { return []any{&a.WorkflowID, &a.JobID, &a.StartedAt} },
-		`SELECT w.id, job_id, attempts.started_at FROM attempts INDEXED BY attempts_open CROSS JOIN workflows w ON w.id = attempts.workflow_id CROSS JOIN jobs ON jobs.id = job_id
-		WHERE attempts.ended_at = 0 AND attempts.status = 4 AND published AND w.id <> ? AND w.name = ? AND user = ? AND `+mayLeaveRemains, w.ID, w.Name, w.User)
+// Heirs returns a workflow's jobs that have yet to complete, and have one of the names.
+func (r Reader) Heirs(w *Workflow, names []string) ([]Runnable, error) {
+	return collect(r, runnableFields, `SELECT `+runnableColumns+` FROM jobs INDEXED BY jobs_by_name WHERE workflow_id = ? AND +status <> 5 AND name IN (
+		SELECT value FROM json_each(?))`, w.ID, string(Document(names)))
+}
+
+// RunningNamesakes lists, oldest first, the open attempts with outputs of the user's other workflows of that name.
+// The children of one workflow are meant to run side by side, so it leaves out those of its siblings.
+func (r Reader) RunningNamesakes(w *Workflow) ([]int64, error) {
+	return collect(r, scalar[int64],
+		`SELECT attempts.id FROM attempts INDEXED BY attempts_open CROSS JOIN workflows w ON w.id = attempts.workflow_id CROSS JOIN jobs ON jobs.id = job_id
+		WHERE attempts.ended_at = 0 AND attempts.status = 4 AND published AND w.id <> ? AND w.name = ? AND user = ? AND (parent_id = 0 OR parent_id <> ?)
+		AND `+mayLeaveRemains+` ORDER BY attempts.started_at`, w.ID, w.Name, w.User, w.ParentID)
 }
 
 // AddRemains puts what jobs inherit, by their ids, over what they know.

@@ -76,18 +76,17 @@ func (r Reader) WithOutputs(jobIDs []int64) ([]Runnable, error) {
 	return collect(r, runnableFields, `SELECT `+runnableColumns+` FROM jobs WHERE id IN (SELECT value FROM json_each(?)) AND `+mayLeaveRemains, idList(jobIDs))
 }
 
-// CompletedBelow lists, by workflow, the jobs that have completed in the last sub-workflows of the jobs, at any depth.
-// It passes over a job that may reuse outputs, with all below it.
-func (r Reader) CompletedBelow(jobIDs []int64, onlyDespiteFailure bool) (map[int64][]int64, error) {
-	rows, err := collect(r, func(j *Job) []any { return []any{&j.ID, &j.WorkflowID} }, `WITH RECURSIVE family(id, workflow_id, is_done) AS (
-			SELECT id, workflow_id, 0 FROM jobs WHERE id IN (SELECT value FROM json_each(?)) AND (failed_blockers > 0 OR NOT ?) AND options -> 'reuses_outputs' IS NULL
-			UNION ALL SELECT jobs.id, jobs.workflow_id, status = 5 FROM family CROSS JOIN jobs ON jobs.workflow_id = (SELECT child_id FROM children
-				WHERE children.workflow_id = family.workflow_id AND job_id = family.id AND child_id > 0 ORDER BY attempt_key DESC LIMIT 1)
-			WHERE options -> 'reuses_outputs' IS NULL)
-		SELECT id, workflow_id FROM family WHERE is_done`, idList(jobIDs), onlyDespiteFailure)
-	below := map[int64][]int64{}
-	for _, job := range rows {
-		below[job.WorkflowID] = append(below[job.WorkflowID], job.ID)
-	}
-	return below, err
+const reusesNothing = `options -> 'reuses_outputs' IS NULL`
+
+// LastChildren lists the last sub-workflow of each of the jobs that has had one, and may not reuse outputs.
+func (r Reader) LastChildren(jobIDs []int64, onlyDespiteFailure bool) ([]int64, error) {
+	return collect(r, scalar[int64], `SELECT child_id FROM (
+			SELECT (SELECT child_id FROM children WHERE children.workflow_id = jobs.workflow_id AND job_id = jobs.id AND child_id > 0 ORDER BY attempt_key DESC LIMIT 1) AS child_id
+			FROM json_each(?) listed CROSS JOIN jobs ON jobs.id = listed.value WHERE (failed_blockers > 0 OR NOT ?) AND `+reusesNothing+`
+		) WHERE child_id IS NOT NULL`, idList(jobIDs), onlyDespiteFailure)
+}
+
+// CompletedWriters lists the jobs of a span that have completed, have outputs, and may not reuse them.
+func (r Reader) CompletedWriters(s Span) ([]int64, error) {
+	return collect(r, scalar[int64], `SELECT id FROM jobs WHERE `+inSpan+` AND +status = 5 AND `+reusesNothing+` AND `+mayLeaveRemains, s.WorkflowID, s.After, s.Last)
 }

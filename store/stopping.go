@@ -20,6 +20,12 @@ func (tx *Tx) AwaitStopOfAttempts(ids []int64) error {
 		WHERE ended_at = 0 AND await_until = 0`, idList(ids))
 }
 
+// AwaitStopOfWorkflow does so for all of a workflow's, before they are ended.
+func (tx *Tx) AwaitStopOfWorkflow(id int64) error {
+	return tx.awaitStop(`SELECT worker_id, `+workerKey+` AS key, job_id, workflow_id FROM attempts a INDEXED BY attempts_open
+		WHERE ended_at = 0 AND await_until = 0 AND workflow_id = ?`, id)
+}
+
 // AwaitStopOfLost does so for attempts that were called lost, and that their worker turns out to have still.
 func (tx *Tx) AwaitStopOfLost(workerID int64, keys []int64) error {
 	return tx.awaitStop(`SELECT worker_id, a.id AS key, job_id, workflow_id FROM json_each(?1) listed CROSS JOIN attempts a ON a.id = listed.value

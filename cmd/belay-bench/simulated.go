@@ -82,23 +82,29 @@ func (s *site) drain(api *client.Client, ids ...int64) {
 
 func simulatedThroughput(s *site) []figure {
 	const jobs = 210_000
-	rate := func(workflows int, file string) (perSecond float64) {
+	rate := func(workflows int, file string) (perSecond, cpu float64) {
 		onSite(s.dir, s.binary, func(s *site) []figure {
 			api := s.client()
 			var ids []int64
 			for range workflows {
 				ids = append(ids, s.submit(api, file))
 			}
-			perSecond = jobs / timed(func() { s.drain(api, ids...) }).Seconds()
+			daemon := trial{pid: must(api.GetDaemon(s.ctx)).PID}
+			cpu = daemon.cost(func() { perSecond = jobs / timed(func() { s.drain(api, ids...) }).Seconds() })
 			return nil
 		})
-		return perSecond
+		return perSecond, 1e6 * cpu / jobs
 	}
-	plain := rate(1, sweepFile(jobs, "true"))
+	plain, plainCPU := rate(1, sweepFile(jobs, "true"))
+	classes, classesCPU := rate(1, classesFile(jobs, 1000))
+	workflows, workflowsCPU := rate(300, sweepFile(jobs/300, "true"))
 	return []figure{
 		{name: "210,000 jobs on 8 simulated workers of 104 CPUs", value: plain, unit: "jobs/s", atLeast: 30_000},
-		{name: "in 1,000 classes, against that", value: 100 * rate(1, classesFile(jobs, 1000)) / plain, unit: "%", atLeast: 80},
-		{name: "in 300 workflows, against that", value: 100 * rate(300, sweepFile(jobs/300, "true")) / plain, unit: "%", atLeast: 80},
+		{name: "in 1,000 classes, against that", value: 100 * classes / plain, unit: "%", atLeast: 80},
+		{name: "in 300 workflows, against that", value: 100 * workflows / plain, unit: "%", atLeast: 80},
+		{name: "the daemon's CPU for each job", value: plainCPU, unit: "µs"},
+		{name: "the same in 1,000 classes", value: classesCPU, unit: "µs"},
+		{name: "the same in 300 workflows", value: workflowsCPU, unit: "µs"},
 	}
 }
 

@@ -218,7 +218,7 @@ func (s *Server) completeJob(ctx context.Context, path JobPath, report *wire.Com
 }
 
 func (s *Server) completeJobs(ctx context.Context, in *workflowInput[wire.Completions]) (*wire.Completed, error) {
-	const perWrite = 500 // so that others get their turn
+	const perWrite = 100 // so that others get their turn
 	reply := &wire.Completed{Completed: []int64{}, Errors: []wire.CompletionError{}}
 	for chunk := range slices.Chunk(in.Body.Completions, perWrite) {
 		err := s.edit(ctx, in.ID, func(e *records.Editor) error {

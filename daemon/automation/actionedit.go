@@ -88,11 +88,12 @@ func overlay(base, over json.RawMessage) (json.RawMessage, error) {
 func (m *Automation) DeleteAction(ctx context.Context, workflowID, id int64) error {
 	return m.Write(ctx, func(c *engine.Change) error {
 		_, actionErr := c.Tx.Action(workflowID, id)
-		if _, err := c.Settled(workflowID); actionErr != nil || err != nil {
-			return cmp.Or(actionErr, err)
+		w, err := c.Settled(workflowID)
+		if err = cmp.Or(actionErr, err); err != nil {
+			return err
 		}
 		c.Touch(workflowID)
-		return c.Tx.DeleteAction(id)
+		return c.Then(w, &unselecting{ActionID: id, Deletes: true})
 	})
 }
 

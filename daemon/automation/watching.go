@@ -9,7 +9,7 @@ import (
 
 // Stages are those that actions may leave in a backlog.
 func Stages() engine.Stages {
-	return engine.Stages{"select_jobs": new(selecting), "watch_jobs": new(watching)}
+	return engine.Stages{"select_jobs": new(selecting), "unselect_jobs": new(unselecting), "watch_jobs": new(watching)}
 }
 
 // selectJobs makes an action watch the jobs, and no others.
@@ -22,12 +22,29 @@ func selectJobs(c *engine.Change, w *store.Workflow, actionID int64, jobIDs []in
 		return plan.Distinct(jobIDs), err
 	})
 	if err == nil {
-		err = c.Tx.UnselectJobs(actionID)
+		err = c.Then(w, &unselecting{ActionID: actionID})
 	}
 	if err != nil {
 		return err
 	}
 	return c.Each(w, ids, func(part engine.IDs) engine.Stage { return &selecting{actionID, part} })
+}
+
+// unselecting makes an action watch no job, and then deletes it if it is to.
+type unselecting struct {
+	ActionID int64
+	Deletes  bool
+}
+
+func (s *unselecting) Run(c *engine.Change, _ *store.Workflow) (bool, error) {
+	n, err := c.Tx.UnselectJobs(s.ActionID, c.Page())
+	if c.Spend(n); err != nil || n == c.Page() {
+		return false, err
+	}
+	if s.Deletes {
+		err = c.Tx.DeleteAction(s.ActionID)
+	}
+	return true, err
 }
 
 type selecting struct {

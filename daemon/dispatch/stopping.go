@@ -8,8 +8,9 @@ import (
 )
 
 // stopped lists what the daemon had ended, and the worker no longer has. A nil request stands for a worker that is gone.
-// Only the reply to a worker's latest call counts, so what that call does not list will never start there.
-func stopped(read store.Reader, workerID int64, request *wire.SyncRequest) ([]int64, error) {
+// Only the reply to a worker's latest call counts, so what that call does not list will never start there,
+// unless it is still open, and so is sent again.
+func stopped(read store.Reader, workerID int64, request *wire.SyncRequest, open []store.Attempt) ([]int64, error) {
 	keys, err := read.Stopping(workerID)
 	if len(keys) == 0 || request == nil {
 		return keys, err
@@ -18,12 +19,15 @@ func stopped(read store.Reader, workerID int64, request *wire.SyncRequest) ([]in
 	for _, id := range request.RunningChores {
 		held[-id] = true
 	}
+	for i := range open {
+		held[open[i].Key()] = true
+	}
 	return slices.DeleteFunc(keys, func(key int64) bool { return held[key] }), err
 }
 
 // noteStopped lets the jobs start whose old processes are now known to be gone.
-func (c *change) noteStopped(workerID int64, request *wire.SyncRequest) error {
-	keys, err := stopped(c.Tx.Reader, workerID, request)
+func (c *change) noteStopped(workerID int64, request *wire.SyncRequest, open []store.Attempt) error {
+	keys, err := stopped(c.Tx.Reader, workerID, request, open)
 	if err != nil {
 		return err
 	}

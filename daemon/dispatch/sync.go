@@ -141,7 +141,7 @@ func (d *Dispatcher) answerByReading(read store.Reader, s *session, request *wir
 	if err != nil || !held.isSettled(request) || len(held.leases) > 0 || request.Wants != nil {
 		return false, err
 	}
-	if gone, err := stopped(read, s.worker.ID, request); err != nil || len(gone) > 0 {
+	if gone, err := stopped(read, s.worker.ID, request, held.open); err != nil || len(gone) > 0 {
 		return false, err
 	}
 	d.index.mu.Lock()
@@ -185,7 +185,7 @@ func (c *change) sync(s *session, request *wire.SyncRequest, reply *wire.SyncRep
 	if err := c.giveBack(&held, func(key int64) bool { return !isListed[key] }); err != nil {
 		return err
 	}
-	if err := c.noteStopped(s.worker.ID, request); err != nil {
+	if err := c.noteStopped(s.worker.ID, request, held.open); err != nil {
 		return err
 	}
 	if request.Leaving {

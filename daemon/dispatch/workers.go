@@ -182,7 +182,7 @@ func (c *change) deactivate(worker *store.Worker) error {
 
 // dropScripts is for a worker that is gone, with all its processes.
 func (c *change) dropScripts(workerID int64) error {
-	if err := c.noteStopped(workerID, nil); err != nil {
+	if err := c.noteStopped(workerID, nil, nil); err != nil {
 		return err
 	}
 	scripts, err := c.Tx.ScriptsOfWorker(workerID)

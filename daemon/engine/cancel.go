@@ -46,9 +46,24 @@ func (c *Change) cancelRunning(w *store.Workflow, reason string) error {
 		return err
 	}
 	if w.ParentID != 0 { // the job above may start again at once, unless it is known to wait for these
-		return c.cancelListed(w, running, reason)
+		if len(running) <= c.Page() {
+			return c.cancelListed(w, running, reason)
+		}
+		if err := c.awaitStopAbove(w, reason); err != nil {
+			return err
+		}
 	}
 	return c.Each(w, running, func(part IDs) Stage { return &cancelingFirst{part, reason} })
+}
+
+// awaitStopAbove has the jobs above a sub-workflow wait for all that runs in it and below it, which is far cheaper than ending that.
+func (c *Change) awaitStopAbove(w *store.Workflow, reason string) error {
+	children, err := c.Tx.OpenChildren(w.ID)
+	jobs := make([]int64, len(children))
+	for i, child := range children {
+		jobs[i] = child.JobID
+	}
+	return errors.Join(err, c.Tx.AwaitStopOfWorkflow(w.ID), c.cancelListed(w, jobs, reason))
 }
 
 func (c *Change) cancelStrays(w *store.Workflow) error {

@@ -48,13 +48,85 @@ func (c *Change) suspectChildren(w *store.Workflow, jobIDs []int64, onlyDespiteF
 	if !w.HasChildren {
 		return nil
 	}
-	below, err := c.Tx.CompletedBelow(jobIDs, onlyDespiteFailure)
-	for id, jobs := range below {
-		if child, findErr := c.Workflow(id); findErr == nil {
-			err = errors.Join(err, c.suspectStale(child, jobs))
-		} else if !store.IsNotFound(findErr) {
-			return findErr
-		}
+	children, err := c.Tx.LastChildren(jobIDs, onlyDespiteFailure)
+	if err != nil || len(children) == 0 {
+		return err
 	}
-	return err
+	return c.Then(w, &suspecting{Children: children})
+}
+
+// suspecting goes through sub-workflows, and adds those below them as it meets their jobs. It is the stage of the
+// workflow above, so that this makes no new child meanwhile.
+type suspecting struct {
+	Children IDs
+	Cursor
+}
+
+func (s *suspecting) Run(c *Change, _ *store.Workflow) (bool, error) {
+	child, err := c.Workflow(s.Children[0])
+	isLast := store.IsNotFound(err)
+	if err == nil {
+		isLast, err = s.suspectPage(c, child)
+	} else if isLast {
+		err = nil
+	}
+	if isLast {
+		s.Children, s.After = s.Children[1:], 0
+	}
+	return len(s.Children) == 0, err
+}
+
+func (s *suspecting) suspectPage(c *Change, child *store.Workflow) (isLast bool, err error) {
+	span, isLast, err := NextSpan[store.Job](c, child, &s.Cursor)
+	if err != nil {
+		return false, err
+	}
+	jobs, err := c.Tx.CompletedWriters(span)
+	if err != nil {
+		return false, err
+	}
+	if child.HasChildren {
+		nodes, nodesErr := c.Tx.NodesIn(span)
+		below, belowErr := c.Tx.LastChildren(idsOf(nodes), false)
+		s.Children, err = append(s.Children, below...), errors.Join(nodesErr, belowErr)
+	}
+	c.Spend(remainsCost * len(jobs))
+	return isLast, errors.Join(err, c.suspectStale(child, jobs))
+}
+
+// remainsCost is how many rows the remains of a job weigh.
+const remainsCost = 4
+
+// inheritRemains is for a workflow that starts. What still runs comes first, so that an attempt which fails meanwhile is not missed.
+func (c *Change) inheritRemains(w *store.Workflow) error {
+	running, runningErr := c.Tx.RunningNamesakes(w)
+	names, err := c.Tx.NamesWithRemains(w, "", 1)
+	if err = errors.Join(runningErr, err); err != nil || len(running)+len(names) == 0 {
+		return err
+	}
+	return errors.Join(c.Each(w, running, func(part IDs) Stage { return &inheritingRunning{part} }), c.Then(w, new(inheriting)))
+}
+
+type inheritingRunning struct{ Attempts IDs }
+
+func (s *inheritingRunning) Run(c *Change, w *store.Workflow) (bool, error) {
+	page := c.NextPage(&s.Attempts)
+	c.Spend(remainsCost * len(page))
+	return len(s.Attempts) == 0, paths.InheritFromRunning(c.Tx, w, page)
+}
+
+// inheriting goes by the names of jobs, so that its work grows with the remains and not with the workflow.
+type inheriting struct{ From string }
+
+func (s *inheriting) Run(c *Change, w *store.Workflow) (bool, error) {
+	names, err := c.Tx.NamesWithRemains(w, s.From, c.Page()+1)
+	if err != nil || len(names) == 0 {
+		return true, err
+	}
+	isLast := len(names) <= c.Page()
+	if !isLast {
+		names, s.From = names[:c.Page()], names[c.Page()]
+	}
+	c.Spend(remainsCost * len(names))
+	return isLast, paths.InheritRemains(c.Tx, w, names)
 }

@@ -26,6 +26,7 @@ func ownStages() Stages {
 	return Stages{
 		"shift": new(shifting), "cancel_first": new(cancelingFirst), "cancel": new(canceling), "reset": new(resetting), "redo": new(redoing),
 		"add_barriers": new(addingBarriers), "link": new(linking), "gate": new(gating), "end": new(ending), "unpublish": new(unpublishing), "draft": new(draft),
+		"inherit": new(inheriting), "inherit_running": new(inheritingRunning), "suspect_children": new(suspecting),
 	}
 }
 

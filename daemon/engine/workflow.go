@@ -4,7 +4,6 @@ import (
 	"slices"
 
 	"github.com/belay-hpc/belay/daemon/events"
-	"github.com/belay-hpc/belay/daemon/paths"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 	"github.com/belay-hpc/belay/store"
@@ -99,7 +98,7 @@ func (c *Change) Begin(w *store.Workflow) error {
 		if err := c.Note(w.ID, 0, "workflow_started", wire.SeverityInfo, "started on executor %s", w.Launch.Executor); err != nil {
 			return err
 		}
-		if err := paths.InheritRemains(c.Tx, w); err != nil {
+		if err := c.inheritRemains(w); err != nil {
 			return err
 		}
 	}

@@ -61,12 +61,21 @@ func RecordRemains(tx *store.Tx, w *store.Workflow, jobIDs ...int64) error {
 	return tx.SetPathRemains(w, rows)
 }
 
-// InheritRemains is for a workflow that starts.
-func InheritRemains(tx *store.Tx, w *store.Workflow) error {
-	running, names, err := beingWritten(tx, w)
-	if err != nil {
+// InheritRemains hands on to a workflow's jobs of those names what their namesakes have left.
+func InheritRemains(tx *store.Tx, w *store.Workflow, names []string) error {
+	return inherit(tx, w, names, nil)
+}
+
+// InheritFromRunning does so for the namesakes of attempts that still run, and may yet fail.
+func InheritFromRunning(tx *store.Tx, w *store.Workflow, attemptIDs []int64) error {
+	running, names, err := beingWritten(tx, attemptIDs)
+	if err != nil || len(names) == 0 {
 		return err
 	}
+	return inherit(tx, w, names, running)
+}
+
+func inherit(tx *store.Tx, w *store.Workflow, names []string, running map[place]int64) error {
 	heirs, err := tx.Heirs(w, names)
 	if err != nil || len(heirs) == 0 {
 		return err
@@ -120,18 +129,17 @@ func inheritance(places map[string]place, known map[place]store.Remains, running
 // earlier passes over a time of 0.
 func earlier(a, b int64) int64 { return min(cmp.Or(a, b), cmp.Or(b, a)) }
 
-// beingWritten gives the starts of the namesakes' attempts that still run, and may yet fail, and their jobs' names.
-// The children of one workflow are meant to run side by side.
-func beingWritten(tx *store.Tx, w *store.Workflow) (since map[place]int64, names []string, err error) {
-	open, err := tx.RunningNamesakes(w)
-	since, names = map[place]int64{}, []string{}
+// beingWritten gives the starts of those of the attempts that still run, and their jobs' names.
+func beingWritten(tx *store.Tx, attemptIDs []int64) (since map[place]int64, names []string, err error) {
+	open, err := tx.OpenAttemptsByID(attemptIDs)
+	since, others := map[place]int64{}, map[int64]*store.Workflow{}
 	for _, a := range open {
-		other, err := tx.Workflow(a.WorkflowID)
-		if err != nil {
-			return nil, nil, err
-		}
-		if w.ParentID != 0 && other.ParentID == w.ParentID {
-			continue
+		other := others[a.WorkflowID]
+		if other == nil {
+			if other, err = tx.Workflow(a.WorkflowID); err != nil {
+				return nil, nil, err
+			}
+			others[other.ID] = other
 		}
 		job, err := tx.Runnable(a.JobID)
 		if err != nil {

@@ -10,7 +10,7 @@ import (
 func Stages() engine.Stages {
 	return engine.Stages{
 		"set_class": new(classing), "suggest": new(suggesting), "remedy": new(remedying), "teach": new(teaching), "spend_children": new(spending), "rearm_completions": new(rearmingCompletions),
-		"rearm_actions": new(rearmingActions), "unstart": new(unstarting), "file_times": new(timingFiles),
+		"rearm_actions": new(rearmingActions), "rearm_watchers": new(rearmingWatchers), "unstart": new(unstarting), "file_times": new(timingFiles),
 		"clear_outputs": new(clearingOutputs), "forget_changes": new(forgettingChanges), "await_start": new(awaitingStart),
 	}
 }
@@ -41,7 +41,7 @@ func RearmCompletions(c *engine.Change, w *store.Workflow) error {
 type rearmingCompletions struct{}
 
 func (*rearmingCompletions) Run(c *engine.Change, w *store.Workflow) (bool, error) {
-	return true, c.Tx.RearmCompletions(w.ID)
+	return true, rearmWatchers(c, w, true)
 }
 
 // RearmActions readies a workflow's actions for a new run, whose jobs have been reset, and deletes those that a recovery added.
@@ -63,7 +63,10 @@ func (s *rearmingActions) Run(c *engine.Change, w *store.Workflow) (bool, error)
 			return false, err
 		}
 	}
-	return true, c.Tx.RearmActions(w.ID, s.IsPartial)
+	if err := c.Tx.RearmActions(w.ID, s.IsPartial); err != nil || !s.IsPartial {
+		return true, err
+	}
+	return true, rearmWatchers(c, w, false)
 }
 
 // unstarting makes a workflow in which only a new start can set anything going count as not started.
