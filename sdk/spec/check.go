@@ -124,7 +124,7 @@ type definitions map[string]map[string]bool
 func (x *expansion) definitions() definitions {
 	defined := definitions{"resource_requirements": {}, "failure_handler": {}, "scheduler": {}}
 	define := func(key, name string, at *document.Node) {
-		if strings.HasPrefix(name, madeUpPrefix) && x.Workflow.hasShortJobs() {
+		if key != "scheduler" && strings.HasPrefix(name, madeUpPrefix) && x.Workflow.hasShortJobs() {
 			x.fail(at, "names that start with %q are kept for a job's own cpus, memory and retries; choose another", madeUpPrefix)
 		} else if defined[key][name] {
 			x.fail(at, "the %s %q is defined twice; rename one", key, name)

@@ -69,7 +69,7 @@ func runs[T any](items []T, key func(T) int32) iter.Seq2[int32, []T] {
 
 // waitForProducers makes every consumer wait for every producer. The links must be sorted.
 func (x *expansion) waitForProducers() {
-	producers := map[int64][]int32{}
+	producers := make(map[int64][]int32, min(len(x.Files)+len(x.UserData), len(x.Links)))
 	for _, l := range x.Links {
 		if l.Output {
 			producers[l.key()] = append(producers[l.key()], l.Node)

@@ -40,6 +40,8 @@ type expansion struct {
 	gathered map[*Job][]*param.Instances
 	// madeUp holds the names that belay has given to requirements and handlers.
 	madeUp map[string]bool
+	// globs are the parameters that are such.
+	globs []Parameter
 	// places is nil unless a job has inputs or outputs.
 	places *places
 }

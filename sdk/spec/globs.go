@@ -95,6 +95,7 @@ func (x *expansion) globAxis(p Parameter, at *document.Node) (*param.Axis, error
 		return nil, fmt.Errorf("no file matches %s; %s, so correct it or change the folder", p.Glob, x.whereMatched())
 	}
 	_, rest := glob.Split(p.Glob)
+	x.globs = append(x.globs, p)
 	return &param.Axis{
 		Size: len(names), At: func(i int) param.Value { return param.Value{Text: glob.Join(dir, names[i])} }, Matched: func(i int) string { return glob.Matched(rest, names[i]) },
 		File: x.Workflow.bundle.Main, Line: func(int) int32 { return lineOf(at) },
@@ -105,4 +106,13 @@ func (x *expansion) globAxis(p Parameter, at *document.Node) (*param.Axis, error
 func (r *review) isGlob(name string) bool {
 	i := slices.Index(r.Names, name)
 	return i >= 0 && r.Axes[i].Matched != nil
+}
+
+// checkGlobbed warns of an output that a glob will take for a value once it has been written.
+func (x *expansion) checkGlobbed(output named, at *document.Node) {
+	for _, p := range x.globs {
+		if glob.Match(x.places.keyOf(p.Glob), x.places.all[output.file].key) && x.isFirstDoubt(at) {
+			x.warn(at, "%s matches the glob %s, so the next run would take it for a value of %s; write it to another folder, or narrow the glob", output.text, p.Glob, p.Name)
+		}
+	}
 }

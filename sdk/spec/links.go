@@ -39,7 +39,15 @@ func (x *expansion) resolvePaths(sweeps []*jobSweep) {
 	if len(sweeps) == 0 || x.isTooLarge {
 		return
 	}
-	x.findPlaces()
+	sizes, expected := map[string]int{}, 0
+	for _, s := range sweeps {
+		for _, each := range slices.Concat(s.Inputs, s.Outputs) {
+			if size := s.Distinct(param.Compile(each.Path, s.Names)); size > sizes[each.Path] {
+				expected, sizes[each.Path] = min(expected+size-sizes[each.Path], MaxJobs/10), size
+			}
+		}
+	}
+	x.findPlaces(expected)
 	outputs := make([][]pathList, len(sweeps))
 	for i, s := range sweeps { // all of them first, since a pattern among the inputs stands for outputs
 		outputs[i] = x.listPaths(s, "outputs")
@@ -185,6 +193,9 @@ func (x *expansion) linkFiles(p *pathSweep, paths []named, nodes []int32) {
 		if files = append(append(files, each.file), x.places.twins[each.file]...); p.isOutput {
 			x.noteWriters(p, each, nodes)
 		}
+	}
+	if p.isOutput && len(paths) > 0 && nodes[0] == p.firstNode {
+		x.checkGlobbed(paths[0], p.at)
 	}
 	slices.Sort(files)
 	var key []byte

@@ -26,7 +26,7 @@ func (x *expansion) matchPaths(found []named, p *pathSweep, values []param.Value
 		all.outputs = index.NewListing(keys)
 	}
 	key := all.keyOf(pattern)
-	for _, match := range all.outputs.Matching(key, "^", glob.Match) {
+	for _, match := range all.outputs.Matching(key) {
 		if file := all.byKey[match]; isOthers(file) {
 			found = append(found, named{text: x.Files[file].Path, file: x.fileAt(x.Files[file].Path, p.at), isLive: isLive})
 		}
@@ -79,5 +79,5 @@ func (x *expansion) matchOnDisk(p *pathSweep, values []param.Value) ([]string, e
 	if wide == pattern {
 		return l.Paths, nil
 	}
-	return l.Matching(last, "", glob.MatchBase), nil
+	return l.Named(last), nil
 }

@@ -5,6 +5,7 @@ import (
 	"path"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/belay-hpc/belay/sdk/document"
 	"github.com/belay-hpc/belay/sdk/spec/internal/index"
@@ -33,8 +34,10 @@ type place struct {
 	isNamed, isFolder bool
 }
 
-func (x *expansion) findPlaces() {
-	p := &places{byKey: map[string]int32{}, twins: map[int32][]int32{}, roots: []string{"$PWD/"}, listings: map[string]*index.Listing{}}
+// findPlaces takes in the declared files, and makes room for about as many more as are expected.
+func (x *expansion) findPlaces(expected int) {
+	x.Files = slices.Grow(x.Files, expected)
+	p := &places{all: make([]place, 0, cap(x.Files)), byKey: make(map[string]int32, len(x.Files)+expected), twins: map[int32][]int32{}, roots: []string{"$PWD/"}, listings: map[string]*index.Listing{}}
 	if dir := x.Workflow.bundle.Folders["."]; dir != "" && dir != "/" {
 		p.roots = append(p.roots, dir+"/")
 	}
@@ -122,7 +125,7 @@ func (x *expansion) followFolders(producers map[int64][]int32) (standIns map[int
 	if p == nil {
 		return nil
 	}
-	readers := x.readers()
+	readers := sync.OnceValue(x.readers) // most workflows name no folder
 	standIns, within := map[int64]int64{}, map[int32][]int32{}
 	overlaps := map[[2]*int32]bool{}
 	for i, each := range p.all {
@@ -132,11 +135,11 @@ func (x *expansion) followFolders(producers map[int64][]int32) (standIns map[int
 			if !each.isNamed && !p.all[folder].isNamed {
 				continue
 			}
-			if own != nil && readers[folder] != nil {
+			if own != nil && readers()[folder] != nil {
 				within[folder] = append(within[folder], own...)
 			}
 			if own == nil && around != nil {
-				if readers[i] != nil && !slices.ContainsFunc(readers[i], func(nodes []int32) bool { return index.Overlap(nodes, around, overlaps) }) {
+				if readers()[i] != nil && !slices.ContainsFunc(readers()[i], func(nodes []int32) bool { return index.Overlap(nodes, around, overlaps) }) {
 					standIns[int64(i)], x.Files[i].isAwaited = int64(folder), true
 				}
 				break
@@ -145,7 +148,7 @@ func (x *expansion) followFolders(producers map[int64][]int32) (standIns map[int
 	}
 	for folder, writers := range within {
 		isReader := map[int32]bool{}
-		for _, nodes := range readers[folder] {
+		for _, nodes := range readers()[folder] {
 			for _, node := range nodes {
 				isReader[node] = true
 			}

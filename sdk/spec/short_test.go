@@ -156,6 +156,7 @@ func TestMistakesInShortJobs(t *testing.T) {
 		`inputs: "{sample.base}"`: "warning: {sample.stem}", `inputs: "$(date)"`: "warning: belay reads only", `command: [x, "{inputs}"], inputs: ~/a`: "error: needs a shell",
 		`command: "cat <<E\n{inputs}\nE", inputs: "a` + "`" + `b"`:              "error: a here-document would not keep",
 		`name: "j{f}", command: "x {f}", parameters: {f: {glob: odd/*}}`:        "warning: write {f:q}",
+		`outputs: "{f}.n", parameters: {f: {glob: raw/*}}`:                      "warning: the next run would take it for a value of f",
 		`name: "j{f:stem}", parameters: {f: {glob: odd/*}}`:                     "warning: write {f.stem}",
 		`name: "j{f}", parameters: {f: {glob: "odd/[*"}}`:                       "error: never closed",
 		`name: "j{sample}", use_parameters_file: true, parameters: {sample: a}`: "error: both a parameter and a column",

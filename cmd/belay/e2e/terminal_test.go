@@ -1,8 +1,10 @@
 package e2e
 
 import (
+	"io"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -46,6 +48,28 @@ func TestCtrlCAtATerminalAsks(t *testing.T) {
 				t.Errorf("the workflow is %s, want %s", got, want)
 			}
 		})
+	}
+}
+
+func TestADryRunAtATerminalShowsAFewOfEachSweep(t *testing.T) {
+	t.Parallel()
+	site := belaytest.New(t)
+	site.Write("child.yaml", `{name: c, jobs: [{name: inner, command: "echo \e[2J"}]}`)
+	site.Write("flow.yaml", `{parameters: {i: "1:900"}, jobs: [{name: sub, workflow: child.yaml, depends_on: all},
+		{name: all, command: "cat {inputs}", inputs: "o/{i}"}, {name: "j{i}", command: "x {outputs}", outputs: "o/{i}"}]}`)
+	run := site.Command("run", "flow.yaml", "--dry-run")
+	terminal, err := pty.Start(run)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer terminal.Close()
+	screen, _ := io.ReadAll(terminal) // its end is an error
+	want := regexp.MustCompile(`(?s)x o/10\s+# \.\.\. and 890 more of j\{i\}\s+# all\s+cat o/1 .* \.\.\. .* o/900\s+# sub runs child.yaml\s+# sub > inner\s+echo \\x1b\[2J\s+902 jobs .* a pipe`)
+	if err := run.Wait(); err != nil || !want.Match(screen) {
+		t.Errorf("%v:\n%s", err, screen)
+	}
+	if whole := site.Run("run", "flow.yaml", "--dry-run"); !strings.Contains(whole, "# j500\n") || !strings.Contains(whole, " o/500 ") {
+		t.Error("a pipe does not get every command whole")
 	}
 }
 

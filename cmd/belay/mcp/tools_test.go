@@ -202,4 +202,10 @@ func TestASpecFindsFilesInTheWorkingFolderOnly(t *testing.T) {
 		t.Fatal(err)
 	}
 	mcp.refuses("create_workflow", object{"action": "validate", "spec_json": strings.Replace(spec, "t.csv", outside, 1)}, "must be inside")
+	globbing := func(pattern string) object {
+		return object{"action": "validate", "spec_json": `{jobs: [{name: "j{f}", command: "x", inputs: "{f}", parameters: {f: {glob: "` + pattern + `"}}}]}`}
+	}
+	mcp.answers("create_workflow", globbing("*.{csv,txt}"), `"jobs":2`)
+	mcp.refuses("create_workflow", globbing(filepath.Dir(outside)+"/*.csv"), "must stay inside")
+	mcp.refuses("create_workflow", globbing("../*"), "must stay inside")
 }

@@ -7,7 +7,6 @@ import (
 	"io/fs"
 	"os"
 	"os/user"
-	"path"
 	"regexp"
 	"slices"
 	"strings"
@@ -128,8 +127,14 @@ var escaper = strings.NewReplacer(`\`, `\\`, `*`, `\*`, `?`, `\?`, `[`, `\[`, `]
 // Match reports whether the whole of a path matches.
 func Match(pattern, name string) bool { return doublestar.MatchUnvalidated(pattern, name) }
 
-// MatchBase reports whether the last part of a path matches.
-func MatchBase(pattern, name string) bool { return Match(pattern, path.Base(name)) }
+// Prefix is a text that every match of the pattern starts with.
+func Prefix(pattern string) string {
+	end := strings.IndexAny(pattern+"*", wildcards+`\`)
+	if strings.HasPrefix(pattern[end:], "**") { // a/** matches a too
+		return strings.TrimSuffix(pattern[:end], "/")
+	}
+	return pattern[:end]
+}
 
 var token = regexp.MustCompile(`(?s)\\.|/\*\*$|\*+/?|\?|\[.*\]|\{.*\}|[^\\*?\[{/]+|.`)
 
