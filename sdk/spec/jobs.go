@@ -69,7 +69,7 @@ func (x *expansion) compileJob(job *Job, in *param.Instances) *jobSweep {
 	}
 	if s.perInstance = slices.ContainsFunc(s.fields, param.Template.Varies) || strings.Contains(job.InvocationScript, "${"); s.perInstance {
 		s.variants = map[string]*Job{}
-	} else {
+	} else if in.Size > 0 { // else its parameters may be at fault, and have left its amounts unfilled
 		s.lowered = x.lower(job)
 	}
 	return s

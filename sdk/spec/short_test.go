@@ -177,6 +177,14 @@ func TestMistakesInShortJobs(t *testing.T) {
 	}
 }
 
+func TestATableThatCannotBeReadIsTheOnlyProblem(t *testing.T) {
+	t.Parallel()
+	_, err := expandShort("w.yaml", `{parameters_file: none.csv, jobs: [{name: "j{a}", command: "x {inputs}", cpus: "{n}", inputs: "{a}*"}]}`)
+	if err == nil || !strings.HasPrefix(err.Error(), "w.yaml:1: none.csv: file does not exist") {
+		t.Error(err)
+	}
+}
+
 // Each of these would take minutes or gigabytes if it cost a step for each pair of samples.
 func TestPathsOfLargeSweepsStayLinear(t *testing.T) {
 	t.Parallel()
