@@ -53,12 +53,12 @@ linters:
         sdk-and-config:
           list-mode: lax
           files: ["${base-path}/plugins/*.go", "${base-path}/daemon/worker/**", "!$test"]
-          allow: [*sdk, &config github.com/belay-hpc/belay/config, github.com/belay-hpc/belay/daemon/worker/, &declared github.com/belay-hpc/belay/daemon/declared, &inherit github.com/belay-hpc/belay/daemon/inherit, &spawn github.com/belay-hpc/belay/daemon/spawn, github.com/belay-hpc/belay/daemon/journal]
+          allow: [*sdk, &config github.com/belay-hpc/belay/config, github.com/belay-hpc/belay/daemon/worker/, &declared github.com/belay-hpc/belay/daemon/declared, &fingerprint github.com/belay-hpc/belay/daemon/fingerprint, &inherit github.com/belay-hpc/belay/daemon/inherit, &spawn github.com/belay-hpc/belay/daemon/spawn, github.com/belay-hpc/belay/daemon/journal]
           deny: [*ours, *sqlite, *bun, *huma]
         operator:
           list-mode: lax
-          files: ["${base-path}/daemon/operator/**", "!$test"]
-          allow: [*sdk, *declared]
+          files: ["${base-path}/daemon/operator/**", "${base-path}/daemon/fingerprint/**", "!$test"]
+          allow: [*sdk, *declared, *fingerprint]
           deny: [*ours, *sqlite, *bun, *huma]
         sweeper:
           list-mode: lax
@@ -114,7 +114,7 @@ linters:
         automation:
           list-mode: lax
           files: ["${base-path}/daemon/automation/**", "!$test"]
-          allow: [*sdk, *config, *store, *events, *auth, *journal, *declared, *paths, *inherit, *slowfs, *spawn, *engine, github.com/belay-hpc/belay/daemon/plan]
+          allow: [*sdk, *config, *store, *events, *auth, *journal, *declared, *paths, *inherit, *fingerprint, *slowfs, *spawn, *engine, github.com/belay-hpc/belay/daemon/plan]
           deny: [*ours, *sqlite, *bun, *huma]
         server:
           list-mode: lax

@@ -14,6 +14,7 @@ import (
 // Config is every setting.
 type Config struct {
 	DefaultExecutor string              `json:"default_executor" doc:"The executor of workflows that name none."`
+	Resume          bool                `json:"resume" doc:"Take up a file's last workflow, as --resume does, unless the file or --fresh says otherwise."`
 	Executors       map[string]Executor `json:"executors" doc:"Executors by name. Each has a plugin, and that plugin's own options."`
 	Daemon          Daemon              `json:"daemon"`
 	Database        Database            `json:"database"`

@@ -53,7 +53,7 @@ func flatten(text []byte) (map[string]any, error) {
 
 // isOfCommands reports whether a setting is read by each command for itself.
 func isOfCommands(key string) bool {
-	return key == "worker.tags" || strings.HasPrefix(key, "triage.agent")
+	return key == "resume" || key == "worker.tags" || strings.HasPrefix(key, "triage.agent")
 }
 
 // Keys lists them in order.

@@ -168,5 +168,9 @@ func (r Reader) JobsToReset(ids []int64) ([]wire.ResetJob, error) {
 
 // External picks the files or user data that some job reads and none writes.
 func (k LinkKind) External() Condition {
-	return where("(SELECT max(is_output) = 0 FROM ? WHERE target_id = id)", bun.Ident(k.links))
+	return where("(SELECT max(is_output) = 0 FROM ? link WHERE target_id = id AND "+isInFile+")", bun.Ident(k.links))
 }
+
+// isInFile holds for a link unless its job has been set aside.
+const isInFile = `job_id NOT IN (SELECT job_id FROM dropped_jobs) AND (job_id > 0 OR EXISTS (
+	SELECT 1 FROM set_readers reader WHERE set_id = link.job_id AND reader.job_id NOT IN (SELECT job_id FROM dropped_jobs)))`

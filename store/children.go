@@ -33,11 +33,11 @@ func (r Reader) UnmadeChildren() ([]Child, error) {
 	return collect(r, childFields, openChildren+`child_id = 0 ORDER BY attempt_key`)
 }
 
-// ChildToResume returns the workflow that the job last had, or 0 if that is gone or spent, did all its work,
-// or is older than an attempt of a job that it depends on.
+// ChildToResume returns the workflow that the job last had, or 0 if that is gone or spent, did all its work
+// and is not outdated, or is older than an attempt of a job that it depends on.
 func (r Reader) ChildToResume(child Child) (int64, error) {
 	return first(r, scalar[int64], `SELECT coalesce((SELECT id FROM workflows WHERE published AND id = (
-		SELECT iif(is_spent OR cause IN ('ok', 'missing_output') OR EXISTS (
+		SELECT iif(is_spent OR (cause IN ('ok', 'missing_output') AND NOT (SELECT is_outdated FROM workflows WHERE id = child_id)) OR EXISTS (
 			SELECT 1 FROM dependencies CROSS JOIN attempts later ON later.job_id = blocker_id WHERE dependent_id = ?2 AND later.id > attempt_key
 		), 0, child_id) FROM children CROSS JOIN attempts ON attempts.id = attempt_key
 		WHERE children.workflow_id = ?1 AND children.job_id = ?2 AND child_id > 0 ORDER BY attempt_key DESC LIMIT 1)), 0)`,
@@ -69,7 +69,7 @@ func (r Reader) Strays(workflowID int64) ([]Stray, error) {
 
 // EndedChildren returns the open children whose workflows have ended. Only their jobs' outputs are left to check.
 func (r Reader) EndedChildren() ([]Child, error) {
-	return collect(r, childFields, openChildren+`EXISTS (SELECT 1 FROM workflows w WHERE w.id = child_id AND w.ended_at > 0)`)
+	return collect(r, childFields, openChildren+`EXISTS (SELECT 1 FROM workflows w WHERE w.id = child_id AND w.ended_at > 0 AND NOT w.is_outdated)`)
 }
 
 // SpendChildren has those of the jobs that run sub-workflows begin afresh.
@@ -154,7 +154,7 @@ func (tx *Tx) SaveBundle(workflowID int64, bundle spec.Bundle) error {
 	if err != nil {
 		return err
 	}
-	return tx.exec(`INSERT INTO bundles VALUES (?, ?)`, workflowID, string(text))
+	return tx.exec(`INSERT OR REPLACE INTO bundles VALUES (?, ?)`, workflowID, string(text))
 }
 
 // Bundle returns the files of a workflow that has sub-workflows.

@@ -88,18 +88,26 @@ func (r Reader) NodesIn(s Span) ([]Node, error) {
 	return collect(r, nodeFields, `SELECT id, blockers, failed_blockers, status, cancel_on_failure FROM jobs WHERE `+inSpan, s.WorkflowID, s.After, s.Last)
 }
 
-// LinkWaiting adds edges, but for those that are there or whose dependents are jobs that no longer wait.
+// Link adds edges, but for those that are there or, unless isForAny is set, whose dependents are jobs that no longer wait.
 // For each new one it returns the dependent's id with the blocker's status. A barrier's is blocked, failed or completed.
-func (tx *Tx) LinkWaiting(edges []Edge) ([]Node, error) {
+func (tx *Tx) Link(edges []Edge, isForAny bool) ([]Node, error) {
+	return tx.changeEdges(edges, `INSERT OR IGNORE INTO edges SELECT pair.value ->> 0, pair.value ->> 1 FROM json_each(?1) pair
+		WHERE ?2 OR pair.value ->> 1 < 0 OR (SELECT status FROM jobs WHERE id = pair.value ->> 1) <= 2`, isForAny)
+}
+
+// Unlink removes edges, and returns the same as Link.
+func (tx *Tx) Unlink(edges []Edge) ([]Node, error) {
+	return tx.changeEdges(edges, `DELETE FROM edges WHERE (blocker_id, dependent_id) IN (SELECT pair.value ->> 0, pair.value ->> 1 FROM json_each(?1) pair)`)
+}
+
+func (tx *Tx) changeEdges(edges []Edge, statement string, args ...any) ([]Node, error) {
 	pairs := make([][2]int64, len(edges))
 	for i, e := range edges {
 		pairs[i] = [2]int64{e.BlockerID, e.DependentID}
 	}
-	return collect(tx.Reader, func(n *Node) []any { return []any{&n.ID, &n.Status} },
-		`INSERT OR IGNORE INTO edges SELECT pair.value ->> 0, pair.value ->> 1 FROM json_each(?) pair
-		WHERE pair.value ->> 1 < 0 OR (SELECT status FROM jobs WHERE id = pair.value ->> 1) <= 2
+	return collect(tx.Reader, func(n *Node) []any { return []any{&n.ID, &n.Status} }, statement+`
 		RETURNING dependent_id, coalesce((SELECT status FROM jobs WHERE id = blocker_id),
-			(SELECT iif(blockers > 0, 1, iif(failed_blockers > 0, 6, 5)) FROM barriers WHERE id = -blocker_id))`, string(Document(pairs)))
+			(SELECT iif(blockers > 0, 1, iif(failed_blockers > 0, 6, 5)) FROM barriers WHERE id = -blocker_id))`, append([]any{string(Document(pairs))}, args...)...)
 }
 
 // NodesByID returns the jobs with the ids.

@@ -25,13 +25,22 @@ func (tx *Tx) RecountGatesOf(jobIDs []int64) error {
 
 // DetachJobs deletes up to about limit of the jobs' edges and links, and counts them. One job may have a million.
 func (tx *Tx) DetachJobs(jobIDs []int64, limit int) (deleted int, err error) {
-	const ends, link, listed = "blocker_id, dependent_id", "job_id, is_output, target_id", " IN (SELECT value FROM json_each(?1))"
+	const ends = "blocker_id, dependent_id"
+	return tx.detach(jobIDs, limit, [3]string{"edges", ends, "blocker_id" + isListed}, [3]string{"edges", ends, "dependent_id" + isListed})
+}
+
+// UnlinkJobs is DetachJobs for their links alone.
+func (tx *Tx) UnlinkJobs(jobIDs []int64, limit int) (int, error) { return tx.detach(jobIDs, limit) }
+
+const isListed = " IN (SELECT value FROM json_each(?1))"
+
+func (tx *Tx) detach(jobIDs []int64, limit int, first ...[3]string) (deleted int, err error) {
+	const link = "job_id, is_output, target_id"
 	ids := idList(jobIDs)
-	for _, rows := range [][3]string{
-		{"edges", ends, "blocker_id" + listed}, {"edges", ends, "dependent_id" + listed},
-		{"job_files", link, "job_id" + listed}, {"job_user_data", link, "job_id" + listed},
-		{"job_files", link, setsOnlyOf}, {"job_user_data", link, setsOnlyOf}, {"set_readers", "job_id, set_id", "job_id" + listed},
-	} {
+	for _, rows := range append(first, [][3]string{
+		{"job_files", link, "job_id" + isListed}, {"job_user_data", link, "job_id" + isListed},
+		{"job_files", link, setsOnlyOf}, {"job_user_data", link, setsOnlyOf}, {"set_readers", "job_id, set_id", "job_id" + isListed},
+	}...) {
 		n, err := tx.deleteSome(rows[0], rows[1], rows[2], ids, limit-deleted)
 		if deleted += n; err != nil {
 			return 0, err
@@ -52,6 +61,7 @@ func (tx *Tx) DeleteJobs(workflowID int64, jobIDs []int64) error {
 		`DELETE FROM attempts WHERE +workflow_id = ?1 AND job_id` + listed,
 		`DELETE FROM slurm_stats WHERE workflow_id = ?1 AND job_id` + listed,
 		`DELETE FROM remains WHERE workflow_id = ?1 AND job_id` + listed,
+		`DELETE FROM dropped_jobs WHERE +workflow_id = ?1 AND job_id` + listed,
 		`DELETE FROM suggestions WHERE workflow_id = ?1 AND job_id` + listed,
 		`DELETE FROM action_jobs WHERE action_id IN (SELECT id FROM actions WHERE workflow_id = ?1) AND job_id` + listed,
 		`DELETE FROM jobs WHERE +workflow_id = ?1 AND id` + listed,

@@ -23,7 +23,7 @@ func (tx *Tx) Unpublish(workflowID int64) error {
 // Purge deletes an unpublished workflow and its rows in every table that has a
 // workflow_id, a batch at a time so that it stalls nobody.
 func (db *DB) Purge(ctx context.Context, workflowID int64) error {
-	large := []string{"events", "attempts", "jobs", "files", "user_data", "barriers", "remains", "suggestions", "input_changes", "ro_crate_entities", "slurm_stats", "classes", "backlog"}
+	large := []string{"events", "attempts", "jobs", "files", "user_data", "barriers", "remains", "suggestions", "input_changes", "ro_crate_entities", "slurm_stats", "dropped_jobs", "findings", "classes", "backlog"}
 	steps := []func(*Tx) (int, error){func(tx *Tx) (int, error) {
 		return tx.deleteSome("action_jobs", "action_id, job_id", "action_id IN (SELECT id FROM actions WHERE workflow_id = ?1)", workflowID, purgeBatch)
 	}}

@@ -33,7 +33,7 @@ func (k LinkKind) Produced() Condition {
 // Expected picks the files or user data that should exist by now: inputs that no job writes, and outputs of completed jobs.
 func (k LinkKind) Expected() Condition {
 	return where(`(SELECT max(is_output) = 0 OR max(is_output AND (SELECT status FROM jobs WHERE jobs.id = job_id) = 5)
-		FROM ? WHERE target_id = id)`, bun.Ident(k.links))
+		FROM ? link WHERE target_id = id AND `+isInFile+`)`, bun.Ident(k.links))
 }
 
 // Readers picks the jobs that read a file or user data, or all if targetID is 0.

@@ -21,6 +21,8 @@ type Workflow struct {
 	HasActions, HasChildren          bool
 	// IsChanging is set in the middle of a change that takes several transactions.
 	IsChanging bool
+	// IsOutdated is set for a sub-workflow whose parent has been resumed, until it has been too.
+	IsOutdated bool
 	// IsGuest is set for good if its author was not trusted with the daemon's account.
 	IsGuest bool
 	// ParentID is set for a sub-workflow.

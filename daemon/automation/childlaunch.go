@@ -5,7 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
+	"reflect"
 	"slices"
 	"time"
 
@@ -21,7 +21,10 @@ import (
 // maxNesting repeats the limit of package spec, since a bundle need not come from spec.Read.
 const maxNesting = 10
 
-var errChildUnwanted = errors.New("its job no longer waits for it")
+var (
+	errChildUnwanted = errors.New("its job no longer waits for it")
+	errParentResumed = errors.New("its file has changed meanwhile")
+)
 
 // RunChildren makes the workflows that sub-workflow jobs wait for, and checks their outputs, until ctx ends.
 // A submit takes many writes, so it cannot be part of the one that starts the job.
@@ -43,18 +46,26 @@ func (m *Automation) RunChildren(ctx context.Context) {
 	}
 }
 
-// MakeChildren gives each sub-workflow job that has started its workflow.
+// MakeChildren gives each sub-workflow job that has started its workflow, and resumes those that are outdated.
 func (m *Automation) MakeChildren(ctx context.Context) error {
-	unmade, err := m.DB.Read(ctx).UnmadeChildren()
-	for _, child := range unmade {
-		err = errors.Join(err, m.provideChild(ctx, child))
+	read := m.DB.Read(ctx)
+	unmade, unmadeErr := read.UnmadeChildren()
+	outdated, err := read.OutdatedChildren()
+	for _, child := range slices.Concat(outdated, unmade) {
+		if child.ChildID == 0 || !child.AttemptEnded {
+			err = errors.Join(err, m.provideChild(ctx, child))
+		}
 	}
-	return err
+	return errors.Join(unmadeErr, err)
 }
 
 // provideChild gives an attempt its child, or fails it if there can be none.
 func (m *Automation) provideChild(ctx context.Context, child store.Child) error {
 	err := m.makeChild(ctx, child)
+	if errors.Is(err, errParentResumed) {
+		m.Hub.Publish(events.Children)
+		return nil
+	}
 	if errors.Is(err, errChildUnwanted) {
 		return nil
 	}
@@ -66,6 +77,19 @@ func (m *Automation) provideChild(ctx context.Context, child store.Child) error 
 		_, err := endChild(c, child, workflow.CauseExit, detail)
 		return err
 	})
+}
+
+// launch is a sub-workflow job on its way to its child.
+type launch struct {
+	store.Child
+	parent   *store.Workflow
+	job      store.Runnable
+	executor string
+	// files is the parent's bundle, if the child is made from it.
+	files *spec.Bundle
+	// fingerprint is that of the job's inputs, if it begins afresh.
+	fingerprint string
+	isTakenUp   bool
 }
 
 func (m *Automation) makeChild(ctx context.Context, child store.Child) error {
@@ -82,13 +106,7 @@ func (m *Automation) makeChild(ctx context.Context, child store.Child) error {
 	if parent.HooksMuted {
 		ctx = engine.FromHook(ctx)
 	}
-	link := func(c *engine.Change, w *store.Workflow) error {
-		if waits, err := c.Tx.LinkChild(child.AttemptKey, w.ID); err != nil || !waits {
-			return cmp.Or(err, errChildUnwanted)
-		}
-		return c.Note(parent.ID, child.JobID, "child_started", wire.SeverityInfo, "sub-workflow %d (%s) started", w.ID, w.Name)
-	}
-	job, jobErr := read.Job(child.JobID)
+	job, jobErr := read.Runnable(child.JobID)
 	earlier, earlierErr := read.ChildToResume(child)
 	if err := errors.Join(jobErr, earlierErr); err != nil {
 		return err
@@ -97,38 +115,80 @@ func (m *Automation) makeChild(ctx context.Context, child store.Child) error {
 	if err != nil {
 		return err
 	}
-	if earlier != 0 {
-		return m.Write(ctx, func(c *engine.Change) error { return resumeChild(c, parent, needs.Executor, earlier, link) })
+	earlier = cmp.Or(child.ChildID, earlier)
+	l := &launch{Child: child, parent: parent, job: job, executor: needs.Executor, isTakenUp: earlier != 0}
+	if l.isTakenUp {
+		if w, err := read.Workflow(earlier); err != nil {
+			return err
+		} else if !w.IsOutdated {
+			return m.Write(ctx, func(c *engine.Change) error { return resumeChild(c, parent, needs.Executor, earlier, l.link) })
+		}
 	}
-
-	if err := checkNesting(read, parent); err != nil {
+	graph, from, err := l.expand(read)
+	switch {
+	case err != nil:
+		return err
+	case l.isTakenUp:
+		return m.Planner.ResumeChild(ctx, earlier, graph, l.executor, from)
+	}
+	if l.fingerprint, err = fingerprintOf(ctx, read, parent, job.ID); err != nil {
 		return err
 	}
-	files, err := read.Bundle(parent.ID)
-	if err != nil {
-		return err
-	}
-	bundle, err := files.Child(job.Options.Workflow)
-	if err != nil {
-		return &engine.RefusedError{Reason: err}
-	}
-	graph, err := bundle.ExpandCompact()
-	if err != nil {
-		return &engine.RefusedError{Reason: err}
-	}
-	passDown(graph, job.Options.JobOptions)
-	start := inherit(&graph.Workflow.Settings, parent, job.Options.JobOptions, needs.Executor)
-	runnable, err := read.Runnable(job.ID)
-	if err != nil {
-		return err
-	}
-	watched := slices.Compact(slices.Sorted(slices.Values(slices.Concat(runnable.Outputs, job.Options.WatchedOutputs))))
-	from := plan.Origin{Bundle: &bundle, Parent: parent, OnPublish: link, WatchedOutputs: watched, IsRepeat: isRepeat(parent, runnable) && !job.Options.ReusesOutputs}
-	if !job.Options.ReusesOutputs {
-		from.ParentOutputs = slices.Concat(runnable.Outputs, job.Options.ParentOutputs)
-	}
+	start := wire.Start{Launch: plan.ChildLaunch(parent, cmp.Or(l.executor, graph.Workflow.Executor)), Environment: parent.Environment}
 	_, err = m.Planner.Submit(ctx, graph, parent.User, &start, from)
 	return err
+}
+
+// expand reads the child's file.
+func (l *launch) expand(read store.Reader) (graph *spec.Graph, from plan.Origin, err error) {
+	files, err := read.Bundle(l.parent.ID)
+	if err = cmp.Or(checkNesting(read, l.parent), err); err != nil {
+		return nil, from, err
+	}
+	l.files = &files
+	options := l.job.Options
+	graph, bundle, err := plan.ExpandChild(files, options)
+	if err != nil {
+		return nil, from, err
+	}
+	from = plan.Origin{
+		Bundle: bundle, Parent: l.parent, Settings: new(plan.ChildSettings(graph.Workflow.Settings, l.parent, options.JobOptions)), OnPublish: l.link,
+		WatchedOutputs: slices.Compact(slices.Sorted(slices.Values(slices.Concat(l.job.Outputs, options.WatchedOutputs)))),
+		IsRepeat:       isRepeat(l.parent, l.job) && !options.ReusesOutputs && !l.isTakenUp,
+	}
+	if !options.ReusesOutputs {
+		from.ParentOutputs = slices.Concat(l.job.Outputs, options.ParentOutputs)
+	}
+	return graph, from, nil
+}
+
+// link is a part of the change that sets the child going.
+func (l *launch) link(c *engine.Change, w *store.Workflow) error {
+	parent, err := c.Settled(l.parent.ID)
+	if err != nil {
+		return err
+	}
+	if l.files != nil && parent.Revision != l.parent.Revision {
+		if files, err := c.Tx.Bundle(parent.ID); err != nil || !reflect.DeepEqual(files, *l.files) {
+			return cmp.Or(err, errParentResumed)
+		}
+	}
+	if l.ChildID != 0 {
+		open, err := c.Tx.OpenAttemptsByID([]int64{l.AttemptKey})
+		if len(open) == 0 || !w.IsOutdated {
+			return cmp.Or(err, errChildUnwanted)
+		}
+		return nil
+	}
+	if waits, err := c.Tx.LinkChild(l.AttemptKey, w.ID); err != nil || !waits {
+		return cmp.Or(err, errChildUnwanted)
+	}
+	if l.isTakenUp {
+		err = c.Tx.InheritFingerprint(l.JobID, l.AttemptKey)
+	} else if l.fingerprint != "" {
+		err = c.Tx.SetFingerprint(parent.ID, l.AttemptKey, l.fingerprint)
+	}
+	return cmp.Or(err, c.Note(parent.ID, l.JobID, "child_started", wire.SeverityInfo, "sub-workflow %d (%s) started", w.ID, w.Name))
 }
 
 func checkNesting(read store.Reader, parent *store.Workflow) (err error) {
@@ -143,24 +203,6 @@ func checkNesting(read store.Reader, parent *store.Workflow) (err error) {
 		}
 	}
 	return nil
-}
-
-// inherit puts a child's own settings over its parent's and under its job's, and returns its start.
-func inherit(own *workflow.Settings, parent *store.Workflow, job workflow.JobOptions, jobExecutor string) wire.Start {
-	env := map[string]string{}
-	for _, layer := range []map[string]string{parent.Settings.Env, own.Env, job.Env} {
-		maps.Copy(env, layer)
-	}
-	own.Env = env
-	own.Recovery = new(job.Recovery.Over(own.Recovery.Over(workflow.Or(parent.Settings.Recovery, workflow.Recovery{}))))
-	return wire.Start{Launch: plan.ChildLaunch(parent, cmp.Or(jobExecutor, own.Executor)), Environment: parent.Environment}
-}
-
-// passDown gives a child's jobs the strict and make_folders of its job, unless they have their own.
-func passDown(child *spec.Graph, job workflow.JobOptions) {
-	for _, node := range child.Nodes {
-		node.Job.Strict, node.Job.MakeFolders = cmp.Or(node.Job.Strict, job.Strict), cmp.Or(node.Job.MakeFolders, job.MakeFolders)
-	}
 }
 
 // resumeChild runs again what an earlier attempt's child left undone, so that no finished work is redone.

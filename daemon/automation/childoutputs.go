@@ -119,7 +119,7 @@ func (f *findings) weigh(job store.Runnable, path string, seen store.Sighting, i
 
 func (f *findings) end(c *engine.Change, child store.Child, w *store.Workflow) error {
 	now, err := c.Workflow(w.ID)
-	if err != nil || now.EndedAt != w.EndedAt { // it has been taken up again
+	if err != nil || now.EndedAt != w.EndedAt || now.IsOutdated { // it has been taken up again
 		return err
 	}
 	counts, countsErr := c.Tx.Counts(w.ID)

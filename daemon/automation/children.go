@@ -122,6 +122,10 @@ func tellParent(c *engine.Change, w *store.Workflow, counts store.Counts) (isRet
 	if err != nil || i < 0 {
 		return false, err
 	}
+	if w.IsOutdated { // it may have more to do
+		c.Publish(events.Children)
+		return true, nil
+	}
 	if state == wire.StateTriage {
 		return false, c.Note(w.ParentID, children[i].JobID, "child_needs_triage", wire.SeverityWarning,
 			"sub-workflow %d (%s) needs triage: run `belay triage %[1]d`", w.ID, w.Name)

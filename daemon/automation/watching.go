@@ -9,7 +9,7 @@ import (
 
 // Stages are those that actions may leave in a backlog.
 func Stages() engine.Stages {
-	return engine.Stages{"select_jobs": new(selecting), "unselect_jobs": new(unselecting), "watch_jobs": new(watching)}
+	return engine.Stages{"unselect_jobs": new(unselecting), "watch_jobs": new(watching)}
 }
 
 // selectJobs makes an action watch the jobs, and no others.
@@ -27,7 +27,7 @@ func selectJobs(c *engine.Change, w *store.Workflow, actionID int64, jobIDs []in
 	if err != nil {
 		return err
 	}
-	return c.Each(w, ids, func(part engine.IDs) engine.Stage { return &selecting{actionID, part} })
+	return c.Each(w, ids, func(part engine.IDs) engine.Stage { return plan.Selecting(actionID, part) })
 }
 
 // unselecting makes an action watch no job, and then deletes it if it is to.
@@ -45,16 +45,6 @@ func (s *unselecting) Run(c *engine.Change, _ *store.Workflow) (bool, error) {
 		err = c.Tx.DeleteAction(s.ActionID)
 	}
 	return true, err
-}
-
-type selecting struct {
-	ActionID int64
-	Jobs     engine.IDs
-}
-
-func (s *selecting) Run(c *engine.Change, _ *store.Workflow) (bool, error) {
-	err := c.Tx.SelectJobs(s.ActionID, c.NextPage(&s.Jobs))
-	return len(s.Jobs) == 0, err
 }
 
 // seenAll is the WaitsFor of an action for which a stage has found no job to wait for.

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"sync"
 	"testing"
 
@@ -105,6 +106,14 @@ var largeChanges = map[string]struct {
 			_, err := e.Reinitialize([]wire.FileStat{{ID: 1, Exists: true, Mtime: new(2e9)}}, false)
 			return err
 		})
+	}},
+	"resume": {runWith(coretest.OK()), func(ctx context.Context, r *coretest.Rig) error {
+		_, err := resumeWith(ctx, r, strings.NewReplacer(`"1:4"`, `"2:6"`, "name: tidy, command: x", "name: tidy, command: y", "memory: 1g", "memory: 2g").Replace(stages))
+		return err
+	}},
+	"repeat": {runWith(coretest.Exit(1)), func(ctx context.Context, r *coretest.Rig) error {
+		_, err := r.Planner.Repeat(ctx, r.ID, wire.Repetition{}, "ada")
+		return err
 	}},
 	"create": {change: edit(func(e *records.Editor) error {
 		return e.CreateJobs([]wire.Job{readerOfMid, {Name: "late", Command: "x", DependsOnJobIDs: []int64{1, 2, 3}}, {Name: "free", Command: "x"}})

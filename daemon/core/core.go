@@ -5,7 +5,6 @@ package core
 import (
 	"context"
 	"errors"
-	"maps"
 	"sync"
 
 	"github.com/belay-hpc/belay/daemon/automation"
@@ -35,9 +34,7 @@ type Core struct {
 // New makes the parts, and is their engine's observer.
 func New(options engine.Options, journals journal.Folder) *Core {
 	parts := new(Core)
-	options.Observer, options.Stages = observer{parts}, plan.Stages()
-	maps.Copy(options.Stages, records.Stages())
-	maps.Copy(options.Stages, automation.Stages())
+	options.Observer, options.Stages = observer{parts}, plan.Stages().With(records.Stages()).With(automation.Stages())
 	parts.Engine = engine.New(options)
 	parts.Planner, parts.Records = &plan.Planner{Engine: parts.Engine}, &records.Records{Engine: parts.Engine}
 	parts.Automation = &automation.Automation{Engine: parts.Engine, Planner: parts.Planner}

@@ -32,3 +32,18 @@ func Named(path string, env []string) (named []string) {
 	}
 	return named
 }
+
+// Variables gives a text that needs the same variables as all the paths do, for Named. It is empty if they need none.
+func Variables(paths []string) string {
+	var references []string
+	for _, path := range paths {
+		if strings.HasPrefix(path, "~") {
+			references = append(references, "$HOME")
+		}
+		if strings.Contains(path, "$") {
+			references = append(references, variable().FindAllString(path, -1)...)
+		}
+	}
+	slices.Sort(references)
+	return strings.Join(slices.Compact(references), "/")
+}

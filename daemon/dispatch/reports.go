@@ -77,6 +77,11 @@ func (c *change) endReported(worker *store.Worker, open []store.Attempt, byKey m
 		if err := c.Tx.AddSightings(&a, report.Sightings); err != nil {
 			return nil, err
 		}
+		if report.Fingerprint != "" {
+			if err := c.Tx.SetFingerprint(a.WorkflowID, a.ID, report.Fingerprint); err != nil {
+				return nil, err
+			}
+		}
 		a.Outcome = store.Outcome{
 			Cause: report.Cause, ReturnCode: report.Cause.ReturnCode(report.ExitCode), Detail: report.Detail,
 			Seconds: report.Seconds, Usage: report.Usage, StderrTail: report.StderrTail,

@@ -59,7 +59,8 @@ func (d *Dispatcher) Sync(ctx context.Context, caller Caller, request *wire.Sync
 		if err != nil || !isLatest || !wait || hasNews(&reply) || d.sessions.wasProdded(s) {
 			s.withholdEnvironment(&reply)
 			d.keepRoster(request, &reply)
-			return &reply, cmp.Or(err, unanswered(d.localize(d.DB.Read(ctx), s, request, &reply)))
+			read := d.DB.Read(ctx)
+			return &reply, cmp.Or(err, unanswered(d.localize(read, s, request, &reply)), unanswered(addInputs(read, request, &reply)))
 		}
 		var review <-chan time.Time
 		pause := d.index.untilReview(s, d.Clock())
@@ -85,7 +86,7 @@ func (d *Dispatcher) Sync(ctx context.Context, caller Caller, request *wire.Sync
 }
 
 func hasReports(request *wire.SyncRequest) bool {
-	return len(request.Ended)+len(request.EndedChores)+len(request.Unmet) > 0 || request.Leaving
+	return len(request.Ended)+len(request.EndedChores)+len(request.Unmet)+len(request.Fingerprints) > 0 || request.Leaving
 }
 
 func hasNews(reply *wire.SyncReply) bool {
@@ -170,6 +171,9 @@ func (c *change) sync(s *session, request *wire.SyncRequest, reply *wire.SyncRep
 	}
 	held, err := c.acceptReports(&s.worker, request.Ended, started, request.Leaving)
 	if err != nil {
+		return err
+	}
+	if err := c.noteFingerprints(held.open, request.Fingerprints); err != nil {
 		return err
 	}
 	if s.allocation.Shape.IsOutdated { // its successor may have room now

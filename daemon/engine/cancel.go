@@ -117,7 +117,7 @@ func (c *Change) cancelJobs(w *store.Workflow, nodes []store.Node, reason string
 	if !w.IsCanceled { // a change that was reading when the cancel came has begun a new run
 		return nil
 	}
-	return c.force(w, slices.DeleteFunc(nodes, func(node store.Node) bool { return node.Status.Finished() }), workflow.Canceled, reason)
+	return c.Force(w, slices.DeleteFunc(nodes, func(node store.Node) bool { return node.Status.Finished() }), workflow.Canceled, reason)
 }
 
 const deletion = "the workflow was deleted"

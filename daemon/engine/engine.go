@@ -12,7 +12,6 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"maps"
 	"time"
 
 	"github.com/belay-hpc/belay/config"
@@ -70,9 +69,7 @@ const defaultChunk = 4000
 
 // New makes an engine. Its Run must be called for timed changes to happen, and CarryOn for large ones that nobody waits for.
 func New(options Options) *Engine {
-	stages := ownStages()
-	maps.Copy(stages, options.Stages)
-	options.Chunk, options.Stages = cmp.Or(options.Chunk, defaultChunk), stages
+	options.Chunk, options.Stages = cmp.Or(options.Chunk, defaultChunk), ownStages().With(options.Stages)
 	return &Engine{Options: options, rearm: make(chan struct{}, 1), backlogged: make(chan struct{}, 1), chunks: make(chan struct{}, 1)}
 }
 

@@ -44,7 +44,7 @@ func (c *Change) impliedLinks(l *Looker, w *store.Workflow) ([]Stage, error) {
 	// A barrier has all its members before any job waits for it, so that to add one moves no job's gate.
 	var parts [3][]Stage
 	var errs [3]error
-	parts[0], errs[0] = Drafts(c.Options, l, barriers, func(page []store.Barrier) Stage { return &addingBarriers{page} })
+	parts[0], errs[0] = Drafts(c.Options, l, barriers, AddingBarriers)
 	parts[1], errs[1] = Drafts(c.Options, l, inward, Linking)
 	parts[2], errs[2] = Drafts(c.Options, l, onward, Linking)
 	return slices.Concat(parts[:]...), cmp.Or(errs[:]...)
@@ -64,6 +64,9 @@ func (c *Change) implied(read store.Reader, w *store.Workflow, edges []store.Edg
 	missing, blocks := pairs.Implied(waiting, edges, readers, files, data)
 	return missing, blocks, cmp.Or(waitingErr, err)
 }
+
+// AddingBarriers stores a page of barriers that have no edges yet.
+func AddingBarriers(rows []store.Barrier) Stage { return &addingBarriers{rows} }
 
 type addingBarriers struct{ Rows []store.Barrier }
 

@@ -24,16 +24,34 @@ func (c *Change) Initialize(w *store.Workflow) error {
 }
 
 // Linking adds a page of edges to barriers and to jobs that have not run, and counts them in their gates.
-func Linking(edges []store.Edge) Stage { return &linking{edges} }
+func Linking(edges []store.Edge) Stage { return &linking{Edges: edges} }
 
-type linking struct{ Edges []store.Edge }
+// Relinking is Linking whatever the dependents' statuses, which it leaves as they are.
+func Relinking(edges []store.Edge) Stage { return &linking{Edges: edges, IsForAny: true} }
+
+// Unlinking is the reverse of Relinking.
+func Unlinking(edges []store.Edge) Stage { return &linking{Edges: edges, IsRemoval: true} }
+
+type linking struct {
+	Edges               []store.Edge
+	IsForAny, IsRemoval bool `json:",omitempty"`
+}
 
 func (s *linking) Run(c *Change, _ *store.Workflow) (bool, error) {
 	c.Spend(3 * len(s.Edges))
-	added, err := c.Tx.LinkWaiting(s.Edges)
+	var changed []store.Node
+	var err error
+	if s.IsRemoval {
+		changed, err = c.Tx.Unlink(s.Edges)
+	} else {
+		changed, err = c.Tx.Link(s.Edges, s.IsForAny)
+	}
 	sums, alike := map[int64]store.Gate{}, map[store.Gate][]int64{}
-	for _, edge := range added {
+	for _, edge := range changed {
 		sum, more := sums[edge.ID], weight(edge.Status)
+		if s.IsRemoval {
+			more = minus(store.Gate{}, more)
+		}
 		sums[edge.ID] = store.Gate{Blockers: sum.Blockers + more.Blockers, FailedBlockers: sum.FailedBlockers + more.FailedBlockers}
 	}
 	for id, sum := range sums {
@@ -47,6 +65,9 @@ func (s *linking) Run(c *Change, _ *store.Workflow) (bool, error) {
 	}
 	return true, err
 }
+
+// Gating gives every waiting job the status of its gate.
+func Gating() Stage { return new(gating) }
 
 type gating struct{ Cursor }
 

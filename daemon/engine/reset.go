@@ -36,13 +36,13 @@ type resetting struct {
 func (s *resetting) Run(c *Change, w *store.Workflow) (bool, error) {
 	nodes, err := c.Tx.NodesByID(c.NextPage(&s.Jobs))
 	if err == nil {
-		err = c.force(w, nodes, workflow.Uninitialized, s.Reason)
+		err = c.Force(w, nodes, workflow.Uninitialized, s.Reason)
 	}
 	return len(s.Jobs) == 0, err
 }
 
-// force stops jobs and gives them a status. All that depends on them is to get it too, so gates only keep count.
-func (c *Change) force(w *store.Workflow, nodes []store.Node, to workflow.Status, reason string) error {
+// Force stops jobs and gives them a status. All that depends on them is to get it too, so gates only keep count.
+func (c *Change) Force(w *store.Workflow, nodes []store.Node, to workflow.Status, reason string) error {
 	defer c.onlyCount()()
 	nodes, err := c.stop(nodes, reason)
 	if err != nil {

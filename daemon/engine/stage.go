@@ -30,6 +30,17 @@ func ownStages() Stages {
 	}
 }
 
+// With adds others, whose names must be their own.
+func (kinds Stages) With(others Stages) Stages {
+	for name, stage := range others {
+		if kinds[name] != nil {
+			panic("two stages are named " + name)
+		}
+		kinds[name] = stage
+	}
+	return kinds
+}
+
 func (kinds Stages) encode(stage Stage, isFromHook bool) (store.Stage, error) {
 	for kind, known := range kinds {
 		if reflect.TypeOf(known) == reflect.TypeOf(stage) {
@@ -78,15 +89,18 @@ func (c *Change) Then(w *store.Workflow, stages ...Stage) error {
 	return nil
 }
 
-// Each is Then for a stage over a list of ids. The list is split, as a stage is stored anew after each chunk.
+// Each is Then for a stage over a list of ids.
 func (c *Change) Each(w *store.Workflow, ids []int64, stage func(IDs) Stage) error {
+	return c.Then(w, c.Parts(ids, stage)...)
+}
+
+// Parts splits a stage over a list of ids, as a stage is stored anew after each chunk.
+func (o *Options) Parts(ids []int64, stage func(IDs) Stage) (stages []Stage) {
 	const pagesPerStage = 32
-	for part := range slices.Chunk(ids, pagesPerStage*c.Page()) {
-		if err := c.Then(w, stage(part)); err != nil {
-			return err
-		}
+	for part := range slices.Chunk(ids, pagesPerStage*o.Page()) {
+		stages = append(stages, stage(part))
 	}
-	return nil
+	return stages
 }
 
 // NextPage takes a page off the front of a list, and spends it.

@@ -82,15 +82,25 @@ func (c *Change) finish(w *store.Workflow, counts store.Counts) error {
 	return c.Observer.WorkflowEnded(c, w, counts)
 }
 
-// Begin stores the workflow as started.
+// Begin stores the workflow as started, and initializes the jobs that need it.
 func (c *Change) Begin(w *store.Workflow) error {
-	wasActive := w.Active()
 	counts, err := c.Tx.Counts(w.ID)
 	if err != nil {
 		return err
 	}
 	hasReset := len(c.reset[w.ID]) > 0 // the counts may not show that yet
-	if !wasActive && (w.StartedAt == 0 || counts.Unfinished() > 0 || hasReset) {
+	if err := c.BeginWith(w, counts.Unfinished() > 0 || hasReset); err != nil {
+		return err
+	}
+	if counts[workflow.Uninitialized] == 0 && w.RunID > 0 && !hasReset {
+		return nil
+	}
+	return c.Initialize(w)
+}
+
+// BeginWith is Begin for a change whose own stages give its jobs their statuses.
+func (c *Change) BeginWith(w *store.Workflow, hasWork bool) error {
+	if !w.Active() && (w.StartedAt == 0 || hasWork) {
 		if err := c.RefuseOutOfTurn(w.ID); err != nil {
 			return err
 		}
@@ -102,15 +112,9 @@ func (c *Change) Begin(w *store.Workflow) error {
 			return err
 		}
 	}
-	if err := store.Update(c.Tx, w); err != nil {
-		return err
-	}
 	c.OfferWork()
 	c.Touch(w.ID)
-	if counts[workflow.Uninitialized] == 0 && w.RunID > 0 && !hasReset {
-		return nil
-	}
-	return c.Initialize(w)
+	return store.Update(c.Tx, w)
 }
 
 // Revives says that the change's stages set jobs going. A workflow that has ended then comes back, or is refused, in its first transaction.
@@ -122,8 +126,16 @@ func (c *Change) Revives(w *store.Workflow) {
 // Revivable returns a workflow whose jobs may be run again.
 func (c *Change) Revivable(id int64) (*store.Workflow, error) {
 	w, err := c.Settled(id)
-	if err == nil && (w.IsCanceled || w.IsArchived) {
-		return nil, Refuse("workflow %d is canceled or archived; `belay workflows reset-status %[1]d --failed-only` and `belay run %[1]d` take it up again", id)
+	switch {
+	case err == nil && w.IsArchived:
+		return nil, RefuseArchived(w)
+	case err == nil && w.IsCanceled:
+		return nil, Refuse("workflow %d is canceled; `belay retry %[1]d` takes it up again", id)
 	}
 	return w, err
+}
+
+// RefuseArchived is the error for a change that would set an archived workflow going.
+func RefuseArchived(w *store.Workflow) error {
+	return Refuse("workflow %d is archived; `belay workflows archive %[1]d --undo` takes it up again", w.ID)
 }

@@ -33,10 +33,13 @@ func Status(read store.Reader, id int64, now time.Time, notices Notices) (*wire.
 	status := &wire.WorkflowStatus{
 		WorkflowID: w.ID, WorkflowName: w.Name, WorkflowUser: w.User, RunID: w.RunID, State: w.State(counts),
 		IsComplete: isComplete(w, counts), IsCanceled: w.IsCanceled, IsArchived: w.IsArchived,
-		TotalJobs: counts.Total(), HasSubWorkflows: w.HasChildren, JobsByStatus: map[string]int{},
+		TotalJobs: counts.Total(), HasSubWorkflows: w.HasChildren, JobsByStatus: map[string]int{}, StartedAt: w.StartedAt, Source: w.Source,
 	}
 	for _, each := range workflow.Statuses() {
 		status.JobsByStatus[each.String()] = counts[each]
+	}
+	if status.SetAsideJobs, err = SetAside(read, w, counts); err != nil {
+		return nil, err
 	}
 	if w.StartedAt > 0 {
 		status.WalltimeSeconds = float64(cmp.Or(w.EndedAt, now.UnixMilli())-w.StartedAt) / 1000
@@ -67,6 +70,15 @@ func Status(read store.Reader, id int64, now time.Time, notices Notices) (*wire.
 		return nil, err
 	}
 	return status, addTorcSummary(read, status, now)
+}
+
+// SetAside counts the jobs that have left a workflow's file.
+func SetAside(read store.Reader, w *store.Workflow, counts store.Counts) (int, error) {
+	if counts[workflow.Disabled] == 0 {
+		return 0, nil
+	}
+	n, err := read.CountDropped(w.ID)
+	return min(n, counts[workflow.Disabled]), err
 }
 
 // addTorcSummary fills in the parts of a status that Torc's clients read and belay's own do not.

@@ -59,28 +59,28 @@ func ending(cause workflow.Cause, returnCode int) string {
 
 // advice says what to do about a job that is left in the status by the cause.
 func (e *Explainer) advice(status workflow.Status, cause workflow.Cause, job int64) string {
-	format := "Read `belay logs %[1]d %[2]d --stderr`, mend the cause, and run `belay recover %[3]d --retry-unknown`."
+	format := "Read `belay logs %[1]d %[2]d --stderr`, and mend the cause. Then run `belay resume %[3]d` if you have edited the file, or else `belay retry %[3]d`."
 	switch {
 	case e.Workflow.IsCanceled:
 		return e.resume()
 	case status == workflow.PendingFailed:
 		format = "Decide it with `belay jobs resolve %[1]d %[2]d --retry` or `--fail`, or all of them with `belay triage %[3]d`."
 	case cause == workflow.CauseOOM:
-		format = "`belay recover %[3]d` runs it again with more memory, up to what the executor offers."
+		format = "Give it more memory in the file and run `belay resume %[3]d`, or let `belay retry %[3]d --recover` raise it until it is enough."
 	case cause == workflow.CauseWalltime:
-		format = "`belay recover %[3]d` runs it again, with more time if it had used up its runtime."
+		format = "`belay retry %[3]d --recover` runs it again, and gives it more time if it uses up its runtime."
 	case cause == workflow.CausePreempted || cause == workflow.CauseNodeFail || cause == workflow.CauseWorkerLost:
-		format = "The job is not to blame, but may have half run. `belay recover %[3]d` runs it again."
+		format = "The job is not to blame, but may have half run. `belay retry %[3]d` runs it again."
 	case cause == workflow.CauseUnmatched:
-		format = "Give an executor what the job lacks, or start a worker that has it (`belay worker --tags ...`), then run `belay recover %[3]d`."
+		format = "Give an executor what the job lacks, or start a worker that has it (`belay worker --tags ...`), then run `belay retry %[3]d`."
 	case cause == workflow.CauseTimeout:
-		format = "Recovery never raises a timeout. Raise it yourself, or try again with `belay recover %[3]d --retry-unknown`."
+		format = "Recovery never raises a timeout. Raise it in the file and run `belay resume %[3]d`, or try again with `belay retry %[3]d`."
 	}
 	return fmt.Sprintf(format, e.Workflow.ID, job, cmp.Or(e.top, e.Workflow.ID))
 }
 
 func (e *Explainer) resume() string {
-	return fmt.Sprintf("`belay workflows reset-status %d --failed-only` and then `belay run %[1]d` take up what did not complete.", e.Workflow.ID)
+	return fmt.Sprintf("`belay retry %d` takes up what did not complete.", cmp.Or(e.top, e.Workflow.ID))
 }
 
 func (e *Explainer) cancellation() (string, error) {

@@ -18,17 +18,8 @@ const maxAllocationsPerAction = 10_000
 
 // writeActions stores the file's actions. Its jobs are stored already.
 func (s *submission) writeActions(ctx context.Context) error {
-	for i, each := range s.Workflow.Actions {
-		a := &store.Action{WorkflowID: s.row.ID, TriggerType: wire.Trigger(each.TriggerType), ActionType: each.ActionType, Persistent: each.Persistent}
-		details := wire.ActionConfig{Commands: each.Commands}
-		if a.ActionType == wire.ActionScheduleNodes {
-			details = wire.ActionConfig{
-				SchedulerID: s.schedulers[each.Scheduler], SchedulerType: cmp.Or(each.SchedulerType, config.SlurmPlugin), NumAllocations: cmp.Or(each.NumAllocations, 1),
-				WorkerPerNode: each.StartOneWorkerPerNode, MaxParallelJobs: each.MaxParallelJobs,
-			}
-		}
-		a.Config = store.Document(details)
-		jobs := s.ActionJobs[i]
+	for i, jobs := range s.ActionJobs {
+		a := s.actionRow(i)
 		err := s.DB.Write(ctx, func(tx *store.Tx) error {
 			if err := CheckAction(tx.Reader, a, len(jobs)); err != nil {
 				return fmt.Errorf("action %d: %w", i+1, err)
@@ -50,6 +41,10 @@ func (s *submission) writeActions(ctx context.Context) error {
 
 // CheckAction refuses an action that could never be carried out.
 func CheckAction(read store.Reader, a *store.Action, jobs int) error {
+	return checkAction(a, jobs, func(id int64) (*wire.SlurmScheduler, error) { return read.SchedulerOf(a.WorkflowID, id) })
+}
+
+func checkAction(a *store.Action, jobs int, schedulerOf func(id int64) (*wire.SlurmScheduler, error)) error {
 	details, err := workflow.DecodeDocument[wire.ActionConfig](a.Config)
 	switch {
 	case err != nil:
@@ -69,7 +64,7 @@ func CheckAction(read store.Reader, a *store.Action, jobs int) error {
 	case cmp.Or(details.SchedulerType, config.SlurmPlugin) != config.SlurmPlugin:
 		return nil
 	}
-	scheduler, err := read.SchedulerOf(a.WorkflowID, details.SchedulerID)
+	scheduler, err := schedulerOf(details.SchedulerID)
 	if store.IsNotFound(err) {
 		return engine.Refuse("schedule_nodes must name one of the workflow's slurm_schedulers")
 	}

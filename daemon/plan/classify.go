@@ -23,7 +23,7 @@ func (p *Planner) Classify(ctx context.Context, id int64, request wire.ClassifyR
 		return nil, err
 	}
 	if !store.UsesPendingFailed(family) {
-		return nil, engine.Refuse("workflow %d does not set use_pending_failed, so none of its failures waits for triage; `belay recover %[1]d` runs failed jobs again", id)
+		return nil, engine.Refuse("workflow %d does not set use_pending_failed, so none of its failures waits for triage; `belay retry %[1]d` runs failed jobs again", id)
 	}
 	rulings, err := rulingsOf(request.Classifications, groups)
 	if err != nil {

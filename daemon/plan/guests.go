@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/belay-hpc/belay/config"
 	"github.com/belay-hpc/belay/daemon/engine"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
@@ -27,7 +28,7 @@ func keepFromExecutors(w *store.Workflow, launch *workflow.Launch) error {
 }
 
 // shareAsAsked shares a new workflow with the groups that its file names, and with its parent's.
-func (s *submission) shareAsAsked(tx *store.Tx) error {
+func (s *submission) shareAsAsked(tx *store.Tx, settings *config.Config) error {
 	var inherited []string
 	var err error
 	if s.Parent != nil {
@@ -36,7 +37,7 @@ func (s *submission) shareAsAsked(tx *store.Tx) error {
 		}
 	}
 	groups := s.Workflow.AccessGroups
-	if !s.Config().Auth.IsShared() { // a file from a shared site must still run on a laptop
+	if !settings.Auth.IsShared() { // a file from a shared site must still run on a laptop
 		groups = nil
 	}
 	return Share(tx, s.row.ID, append(inherited, groups...))

@@ -19,6 +19,8 @@ type Origin struct {
 	// Source and Folder are those of a wire.Submission.
 	Source, Folder string
 	Parent         *store.Workflow
+	// Settings, if set, take the place of those in the file.
+	Settings *workflow.Settings
 	// WatchedOutputs are those that the sub-workflow jobs above it have declared, and ParentOutputs those that may not be reused.
 	WatchedOutputs, ParentOutputs []string
 	// IsRepeat is set if one of those jobs has run before.

@@ -192,7 +192,7 @@ func recoverChild(c *engine.Change, parent *store.Workflow, jobExecutor string, 
 		return remedy, err
 	}
 	if child.IsCanceled || child.IsArchived {
-		remedy.Reason = fmt.Sprintf("its sub-workflow %d is canceled or archived; `belay workflows reset-status %d --failed-only` and then `belay run %[2]d` take it up", id, parent.ID)
+		remedy.Reason = fmt.Sprintf("its sub-workflow %d is canceled or archived; `belay retry %d` takes it up", id, parent.ID)
 		return remedy, nil
 	}
 	if !child.Active() && !request.DryRun {

@@ -170,7 +170,7 @@ func (r *Rerun) ResetChangedJobs() (names []string, err error) {
 func (r *Rerun) Reinitialize(stats []wire.FileStat, force bool) (changes wire.Changes, err error) {
 	w, c := r.Workflow, r.c
 	if w.IsArchived {
-		return changes, engine.Refuse("workflow %d is archived; `belay workflows archive %[1]d --undo` takes it up again", w.ID)
+		return changes, engine.RefuseArchived(w)
 	}
 	if err := requireStill(c, w.ID); err != nil && !force {
 		return changes, err

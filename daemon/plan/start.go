@@ -19,20 +19,37 @@ const defaultOutputDir = "output"
 // Start lets workers take a stored workflow's jobs, and initializes those that need it.
 // A workflow that has started before keeps its context, and takes the other choices.
 func (p *Planner) Start(ctx context.Context, id int64, start wire.Start) error {
+	if err := p.admitStart(ctx, id, &start); err != nil {
+		return err
+	}
+	return p.Write(ctx, func(c *engine.Change) error {
+		w, err := c.Revivable(id)
+		if err != nil {
+			return err
+		}
+		return p.StartIn(c, w, start)
+	})
+}
+
+// admitStart settles a start's executor, and refuses one that can never run the jobs which wait, or have one of the statuses.
+func (p *Planner) admitStart(ctx context.Context, id int64, start *wire.Start, statuses ...workflow.Status) error {
 	read := p.DB.Read(ctx)
 	w, err := read.Workflow(id)
 	if err != nil {
 		return err
 	}
+	if w.IsArchived {
+		return engine.RefuseArchived(w)
+	}
 	schedules, err := hasScheduleNodes(read, w)
 	if err != nil {
 		return err
 	}
-	p.preferSlurm(w, &start, schedules)
-	if err := p.choose(w, start); err != nil {
+	p.preferSlurm(w, start, schedules)
+	if err := p.choose(w, *start); err != nil {
 		return err
 	}
-	for _, status := range []workflow.Status{workflow.Uninitialized, workflow.Blocked, workflow.Ready} {
+	for _, status := range append(statuses, workflow.Uninitialized, workflow.Blocked, workflow.Ready) {
 		classes, err := read.Classes(id, status)
 		if err != nil {
 			return err
@@ -43,16 +60,7 @@ func (p *Planner) Start(ctx context.Context, id int64, start wire.Start) error {
 			}
 		}
 	}
-	return p.Write(ctx, func(c *engine.Change) error {
-		w, err := c.Settled(id)
-		if err != nil {
-			return err
-		}
-		if w.IsCanceled || w.IsArchived {
-			return engine.Refuse("workflow %d is canceled or archived; run `belay workflows reset-status %[1]d` to use it again", id)
-		}
-		return p.StartIn(c, w, start)
-	})
+	return nil
 }
 
 // StartIn is Start as a part of a change. It does not ask the executors whether they can run the jobs.

@@ -7,10 +7,8 @@ import (
 	"slices"
 
 	"github.com/belay-hpc/belay/daemon/engine"
-	"github.com/belay-hpc/belay/daemon/pairs"
 	"github.com/belay-hpc/belay/sdk/spec"
 	"github.com/belay-hpc/belay/sdk/wire"
-	"github.com/belay-hpc/belay/sdk/workflow"
 	"github.com/belay-hpc/belay/store"
 )
 
@@ -35,20 +33,14 @@ type submission struct {
 // Submit stores a graph as a workflow of the user's, and starts it unless start is nil.
 // Nobody sees the workflow until its last write, and a failure leaves nothing of it.
 func (p *Planner) Submit(ctx context.Context, graph *spec.Graph, user string, start *wire.Start, from Origin) (int64, error) {
-	file := graph.Workflow
-	s := &submission{Planner: p, Graph: graph, Origin: from, parentOutputs: writersOf(from.ParentOutputs, graph), row: &store.Workflow{
-		Name: file.Name, User: user, IsGuest: from.IsGuest, Source: from.Source, Description: file.Description, Project: file.Project, Settings: file.Settings,
-		Documents: workflow.Documents{
-			Metadata: file.Metadata, SlurmDefaults: store.Document(file.SlurmDefaults),
-			ResourceMonitor: store.Document(file.ResourceMonitor), ExecutionConfig: store.Document(file.ExecutionConfig),
-		},
-	}}
+	s := newSubmission(graph, user, from)
+	s.Planner = p
 	if err := s.markAutomation(); err != nil {
 		return 0, err
 	}
 	s.row.Launch.RealDir = from.Folder
 	if s.row.Launch.Defaults = settleDefaults(s.row, from.Defaults); start != nil {
-		p.preferSlurm(s.row, start, schedulesNodes(file))
+		p.preferSlurm(s.row, start, schedulesNodes(graph.Workflow))
 		if err := p.choose(s.row, *start); err != nil {
 			return 0, err
 		}
@@ -68,28 +60,9 @@ func (s *submission) writeHead(tx *store.Tx) error {
 	if err := tx.InsertWorkflow(s.row); err != nil {
 		return err
 	}
-	s.requirements = map[string]*wire.ResourceRequirements{"": engine.PlaceholderRequirements(s.row.ID)}
-	s.handlers, s.schedulers = map[string]int64{}, map[string]int64{}
-	errs := []error{store.Insert(tx, s.requirements[""]), s.shareAsAsked(tx)}
-	for _, r := range s.Workflow.ResourceRequirements {
-		s.requirements[r.Name] = engine.RequirementsOf(s.row.ID, r)
-		errs = append(errs, store.Insert(tx, s.requirements[r.Name]))
-	}
-	for _, h := range s.Workflow.FailureHandlers {
-		row := wire.FailureHandler{WorkflowID: s.row.ID, Name: h.Name, Rules: cmp.Or(string(store.Document(h.Rules)), "[]")}
-		errs = append(errs, store.Insert(tx, &row))
-		s.handlers[h.Name] = row.ID
-	}
-	for _, c := range s.Workflow.SlurmSchedulers {
-		row := wire.SlurmScheduler{
-			WorkflowID: s.row.ID, Name: c.Name, Account: c.Account, Nodes: max(c.Nodes, 1), Walltime: cmp.Or(c.Walltime, "01:00:00"),
-			Partition: c.Partition, QOS: c.QOS, Gres: c.Gres, Mem: c.Mem, Tmp: c.Tmp, Extra: c.Extra,
-			NtasksPerNode: c.NtasksPerNode, SerializeAllocations: c.SerializeAllocations,
-		}
-		if errs = append(errs, store.Insert(tx, &row)); c.Name != "" {
-			s.schedulers[c.Name] = row.ID
-		}
-	}
+	requirements, handlers, schedulers := s.smallTables()
+	errs := []error{s.shareAsAsked(tx, s.Config()), store.InsertAll(tx, requirements), store.InsertAll(tx, handlers), store.InsertAll(tx, schedulers)}
+	s.index(requirements, handlers, schedulers)
 	var reserved [4]error
 	s.firstJob, reserved[0] = store.ReserveIDs[store.Job](tx, len(s.Nodes))
 	s.firstBarrier, reserved[1] = store.ReserveIDs[store.Barrier](tx, len(s.Barriers))
@@ -149,8 +122,7 @@ func (s *submission) writeJobs(ctx context.Context, job func(int) *store.Job, bl
 		texts := make([]store.JobText, len(nodes))
 		for i, node := range nodes {
 			texts[i] = store.JobText{Name: node.Name, Command: node.Command.Line}
-			isAlike = isAlike && node.Job == nodes[0].Job && node.Sweep == nodes[0].Sweep && blockers[from+i] == blockers[from] &&
-				node.Command.Argv == nil && node.Job.Workflow == "" && s.parentOutputs[from+i] == nil
+			isAlike = isAlike && s.isAlike(from+i, from) && blockers[from+i] == blockers[from]
 		}
 		var err error
 		if isAlike {
@@ -200,16 +172,6 @@ func (s *submission) classify(ctx context.Context, start bool) ([]int64, error) 
 	return classes, nil
 }
 
-func (s *submission) needs(node spec.Node) (workflow.Needs, error) {
-	requirements, defined := s.requirements[node.Job.ResourceRequirements]
-	if !defined {
-		return workflow.Needs{}, engine.Refuse("job %q names the resource requirements %q, which are not defined", node.Name, node.Job.ResourceRequirements)
-	}
-	placement := node.Job.Placement()
-	placement.SchedulerID, placement.SubWorkflow = s.schedulers[node.Job.Scheduler], node.Job.Workflow != ""
-	return engine.NeedsOf(requirements, placement)
-}
-
 // edges returns the rows of the graph's edges and barriers, and how many of them lead to each node.
 func (s *submission) edges() (edges []store.Edge, blockers []int) {
 	blockers = make([]int, len(s.Nodes))
@@ -230,78 +192,29 @@ func (s *submission) edges() (edges []store.Edge, blockers []int) {
 	return edges, blockers
 }
 
-func (s *submission) job(i int, classID int64, blockers int, start bool) *store.Job {
-	node := s.Nodes[i]
-	job := &store.Job{
-		ID: s.firstJob + int64(i), WorkflowID: s.row.ID, ClassID: classID, AttemptID: 1, Priority: node.Job.Priority,
-		Gate: store.Gate{Blockers: blockers}, CancelOnFailure: workflow.Or(node.Job.CancelOnFailure, true), ChangedAt: s.row.CreatedAt,
-		ResourceRequirementsID: s.requirements[node.Job.ResourceRequirements].ID, FailureHandlerID: s.handlers[node.Job.FailureHandler],
-		Name: node.Name, Sweep: node.Sweep, Command: node.Command.String(),
-		Options: store.JobOptions{JobOptions: node.Job.JobOptions, Argv: node.Command.Argv, Workflow: node.Job.Workflow, ParentOutputs: s.parentOutputs[i]},
-	}
-	job.Options.IsRepeat = s.IsRepeat
-	job.Options.ReusedOutputs = slices.DeleteFunc(slices.Clone(s.WatchedOutputs), func(output string) bool { return slices.Contains(s.ParentOutputs, output) })
-	if job.Options.WatchedOutputs = s.WatchedOutputs; node.Job.Workflow != "" {
-		job.Command = "workflow: " + node.Job.Workflow
-	}
-	if start {
-		job.Status = engine.Gated(job.Gate, job.CancelOnFailure)
-	}
-	return job
-}
-
 // writeData stores the files and user data, and which jobs read and write them.
 func (s *submission) writeData(ctx context.Context) error {
-	fileLinks, ofFiles, filesErr := s.links(ctx, false, s.firstFile)
-	dataLinks, ofData, err := s.links(ctx, true, s.firstData)
-	if err = cmp.Or(filesErr, err); err != nil {
-		return err
-	}
-	readers := slices.Concat(ofFiles, ofData)
-	return errors.Join(
-		insertChunks(ctx, s.DB, len(s.Files), func(i int) *wire.File {
-			f := s.Files[i]
-			return &wire.File{ID: s.firstFile + int64(i), WorkflowID: s.row.ID, Name: f.Name, Path: f.Path, Mtime: f.Mtime, Identifier: f.Identifier}
-		}),
-		insertChunks(ctx, s.DB, len(s.UserData), func(i int) *wire.UserData {
-			d := s.UserData[i]
-			return &wire.UserData{ID: s.firstData + int64(i), WorkflowID: s.row.ID, Name: d.Name, Data: d.Data, IsEphemeral: d.IsEphemeral}
-		}),
-		insertChunks(ctx, s.DB, len(fileLinks), func(i int) *store.FileLink { return &store.FileLink{Link: fileLinks[i]} }),
-		insertChunks(ctx, s.DB, len(dataLinks), func(i int) *store.DataLink { return &store.DataLink{Link: dataLinks[i]} }),
-		insertChunks(ctx, s.DB, len(readers), func(i int) *store.SetReader { return &readers[i] }),
-	)
-}
-
-// links gives the rows that say which jobs read and write the files, or else the user data.
-func (s *submission) links(ctx context.Context, isData bool, firstTarget int64) ([]store.Link, []store.SetReader, error) {
-	var links []store.Link
-	for _, l := range s.Links {
-		if l.UserData == isData {
-			links = append(links, store.Link{JobID: s.firstJob + int64(l.Node), IsOutput: l.Output, TargetID: firstTarget + int64(l.Target)})
-		}
-	}
-	var sets []pairs.Block
-	for _, set := range s.InputSets {
-		if set.UserData == isData && len(set.Nodes) > 0 && len(set.Targets) > 0 {
-			sets = append(sets, pairs.Block{Members: idsFrom(firstTarget, set.Targets), Jobs: idsFrom(s.firstJob, set.Nodes)})
-		}
-	}
-	return pairs.ShareInputs(links, sets, func(n int) (first int64, err error) {
+	from := func(first int64) func(int32) int64 { return func(i int32) int64 { return first + int64(i) } }
+	reserve := func(n int) (first int64, err error) {
 		err = s.DB.Write(ctx, func(tx *store.Tx) (err error) {
 			first, err = store.ReserveIDs[store.Barrier](tx, n)
 			return err
 		})
 		return first, err
-	})
-}
-
-func idsFrom(first int64, positions []int32) []int64 {
-	ids := make([]int64, len(positions))
-	for i, position := range positions {
-		ids[i] = first + int64(position)
 	}
-	return ids
+	fileLinks, ofFiles, filesErr := s.links(false, from(s.firstJob), from(s.firstFile), reserve)
+	dataLinks, ofData, err := s.links(true, from(s.firstJob), from(s.firstData), reserve)
+	if err = cmp.Or(filesErr, err); err != nil {
+		return err
+	}
+	readers := slices.Concat(ofFiles, ofData)
+	return errors.Join(
+		insertChunks(ctx, s.DB, len(s.Files), func(i int) *wire.File { return new(s.fileRow(i)) }),
+		insertChunks(ctx, s.DB, len(s.UserData), func(i int) *wire.UserData { return new(s.dataRow(i)) }),
+		insertChunks(ctx, s.DB, len(fileLinks), func(i int) *store.FileLink { return &store.FileLink{Link: fileLinks[i]} }),
+		insertChunks(ctx, s.DB, len(dataLinks), func(i int) *store.DataLink { return &store.DataLink{Link: dataLinks[i]} }),
+		insertChunks(ctx, s.DB, len(readers), func(i int) *store.SetReader { return &readers[i] }),
+	)
 }
 
 func insertChunks[T any](ctx context.Context, db *store.DB, n int, row func(int) *T) error {

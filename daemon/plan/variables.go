@@ -14,13 +14,10 @@ import (
 // FileContext says how to find a workflow's files after a start, which it does not carry out.
 // Of the environment it shows only what their paths name.
 func FileContext(read store.Reader, w *store.Workflow, start wire.Start) (*wire.FileContext, error) {
-	launch := start.Launch
-	if err := settleContext(w, start, &launch); err != nil {
+	if err := placeAsAfter(w, start); err != nil {
 		return nil, err
 	}
-	launch.OutputDir = cmp.Or(launch.OutputDir, w.Launch.OutputDir, defaultOutputDir)
-	w.Launch = launch
-	found := &wire.FileContext{Dir: launch.Dir, HasEnvironment: w.Environment != nil}
+	found := &wire.FileContext{Dir: w.Launch.Dir, HasEnvironment: w.Environment != nil}
 	files, err := store.Select[wire.File](read, store.OfWorkflow(w.ID))
 	files = slices.DeleteFunc(files, func(file wire.File) bool { return !declared.NeedsShell(file.Path) })
 	if err != nil || len(files) == 0 {
@@ -32,6 +29,15 @@ func FileContext(read store.Reader, w *store.Workflow, start wire.Start) (*wire.
 		found.Variables[strconv.FormatInt(file.ID, 10)] = declared.Named(file.Path, paths.Environment(w, users[file.ID]))
 	}
 	return found, err
+}
+
+// placeAsAfter gives a copy of a workflow the folders and environment that it would have after a start.
+func placeAsAfter(w *store.Workflow, start wire.Start) error {
+	launch := start.Launch
+	err := settleContext(w, start, &launch)
+	launch.OutputDir = cmp.Or(launch.OutputDir, w.Launch.OutputDir, defaultOutputDir)
+	w.Launch = launch
+	return err
 }
 
 // usersOfFiles gives the job that writes each file, or else one that reads it.

@@ -55,6 +55,9 @@ func (w *worker) admit(ctx context.Context, assignment wire.Assignment) *attempt
 		size.CPUs = 0
 	}
 	a := &attempt{Attempt: w.runner.NewAttempt(ctx, assignment, w.lastContext, w.gpusFor(assignment, size.GPUs)), size: size}
+	if len(assignment.Inputs)+len(assignment.InputSets) > 0 {
+		a.OnFingerprint = w.noteFingerprint
+	}
 	w.free = w.free.Minus(size)
 	w.running[a.Key] = a
 	w.taken++
@@ -102,6 +105,7 @@ func (w *worker) awaitJournal(ctx context.Context, a *attempt) bool {
 func (w *worker) release(a *attempt) {
 	a.Stop(nil)
 	delete(w.running, a.Key)
+	delete(w.untold, a.Key)
 	w.free = w.free.Plus(a.size)
 }
 

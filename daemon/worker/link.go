@@ -158,6 +158,7 @@ func (w *worker) receive(ctx context.Context, a answer) (done bool, err error) {
 	w.id, w.heartbeat, w.backoff, w.heardAt = a.reply.WorkerID, a.reply.Heartbeat.Std(), 0, time.Now()
 	w.daemon, w.protocol = a.reply.Daemon, a.reply.Protocol
 	w.acknowledge(&request.SyncRequest, a.reply)
+	w.forgetFingerprints(&request.SyncRequest)
 	isAllStored := len(a.reply.Unstored)+len(a.reply.UnstoredChores) == 0
 	w.noteReply(request, a.reply)
 	w.beginFresh()

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/belay-hpc/belay/daemon/worker/job"
@@ -38,7 +39,12 @@ func (w *worker) learn(ctx context.Context, c wire.Context) {
 	if s.proxy != nil {
 		setup.APIURL = s.proxy.url
 	}
-	s.Context = w.runner.NewContext(c, setup)
+	old := s.Context
+	if s.Context = w.runner.NewContext(c, setup); old != nil {
+		s.InheritSets(old, func(id int64) bool {
+			return slices.ContainsFunc(w.waiting, func(l *lease) bool { return slices.Contains(l.InputSets, id) })
+		})
+	}
 	if isNew && setup.Err == nil {
 		s.stopSeries = w.runner.RecordNode(ctx, s.Context, fmt.Sprintf("%s_%d", cmp.Or(w.Place.Node, w.Hello.Hostname), w.id))
 	}

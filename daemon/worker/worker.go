@@ -50,6 +50,7 @@ type worker struct {
 	ending
 	journaling
 	stalling
+	fingerprinting
 	// leaving is set once it takes no more work.
 	leaving, toldToStop bool
 }
@@ -68,7 +69,8 @@ func Run(ctx context.Context, options Options) error {
 		workflows: map[int64]scope{}, running: map[int64]*attempt{}, scripts: map[int64]runningScript{},
 		link: newLink(), leasing: newLeasing(), patience: defaultPatience(options.Allocation != ""), ending: newEnding(),
 		runner: job.NewRunner(options.Place, measuring, options.Log), journaling: journaling{journals: map[int64]*kept{}},
-		stalling: stalling{stalls: map[int64]stall{}, stallAlarm: stoppedTimer()},
+		stalling:       stalling{stalls: map[int64]stall{}, stallAlarm: stoppedTimer()},
+		fingerprinting: fingerprinting{untold: map[int64]string{}, untoldAlarm: stoppedTimer()},
 	}
 	// Jobs and the last reports outlast ctx.
 	lifetime, end := context.WithCancel(context.WithoutCancel(ctx))
@@ -112,6 +114,12 @@ func (w *worker) loop(ctx context.Context, stop <-chan struct{}) (err error) {
 			}
 		case <-w.stallAlarm.C:
 			handle = func() { w.sendNews(ctx) }
+		case <-w.untoldAlarm.C:
+			handle = func() {
+				if len(w.untold) > 0 && w.backoff == 0 {
+					w.sendNews(ctx)
+				}
+			}
 		case <-w.alarm.C:
 			handle = func() { w.watchClock(); w.sendNews(ctx) }
 		case <-w.Warnings:
@@ -158,6 +166,11 @@ func (w *worker) isIdle() bool { return len(w.running)+len(w.scripts) == 0 }
 func (w *worker) obey(ctx context.Context, reply *wire.SyncReply) {
 	for _, c := range reply.Contexts {
 		w.learn(ctx, c)
+	}
+	for _, set := range reply.InputSets {
+		if s := w.workflows[set.WorkflowID]; s.Context != nil {
+			s.LearnSet(set)
+		}
 	}
 	for _, key := range reply.Kill {
 		if a := w.running[key]; a != nil {
@@ -216,6 +229,7 @@ func (w *worker) request() wire.SyncRequest {
 		request.MaxJobs = max(min(request.MaxJobs, w.MaxJobs-w.taken), 0)
 	}
 	w.tellStalls(&request)
+	w.tellFingerprints(&request)
 	w.tellLeases(&request)
 	return request
 }

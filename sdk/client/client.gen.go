@@ -214,6 +214,12 @@ type FileStats = wire.FileStats
 // Files defines model for Files.
 type Files = wire.Files
 
+// Finding defines model for Finding.
+type Finding = wire.Finding
+
+// Fingerprints defines model for Fingerprints.
+type Fingerprints = wire.Fingerprints
+
 // Folder defines model for Folder.
 type Folder = workflow.Folder
 
@@ -238,11 +244,17 @@ type Hint = wire.Hint
 // Initialized defines model for Initialized.
 type Initialized = wire.Initialized
 
+// InputSet defines model for InputSet.
+type InputSet = wire.InputSet
+
 // Job defines model for Job.
 type Job = wire.Job
 
 // JobIDs defines model for JobIDs.
 type JobIDs = wire.JobIDs
+
+// JobToRun defines model for JobToRun.
+type JobToRun = wire.JobToRun
 
 // Jobs defines model for Jobs.
 type Jobs = wire.Jobs
@@ -433,6 +445,9 @@ type RemoteStatus = wire.RemoteStatus
 // RemoteWorker defines model for RemoteWorker.
 type RemoteWorker = wire.RemoteWorker
 
+// Repetition defines model for Repetition.
+type Repetition = wire.Repetition
+
 // Report defines model for Report.
 type Report = wire.Report
 
@@ -471,6 +486,12 @@ type Resources = workflow.Resources
 
 // Result defines model for Result.
 type Result = wire.Result
+
+// Resumed defines model for Resumed.
+type Resumed = wire.Resumed
+
+// Resumption defines model for Resumption.
+type Resumption = wire.Resumption
 
 // RetryHistory defines model for RetryHistory.
 type RetryHistory = wire.RetryHistory
@@ -585,6 +606,12 @@ type Versions = wire.Versions
 
 // Why defines model for Why.
 type Why = wire.Why
+
+// Work defines model for Work.
+type Work = wire.Work
+
+// WorkPage defines model for WorkPage.
+type WorkPage = wire.WorkPage
 
 // Worker defines model for Worker.
 type Worker = wire.Worker
@@ -1368,6 +1395,12 @@ type WhyParams struct {
 	JobID *int64 `form:"job_id,omitempty" json:"job_id,omitempty"`
 }
 
+// ListWorkParams defines parameters for ListWork.
+type ListWorkParams struct {
+	// After As the last page gave it.
+	After *int64 `form:"after,omitempty" json:"after,omitempty"`
+}
+
 // CreateAccessGroupJSONRequestBody defines body for CreateAccessGroup for application/json ContentType.
 type CreateAccessGroupJSONRequestBody = AccessGroup
 
@@ -1566,6 +1599,9 @@ type GetFileContextJSONRequestBody = Start
 // UpdateFileStatsJSONRequestBody defines body for UpdateFileStats for application/json ContentType.
 type UpdateFileStatsJSONRequestBody = FileStats
 
+// RenewFingerprintsJSONRequestBody defines body for RenewFingerprints for application/json ContentType.
+type RenewFingerprintsJSONRequestBody = Fingerprints
+
 // RecoverWorkflowJSONRequestBody defines body for RecoverWorkflow for application/json ContentType.
 type RecoverWorkflowJSONRequestBody = RecoverRequest
 
@@ -1584,11 +1620,17 @@ type StartRemoteJSONRequestBody = Start
 // CreateRemoteWorkersJSONRequestBody defines body for CreateRemoteWorkers for application/json ContentType.
 type CreateRemoteWorkersJSONRequestBody = CreateRemoteWorkersJSONBody
 
+// RepeatJobsJSONRequestBody defines body for RepeatJobs for application/json ContentType.
+type RepeatJobsJSONRequestBody = Repetition
+
 // ResetJobStatusJSONRequestBody defines body for ResetJobStatus for application/json ContentType.
 type ResetJobStatusJSONRequestBody = ResetRequest
 
 // ResolveFailuresJSONRequestBody defines body for ResolveFailures for application/json ContentType.
 type ResolveFailuresJSONRequestBody = ResolveRequest
+
+// ResumeWorkflowJSONRequestBody defines body for ResumeWorkflow for application/json ContentType.
+type ResumeWorkflowJSONRequestBody = Resumption
 
 // StartWorkflowJSONRequestBody defines body for StartWorkflow for application/json ContentType.
 type StartWorkflowJSONRequestBody = Start
@@ -1598,6 +1640,9 @@ type UpdateWorkflowStatusJSONRequestBody = RunState
 
 // ClassifyFailuresJSONRequestBody defines body for ClassifyFailures for application/json ContentType.
 type ClassifyFailuresJSONRequestBody = ClassifyRequest
+
+// ListWorkJSONRequestBody defines body for ListWork for application/json ContentType.
+type ListWorkJSONRequestBody = Start
 
 // CheckWorkflowAccess calls GET /access_check/{workflow_id}/{user_name}. Say whether a user may use a workflow.
 func (c *Client) CheckWorkflowAccess(ctx context.Context, workflowID int64, userName string) (*AccessCheck, error) {
@@ -2824,6 +2869,13 @@ func (c *Client) ListWorkflowFiles(ctx context.Context, id int64, params ListWor
 	return decode[PageFile](ctx, c, call)
 }
 
+// RenewFingerprints calls PUT /workflows/{id}/fingerprints. Store the fingerprints of inputs that were only touched or copied.
+func (c *Client) RenewFingerprints(ctx context.Context, id int64, body RenewFingerprintsJSONRequestBody) (*Submitted, error) {
+	call := newCall("PUT", "/workflows/{id}/fingerprints", id)
+	call.body = body
+	return decode[Submitted](ctx, c, call)
+}
+
 // InitializeJobs calls POST /workflows/{id}/initialize_jobs. Work out dependencies, and make each job that has not run ready or blocked.
 func (c *Client) InitializeJobs(ctx context.Context, id int64, params InitializeJobsParams) (*Initialized, error) {
 	call := newCall("POST", "/workflows/{id}/initialize_jobs", id)
@@ -2831,6 +2883,12 @@ func (c *Client) InitializeJobs(ctx context.Context, id int64, params Initialize
 	addParam(call.query.Add, "clear_ephemeral_user_data", params.ClearEphemeralUserData)
 	addParam(call.query.Add, "async", params.Async)
 	return decode[Initialized](ctx, c, call)
+}
+
+// GetInputSet calls GET /workflows/{id}/input_sets/{set_id}. List files that many of a workflow's jobs read.
+func (c *Client) GetInputSet(ctx context.Context, id int64, setID int64) (*InputSet, error) {
+	call := newCall("GET", "/workflows/{id}/input_sets/{set_id}", id, setID)
+	return decode[InputSet](ctx, c, call)
 }
 
 // IsWorkflowComplete calls GET /workflows/{id}/is_complete. Say whether a workflow is canceled, or all its jobs have finished.
@@ -3004,6 +3062,13 @@ func (c *Client) DeleteRemoteWorker(ctx context.Context, id int64, worker string
 	return decode[RemoteWorker](ctx, c, call)
 }
 
+// RepeatJobs calls POST /workflows/{id}/repeat. Run again the jobs that did not complete, or the named ones, and what follows them.
+func (c *Client) RepeatJobs(ctx context.Context, id int64, body RepeatJobsJSONRequestBody) (*Resumed, error) {
+	call := newCall("POST", "/workflows/{id}/repeat", id)
+	call.body = body
+	return decode[Resumed](ctx, c, call)
+}
+
 // ListRequiredExistingFiles calls GET /workflows/{id}/required_existing_files. List the inputs that no job writes, and the outputs of completed jobs.
 func (c *Client) ListRequiredExistingFiles(ctx context.Context, id int64) (*FileIDs, error) {
 	call := newCall("GET", "/workflows/{id}/required_existing_files", id)
@@ -3037,6 +3102,13 @@ func (c *Client) ResolveFailures(ctx context.Context, id int64, body ResolveFail
 func (c *Client) GetResourceReport(ctx context.Context, id int64) (*ResourceReport, error) {
 	call := newCall("GET", "/workflows/{id}/resource_report", id)
 	return decode[ResourceReport](ctx, c, call)
+}
+
+// ResumeWorkflow calls POST /workflows/{id}/resume. Make a workflow what its file now says, and run the jobs that have no current result.
+func (c *Client) ResumeWorkflow(ctx context.Context, id int64, body ResumeWorkflowJSONRequestBody) (*Resumed, error) {
+	call := newCall("POST", "/workflows/{id}/resume", id)
+	call.body = body
+	return decode[Resumed](ctx, c, call)
 }
 
 // DeleteRoCrateEntities calls DELETE /workflows/{id}/ro_crate_entities. Delete all of a workflow's RO-Crate entities.
@@ -3141,4 +3213,12 @@ func (c *Client) Why(ctx context.Context, id int64, params WhyParams) (*Why, err
 	call := newCall("GET", "/workflows/{id}/why", id)
 	addParam(call.query.Add, "job_id", params.JobID)
 	return decode[Why](ctx, c, call)
+}
+
+// ListWork calls POST /workflows/{id}/work. List the work that a resume with such a start could keep, with its files; it changes nothing.
+func (c *Client) ListWork(ctx context.Context, id int64, params ListWorkParams, body ListWorkJSONRequestBody) (*WorkPage, error) {
+	call := newCall("POST", "/workflows/{id}/work", id)
+	addParam(call.query.Add, "after", params.After)
+	call.body = body
+	return decode[WorkPage](ctx, c, call)
 }

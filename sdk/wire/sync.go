@@ -74,6 +74,9 @@ type SyncRequest struct {
 
 	Wants     *LeaseRequest   `json:"wants,omitempty" doc:"From version 3."`
 	StartedAt map[int64]int64 `json:"started_at,omitempty" doc:"Epoch milliseconds, by the keys of the running attempts that it has started from leases."`
+
+	Fingerprints map[int64]string `json:"fingerprints,omitempty" doc:"What running attempts saw of their inputs, by their keys. Sent until a reply has come."`
+	KnownSets    []int64          `json:"known_sets,omitempty" doc:"Ids of the input sets that the worker holds."`
 }
 
 // LeaseRequest asks for jobs that the worker may start without asking again.
@@ -129,6 +132,7 @@ type Report struct {
 	OutputTimes map[string]float64  `json:"output_times,omitempty" doc:"The st_mtime of each output file, by its path."`
 	Remains     map[string]string   `json:"remains,omitempty" doc:"After a failure, for each output by its path: a stamp of what failed attempts have left there, or an empty one."`
 	Sightings   map[string]Sighting `json:"sightings,omitempty" doc:"After a success, for each watched output by its path."`
+	Fingerprint string              `json:"fingerprint,omitempty" maxLength:"100" doc:"After a success, what the job saw of its inputs when it started."`
 	Usage
 }
 
@@ -137,6 +141,7 @@ type SyncReply struct {
 	WorkerID   int64             `json:"worker_id"`
 	Heartbeat  workflow.Duration `json:"heartbeat" doc:"The longest that the daemon holds a call."`
 	Contexts   []Context         `json:"contexts,omitempty"`
+	InputSets  []InputSet        `json:"input_sets,omitempty" doc:"Those that the jobs read, and that the worker lacks."`
 	Start      []Assignment      `json:"start,omitempty"`
 	Queue      []Queued          `json:"queue,omitempty" doc:"No longer sent."`
 	Leases     []Lease           `json:"leases,omitempty" doc:"To be started in this order, as room comes free."`
@@ -177,6 +182,8 @@ type Assignment struct {
 	Argv           []string       `json:"argv,omitempty" doc:"If set, run with no shell."`
 	Needs          workflow.Needs `json:"needs,omitzero" doc:"Left out of a lease that has the class of the one before it."`
 	ClassID        int64          `json:"class_id,omitempty" doc:"Equal for the jobs of a workflow that have equal needs."`
+	Inputs         []string       `json:"inputs,omitempty" doc:"Paths that it reads."`
+	InputSets      []int64        `json:"input_sets,omitempty" doc:"Ids of the sets of paths that it reads too."`
 	Outputs        []string       `json:"outputs,omitempty" doc:"Paths that must exist afterwards."`
 	Remains        *Remains       `json:"remains,omitempty"`
 	ParentOutputs  []string       `json:"parent_outputs,omitempty" doc:"Outputs of a sub-workflow job above, which this job may write. Only their remains count."`
@@ -185,6 +192,13 @@ type Assignment struct {
 	IsRepeat       bool           `json:"is_repeat,omitempty" doc:"A sub-workflow job above has run before."`
 	GPUIDs         []string       `json:"gpu_ids,omitempty" doc:"Which of its submitter's GPUs it gets. If unset, the worker picks from its own."`
 	workflow.JobOptions
+}
+
+// InputSet is files that many jobs read.
+type InputSet struct {
+	ID         int64    `json:"id"`
+	WorkflowID int64    `json:"workflow_id"`
+	Paths      []string `json:"paths" nullable:"false"`
 }
 
 // Remains is what a job's failed attempts may have left in its outputs. It is no result unless an attempt writes it anew.

@@ -74,6 +74,10 @@ type WorkflowStatus struct {
 	TotalJobs    int            `json:"total_jobs"`
 	JobsByStatus map[string]int `json:"jobs_by_status"`
 
+	SetAsideJobs int    `json:"set_aside_jobs,omitempty" doc:"Those of the disabled jobs that have left its file."`
+	StartedAt    int64  `json:"started_at,omitempty" doc:"When it was last set going, in epoch milliseconds."`
+	Source       string `json:"source,omitempty" doc:"What it was submitted from."`
+
 	HasSubWorkflows bool `json:"has_sub_workflows,omitempty"`
 	// A workflow also needs triage when only its sub-workflows do.
 	PendingFailedBelow int     `json:"pending_failed_in_sub_workflows,omitempty" doc:"The pending_failed jobs of its sub-workflows, at any depth."`

@@ -22,6 +22,8 @@ type Attempt struct {
 	Workflow *Context
 	// GPUs are the ids of those that it holds.
 	GPUs []string
+	// OnFingerprint, if set, is told what the job sees of its inputs, just before it starts.
+	OnFingerprint func(key int64, fingerprint string)
 
 	runner *Runner
 	marker string
@@ -53,6 +55,10 @@ func (a *Attempt) Run() wire.Report {
 	a.Workflow.awaitTurn(ctx)
 	a.turn.take()
 	defer a.turn.give()
+	saw := a.fingerprint(ctx)
+	if saw != "" && a.OnFingerprint != nil {
+		a.OnFingerprint(a.Key, saw)
+	}
 	if a.Timeout > 0 {
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeoutCause(ctx, a.Timeout.Std(), errTimeout)
@@ -62,7 +68,9 @@ func (a *Attempt) Run() wire.Report {
 	if err != nil {
 		report = a.judgeUnstarted(err)
 	}
-	report.Key = a.Key
+	if report.Key = a.Key; report.Cause == workflow.CauseOK {
+		report.Fingerprint = saw
+	}
 	report.FolderIsLost = report.Cause != workflow.CauseOK && a.Workflow != nil && a.Workflow.goneSince.Load() != nil
 	return report
 }

@@ -42,6 +42,7 @@ type Context struct {
 	folder    atomic.Pointer[workflow.Folder]
 	goneSince atomic.Pointer[time.Time]
 	quota     quota
+	inputs    inputs
 	// warnings counts the successes that left a server.
 	warnings atomic.Int64
 }

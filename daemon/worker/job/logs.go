@@ -13,6 +13,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/belay-hpc/belay/daemon/declared"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
@@ -113,7 +114,7 @@ func (l *logs) tail(succeeded bool) string {
 // createdAt is the time by the clock of the logs' file system, which may be another machine's.
 func (l *logs) createdAt() time.Time {
 	if info, err := cmp.Or(l.stdout, l.stderr).Stat(); err == nil {
-		return changeTime(info)
+		return declared.ChangeTime(info)
 	}
 	return time.Now().Add(-fineTick)
 }

@@ -209,13 +209,13 @@ func (o outputs) refusal(untouched output) string {
 func (o output) keptFiles() string {
 	const shown = 3
 	changed := map[string]time.Time{}
-	walk(o.path(), maxEntries, func(name string, info, target fs.FileInfo) {
-		if target == nil || changeTime(target).After(o.before.changed) {
+	declared.Walk(o.path(), maxEntries, func(name string, info, target fs.FileInfo) {
+		if target == nil || declared.ChangeTime(target).After(o.before.changed) {
 			return
 		}
 		// A link that was made anew has been written, unless it leads to a suspect.
-		if !changeTime(info).After(o.before.changed) || slices.ContainsFunc(o.suspects, func(p piece) bool { return p.name == name }) {
-			changed[name] = changeTime(target)
+		if !declared.ChangeTime(info).After(o.before.changed) || slices.ContainsFunc(o.suspects, func(p piece) bool { return p.name == name }) {
+			changed[name] = declared.ChangeTime(target)
 		}
 	})
 	if len(changed) == 0 {

@@ -24,7 +24,7 @@ type piece struct {
 
 // pieces lists the files of a folder that may be results.
 func pieces(dir string) (all []piece) {
-	walk(dir, maxEntries, func(name string, info, target fs.FileInfo) {
+	declared.Walk(dir, maxEntries, func(name string, info, target fs.FileInfo) {
 		if target != nil && !scratchWord().MatchString(name) && !logWord().MatchString(name) {
 			p := piece{name: name, isLinked: !info.Mode().IsRegular(), mayBeScratch: mayBeScratch(name)}
 			p.add(target)

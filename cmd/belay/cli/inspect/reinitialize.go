@@ -53,7 +53,7 @@ func printReinitialized(ctx context.Context, a *cli.App, done *wire.Reinitialize
 		next = fmt.Sprintf("Start it with `belay run %d`.", done.WorkflowID)
 	}
 	if failed := status.Jobs(workflow.Failed); failed > 0 {
-		next += fmt.Sprintf("\nLeft as failed: %s; see `belay workflows reset-status %d --failed-only`.", workflow.Count(failed, "job"), done.WorkflowID)
+		next += fmt.Sprintf("\nLeft as failed: %s; `belay retry %d` runs those too.", workflow.Count(failed, "job"), done.WorkflowID)
 	}
 	return a.Print(done, "Reset %s of workflow %d for run %d. %s", count, done.WorkflowID, done.RunID, next)
 }

@@ -43,6 +43,8 @@ func CatchInterrupts() chan os.Signal {
 // Follower shows a workflow's progress.
 type Follower struct {
 	*cli.App
+	// Since is when the events begin that are worth showing, in epoch milliseconds, if that is after the workflow's start.
+	Since int64
 	id    int64
 	watch operator.Watch
 	// bar is nil when progress is not shown on a terminal.
@@ -151,7 +153,8 @@ func (f *Follower) refresh(ctx context.Context) (*wire.WorkflowStatus, error) {
 		return nil, err
 	}
 	if f.lastCaption == "" {
-		f.say("Workflow %d (%s): %s", f.id, status.WorkflowName, workflow.Count(status.TotalJobs, "job"))
+		f.say("Workflow %d (%s): %s", f.id, status.WorkflowName, workflow.Count(status.TotalJobs-status.SetAsideJobs, "job"))
+		f.Since = max(f.Since, status.StartedAt)
 	}
 	if err := f.showEvents(ctx); err != nil {
 		return nil, err
@@ -164,7 +167,7 @@ func (f *Follower) refresh(ctx context.Context) (*wire.WorkflowStatus, error) {
 	caption := Describe(status)
 	if f.bar != nil {
 		bad := status.Jobs(workflow.Failed, workflow.Canceled, workflow.Terminated, workflow.PendingFailed)
-		f.bar.Draw(status.Jobs(workflow.Completed), bad, status.TotalJobs, caption+" · "+Elapsed(status))
+		f.bar.Draw(status.Jobs(workflow.Completed), bad, status.TotalJobs-status.SetAsideJobs, caption+" · "+Elapsed(status))
 	} else if caption != f.lastCaption {
 		f.say("%s", caption)
 	}
@@ -174,7 +177,7 @@ func (f *Follower) refresh(ctx context.Context) (*wire.WorkflowStatus, error) {
 
 // showEvents prints what has gone wrong, and what recovery did about it.
 func (f *Follower) showEvents(ctx context.Context) error {
-	page, err := f.API.ListEvents(ctx, client.ListEventsParams{WorkflowID: f.id, Category: new(wire.CategoryServer), AfterID: &f.lastEvent})
+	page, err := f.API.ListEvents(ctx, client.ListEventsParams{WorkflowID: f.id, Category: new(wire.CategoryServer), AfterID: &f.lastEvent, AfterTimestamp: cli.Optional(max(f.Since-1, 0))})
 	if err != nil || len(page.Items) == 0 {
 		return err
 	}

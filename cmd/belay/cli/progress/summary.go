@@ -24,14 +24,20 @@ const (
 
 // Describe counts a workflow's jobs by status.
 func Describe(status *wire.WorkflowStatus) string {
-	text := fmt.Sprintf("%d/%d completed", status.Jobs(workflow.Completed), status.TotalJobs)
+	text := fmt.Sprintf("%d/%d completed", status.Jobs(workflow.Completed), status.TotalJobs-status.SetAsideJobs)
 	for _, each := range []workflow.Status{
 		workflow.Running, workflow.Pending, workflow.Ready, workflow.Blocked, workflow.Uninitialized,
-		workflow.Failed, workflow.Terminated, workflow.PendingFailed, workflow.Canceled, workflow.Disabled,
+		workflow.Failed, workflow.Terminated, workflow.PendingFailed, workflow.Canceled,
 	} {
 		if n := status.Jobs(each); n > 0 {
 			text += fmt.Sprintf(", %d %s", n, each)
 		}
+	}
+	if n := status.Jobs(workflow.Disabled) - status.SetAsideJobs; n > 0 {
+		text += fmt.Sprintf(", %d disabled", n)
+	}
+	if n := status.SetAsideJobs; n > 0 {
+		text += fmt.Sprintf(", %d set aside", n)
 	}
 	if n := status.PendingFailedBelow; n > 0 {
 		text += fmt.Sprintf(", %d pending_failed in sub-workflows", n)
@@ -69,9 +75,9 @@ func summarize(ctx context.Context, a *cli.App, status *wire.WorkflowStatus) err
 		fmt.Fprintf(out, "\nNext: `belay triage %d` to retry or fail what waits.\n", id)
 		return cli.ExitNeedsTriage
 	case wire.StateFailed:
-		fmt.Fprintf(out, "\nNext: `belay why %d` for the whole story, or `belay recover %[1]d --retry-unknown` to run what failed again.\n", id)
+		fmt.Fprintf(out, "\nNext: `belay why %d` for the whole story; then `belay resume %[1]d` if you have edited the file, or `belay retry %[1]d` to run what failed again.\n", id)
 	default:
-		fmt.Fprintf(out, "Next: `belay jobs list %d` shows how far it got.\n", id)
+		fmt.Fprintf(out, "Next: `belay jobs list %d` shows how far it got, and `belay resume %[1]d` goes on from there.\n", id)
 	}
 	return cli.ExitFailure
 }

@@ -14,8 +14,11 @@ import (
 // Run is `belay run`.
 func Run(a *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "run FILE|ID", Short: "Start a workflow and follow it to its end", Args: cobra.ExactArgs(1),
+		Use: "run [FILE|WORKFLOW]", Short: "Start a workflow and follow it to its end", Args: cobra.MaximumNArgs(1),
 		Long: `Start a workflow and follow it to its end. It runs on if you leave.
+
+A file starts afresh, unless --resume is given, or the file or the configuration
+has resume: true. A stored workflow goes on from where it is, even after a cancel.
 
 Exits 0 if every job completed, 1 if not, 2 for bad input, and 3 if only
 pending_failed jobs hold the workflow up.`,
@@ -24,20 +27,29 @@ pending_failed jobs hold the workflow up.`,
 	flags := submission.AddFlags(a, cmd)
 	flags.AddHereFlag(cmd)
 	flags.AddResumeFlags(cmd)
+	return following(a, cmd, func(ctx context.Context, args []string) (*submission.Started, error) {
+		return submission.Start(ctx, a, args, flags)
+	})
+}
+
+// following makes cmd follow the workflow that it starts, if it starts one.
+func following(a *cli.App, cmd *cobra.Command, start func(context.Context, []string) (*submission.Started, error)) *cobra.Command {
 	return a.Calling(cmd, func(ctx context.Context, args []string) error {
 		interrupts := progress.CatchInterrupts()
-		submitted, err := submission.Start(ctx, a, args[0], flags)
-		if err != nil || flags.DryRun {
+		started, err := start(ctx, args)
+		if err != nil || started == nil {
 			return err
 		}
-		return progress.NewFollower(a, submitted.WorkflowID, false).Follow(cmd.Context(), interrupts)
+		follower := progress.NewFollower(a, started.WorkflowID, false)
+		follower.Since = started.At
+		return follower.Follow(cmd.Context(), interrupts)
 	})
 }
 
 // Submit is `belay submit`.
 func Submit(a *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "submit FILE|ID", Short: "Start a workflow and return at once", Args: cobra.ExactArgs(1),
+		Use: "submit [FILE|WORKFLOW]", Short: "Start a workflow and return at once", Args: cobra.MaximumNArgs(1),
 		Long:    "Start a workflow and return at once. One with schedule_nodes actions\ngoes to Slurm, unless it or --executor names another executor.",
 		Example: "  belay submit sweep.yaml --recover\n  belay -f json submit sweep.yaml --executor none",
 	}
@@ -46,7 +58,7 @@ func Submit(a *cli.App) *cobra.Command {
 	flags.AddResumeFlags(cmd)
 	flags.UseSchedulers = true
 	return a.Calling(cmd, func(ctx context.Context, args []string) error {
-		submitted, err := submission.Start(ctx, a, args[0], flags)
+		submitted, err := submission.Start(ctx, a, args, flags)
 		if err != nil || flags.DryRun {
 			return err
 		}

@@ -35,8 +35,13 @@ type Flags struct {
 func (l *Flags) AddResumeFlags(cmd *cobra.Command) {
 	cmd.Flags().BoolVar(&l.Resume, "resume", false, "take up the last such workflow of this folder, and keep its finished work")
 	cmd.Flags().BoolVar(&l.Fresh, "fresh", false, "start a new workflow, even if resuming is the default")
-	cmd.Flags().BoolVar(&l.DryRun, "dry-run", false, "print what would run, and change nothing")
 	cmd.MarkFlagsMutuallyExclusive("resume", "fresh")
+	l.AddDryRunFlag(cmd)
+}
+
+// AddDryRunFlag is a part of AddResumeFlags.
+func (l *Flags) AddDryRunFlag(cmd *cobra.Command) {
+	cmd.Flags().BoolVar(&l.DryRun, "dry-run", false, "print what would run, and change nothing")
 }
 
 // AddHereFlag is for a command that can start a stored workflow.

@@ -3,7 +3,8 @@ package submission
 
 import (
 	"context"
-	"strconv"
+	"os"
+	"strings"
 
 	"github.com/belay-hpc/belay/cmd/belay/cli"
 	"github.com/belay-hpc/belay/daemon/operator"
@@ -17,19 +18,63 @@ func PrintStarted(a *cli.App, id int64) error {
 	return a.Print(wire.Submitted{WorkflowID: id}, "Started workflow %d. Follow it with `belay watch %[1]d`.", id)
 }
 
-// Start starts the workflow in a file, or the stored one with an id. With flags.DryRun it only prints, and returns nil.
-func Start(ctx context.Context, a *cli.App, fileOrID string, flags *Flags) (*wire.Submitted, error) {
-	if id, err := strconv.ParseInt(fileOrID, 10, 64); err == nil {
+// Started is a workflow that a command has set going.
+type Started struct {
+	WorkflowID int64
+	// At is set for one that was taken up, to that time in epoch milliseconds.
+	At int64
+}
+
+// Start starts the workflow in a file, or a stored one: that which args name, or this folder's latest.
+// With flags.DryRun it only prints, and returns nil.
+func Start(ctx context.Context, a *cli.App, args []string, flags *Flags) (*Started, error) {
+	path, id, err := fileOrStored(ctx, a, args)
+	switch {
+	case err != nil:
+		return nil, err
+	case id != 0 && flags.Fresh:
+		return nil, cli.BadInput("--fresh starts a file anew, and workflow %d is stored; give the file", id)
+	case id != 0 && flags.Resume:
+		return ResumeStored(ctx, a, id, flags)
+	case id != 0:
 		return startStored(ctx, a, id, flags)
 	}
-	bundle, err := spec.Read(fileOrID)
+	bundle, file, err := spec.ReadWorkflow(path)
 	if err != nil {
 		return nil, cli.AsBadInput(err)
 	}
-	return StartBundle(ctx, a, bundle, operator.SourceOf(fileOrID), flags)
+	return startParsed(ctx, a, bundle, file, operator.SourceOf(path), flags)
 }
 
-func startStored(ctx context.Context, a *cli.App, id int64, flags *Flags) (*wire.Submitted, error) {
+// defaultFile is the one that `belay init` writes.
+const defaultFile = "workflow.yaml"
+
+func fileOrStored(ctx context.Context, a *cli.App, args []string) (path string, id int64, err error) {
+	if len(args) > 0 && !cli.IsNumber(args[0]) {
+		if info, err := os.Stat(args[0]); args[0] == "-" || (err == nil && !info.IsDir()) {
+			return args[0], 0, nil
+		}
+	}
+	target, err := a.FindWorkflow(ctx, args)
+	switch {
+	case err == nil:
+		return "", target.ID, nil
+	case len(args) > 0 && !cli.IsNumber(args[0]) && strings.ContainsAny(args[0], "./"): // reading it tells what is wrong
+		return args[0], 0, nil
+	case len(args) == 0 && operator.SourceOf(defaultFile) != "":
+		return defaultFile, 0, nil
+	}
+	return "", 0, err
+}
+
+func startStored(ctx context.Context, a *cli.App, id int64, flags *Flags) (*Started, error) {
+	w, err := a.API.GetWorkflow(ctx, id)
+	if err != nil {
+		return nil, err
+	}
+	if w.IsCanceled || flags.DryRun {
+		return Repeat(ctx, a, id, wire.Repetition{OnlyCanceled: true}, flags)
+	}
 	start, err := flags.Start(ctx, a)
 	if err != nil {
 		return nil, err
@@ -38,31 +83,59 @@ func startStored(ctx context.Context, a *cli.App, id int64, flags *Flags) (*wire
 		return nil, err
 	}
 	started, err := a.API.StartWorkflow(ctx, id, start)
-	if err == nil {
-		a.PrintWarnings(started.Warnings)
-		SayWhere(ctx, a, id)
+	if err != nil {
+		return nil, err
 	}
-	return started, err
+	a.PrintWarnings(started.Warnings)
+	SayWhere(ctx, a, id)
+	return &Started{WorkflowID: id}, nil
 }
 
 // StartBundle starts a bundle, or resumes the latest workflow of this folder that has the same source.
 // With flags.DryRun it only prints, and returns nil.
-func StartBundle(ctx context.Context, a *cli.App, bundle spec.Bundle, source string, flags *Flags) (*wire.Submitted, error) {
-	if flags.DryRun {
+func StartBundle(ctx context.Context, a *cli.App, bundle spec.Bundle, source string, flags *Flags) (*Started, error) {
+	file, err := bundle.Parse()
+	if err != nil {
+		return nil, cli.AsBadInput(err)
+	}
+	return startParsed(ctx, a, bundle, file, source, flags)
+}
+
+func startParsed(ctx context.Context, a *cli.App, bundle spec.Bundle, file *spec.Workflow, source string, flags *Flags) (_ *Started, err error) {
+	if flags.Resume && source == "" {
+		return nil, cli.BadInput("a workflow from standard input or a pipe cannot be found again; save it to a file to resume it")
+	}
+	var earlier *wire.WorkflowSummary
+	isResuming := source != "" && wantsResume(a, file, flags)
+	if isResuming {
+		if earlier, err = findEarlier(ctx, a, source, file.Name); err != nil {
+			return nil, err
+		}
+	}
+	switch {
+	case flags.DryRun && !isResuming:
 		return nil, printCommands(a, bundle)
+	case flags.DryRun && earlier == nil:
+		return nil, printFirstPlan(a, bundle)
 	}
 	start, err := flags.Start(ctx, a)
 	if err != nil {
 		return nil, err
 	}
-	w, err := bundle.Parse()
-	if err != nil {
-		return nil, cli.AsBadInput(err)
-	}
-	if err := operator.CheckFileInputs(&bundle, w, start, flags.Force); err != nil {
+	if err := operator.CheckFileInputs(&bundle, file, start, flags.Force); err != nil {
 		return nil, err
 	}
-	return Bundle(ctx, a, bundle, source, &start)
+	if earlier != nil {
+		return resume(ctx, a, earlier.ID, wire.Resumption{Bundle: &bundle, Source: source, Start: start}, flags)
+	}
+	if source != "" && !isResuming && !flags.Fresh {
+		sayCouldResume(ctx, a, bundle, source, file.Name)
+	}
+	submitted, err := Bundle(ctx, a, bundle, source, &start)
+	if err != nil {
+		return nil, err
+	}
+	return &Started{WorkflowID: submitted.WorkflowID}, nil
 }
 
 // Bundle creates a workflow from a file, and starts it unless start is nil.

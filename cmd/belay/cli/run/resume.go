@@ -1,0 +1,57 @@
+package run
+
+import (
+	"context"
+
+	"github.com/spf13/cobra"
+
+	"github.com/belay-hpc/belay/cmd/belay/cli"
+	"github.com/belay-hpc/belay/cmd/belay/cli/submission"
+	"github.com/belay-hpc/belay/sdk/wire"
+)
+
+// Resume is `belay resume`.
+func Resume(a *cli.App) *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "resume [FILE|WORKFLOW]", Short: "Read a workflow's file again, and run only what is new, changed or unfinished", Args: cobra.MaximumNArgs(1),
+		Long: `Read a workflow's file again, and run only what is new, changed or unfinished.
+It takes up the latest workflow that came from the file in this folder, even a
+running one, or starts one. With no argument it takes this folder's latest.
+
+A completed job runs again if its command, env, image or declared files changed,
+an input holds something else, an output is gone, or a job before it runs again.
+It follows the workflow, and exits, as run does.`,
+		Example: "  belay resume\n  belay resume pipeline.yaml --dry-run",
+	}
+	flags := submission.AddFlags(a, cmd)
+	flags.AddHereFlag(cmd)
+	flags.AddDryRunFlag(cmd)
+	flags.Resume = true
+	return following(a, cmd, func(ctx context.Context, args []string) (*submission.Started, error) {
+		return submission.Start(ctx, a, args, flags)
+	})
+}
+
+// Retry is `belay retry`.
+func Retry(a *cli.App) *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "retry [WORKFLOW] [JOB...]", Short: "Run again what failed, or the named jobs and what follows them",
+		Long: `Run again the jobs that failed or were canceled, and what follows them. If jobs
+are named, run those again, whatever their status. A JOB is a name, an id, a
+sweep's name as the file has it, or a pattern such as 'align_*'.
+
+It does not read the workflow's file; resume does. It follows the workflow, and
+exits, as run does.`,
+		Example: "  belay retry\n  belay retry 1 'align_*' --dry-run",
+	}
+	flags := submission.AddFlags(a, cmd)
+	flags.AddHereFlag(cmd)
+	flags.AddDryRunFlag(cmd)
+	return following(a, cmd, func(ctx context.Context, args []string) (*submission.Started, error) {
+		target, jobs, err := a.SplitWorkflow(ctx, args)
+		if err != nil {
+			return nil, err
+		}
+		return submission.Repeat(ctx, a, target.ID, wire.Repetition{Jobs: jobs}, flags)
+	})
+}

@@ -1,0 +1,192 @@
+package operator
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"slices"
+	"sync"
+	"syscall"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/belay-hpc/belay/daemon/declared"
+	"github.com/belay-hpc/belay/daemon/fingerprint"
+	"github.com/belay-hpc/belay/sdk/client"
+	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
+)
+
+const (
+	// lookers is how many files are looked at side by side, since a network file system answers slowly.
+	lookers = 8
+	// clockSlack is how far a file's time may be from the daemon's, where only times can tell.
+	clockSlack = 2 * time.Second
+)
+
+// CheckWork looks at the files of a workflow's work, and puts in the request what is no longer current. It must run on a host that sees them.
+// That may take long, so it gives each of its calls a deadline of its own.
+func CheckWork(ctx context.Context, api *client.Client, id int64, request *wire.Resumption) (warnings []string, err error) {
+	c := &checker{api: api, start: request.Start, isDryRun: request.DryRun, sets: map[int64]*fingerprint.Set{}}
+	c.reader.IsBrief = true
+	for ids := []int64{id}; len(ids) > 0; ids = ids[1:] {
+		children, err := c.checkWorkflow(ctx, ids[0])
+		if err != nil {
+			return nil, err
+		}
+		ids = append(ids, children...)
+	}
+	if request.Findings = c.findings; c.partial != "" {
+		warnings = append(warnings, fmt.Sprintf("only the first %d entries of the folder %s are compared; after a change to others, name its readers to `belay retry`", fingerprint.MaxEntries, c.partial))
+	}
+	return warnings, nil
+}
+
+func inTime[T any](ctx context.Context, call func(context.Context) (T, error)) (T, error) {
+	ctx, cancel := context.WithTimeout(ctx, 2*time.Minute)
+	defer cancel()
+	return call(ctx)
+}
+
+type checker struct {
+	api      *client.Client
+	start    wire.Start
+	isDryRun bool
+	reader   fingerprint.Reader
+	sets     map[int64]*fingerprint.Set
+
+	mu       sync.Mutex
+	findings []wire.Finding
+	partial  string
+}
+
+// checkWorkflow checks each page while it fetches the next.
+func (c *checker) checkWorkflow(ctx context.Context, id int64) (children []int64, err error) {
+	pages, ctx := errgroup.WithContext(ctx)
+	pages.SetLimit(1)
+	for after := int64(0); err == nil; {
+		var page *wire.WorkPage
+		page, err = inTime(ctx, func(ctx context.Context) (*wire.WorkPage, error) {
+			return c.api.ListWork(ctx, id, client.ListWorkParams{After: &after}, c.start)
+		})
+		if err != nil {
+			break
+		}
+		pages.Go(func() error { return c.checkPage(ctx, id, page) })
+		if children, after = append(children, page.Children...), page.Next; after == 0 {
+			break
+		}
+	}
+	return children, cmp.Or(pages.Wait(), err)
+}
+
+func (c *checker) checkPage(ctx context.Context, id int64, page *wire.WorkPage) error {
+	if len(page.Work) == 0 {
+		return nil
+	}
+	dir := workflow.DecodeBytes(page.Dir)
+	if _, err := os.Stat(dir); err != nil { // else all its outputs would pass for gone
+		return refuse("cannot see the folder of workflow %d: %v; resume it on a host that does, or from its new folder with --here", id, err)
+	}
+	for _, work := range page.Work {
+		for _, setID := range work.InputSets {
+			if c.sets[setID] == nil {
+				set, err := inTime(ctx, func(ctx context.Context) (*wire.InputSet, error) { return c.api.GetInputSet(ctx, id, setID) })
+				if err != nil {
+					return err
+				}
+				c.sets[setID] = fingerprint.NewSet(set.Paths)
+			}
+		}
+	}
+	renewed := wire.Fingerprints{ByAttempt: map[int64]string{}}
+	var parts errgroup.Group
+	for part := range slices.Chunk(page.Work, len(page.Work)/lookers+1) {
+		parts.Go(func() error {
+			for i := range part {
+				if err := c.checkWork(ctx, dir, &part[i], renewed); err != nil {
+					return err
+				}
+			}
+			return ctx.Err()
+		})
+	}
+	if err := parts.Wait(); err != nil || c.isDryRun || len(renewed.ByAttempt) == 0 {
+		return err
+	}
+	_, err := inTime(ctx, func(ctx context.Context) (*wire.Submitted, error) { return c.api.RenewFingerprints(ctx, id, renewed) })
+	return err
+}
+
+func (c *checker) checkWork(ctx context.Context, dir string, work *wire.Work, renewed wire.Fingerprints) error {
+	job := fingerprint.Job{Dir: dir, Env: func() []string { return decodeAll(work.Variables) }, Inputs: work.Inputs, Outputs: work.Outputs}
+	for _, id := range work.InputSets {
+		job.Sets = append(job.Sets, c.sets[id])
+	}
+	finding := wire.Finding{JobID: work.JobID, AttemptKey: work.AttemptKey, Reason: wire.RerunInputChanged}
+	sum := c.reader.Glance(ctx, job)
+	var isChanged bool
+	var renewal string
+	switch {
+	case sum.IsUntouched(work.Fingerprint):
+	case work.EndedAt == 0 && (sum.HasFolder || work.Fingerprint == ""): // it may itself be writing there, or have only just begun
+	case work.Fingerprint == "" || sum.Gone != "": // its worker did not say, or looked where this host cannot
+		latest := time.UnixMilli(work.StartedAt).Add(clockSlack)
+		if ended := time.UnixMilli(work.EndedAt + 1); work.EndedAt != 0 && ended.Before(latest) {
+			latest = ended
+		}
+		isChanged = sum.ChangedAt.After(latest)
+	default:
+		sum = c.reader.Read(ctx, job)
+		if isChanged = !sum.IsSame(work.Fingerprint); !isChanged {
+			renewal = sum.String()
+		}
+	}
+	var err error
+	if finding.Detail = sum.Latest; !isChanged && !work.IsUnderWay {
+		finding.Reason = wire.RerunOutputMissing
+		finding.Detail, err = lostOutput(job, work)
+		isChanged = finding.Detail != ""
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.partial = cmp.Or(c.partial, sum.Partial); isChanged {
+		c.findings = append(c.findings, finding)
+	} else if renewal != "" {
+		renewed.ByAttempt[work.AttemptKey] = renewal
+	}
+	return err
+}
+
+// lostOutput names an output that is gone. That of a job which was set aside may also have become another's.
+func lostOutput(job fingerprint.Job, work *wire.Work) (string, error) {
+	for _, output := range work.Outputs {
+		info, err := os.Stat(declared.Path(output, job.Dir, job.Env))
+		switch {
+		case err == nil && work.IsSetAside && info.Mode().IsRegular() && info.ModTime().After(time.UnixMilli(work.EndedAt+1)):
+			return output, nil
+		case err == nil:
+		case !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, syscall.ENOTDIR):
+			return "", refuse("cannot tell whether an output is still there: %v", err)
+		case !declared.NeedsShell(output):
+			return output, nil
+		default:
+			if _, isWhole := declared.Expand(output, job.Dir, job.Env()); isWhole { // else only its worker knew where it is
+				return output, nil
+			}
+		}
+	}
+	return "", nil
+}
+
+func decodeAll(texts []string) []string {
+	decoded := make([]string, len(texts))
+	for i, text := range texts {
+		decoded[i] = workflow.DecodeBytes(text)
+	}
+	return decoded
+}

@@ -1,0 +1,76 @@
+package job
+
+import (
+	"context"
+	"sync"
+
+	"github.com/belay-hpc/belay/daemon/fingerprint"
+	"github.com/belay-hpc/belay/sdk/wire"
+)
+
+// inputs is what a workflow's jobs share in taking the fingerprints of their inputs.
+type inputs struct {
+	reader fingerprint.Reader
+	mu     sync.Mutex
+	sets   map[int64]*fingerprint.Set
+}
+
+// LearnSet keeps a set of inputs for as long as the context lasts.
+func (c *Context) LearnSet(set wire.InputSet) {
+	c.inputs.mu.Lock()
+	defer c.inputs.mu.Unlock()
+	if c.inputs.sets == nil {
+		c.inputs.sets = map[int64]*fingerprint.Set{}
+	}
+	c.inputs.sets[set.ID] = fingerprint.NewSet(set.Paths)
+}
+
+// InheritSets takes those of the context that it replaces, since leases that are held may name them.
+func (c *Context) InheritSets(old *Context, isNeeded func(setID int64) bool) {
+	old.inputs.mu.Lock()
+	defer old.inputs.mu.Unlock()
+	c.inputs.sets = map[int64]*fingerprint.Set{}
+	for id, set := range old.inputs.sets {
+		if isNeeded(id) {
+			c.inputs.sets[id] = set
+		}
+	}
+}
+
+// KnownSets lists the ids of the sets that it keeps.
+func (c *Context) KnownSets() (ids []int64) {
+	c.inputs.mu.Lock()
+	defer c.inputs.mu.Unlock()
+	for id := range c.inputs.sets {
+		ids = append(ids, id)
+	}
+	return ids
+}
+
+func (in *inputs) setsByID(ids []int64) (sets []*fingerprint.Set, hasAll bool) {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	for _, id := range ids {
+		if in.sets[id] == nil {
+			return nil, false
+		}
+		sets = append(sets, in.sets[id])
+	}
+	return sets, true
+}
+
+// fingerprint sums up the job's inputs as they are before it starts. It is empty if there are none, or they cannot be told.
+func (a *Attempt) fingerprint(ctx context.Context) string {
+	if a.Workflow == nil || len(a.Inputs)+len(a.InputSets) == 0 {
+		return ""
+	}
+	sets, hasAll := a.Workflow.inputs.setsByID(a.InputSets)
+	if !hasAll {
+		return ""
+	}
+	sum := a.Workflow.inputs.reader.Read(ctx, fingerprint.Job{Dir: a.Workflow.Dir, Env: sync.OnceValue(a.environment), Inputs: a.Inputs, Outputs: a.Outputs, Sets: sets})
+	if ctx.Err() != nil {
+		return ""
+	}
+	return sum.String()
+}
