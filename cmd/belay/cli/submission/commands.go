@@ -9,6 +9,7 @@ import (
 
 	"github.com/belay-hpc/belay/cmd/belay/cli"
 	"github.com/belay-hpc/belay/cmd/belay/cli/term"
+	"github.com/belay-hpc/belay/daemon/operator"
 	"github.com/belay-hpc/belay/sdk/batch"
 	"github.com/belay-hpc/belay/sdk/spec"
 	"github.com/belay-hpc/belay/sdk/workflow"
@@ -37,6 +38,11 @@ func printCommands(a *cli.App, bundle spec.Bundle) error {
 		return cli.AsBadInput(err)
 	}
 	a.PrintWarnings(graph.Warnings)
+	if here, err := operator.StartHere(); err == nil {
+		if err := operator.CheckFileInputs(&bundle, graph.Workflow, here, false); err != nil { // it would stop a real run
+			a.PrintWarnings([]string{strings.Join(strings.Fields(err.Error()), " ")})
+		}
+	}
 	jobs, err := plannedJobs(bundle, graph, map[string][]plannedJob{})
 	if err != nil {
 		return cli.AsBadInput(err)
