@@ -42,7 +42,7 @@ func (p *Parameters) DecodeNode(d *document.Decoder, n *document.Node, label str
 // Schema describes the map.
 func (*Parameters) Schema() *document.Schema {
 	values := &document.Schema{
-		Type: []string{"string", "array", "number", "boolean", "object"}, Required: []string{"glob"}, Additional: new(false),
+		Type: []string{"string", "array", "number", "boolean", "object"}, Additional: new(false),
 		Properties: map[string]*document.Schema{"glob": {Type: []string{"string"}, Description: "A pattern such as data/*.txt: one value for each path that matches."}},
 	}
 	return &document.Schema{Type: []string{"object"}, Patterns: map[string]*document.Schema{"": values}}
