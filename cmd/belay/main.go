@@ -31,9 +31,9 @@ func commands(a *cli.App) *cobra.Command {
 	root, workflows := a.Root(), inspect.Workflows(a)
 	workflows.AddCommand(run.Status(a), run.Cancel(a))
 	cli.AddSection(root, "Everyday commands",
-		run.Run(a), run.Resume(a), run.Retry(a), oneliner.Map(a), oneliner.Exec(a), run.Submit(a),
-		run.List(a), run.Status(a), run.Watch(a), run.Logs(a), diagnose.Why(a), run.Cancel(a),
-		run.Init(a), run.Validate(a), run.UI(a))
+		run.Run(a), run.Resume(a), run.Retry(a), oneliner.Map(a), run.Init(a),
+		run.List(a), run.Status(a), run.Logs(a), diagnose.Why(a), run.Watch(a), run.Cancel(a),
+		run.Submit(a), oneliner.Exec(a), run.Validate(a), run.UI(a))
 	cli.AddSection(root, "When something fails",
 		diagnose.Recover(a), diagnose.Triage(a), diagnose.Events(a), diagnose.Doctor(a), diagnose.MCP(a))
 	cli.AddSection(root, "Inspect and change",

@@ -63,7 +63,7 @@ func (a *App) Root() *cobra.Command {
 	root := &cobra.Command{
 		Use:     "belay",
 		Short:   "Run workflows of shell jobs, and finish them whatever dies on the way",
-		Example: "  belay run examples/diamond.yaml",
+		Example: "  belay map 'wc -l {}' *.txt\n  belay init && belay run workflow.yaml",
 		Version: sdk.Version(), SilenceUsage: true, SilenceErrors: true,
 		PersistentPreRunE: func(cmd *cobra.Command, args []string) error {
 			if a.format != "table" && a.format != "json" {
