@@ -4,6 +4,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/belay-hpc/belay/daemon/plan"
 	"github.com/belay-hpc/belay/daemon/records"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
@@ -27,7 +28,9 @@ func TestAJobWaitsForAClientUntilThatIsSilent(t *testing.T) {
 	}
 	wantClaimed(1, nodes[0].ID, "at first")
 	r.Pass(time.Hour)
-	r.Check(r.Planner.Retry(r.Ctx, r.Job("a").ID, 1, new(9), "ada"))
+	_, _, err := r.Planner.ResetJobs(r.Ctx, r.ID, plan.Reset{Force: true, By: "ada"})
+	r.Check(err)
+	r.Check(r.Planner.Start(r.Ctx, r.ID, wire.Start{}))
 	for range 3 {
 		r.Pass(timeout - time.Second)
 		wantClaimed(0, nodes[0].ID, "while the client calls")

@@ -52,9 +52,9 @@ func (s *Server) rerunOperations() {
 	}, func(ctx context.Context, in *fileStatsInput) (*wire.Changes, error) {
 		return rehearse(ctx, s, in.Rehearsal, func(e *plan.Rerun) (wire.Changes, error) {
 			if in.RecordOnly {
-				return e.RecordFileStats(in.Body.Files)
+				return e.RecordFileStats(in.Body)
 			}
-			return e.UpdateFileStats(in.Body.Files)
+			return e.UpdateFileStats(in.Body)
 		})
 	})
 	register(s, operation[reinitializeInput]{
@@ -62,7 +62,7 @@ func (s *Server) rerunOperations() {
 		summary: "Begin a new run of just the jobs that are out of date",
 	}, func(ctx context.Context, in *reinitializeInput) (*wire.Reinitialized, error) {
 		return rehearse(ctx, s, in.Rehearsal, func(e *plan.Rerun) (wire.Reinitialized, error) {
-			changes, err := e.Reinitialize(in.Body.Files, in.Force)
+			changes, err := e.Reinitialize(in.Body, in.Force)
 			return wire.Reinitialized{WorkflowID: in.ID, RunID: e.Workflow.RunID, DryRun: in.DryRun, Changes: changes}, err
 		})
 	})

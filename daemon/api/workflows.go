@@ -3,8 +3,8 @@ package api
 import (
 	"cmp"
 	"context"
-	"net/http"
 	"maps"
+	"net/http"
 	"slices"
 	"time"
 

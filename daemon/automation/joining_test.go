@@ -99,7 +99,7 @@ func TestTheWorkerTriggersFrameEachRun(t *testing.T) {
 		"a reset and an init":   {func(f *framed) { f.reset(wire.ResetRequest{}); f.initialize(records.Initialization{}) }, all},
 		"a forced reinitialize": {func(f *framed) {
 			f.Check(f.Planner.Rerun(f.Ctx, f.ID, "ada", false, func(r *plan.Rerun) error {
-				_, err := r.Reinitialize(nil, true)
+				_, err := r.Reinitialize(wire.FileStats{}, true)
 				return err
 			}))
 		}, partial},

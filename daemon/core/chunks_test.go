@@ -103,7 +103,7 @@ var largeChanges = map[string]struct {
 	"retry": {runWith(coretest.Exit(1)), func(ctx context.Context, r *coretest.Rig) error { return r.Planner.Retry(ctx, 1, 1, new(9), "ada") }},
 	"reinitialize": {runWith(coretest.OK()), func(ctx context.Context, r *coretest.Rig) error {
 		return r.Planner.Rerun(ctx, r.ID, "ada", false, func(e *plan.Rerun) error {
-			_, err := e.Reinitialize([]wire.FileStat{{ID: 1, Exists: true, Mtime: new(2e9)}}, false)
+			_, err := e.Reinitialize(wire.FileStats{Files: []wire.FileStat{{ID: 1, Exists: true, Mtime: new(2e9)}}}, false)
 			return err
 		})
 	}},

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"net/http"
 	"os"
 	"slices"
 	"sync"
@@ -31,10 +32,10 @@ const (
 // CheckWork looks at the files of a workflow's work, and puts in the request what is no longer current. It must run on a host that sees them.
 // That may take long, so it gives each of its calls a deadline of its own.
 func CheckWork(ctx context.Context, api *client.Client, id int64, request *wire.Resumption) (warnings []string, err error) {
-	c := &checker{api: api, start: request.Start, isDryRun: request.DryRun, sets: map[int64]*fingerprint.Set{}}
-	c.reader.IsBrief = true
+	c := newChecker(api, request.Start)
+	c.isDryRun = request.DryRun
 	for ids := []int64{id}; len(ids) > 0; ids = ids[1:] {
-		children, err := c.checkWorkflow(ctx, ids[0])
+		children, err := c.eachPage(ctx, ids[0], c.checkPage)
 		if err != nil {
 			return nil, err
 		}
@@ -44,6 +45,30 @@ func CheckWork(ctx context.Context, api *client.Client, id int64, request *wire.
 		warnings = append(warnings, fmt.Sprintf("only the first %d entries of the folder %s are compared; after a change to others, name its readers to `belay retry`", fingerprint.MaxEntries, c.partial))
 	}
 	return warnings, nil
+}
+
+// untouchedJobs lists the jobs whose inputs have not been so much as touched since they started.
+func untouchedJobs(ctx context.Context, api *client.Client, id int64) (jobs []int64, err error) {
+	c := newChecker(api, wire.Start{Environment: ownEnvironment()})
+	_, err = c.eachPage(ctx, id, func(ctx context.Context, id int64, page *wire.WorkPage) error {
+		if err := c.fetchSets(ctx, id, page); err != nil {
+			return err
+		}
+		for i := range page.Work {
+			work := &page.Work[i]
+			job := c.jobOf(workflow.DecodeBytes(page.Dir), work)
+			sum := c.reader.Glance(ctx, job)
+			isOlder := work.Fingerprint != "" && sum.ChangedAt.Before(time.UnixMilli(work.StartedAt+1))
+			if sum.IsUntouched(work.Fingerprint) || (isOlder && c.reader.Read(ctx, job).IsSame(work.Fingerprint)) {
+				jobs = append(jobs, work.JobID)
+			}
+		}
+		return ctx.Err()
+	})
+	if code := client.StatusCode(err); code == http.StatusNotFound || code == http.StatusForbidden { // an older daemon, or another's workflow
+		return nil, nil
+	}
+	return jobs, err
 }
 
 func inTime[T any](ctx context.Context, call func(context.Context) (T, error)) (T, error) {
@@ -64,8 +89,14 @@ type checker struct {
 	partial  string
 }
 
-// checkWorkflow checks each page while it fetches the next.
-func (c *checker) checkWorkflow(ctx context.Context, id int64) (children []int64, err error) {
+func newChecker(api *client.Client, start wire.Start) *checker {
+	c := &checker{api: api, start: start, sets: map[int64]*fingerprint.Set{}}
+	c.reader.IsBrief = true
+	return c
+}
+
+// eachPage visits each page of a workflow's work while it fetches the next.
+func (c *checker) eachPage(ctx context.Context, id int64, visit func(context.Context, int64, *wire.WorkPage) error) (children []int64, err error) {
 	pages, ctx := errgroup.WithContext(ctx)
 	pages.SetLimit(1)
 	for after := int64(0); err == nil; {
@@ -76,7 +107,7 @@ func (c *checker) checkWorkflow(ctx context.Context, id int64) (children []int64
 		if err != nil {
 			break
 		}
-		pages.Go(func() error { return c.checkPage(ctx, id, page) })
+		pages.Go(func() error { return visit(ctx, id, page) })
 		if children, after = append(children, page.Children...), page.Next; after == 0 {
 			break
 		}
@@ -92,16 +123,8 @@ func (c *checker) checkPage(ctx context.Context, id int64, page *wire.WorkPage) 
 	if _, err := os.Stat(dir); err != nil { // else all its outputs would pass for gone
 		return refuse("cannot see the folder of workflow %d: %v; resume it on a host that does, or from its new folder with --here", id, err)
 	}
-	for _, work := range page.Work {
-		for _, setID := range work.InputSets {
-			if c.sets[setID] == nil {
-				set, err := inTime(ctx, func(ctx context.Context) (*wire.InputSet, error) { return c.api.GetInputSet(ctx, id, setID) })
-				if err != nil {
-					return err
-				}
-				c.sets[setID] = fingerprint.NewSet(set.Paths)
-			}
-		}
+	if err := c.fetchSets(ctx, id, page); err != nil {
+		return err
 	}
 	renewed := wire.Fingerprints{ByAttempt: map[int64]string{}}
 	var parts errgroup.Group
@@ -122,11 +145,31 @@ func (c *checker) checkPage(ctx context.Context, id int64, page *wire.WorkPage) 
 	return err
 }
 
-func (c *checker) checkWork(ctx context.Context, dir string, work *wire.Work, renewed wire.Fingerprints) error {
+func (c *checker) fetchSets(ctx context.Context, id int64, page *wire.WorkPage) error {
+	for _, work := range page.Work {
+		for _, setID := range work.InputSets {
+			if c.sets[setID] == nil {
+				set, err := inTime(ctx, func(ctx context.Context) (*wire.InputSet, error) { return c.api.GetInputSet(ctx, id, setID) })
+				if err != nil {
+					return err
+				}
+				c.sets[setID] = fingerprint.NewSet(set.Paths)
+			}
+		}
+	}
+	return nil
+}
+
+func (c *checker) jobOf(dir string, work *wire.Work) fingerprint.Job {
 	job := fingerprint.Job{Dir: dir, Env: func() []string { return decodeAll(work.Variables) }, Inputs: work.Inputs, Outputs: work.Outputs}
 	for _, id := range work.InputSets {
 		job.Sets = append(job.Sets, c.sets[id])
 	}
+	return job
+}
+
+func (c *checker) checkWork(ctx context.Context, dir string, work *wire.Work, renewed wire.Fingerprints) error {
+	job := c.jobOf(dir, work)
 	finding := wire.Finding{JobID: work.JobID, AttemptKey: work.AttemptKey, Reason: wire.RerunInputChanged}
 	sum := c.reader.Glance(ctx, job)
 	var isChanged bool

@@ -96,6 +96,11 @@ func Reinitialize(ctx context.Context, api *client.Client, id int64, dryRun, for
 			warnings = []string{strings.Join(strings.Fields(err.Error()), " ")}
 		}
 	}
+	if len(stats.Files) > 0 {
+		if stats.CurrentJobs, err = untouchedJobs(ctx, api, id); err != nil {
+			return nil, nil, err
+		}
+	}
 	done, err = api.ReinitializeWorkflow(ctx, id, client.ReinitializeWorkflowParams{DryRun: &dryRun, Force: &force}, stats)
 	return done, warnings, err
 }

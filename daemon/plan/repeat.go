@@ -112,10 +112,12 @@ func findRepeats(read store.Reader, id int64, request wire.Repetition, statuses 
 }
 
 func countLeft(report *wire.Resumed, status workflow.Status) {
-	if status == workflow.Completed {
+	switch status {
+	case workflow.Completed:
 		report.Keep++
-	} else if status == workflow.Running || status == workflow.Pending {
+	case workflow.Running, workflow.Pending:
 		report.Running++
+	default:
 	}
 }
 

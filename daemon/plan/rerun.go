@@ -35,7 +35,7 @@ func (p *Planner) Rerun(ctx context.Context, workflowID int64, by string, dryRun
 
 // checks says what is held against the jobs.
 type checks struct {
-	stats []wire.FileStat
+	stats wire.FileStats
 	// definitions is for commands and user data, and files for inputs and outputs.
 	definitions, files bool
 	// interrupted is set for a new run, which also makes lost user data again.
@@ -76,13 +76,18 @@ func (k checks) stale(read store.Reader, workflowID int64, times []store.FileTim
 	}
 	if k.files {
 		var gone []int64
-		for _, stat := range k.stats {
+		for _, stat := range k.stats.Files {
 			if !stat.Exists {
 				gone = append(gone, stat.ID)
 			}
 		}
 		s.because(wire.RerunOutputMissing)(read.WritersOfFiles(gone))
-		s.because(wire.RerunInputChanged)(readersOf(read)(read.OldFiles(workflowID, times)))
+		readers, err := readersOf(read)(read.OldFiles(workflowID, times))
+		current := Distinct(k.stats.CurrentJobs)
+		s.because(wire.RerunInputChanged)(slices.DeleteFunc(readers, func(job store.StaleJob) bool {
+			_, isCurrent := slices.BinarySearch(current, job.JobID)
+			return isCurrent
+		}), err)
 	}
 	if k.interrupted != nil {
 		s.because(wire.RerunOutputMissing)(read.WritersOfLostData(workflowID))
@@ -100,7 +105,7 @@ func (k checks) stale(read store.Reader, workflowID int64, times []store.FileTim
 
 func (r *Rerun) find(l *engine.Looker, k checks) (found findings, err error) {
 	found.Changes = wire.Changes{ChangedFiles: []wire.ChangedFile{}, ResetJobs: []wire.ResetJob{}, MissingFiles: []int64{}}
-	times, err := compareFiles(l.Reader, r.Workflow.ID, k.stats, &found.Changes)
+	times, err := compareFiles(l.Reader, r.Workflow.ID, k.stats.Files, &found.Changes)
 	if err != nil {
 		return found, err
 	}
@@ -135,7 +140,7 @@ func (r *Rerun) check(k checks) (findings, error) {
 	if err != nil {
 		return findings{}, err
 	}
-	found, err := engine.Look(c, w, counts.Total()+len(k.stats), func(l *engine.Looker) (findings, error) { return r.find(l, k) })
+	found, err := engine.Look(c, w, counts.Total()+len(k.stats.Files), func(l *engine.Looker) (findings, error) { return r.find(l, k) })
 	if err != nil {
 		return found, err
 	}
@@ -143,13 +148,13 @@ func (r *Rerun) check(k checks) (findings, error) {
 }
 
 // RecordFileStats stores the times of files. The jobs that read them are reset only later.
-func (r *Rerun) RecordFileStats(stats []wire.FileStat) (wire.Changes, error) {
+func (r *Rerun) RecordFileStats(stats wire.FileStats) (wire.Changes, error) {
 	found, err := r.check(checks{stats: stats})
 	return found.Changes, err
 }
 
 // UpdateFileStats stores the times of files, and resets the jobs whose inputs changed or whose outputs are gone.
-func (r *Rerun) UpdateFileStats(stats []wire.FileStat) (wire.Changes, error) {
+func (r *Rerun) UpdateFileStats(stats wire.FileStats) (wire.Changes, error) {
 	found, err := r.check(checks{stats: stats, files: true})
 	return found.Changes, cmp.Or(err, r.c.Then(r.Workflow, new(unstarting)))
 }
@@ -167,7 +172,7 @@ func (r *Rerun) ResetChangedJobs() (names []string, err error) {
 
 // Reinitialize begins a new run, in which only the jobs that are out of date or were interrupted run again. It leaves
 // them ready or blocked until the workflow is started. With force it goes ahead while jobs run, and kills them.
-func (r *Rerun) Reinitialize(stats []wire.FileStat, force bool) (changes wire.Changes, err error) {
+func (r *Rerun) Reinitialize(stats wire.FileStats, force bool) (changes wire.Changes, err error) {
 	w, c := r.Workflow, r.c
 	if w.IsArchived {
 		return changes, engine.RefuseArchived(w)

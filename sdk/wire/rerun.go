@@ -22,6 +22,8 @@ type FileStat struct {
 // FileStats is what a client found of a workflow's files.
 type FileStats struct {
 	Files []FileStat `json:"files"`
+	// A file may have changed after its time was stored, and before its reader started.
+	CurrentJobs []int64 `json:"current_job_ids,omitempty" doc:"Jobs whose input files are the very ones that they read, whatever times are stored."`
 }
 
 // ChangedFile is a file that is not as it was.

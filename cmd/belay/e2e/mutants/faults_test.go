@@ -24,7 +24,7 @@ var mutants = []mutant{
 	{"a far journal is taken for exact", "daemon/journal/journal.go", " || r.Boot == boot)", ` || boot != "")`, dispatch},
 	{"an edit does not wait for leases", "daemon/records/editor.go", "r.Amend(ctx, workflowID,", "r.Write(ctx,", model},
 	{"a lease is given to two workers", "store/leases.go", "SET lease = ? + listed.key, leased_to = ?,", "SET lease = ? + listed.key, leased_to = 0 * ?,", model},
-	{"no room is reserved", "daemon/dispatch/reserve.go", "return k.admit(", "return true || k.admit(", dispatch},
+	{"no room is reserved", "daemon/dispatch/reserve.go", "if obstacle == nil ||", "if true || obstacle == nil ||", dispatch},
 	{"the index misses a job whose old processes are gone", "store/ready.go", "WHERE id = old.job_id", "WHERE 0", model},
 	{"jobs do not wait for on_workflow_start", "daemon/automation/joining.go", " || p.Trigger == wire.OnWorkflowStart", "", model},
 	{"an action is never spent", "daemon/automation/actions.go", "if !a.Persistent || workerID == 0 {", "if a.TriggerType != wire.OnWorkflowStart && !a.Persistent {", model},
@@ -35,7 +35,7 @@ var mutants = []mutant{
 	{"a job starts while its last attempt is being killed", "daemon/engine/attempt.go", "return c.Tx.AwaitStopOfAttempts(keys)", "return nil", model},
 	{"a cancel overtakes a spool", "daemon/core/core.go", "return o.Dispatcher.Collect(ctx, workflowID)", "return nil", model},
 	{"a cancel leaves recovery scripts", "store/stopping.go", "`DELETE FROM chores WHERE `+which", "`DELETE FROM chores WHERE 0 AND `+which", model},
-	{"a child begins afresh", "daemon/automation/childlaunch.go", "if earlier != 0 {", "if earlier < 0 {", model},
+	{"a child begins afresh", "daemon/automation/childlaunch.go", "cmp.Or(child.ChildID, earlier)", "child.ChildID", model},
 	{"a recovery script holds no slot", "daemon/dispatch/scripts.go", "if script.ClassID == 0 ||", "if script.ClassID >= 0 ||", model},
 	{"a backoff is ignored", "store/holds.go", "WHERE not_before <= ? AND", "WHERE ? AND", engine},
 }
