@@ -20,7 +20,7 @@ RACE ?= $(if $(shell command -v cc),-race)
 # Leave out no package with generic code: the linker may pick its copies, and races are then made up.
 SPARE_SQLITE := -gcflags='modernc.org/...=-d=checkptr=0' -gcflags='modernc.org/sqlite/lib=-race=false -d=checkptr=0'
 # These make thousands of calls, one at a time. The race detector would only make them four times as slow.
-STEPWISE := ^(TestModel|TestEveryOperation)
+STEPWISE := ^(TestModel|TestEveryOperation|TestACrashLeaves|TestAllOnAll)
 # Most tests wait for processes, so more run at once than there may be cores.
 test:
 	GORACE=atexit_sleep_ms=0 go test -p 4 -parallel 6 $(RACE) $(if $(RACE),$(SPARE_SQLITE)) -skip '$(STEPWISE)' ./...

@@ -7,6 +7,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -70,8 +71,10 @@ func New(t testing.TB) *Rig {
 func NewWithClock(t testing.TB, clock func() time.Time) *Rig {
 	r := &Rig{T: t, Ctx: t.Context(), clock: clock, Config: config.Default(), Dir: t.TempDir(), Journals: journal.Folder{Dir: t.TempDir(), Boot: "first"}}
 	r.Scheduler = newScheduler(r)
-	var err error
-	r.DB, err = store.Open(r.Ctx, filepath.Join(t.TempDir(), "belay.db"), r.Now)
+	path := filepath.Join(t.TempDir(), "belay.db")
+	empty, err := emptyDatabase()
+	r.Check(errors.Join(err, os.WriteFile(path, empty, 0o600)))
+	r.DB, err = store.Open(r.Ctx, path, r.Now)
 	r.Check(err)
 	r.Close = sync.OnceFunc(func() {
 		if err := r.DB.Close(); err != nil {
@@ -82,6 +85,24 @@ func NewWithClock(t testing.TB, clock func() time.Time) *Rig {
 	r.Restart()
 	return r
 }
+
+// emptyDatabase is copied for each rig, since the migrations take longer than most tests.
+var emptyDatabase = sync.OnceValues(func() ([]byte, error) {
+	dir, err := os.MkdirTemp("", "coretest")
+	if err != nil {
+		return nil, err
+	}
+	defer os.RemoveAll(dir)
+	path := filepath.Join(dir, "belay.db")
+	db, err := store.Open(context.Background(), path, time.Now)
+	if err != nil {
+		return nil, err
+	}
+	if err := db.Close(); err != nil {
+		return nil, err
+	}
+	return os.ReadFile(path)
+})
 
 // With makes a rig and submits a workflow file to it, for a test that runs beside others.
 func With(t *testing.T, yaml string) *Rig {
