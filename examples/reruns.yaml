@@ -1,6 +1,6 @@
 # Run it, delete output/squares.txt, and then:
-#   belay workflows reinitialize ID && belay run ID
-#   belay ro-crate export ID
+#   belay resume
+#   belay ro-crate export
 name: reruns
 enable_ro_crate: true
 files:

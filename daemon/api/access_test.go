@@ -27,6 +27,8 @@ var (
 	}
 	// notForMembers are for the workflow's own user.
 	notForMembers = []string{"add_workflow_to_group", "share_workflow", "remove_workflow_from_group"}
+	// forItsUserAlone put a file in the place of the workflow's, or show its environment.
+	forItsUserAlone = []string{"resume_workflow", "list_work", "renew_fingerprints"}
 	// runNothing are the changes that need no trust.
 	runNothing = []string{"cancel_workflow", "post_cancel_workflow", "delete_workflow", "archive_workflow"}
 )
@@ -240,7 +242,8 @@ func TestEveryOperationAdmitsInsiders(t *testing.T) {
 			got := who.try("%s", line())
 			refused := got.status == http.StatusUnauthorized || got.status == http.StatusForbidden
 			// Only the owner may give a workflow to another user, as this request does.
-			mustRefuse := (who == bob && slices.Contains(notForMembers, op.OperationID)) || (who != s.owner && op.OperationID == "update_workflow")
+			mustRefuse := (who == bob && slices.Contains(notForMembers, op.OperationID)) || (who != s.owner && op.OperationID == "update_workflow") ||
+				(who != alice && slices.Contains(forItsUserAlone, op.OperationID))
 			if refused != mustRefuse || got.status >= http.StatusInternalServerError {
 				t.Errorf("%s as %s: %s gave %d %s", op.OperationID, name, got.line, got.status, got.text)
 			}
