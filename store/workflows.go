@@ -127,6 +127,8 @@ func (w *Workflow) State(counts Counts) wire.State {
 	switch {
 	case w.IsCanceled:
 		return wire.StateCanceled
+	case w.awaitsStart(counts):
+		return wire.StateCreated
 	case counts.Moving() > 0 || w.IsClosing(counts) || (w.IsChanging && w.Active()):
 		return wire.StateRunning
 	case counts[workflow.PendingFailed] > 0:
@@ -138,6 +140,12 @@ func (w *Workflow) State(counts Counts) wire.State {
 	default:
 		return wire.StateCompleted
 	}
+}
+
+// awaitsStart reports whether jobs are ready that nobody will run before a start. Torc's clients run a workflow without one.
+func (w *Workflow) awaitsStart(counts Counts) bool {
+	hasClients := counts.Moving() > counts[workflow.Ready] || (!w.HasStarted() && counts.Unfinished() < counts.Total())
+	return w.StartedAt == 0 && counts[workflow.Ready] > 0 && !hasClients
 }
 
 // IsClosing reports whether a workflow's jobs have finished, but the commands of its actions have not.

@@ -50,6 +50,9 @@ func Status(read store.Reader, id int64, now time.Time, notices Notices) (*wire.
 	if status.Notices, status.Refusal, err = notices(w, counts); err != nil {
 		return nil, err
 	}
+	if status.State == wire.StateCreated && w.ParentID == 0 && w.StartedAt == 0 && !w.IsArchived {
+		status.Notices = append(status.Notices, fmt.Sprintf("Nothing runs until you start it with `belay run %d`.", id))
+	}
 	if counts[workflow.Ready] > 0 {
 		if n, err := read.CountStopping(id); err != nil {
 			return nil, err
