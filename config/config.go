@@ -14,7 +14,7 @@ import (
 // Config is every setting.
 type Config struct {
 	DefaultExecutor string              `json:"default_executor" doc:"The executor of workflows that name none."`
-	Resume          bool                `json:"resume" doc:"Take up a file's last workflow, as --resume does, unless the file or --fresh says otherwise."`
+	Resume          bool                `json:"resume" doc:"Make --resume the default. A workflow file's own resume key, and --fresh, override this."`
 	Executors       map[string]Executor `json:"executors" doc:"Executors by name. Each has a plugin, and that plugin's own options."`
 	Daemon          Daemon              `json:"daemon"`
 	Database        Database            `json:"database"`
@@ -52,7 +52,7 @@ func (d Daemon) validate() error {
 // Worker is the settings of workers on this host.
 type Worker struct {
 	Tags         []string `json:"tags" doc:"The tags of a worker started by hand."`
-	ShortJobSecs Seconds  `json:"short_job_secs" doc:"A worker whose jobs take less than this, or are short beside its calls, gets leases of the next ones. 0 turns leases off."`
+	ShortJobSecs Seconds  `json:"short_job_secs" doc:"A worker may start its next jobs without asking the daemon (leases) if jobs take less than this, or little time compared with a call to the daemon. 0 turns leases off."`
 }
 
 func (w Worker) validate() error {

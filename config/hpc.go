@@ -23,7 +23,7 @@ const NoProfile = "none"
 // HPC is the site profiles.
 type HPC struct {
 	Profile  string             `json:"profile" doc:"The profile of workflows that name none. By default it is detected; none reads the partitions from the scheduler."`
-	Profiles map[string]Profile `json:"profiles" doc:"Site profiles by name. One with the name of a built-in profile is laid over it."`
+	Profiles map[string]Profile `json:"profiles" doc:"Site profiles by name. One with the name of a built-in profile extends that profile."`
 }
 
 // Profile describes a cluster.
@@ -31,7 +31,7 @@ type Profile struct {
 	DisplayName    string      `json:"display_name,omitempty" doc:"The name for people."`
 	Description    string      `json:"description,omitempty" doc:"A line about the site."`
 	Plugin         string      `json:"plugin,omitempty" doc:"The plugin whose executors it describes; slurm by default."`
-	DetectEnvVar   string      `json:"detect_env_var,omitempty" doc:"NAME=value: the profile is used where this variable is set so."`
+	DetectEnvVar   string      `json:"detect_env_var,omitempty" doc:"NAME=value: the profile is used where this variable has this value."`
 	DetectHostname string      `json:"detect_hostname,omitempty" doc:"A regular expression: the profile is used on hosts whose names match."`
 	DefaultAccount string      `json:"default_account,omitempty" doc:"The account of workflows that name none."`
 	Partitions     []Partition `json:"partitions,omitempty" doc:"With none, they are read from the scheduler."`

@@ -13,7 +13,7 @@ type Recovery struct {
 	SweepIntervalSecs        Seconds `json:"sweep_interval_secs" doc:"How often the sweeper runs."`
 	HeartbeatTimeoutSecs     Seconds `json:"heartbeat_timeout_secs" doc:"A worker that is silent for this long is inactive."`
 	UnmatchedStepTimeoutSecs Seconds `json:"unmatched_step_timeout_secs" doc:"A ready job that nothing can run fails after this long."`
-	CauseWaitSecs            Seconds `json:"cause_wait_secs" doc:"How long a job that a foreign signal ended waits for its scheduler to give the cause."`
+	CauseWaitSecs            Seconds `json:"cause_wait_secs" doc:"When a signal from outside belay ends a job, how long to wait for the scheduler to say why."`
 	ScriptTimeoutSecs        Seconds `json:"script_timeout_secs" doc:"The time limit of a recovery script."`
 	SetAsideSecs             Seconds `json:"set_aside_secs" doc:"How long a workflow keeps away from a node that fails its jobs; 0 is never."`
 }

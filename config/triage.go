@@ -15,7 +15,7 @@ type Triage struct {
 	Agent            string              `json:"agent" doc:"The agent of --ai-recovery."`
 	Agents           map[string][]string `json:"agents" doc:"Agents' commands by name, as lists of arguments. docs/triage.md has the placeholders."`
 	AgentTimeoutSecs Seconds             `json:"agent_timeout_secs" doc:"An agent that runs for longer is killed."`
-	AgentRounds      int                 `json:"agent_rounds" doc:"How often one belay watch starts the agent at the most."`
+	AgentRounds      int                 `json:"agent_rounds" doc:"The most times that one belay watch starts the agent."`
 }
 
 // HintPattern marks the errors that match a regular expression.

@@ -43,7 +43,7 @@ func TestCommandsUseTheStreamsTheyAreGiven(t *testing.T) {
 		{args: addUser, in: "a long enough password\n", out: "Added alice"},
 		{args: addUser, err: "belay: ", code: cli.ExitBadInput},
 		{args: []string{"run", "--nonsense"}, err: "belay: unknown flag: --nonsense\nSee `belay run --help`.", code: cli.ExitBadInput},
-		{args: []string{"help", "why"}, out: "Explain a job"},
+		{args: []string{"help", "why"}, out: "Explain a workflow's problems"},
 		{args: []string{"help", "nonsense"}, err: "Unknown help topic"},
 	} {
 		var out, err strings.Builder

@@ -14,8 +14,8 @@ type Options struct {
 	QOS                Value              `json:"qos" doc:"The QOS of allocations that name none."`
 	Partitions         []string           `json:"partitions" doc:"The only partitions that are chosen from sinfo's. By default it is all but those that preempt the default one, and those for debugging."`
 	Directives         map[string]Value   `json:"directives" doc:"Further sbatch options by their long names; true is one without a value. A workflow's own beat them."`
-	DropDirectives     []string           `json:"drop_directives" doc:"The long names of sbatch options that are never passed, such as mem. Only a scheduler's extra can still give them."`
-	Preamble           string             `json:"preamble" doc:"Shell commands that run before the worker starts. Variables that they set or change reach jobs too, and beat the submitter's. What they add to a list such as PATH is added to the submitter's."`
+	DropDirectives     []string           `json:"drop_directives" doc:"The long names of sbatch options that are never passed, such as mem. Only the extra field of a workflow's scheduler can still set them."`
+	Preamble           string             `json:"preamble" doc:"Shell commands that run before the worker starts. Variables that they set or change reach jobs too, and override the submitter's. What they add to a list such as PATH is added to the submitter's."`
 	Commands           map[string]Command `json:"commands" doc:"What to run in place of sbatch, squeue, sacct, scancel, sinfo or srun, as words or a list."`
 	BelayPath          string             `json:"belay_path" doc:"Where compute nodes find belay, if not where the daemon does."`
 	Tags               []string           `json:"tags" doc:"The tags of its workers."`

@@ -36,7 +36,7 @@ func (c *Context) isFolderReplaced() bool {
 
 // folderProblem says why jobs cannot run in the workflow's folder, or "", and whether to try again later.
 func (c *Context) folderProblem() (reason string, isPassing bool) {
-	const advice = "put it back, or once a job has failed run `belay run %d --here` in the right folder, and recover the workflow"
+	const advice = "put it back, or once a job has failed run `belay retry %d --here` in the right folder"
 	switch err := unix.Access(c.Dir, unix.X_OK); {
 	case err == nil && !c.isFolderReplaced():
 		c.goneSince.Store(nil)

@@ -18,8 +18,8 @@ import (
 
 func configShowCommand(a *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "show", Short: "Print the settings that files and the environment add up to",
-		Long:    "Print the settings that files and the environment add up to. If your daemon is\nrunning, comments at the end say which of them it does not have in force.",
+		Use: "show", Short: "Print the settings from the configuration files and the environment",
+		Long:    "Print the settings from the configuration files and the environment. If your\nrunning daemon has other values, comments at the end list them.",
 		Example: "  belay config show\n  belay config show --daemon\n  BELAY_RECOVERY__SWEEP_INTERVAL_SECS=1 belay -f json config show",
 	}
 	ofDaemon := cmd.Flags().Bool("daemon", false, "print the settings that the running daemon has in force")

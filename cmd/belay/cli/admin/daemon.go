@@ -19,7 +19,7 @@ import (
 func daemonStatusCommand(a *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "status", Aliases: []string{"start"}, Short: "Show the daemon's pid and address, starting it if need be",
-		Long:    "Show the daemon's pid and address, starting it if need be. As `daemon start`, its\nsettings for workflows, such as hooks, become those of all that have none.",
+		Long:    "Show the daemon's pid and address, and start it if it is not running.\nIf you start it with `daemon start`, that command's workflow settings, such as\nhooks, become the defaults for every workflow.",
 		Example: "  belay -f json daemon status\n  belay daemon start --config site.yaml",
 	}
 	return a.Calling(cmd, func(ctx context.Context, _ []string) error {

@@ -89,7 +89,7 @@ func readPassword(a *cli.App) (string, error) {
 
 func usersRemoveCommand(a *cli.App) *cobra.Command {
 	return onPasswordFile(a, &cobra.Command{
-		Use: "remove NAME", Short: "Shut a user out; their workflows stay", Example: "  belay users remove alice",
+		Use: "remove NAME", Short: "Remove a user; their workflows stay", Example: "  belay users remove alice",
 	}, func(path string, args []string) error {
 		existed, err := auth.RemoveUser(path, args[0])
 		if err != nil {

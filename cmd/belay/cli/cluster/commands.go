@@ -14,12 +14,12 @@ func Workers(a *cli.App) *cobra.Command {
 
 // Allocations is `belay allocations`.
 func Allocations(a *cli.App) *cobra.Command {
-	return cli.Group("allocations", "List what executors have started", allocationsListCommand(a))
+	return cli.Group("allocations", "List the batch jobs, containers and processes that run workers", allocationsListCommand(a))
 }
 
 // Executors is `belay executors`.
 func Executors(a *cli.App) *cobra.Command {
-	return cli.Group("executors", "See and resume those who start workers", executorsListCommand(a), executorsResumeCommand(a))
+	return cli.Group("executors", "List executors such as local and slurm, and resume paused ones", executorsListCommand(a), executorsResumeCommand(a))
 }
 
 // Plugins is `belay plugins`.

@@ -35,7 +35,7 @@ func remoteAddCommand(a *cli.App) *cobra.Command {
 
 func remoteRemoveCommand(a *cli.App) *cobra.Command {
 	return a.Destroying("Take this host from", &cobra.Command{
-		Use: "remove-worker [WORKFLOW] HOST", Short: "Take a host from a workflow; its worker runs on",
+		Use: "remove-worker [WORKFLOW] HOST", Short: "Remove a host from a workflow; its worker runs on",
 		Example: "  belay remote remove-worker 1 node1",
 	}, func(ctx context.Context, id int64, hosts []string) error {
 		removed, err := a.API.DeleteRemoteWorker(ctx, id, hosts[0])

@@ -86,7 +86,7 @@ func slurmGenerateCommand(a *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "generate FILE", Short: "Add Slurm schedulers and their actions to a workflow file",
 		Long: `Print a workflow file with a scheduler for each group of jobs, and actions that
-ask for their allocations. This is for those who want to edit them:
+ask for their allocations. You need this only if you want to edit them:
 ` + "`belay run FILE --executor slurm` needs none.",
 		Example: "  belay slurm generate sweep.yaml --account physics --profile kestrel -o sweep-slurm.yaml\n  belay slurm generate sweep.yaml --account physics --dry-run",
 	}

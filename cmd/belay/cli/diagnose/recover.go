@@ -15,9 +15,10 @@ import (
 func Recover(a *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "recover [WORKFLOW]", Short: "Diagnose a workflow's failed jobs, and run them again",
-		Long: `Diagnose a workflow's failed jobs and run them again, with what they had canceled.
-Jobs that ran out of memory or time get more, and lost ones run as they were.
-It returns at once. It exits 1 if jobs have failed and none of them has a remedy.
+		Long: `Diagnose a workflow's failed jobs and run them again, with the jobs that wait for them.
+Jobs that ran out of memory or time get more, and lost jobs run unchanged.
+It returns at once. It exits 1 if jobs have failed and it can help none of them.
+This is Torc's command. After fixing a failure yourself, use resume or retry.
 
 --ai-recovery then has an AI agent decide the pending_failed jobs that are left, and waits for it.`,
 		Example: "  belay recover 1 --dry-run\n  belay recover 1 --memory-multiplier 2\n  belay recover 1 --recovery-hook ./mend.sh\n  belay recover 1 --ai-recovery",

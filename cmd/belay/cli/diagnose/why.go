@@ -15,7 +15,7 @@ import (
 func Why(a *cli.App) *cobra.Command {
 	return a.OnWorkflow(&cobra.Command{
 		Use: "why [WORKFLOW] [JOB]", Short: "Explain why jobs wait, were retried or failed",
-		Long:    "Explain a job attempt by attempt, or without JOB a workflow's problems by cause.\nJOB is a name or an id.",
+		Long:    "Explain a workflow's problems, grouped by cause. With JOB, which is a name or an id,\nexplain that job attempt by attempt.",
 		Example: "  belay why\n  belay why train\n  belay why 1 train",
 	}, func(ctx context.Context, id int64, rest []string) error {
 		var params client.WhyParams

@@ -63,7 +63,7 @@ func initializeCommand(a *cli.App) *cobra.Command {
 
 func archiveCommand(a *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "archive [WORKFLOW]", Short: "Put a workflow away: it is kept, but not listed or run", Example: "  belay workflows archive 1\n  belay workflows archive 1 --undo",
+		Use: "archive [WORKFLOW]", Short: "Archive a workflow: it is kept, but not listed or run", Example: "  belay workflows archive 1\n  belay workflows archive 1 --undo",
 	}
 	undo := cmd.Flags().Bool("undo", false, "take it out of the archive")
 	return a.Calling(cmd, func(ctx context.Context, args []string) error {

@@ -112,7 +112,7 @@ func requirementRecords() records[wire.ResourceRequirements, client.PatchResourc
 func jobsUpdateCommand(a *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "update [WORKFLOW] JOB | update JOB_ID", Short: "Change a job, for its next attempt",
-		Long:    "Change a job, for its next attempt. If its command changes after it ran,\n`belay workflows reinitialize` resets it.",
+		Long:    "Change a job, for its next attempt. If it has already run, `belay retry JOB` runs it\nagain. The workflow's file is not changed, so a later `belay resume` undoes this.",
 		Example: "  belay jobs update 1 train --command 'python train.py --fast'\n  belay jobs update $TORC_JOB_ID --resource-requirements large",
 	}
 	flags := cmd.Flags()
@@ -122,7 +122,7 @@ func jobsUpdateCommand(a *cli.App) *cobra.Command {
 		{flag: "name", key: "name", usage: "its name, while it is uninitialized", encode: asText},
 		{flag: "priority", key: "priority", usage: "higher runs first", encode: asCount},
 		{flag: "invocation-script", key: "invocation_script", usage: "what is put in front of its command", encode: asText},
-		{flag: "reuses-outputs", key: "reuses_outputs", usage: "let an output count that a failed attempt wrote", encode: asBool, bare: "true"},
+		{flag: "reuses-outputs", key: "reuses_outputs", usage: "accept an output that a failed attempt wrote", encode: asBool, bare: "true"},
 		{flag: "resource-requirements-id", key: "resource_requirements_id", usage: "the id of its requirements", encode: asCount},
 	})
 	return a.Calling(cmd, func(ctx context.Context, args []string) error {

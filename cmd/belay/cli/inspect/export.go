@@ -26,7 +26,7 @@ func exportCommand(a *cli.App) *cobra.Command {
 	params := client.ExportWorkflowParams{
 		IncludeResults: cmd.Flags().Bool("include-results", false, "add every attempt"),
 		IncludeEvents:  cmd.Flags().Bool("include-events", false, "add the events"),
-		Compact:        cmd.Flags().Bool("compact", false, "list the inputs that many jobs share once, and not in each job"),
+		Compact:        cmd.Flags().Bool("compact", false, "list shared inputs only once, instead of in each job"),
 	}
 	return a.OnWorkflow(cmd, func(ctx context.Context, id int64, _ []string) error {
 		export, err := a.API.ExportWorkflow(ctx, id, params)

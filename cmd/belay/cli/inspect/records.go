@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"strconv"
+	"strings"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -116,6 +117,9 @@ func (r records[T, Patch]) show(a *cli.App, record *T, err error) error {
 	return cli.PrintList(a, []T{*record}, r.header, r.row)
 }
 
+// plural is how the help names these records.
+func (r records[T, Patch]) plural() string { return strings.ReplaceAll(r.command, "-", " ") }
+
 // onRecord makes a command whose arguments name one record.
 func (r records[T, Patch]) onRecord(a *cli.App, verb, short, flags string, run func(context.Context, int64) error) *cobra.Command {
 	cmd := &cobra.Command{
@@ -137,7 +141,7 @@ func (r records[T, Patch]) onRecord(a *cli.App, verb, short, flags string, run f
 
 func (r records[T, Patch]) listCommand(a *cli.App) *cobra.Command {
 	return a.OnWorkflow(&cobra.Command{
-		Use: "list [WORKFLOW]", Short: "List those of a workflow", Example: "  belay " + r.command + " list 1",
+		Use: "list [WORKFLOW]", Short: "List a workflow's " + r.plural(), Example: "  belay " + r.command + " list 1",
 	}, func(ctx context.Context, id int64, _ []string) error {
 		all, err := r.all(ctx, a, id, nil)
 		if err != nil {
@@ -148,14 +152,14 @@ func (r records[T, Patch]) listCommand(a *cli.App) *cobra.Command {
 }
 
 func (r records[T, Patch]) getCommand(a *cli.App) *cobra.Command {
-	return r.onRecord(a, "get", "Show one", "", func(ctx context.Context, id int64) error {
+	return r.onRecord(a, "get", "Show an entry of a workflow's "+r.plural(), "", func(ctx context.Context, id int64) error {
 		record, err := r.get(a.API, ctx, id)
 		return r.show(a, record, err)
 	})
 }
 
 func (r records[T, Patch]) deleteCommand(a *cli.App) *cobra.Command {
-	return r.onRecord(a, "delete", "Delete the record of one", "", func(ctx context.Context, id int64) error {
+	return r.onRecord(a, "delete", "Delete an entry from a workflow's list of "+r.plural(), "", func(ctx context.Context, id int64) error {
 		record, err := r.remove(a.API, ctx, id)
 		return r.show(a, record, err)
 	})
@@ -163,7 +167,7 @@ func (r records[T, Patch]) deleteCommand(a *cli.App) *cobra.Command {
 
 func (r records[T, Patch]) updateCommand(a *cli.App) *cobra.Command {
 	var changes func() (map[string]any, error)
-	cmd := r.onRecord(a, "update", "Change one", " "+r.sampleFlags, func(ctx context.Context, id int64) error {
+	cmd := r.onRecord(a, "update", "Change an entry of a workflow's "+r.plural(), " "+r.sampleFlags, func(ctx context.Context, id int64) error {
 		patch, err := changes()
 		if err != nil {
 			return err
@@ -180,7 +184,7 @@ func (r records[T, Patch]) updateCommand(a *cli.App) *cobra.Command {
 
 func (r records[T, Patch]) createCommand(a *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "create [WORKFLOW]", Short: "Add one to a workflow",
+		Use: "create [WORKFLOW]", Short: "Add an entry to a workflow's list of " + r.plural(),
 		Example: fmt.Sprintf("  belay %s create 1 --name %s %s", r.command, r.sampleName, r.sampleFlags),
 	}
 	given := addFields(cmd.Flags(), r.fields)

@@ -17,7 +17,9 @@ func reinitializeCommand(a *cli.App) *cobra.Command {
 		Use: "reinitialize [WORKFLOW]", Aliases: []string{"reinit"}, Short: "Begin a new run of just the jobs that are out of date",
 		Long: `Begin a new run, which ` + "`belay run ID`" + ` starts. It resets the jobs whose input files,
 command or user data changed, those whose outputs are gone, those that were
-interrupted, and everything downstream. Jobs that failed stay so.`,
+interrupted, and everything downstream. Jobs that failed stay failed.
+
+This is Torc's command. ` + "`belay resume`" + ` does more: it reads the file again, and runs the jobs.`,
 		Example: "  belay workflows reinitialize 1 --dry-run\n  belay workflows reinit 1 && belay run 1",
 	}
 	dryRun := cmd.Flags().Bool("dry-run", false, "say what would be reset, and change nothing")

@@ -12,8 +12,8 @@ import (
 
 func resourcesReportCommand(a *cli.App) *cobra.Command {
 	return a.OnWorkflow(&cobra.Command{
-		Use: "resources [WORKFLOW]", Short: "Set what jobs asked for beside what they used, and suggest better amounts",
-		Long:    "Set what jobs asked for beside the most that they used, and suggest better amounts.\nA sweep is one row. Apply a suggestion with `belay resource-requirements update`.",
+		Use: "resources [WORKFLOW]", Short: "Compare what jobs asked for with what they used, and suggest better amounts",
+		Long:    "Compare what jobs asked for with the most that they used, and suggest better amounts.\nA sweep is one row. To apply a suggestion, edit the file and run `belay resume`,\nor use `belay resource-requirements update`.",
 		Example: "  belay reports resources 1",
 	}, func(ctx context.Context, id int64, _ []string) error {
 		report, err := a.API.GetResourceReport(ctx, id)

@@ -15,7 +15,9 @@ func resetStatusCommand(a *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "reset-status [WORKFLOW]", Short: "Make a workflow's jobs uninitialized, for a new run",
 		Long: `Make a workflow's jobs uninitialized and begin a new run, which ` + "`belay run ID`" + ` starts.
-Earlier attempts and their logs stay. A canceled workflow can be run again afterwards.`,
+Earlier attempts and their logs stay. A canceled workflow can be run again afterwards.
+
+This is Torc's command. ` + "`belay retry`" + ` resets failed or named jobs and runs them in one step.`,
 		Example: "  belay workflows reset-status 1 --failed-only\n  belay workflows reset-status 1 --force --no-prompts",
 	}
 	flags := cmd.Flags()

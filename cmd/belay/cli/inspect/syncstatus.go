@@ -15,7 +15,7 @@ import (
 
 func syncStatusCommand(a *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "sync-status [WORKFLOW]", Short: "Ask the executors now, and end the jobs that have no worker",
+		Use: "sync-status [WORKFLOW]", Short: "Check with the executors now, and end the jobs whose worker is gone",
 		Example: "  belay workflows sync-status 1 --dry-run",
 	}
 	dryRun := cmd.Flags().Bool("dry-run", false, "print what was found, and change nothing")

@@ -14,7 +14,7 @@ import (
 
 func workflowsListCommand(a *cli.App) *cobra.Command {
 	cmd := &cobra.Command{Use: "list", Short: "List workflows", Example: "  belay workflows list"}
-	archived := cmd.Flags().Bool("archived", false, "list the archived ones in place of the others")
+	archived := cmd.Flags().Bool("archived", false, "list only the archived workflows")
 	return a.Calling(cmd, func(ctx context.Context, _ []string) error {
 		workflows, err := client.All(func(offset int64) (*wire.Page[wire.Workflow], error) {
 			return a.API.ListWorkflows(ctx, client.ListWorkflowsParams{Offset: &offset, IsArchived: archived})

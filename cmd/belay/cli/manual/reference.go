@@ -91,11 +91,11 @@ func writeFlags(page *strings.Builder, flags *pflag.FlagSet) {
 	})
 }
 
-const settingsIntro = "# Configuration\n\nbelay needs no configuration. Each of these sources beats those before it:\n\n" +
+const settingsIntro = "# Configuration\n\nbelay needs no configuration. Each of these sources overrides those before it:\n\n" +
 	"1. the defaults below\n2. `/etc/belay/config.yaml`\n3. `~/.config/belay/config.yaml` (under `$XDG_CONFIG_HOME` if that is set)\n" +
 	"4. the file of `--config`, or else of `BELAY_CONFIG`\n" +
 	"5. the environment: `BELAY_RECOVERY__SWEEP_INTERVAL_SECS=1` sets `recovery.sweep_interval_secs`. A list is written `a,b`, or as JSON\n6. a command's flags\n\n" +
-	"An unknown key is an error. `belay config show` prints what the sources add up to, and `belay daemon reload` has a running daemon read them again.\n" +
+	"An unknown key is an error. `belay config show` prints the resulting settings, and `belay daemon reload` makes a running daemon read them again.\n" +
 	"The state folder is `BELAY_HOME`, by default `~/.local/state/belay` (under `$XDG_STATE_HOME` if that is set).\n\n" +
 	"An executor of another name takes the options of its `plugin`: `executors.gpu: {plugin: slurm, partitions: [gpu]}` takes those of `executors.slurm`.\n"
 

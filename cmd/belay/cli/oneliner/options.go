@@ -28,7 +28,7 @@ func addOptions(a *cli.App, cmd *cobra.Command) *options {
 	o.AddResumeFlags(cmd)
 	flags := cmd.Flags()
 	flags.StringVarP(&o.jobs, "jobs", "j", "", "how many jobs run at once, such as 8 or 50% (default one for each CPU)")
-	flags.BoolVarP(&o.keepOrder, "keep-order", "k", false, "print the jobs' output in their order, and not as each ends")
+	flags.BoolVarP(&o.keepOrder, "keep-order", "k", false, "print output in the order of the jobs, instead of as each ends")
 	flags.IntVar(&o.cpus, "cpus", 0, "the CPUs that each job needs (default 1)")
 	flags.StringVar(&o.memory, "memory", "", "the memory that each job may use, such as 4g")
 	flags.IntVar(&o.gpus, "gpus", 0, "the GPUs that each job needs")

@@ -40,8 +40,8 @@ func AddFlags(cmd *cobra.Command) *Flags {
 	flags.BoolVar(&r.DryRun, "dry-run", false, "print the plan, and change nothing")
 	flags.Float64Var(&r.MemoryMultiplier, "memory-multiplier", 0, "what memory is multiplied by after an oom (default the policy's, 1.5)")
 	flags.Float64Var(&r.RuntimeMultiplier, "runtime-multiplier", 0, "what runtime is multiplied by after a walltime (default the policy's, 1.5)")
-	flags.BoolVar(&r.RetryUnknown, "retry-unknown", false, "also retry failures that neither resources nor the infrastructure explain")
-	flags.StringVar(&r.hook, "recovery-hook", "", "a command that gets the workflow's id and runs first; if it fails, nothing is retried. It implies --retry-unknown")
+	flags.BoolVar(&r.RetryUnknown, "retry-unknown", false, "also retry jobs that failed by themselves: a bad exit code, a missing output or a timeout")
+	flags.StringVar(&r.hook, "recovery-hook", "", "a command to run before retrying, with the workflow's id; if it fails, nothing is retried. It implies --retry-unknown")
 	return r
 }
 

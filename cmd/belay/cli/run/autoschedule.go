@@ -18,12 +18,12 @@ type autoScheduleFlags struct {
 func addAutoScheduleFlags(cmd *cobra.Command) *autoScheduleFlags {
 	s, flags := new(autoScheduleFlags), cmd.Flags()
 	flags.BoolVar(&s.enabled, "auto-schedule", false, "have allocations started whenever ready jobs need them, on Slurm unless the workflow has an executor")
-	flags.StringVar(&s.start.Executor, "executor", "", "with --auto-schedule: who starts the workers")
+	flags.StringVar(&s.start.Executor, "executor", "", "with --auto-schedule: where jobs run, such as slurm")
 	flags.StringVar(&s.start.Account, "account", "", "with --auto-schedule: the scheduler account to charge")
 	flags.StringVar(&s.start.Profile, "profile", "", "with --auto-schedule: the site profile")
 	const unused = "accepted for Torc's scripts, with no effect: "
 	flags.Uint("auto-schedule-threshold", 5, unused+"one ready job is enough")
-	flags.Uint("auto-schedule-cooldown", 1800, unused+"what is queued counts, so there is no need to wait")
+	flags.Uint("auto-schedule-cooldown", 1800, unused+"belay counts queued allocations, so it need not wait")
 	flags.Uint("auto-schedule-stranded-timeout", 7200, unused+"no job is left stranded")
 	return s
 }

@@ -30,7 +30,7 @@ func List(a *cli.App) *cobra.Command {
 	}
 	flags := cmd.Flags()
 	params := client.ListWorkflowSummariesParams{
-		IsArchived:   flags.Bool("archived", false, "list the archived ones in place of the others"),
+		IsArchived:   flags.Bool("archived", false, "list only the archived workflows"),
 		SubWorkflows: flags.Bool("sub-workflows", false, "list sub-workflows too"),
 	}
 	here := flags.Bool("here", false, "only those of this folder")

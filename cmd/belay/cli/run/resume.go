@@ -15,12 +15,14 @@ func Resume(a *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "resume [FILE|WORKFLOW]", Short: "Read a workflow's file again, and run only what is new, changed or unfinished", Args: cobra.MaximumNArgs(1),
 		Long: `Read a workflow's file again, and run only what is new, changed or unfinished.
-It takes up the latest workflow that came from the file in this folder, even a
-running one, or starts one. With no argument it takes this folder's latest.
+It continues the latest workflow that came from FILE in this folder, even if that
+is still running. If there is none, it starts one. With no argument, it continues
+this folder's latest workflow.
 
-A completed job runs again if its command, env, image or declared files changed,
-an input holds something else, an output is gone, or a job before it runs again.
-It follows the workflow, and exits, as run does.`,
+A completed job runs again if its command, env, image or list of files changed, if
+an input changed or an output is gone, or if a job that it waits for runs again.
+
+Like run, it follows the workflow to its end, and has the same exit codes.`,
 		Example: "  belay resume\n  belay resume pipeline.yaml --dry-run",
 	}
 	flags := submission.AddFlags(a, cmd)
@@ -36,12 +38,12 @@ It follows the workflow, and exits, as run does.`,
 func Retry(a *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "retry [WORKFLOW] [JOB...]", Short: "Run again what failed, or the named jobs and what follows them",
-		Long: `Run again the jobs that failed or were canceled, and what follows them. If jobs
-are named, run those again, whatever their status. A JOB is a name, an id, a
-sweep's name as the file has it, or a pattern such as 'align_*'.
+		Long: `Run again the jobs that failed or were canceled, and the jobs that wait for them.
+If you name jobs, those run again, whatever their status. A JOB is a name, an id,
+a sweep such as 'align_{sample}', or a pattern such as 'align_*'.
 
-It does not read the workflow's file; resume does. It follows the workflow, and
-exits, as run does.`,
+It does not read the workflow's file again; use resume for that. Like run, it
+follows the workflow to its end, and has the same exit codes.`,
 		Example: "  belay retry\n  belay retry 1 'align_*' --dry-run",
 	}
 	flags := submission.AddFlags(a, cmd)

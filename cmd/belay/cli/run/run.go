@@ -17,8 +17,9 @@ func Run(a *cli.App) *cobra.Command {
 		Use: "run [FILE|WORKFLOW]", Short: "Start a workflow and follow it to its end", Args: cobra.MaximumNArgs(1),
 		Long: `Start a workflow and follow it to its end. It runs on if you leave.
 
-A file starts afresh, unless --resume is given, or the file or the configuration
-has resume: true. A stored workflow goes on from where it is, even after a cancel.
+Given a file, it starts a new workflow and runs every job. To keep finished work,
+add --resume, or set resume: true in the file or the configuration.
+Given an existing workflow, it goes on from where that is, even after a cancel.
 
 Exits 0 if every job completed, 1 if not, 2 for bad input, and 3 if only
 pending_failed jobs hold the workflow up.`,
@@ -50,7 +51,7 @@ func following(a *cli.App, cmd *cobra.Command, start func(context.Context, []str
 func Submit(a *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "submit [FILE|WORKFLOW]", Short: "Start a workflow and return at once", Args: cobra.MaximumNArgs(1),
-		Long:    "Start a workflow and return at once. One with schedule_nodes actions\ngoes to Slurm, unless it or --executor names another executor.",
+		Long:    "Start a workflow and return at once. A workflow with schedule_nodes actions\ngoes to Slurm, unless its file or --executor names another executor.",
 		Example: "  belay submit sweep.yaml --recover\n  belay -f json submit sweep.yaml --executor none",
 	}
 	flags := submission.AddFlags(a, cmd)

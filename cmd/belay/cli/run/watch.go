@@ -16,10 +16,10 @@ import (
 func Watch(a *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "watch [WORKFLOW]", Short: "Follow a workflow to its end",
-		Long: `Follow a workflow to its end. It exits as run does, but waits for pending_failed
-jobs to be resolved.
+		Long: `Follow a workflow to its end. It has the exit codes of run, but it waits for
+pending_failed jobs to be resolved.
 
---recover turns the workflow's recovery policy on, where it stays if you leave.
+--recover turns the workflow's recovery policy on. It stays on after you leave.
 While you watch, it also does what ` + "`belay recover`" + ` does: at once, and whenever the
 workflow comes to a stop.
 
@@ -28,7 +28,7 @@ workflow comes to a stop.
 	}
 	recovers := cmd.Flags().BoolP("recover", "r", false, "retry lost jobs, and raise memory and runtime when they run out")
 	flags := recovery.AddFlags(cmd)
-	flags.MaxRetries = cmd.Flags().IntP("max-retries", "m", 3, "how often a job is retried; if given, it also replaces the policy's budgets")
+	flags.MaxRetries = cmd.Flags().IntP("max-retries", "m", 3, "how many times a job is retried; if given, it also sets max_escalations and max_losses")
 	scheduling, ai := addAutoScheduleFlags(cmd), recovery.AddAIFlags(a, cmd)
 	return a.OnWorkflow(cmd, func(ctx context.Context, id int64, _ []string) error {
 		if err := checkWatchFlags(cmd, flags, *recovers); err != nil {

@@ -33,7 +33,7 @@ type Flags struct {
 
 // AddResumeFlags is for a command that starts a file, or a one-liner.
 func (l *Flags) AddResumeFlags(cmd *cobra.Command) {
-	cmd.Flags().BoolVar(&l.Resume, "resume", false, "take up the last such workflow of this folder, and keep its finished work")
+	cmd.Flags().BoolVar(&l.Resume, "resume", false, "continue this file's latest workflow in this folder, and keep its finished work")
 	cmd.Flags().BoolVar(&l.Fresh, "fresh", false, "start a new workflow, even if resuming is the default")
 	cmd.MarkFlagsMutuallyExclusive("resume", "fresh")
 	l.AddDryRunFlag(cmd)
@@ -46,20 +46,20 @@ func (l *Flags) AddDryRunFlag(cmd *cobra.Command) {
 
 // AddHereFlag is for a command that can start a stored workflow.
 func (l *Flags) AddHereFlag(cmd *cobra.Command) {
-	cmd.Flags().BoolVar(&l.Here, "here", false, "give your workflow this folder and environment, in place of those of its first start")
+	cmd.Flags().BoolVar(&l.Here, "here", false, "use your current folder and environment, instead of those that the workflow first started with")
 }
 
 // AddFlags adds them to a command.
 func AddFlags(a *cli.App, cmd *cobra.Command) *Flags {
 	l := new(Flags)
 	flags := cmd.Flags()
-	flags.StringVar(&l.Executor, "executor", "", "who starts the workers; none waits for workers started by hand (default local)")
+	flags.StringVar(&l.Executor, "executor", "", "where jobs run, such as local or slurm; none waits for workers started by hand (default local)")
 	flags.BoolVar(&l.Recover, "recover", false, "retry lost jobs, and raise memory and runtime when they run out")
 	flags.IntVar(&l.MaxParallelJobs, "max-parallel-jobs", 0, "run at most this many of the workflow's jobs at once")
 	flags.StringVarP(&l.OutputDir, "output-dir", "o", "", "the folder for logs (default output)")
 	flags.StringVar(&l.Account, "account", "", "the scheduler account to charge")
 	flags.StringVar(&l.Profile, "profile", "", "the site profile (default: detected)")
-	flags.BoolVar(&l.Force, "force", false, "start although inputs that no job produces are missing")
+	flags.BoolVar(&l.Force, "force", false, "start even if an input is missing and no job writes it")
 	addTorcFlags(a, cmd, l)
 	cli.CompleteFlag(cmd, "executor", "local", "slurm", "docker", workflow.ExecutorNone)
 	return l
