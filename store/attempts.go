@@ -22,8 +22,8 @@ type Attempt struct {
 	Reason  string
 	// Lease is the key of the one under which it was started, or 0.
 	Lease int64
-	// Fingerprint is what it saw of its inputs. Only SetFingerprint stores it.
-	Fingerprint string `bun:",scanonly"`
+	// Only SetFingerprint and SetFolderSizes store these.
+	Fingerprint, FolderSizes string `bun:",scanonly"`
 
 	// IsUnannounced is set while its start has had no event.
 	IsUnannounced bool   `bun:"-"`

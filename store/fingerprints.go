@@ -27,6 +27,12 @@ func (r Reader) FileUsesOf(jobIDs []int64) ([]FileUse, error) {
 	return collect(r, fileUseFields, ownFiles+andSets, idList(jobIDs))
 }
 
+// SoleOutputs returns the paths that a job writes, and no other.
+func (r Reader) SoleOutputs(jobID int64) ([]string, error) {
+	return collect(r, scalar[string], `SELECT path FROM job_files own CROSS JOIN files ON files.id = own.target_id WHERE own.job_id = ?1 AND own.is_output = 1
+		AND NOT EXISTS (SELECT 1 FROM job_files other WHERE other.target_id = own.target_id AND other.is_output = 1 AND other.job_id != ?1)`, jobID)
+}
+
 // PathsOfSet returns those of the files in one of a workflow's sets.
 func (r Reader) PathsOfSet(workflowID, setID int64) ([]string, error) {
 	return collect(r, scalar[string], `SELECT path FROM job_files CROSS JOIN files ON files.id = target_id WHERE job_id = ? AND is_output = 0 AND +workflow_id = ?`, setID, workflowID)
@@ -35,6 +41,14 @@ func (r Reader) PathsOfSet(workflowID, setID int64) ([]string, error) {
 // SetFingerprint stores what one of a workflow's attempts saw of its inputs.
 func (tx *Tx) SetFingerprint(workflowID, attemptKey int64, fingerprint string) error {
 	return tx.exec(`UPDATE attempts SET fingerprint = ? WHERE id = ? AND +workflow_id = ?`, fingerprint, attemptKey, workflowID)
+}
+
+// SetFolderSizes stores how many files an attempt left in each of its output folders.
+func (tx *Tx) SetFolderSizes(attemptKey int64, sizes map[string]int) error {
+	if len(sizes) == 0 {
+		return nil
+	}
+	return tx.exec(`UPDATE attempts SET folder_sizes = ? WHERE id = ?`, string(Document(sizes)), attemptKey)
 }
 
 // InheritFingerprint gives an attempt that of its job's last one, whose sub-workflow it takes up.
@@ -49,14 +63,16 @@ type LastAttempt struct {
 	Status             workflow.Status
 	StartedAt, EndedAt int64
 	Fingerprint        string
+	// FolderSizes is JSON, or empty.
+	FolderSizes string
 }
 
 func lastAttemptFields(a *LastAttempt) []any {
-	return []any{&a.JobID, &a.Key, &a.Status, &a.StartedAt, &a.EndedAt, &a.Fingerprint}
+	return []any{&a.JobID, &a.Key, &a.Status, &a.StartedAt, &a.EndedAt, &a.Fingerprint, &a.FolderSizes}
 }
 
 const (
-	lastAttemptColumns = `SELECT jobs.id, attempts.id, jobs.status, started_at, ended_at, fingerprint FROM `
+	lastAttemptColumns = `SELECT jobs.id, attempts.id, jobs.status, started_at, ended_at, fingerprint, folder_sizes FROM `
 	withLastAttempt    = ` CROSS JOIN attempts ON attempts.id = (SELECT max(id) FROM attempts WHERE job_id = jobs.id)`
 )
 

@@ -15,6 +15,9 @@ func InFolder(spellings []string) Condition {
 	return where(folderOf+" IN (?)", bun.List(spellings)).If(len(spellings) > 0)
 }
 
+// FromAFile picks the workflows that are not one-liners.
+func FromAFile() Condition { return where("(source = '' OR source LIKE '/%')") }
+
 // Sourceless picks the workflows of clients that tell no source, such as those of the first release.
 func Sourceless() Condition { return where("source = '' AND " + isUnresolved) }
 

@@ -1,6 +1,11 @@
 package store
 
 import (
+	"cmp"
+	"slices"
+
+	"github.com/uptrace/bun"
+
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
@@ -47,12 +52,68 @@ func (tx *Tx) ReviseJob(job *Job) error {
 }
 
 // Upsert adds rows that have their ids, in the place of any with the same.
-func Upsert[T any](tx *Tx, rows []T) error {
+func Upsert[T any](tx *Tx, rows []T, id func(*T) int64) error {
 	if len(rows) == 0 {
 		return nil
 	}
-	_, err := tx.orm.NewInsert().Model(&rows).On("CONFLICT (id) DO UPDATE").Exec(tx.ctx)
-	return err
+	ids := make([]int64, len(rows))
+	for i := range rows {
+		ids[i] = id(&rows[i])
+	}
+	// SQLite's own upsert would make a conflict in a trigger an error.
+	var stored []int64
+	err := tx.orm.NewSelect().Model((*T)(nil)).Column("id").Where("id IN (?)", bun.List(ids)).Order("id").Scan(tx.ctx, &stored)
+	var added []T
+	for i := 0; i < len(rows) && err == nil; i++ {
+		if _, isStored := slices.BinarySearch(stored, ids[i]); isStored {
+			err = Update(tx, &rows[i])
+		} else {
+			added = append(added, rows[i])
+		}
+	}
+	if err != nil || len(added) == 0 {
+		return err
+	}
+	return InsertAll(tx, added)
+}
+
+// Declared is the value that a workflow's file gave to user data.
+type Declared struct {
+	ID   int64
+	Data []byte
+}
+
+// ReplacedData returns those of a workflow's that have been replaced since.
+func (r Reader) ReplacedData(workflowID int64) ([]Declared, error) {
+	return collect(r, func(d *Declared) []any { return []any{&d.ID, &d.Data} }, `SELECT id, declared FROM user_data WHERE workflow_id = ? AND declared IS NOT NULL`, workflowID)
+}
+
+// Redeclare notes that the stored values of user data are the file's.
+func (tx *Tx) Redeclare(ids []int64) error {
+	return tx.exec(`UPDATE user_data SET declared = NULL WHERE id IN (SELECT value FROM json_each(?))`, idList(ids))
+}
+
+// Overwritten is a job's output that a job of another workflow has written since.
+type Overwritten struct {
+	JobID, By int64
+	Path      string
+}
+
+// OverwrittenOutputs looks among the workflows of the same folder, other than sub-workflows.
+func (r Reader) OverwrittenOutputs(w *Workflow) ([]Overwritten, error) {
+	others, err := collect(r, scalar[int64], `SELECT id FROM workflows WHERE user = ?1 AND parent_id = 0 AND published AND id != ?2
+		AND `+folderOf+` = ?3 AND (ended_at = 0 OR ended_at > ?4)`, w.User, w.ID, cmp.Or(w.Launch.RealDir, w.Launch.Dir), w.CreatedAt)
+	if err != nil || len(others) == 0 {
+		return nil, err
+	}
+	return collect(r, func(o *Overwritten) []any { return []any{&o.JobID, &o.By, &o.Path} }, `WITH written AS MATERIALIZED (
+			SELECT path, max(st_mtime) FILTER (WHERE workflow_id != ?2) AS latest, min(st_mtime) FILTER (WHERE workflow_id = ?2) AS ours,
+				json_group_array(json_array(id, workflow_id, st_mtime)) AS files
+			FROM files WHERE workflow_id IN (SELECT value FROM json_each(?1)) AND st_mtime IS NOT NULL
+				AND EXISTS (SELECT 1 FROM job_files WHERE target_id = files.id AND is_output = 1)
+			GROUP BY path HAVING latest > ours)
+		SELECT job_id, (SELECT value ->> 1 FROM json_each(written.files) ORDER BY value ->> 2 DESC LIMIT 1), written.path FROM written CROSS JOIN json_each(written.files) file
+		CROSS JOIN job_files ON target_id = file.value ->> 0 AND is_output = 1 WHERE file.value ->> 1 = ?2`, idList(append(others, w.ID)), w.ID)
 }
 
 // AddLinks stores links of a kind.

@@ -57,6 +57,20 @@ func (tx *Tx) stopScripts(which string, arg any) (bool, error) {
 	return onWorkers+onHost > 0, err
 }
 
+// StoppingJobs lists those of a workflow of which a process that was told to stop may still run.
+func (r Reader) StoppingJobs(workflowID int64) ([]int64, error) {
+	return collect(r, scalar[int64], `SELECT DISTINCT job_id FROM stopping WHERE workflow_id = ?`, workflowID)
+}
+
+// Succession names a job that takes over the work of another.
+type Succession struct{ Heir, From int64 }
+
+// AwaitStopOfOthers keeps each heir from starting for as long as the job that it takes over from could not.
+func (tx *Tx) AwaitStopOfOthers(all []Succession) error {
+	return tx.exec(`INSERT OR IGNORE INTO stopping SELECT worker_id, stopping.key, value ->> 'Heir', workflow_id, heard_at
+		FROM json_each(?) CROSS JOIN stopping ON job_id = value ->> 'From'`, string(Document(all)))
+}
+
 // JobsWithOpenAttempts lists those of a workflow.
 func (r Reader) JobsWithOpenAttempts(workflowID int64) ([]int64, error) {
 	return collect(r, scalar[int64], `SELECT job_id FROM attempts INDEXED BY attempts_open WHERE ended_at = 0 AND workflow_id = ?`, workflowID)

@@ -3,6 +3,7 @@ package store
 import (
 	"math/rand/v2"
 	"path/filepath"
+	"slices"
 
 	"github.com/uptrace/bun"
 
@@ -35,6 +36,8 @@ type Workflow struct {
 	Documents  workflow.Documents
 	Launch     workflow.Launch
 	SetAside   []SetAside
+	// FormerOutputDirs hold the logs of earlier runs, the latest first.
+	FormerOutputDirs []string
 	// Environment is the submitter's. It may hold secrets, and goes to workers only.
 	Environment                   []string `json:"-"`
 	CreatedAt, StartedAt, EndedAt int64
@@ -66,6 +69,19 @@ func (w *Workflow) OutputDir() string {
 		return w.Launch.OutputDir
 	}
 	return filepath.Join(w.Launch.Dir, w.Launch.OutputDir)
+}
+
+// OutputDirs lists every folder that may hold its logs.
+func (w *Workflow) OutputDirs() []string {
+	return append([]string{w.OutputDir()}, w.FormerOutputDirs...)
+}
+
+// Relaunch replaces its launch, and remembers where the logs have gone so far.
+func (w *Workflow) Relaunch(launch workflow.Launch) {
+	dirs, hasLogs := w.OutputDirs(), w.HasStarted()
+	if w.Launch = launch; hasLogs && dirs[0] != w.OutputDir() {
+		w.FormerOutputDirs = slices.DeleteFunc(dirs, func(dir string) bool { return dir == w.OutputDir() })
+	}
 }
 
 // InsertWorkflow adds a workflow and sets its id.

@@ -36,6 +36,7 @@ var cases = []struct {
 	{"simulated", simulatedThroughput},
 	{"crowd", crowd},
 	{"million", million},
+	{"resume", resume},
 	{"shapes", shapes},
 	{"barrier", barrier},
 	{"growth", growth},

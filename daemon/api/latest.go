@@ -19,6 +19,7 @@ type latestInput struct {
 	Folder     string `query:"folder" doc:"The absolute path of its folder, with links resolved."`
 	Source     string `query:"source" doc:"The source that it was submitted with."`
 	Name       string `query:"name" doc:"Its name. Beside source and folder, this only finds a workflow whose client told no source."`
+	IsFromFile bool   `query:"is_from_file" doc:"Pass over one-liners."`
 	IsArchived bool   `query:"is_archived" doc:"Look among the archived workflows, in place of the others."`
 }
 
@@ -38,7 +39,7 @@ func (s *Server) findLatestWorkflow(ctx context.Context, in *latestInput) (*wire
 		return nil, err
 	}
 	here, named, shelf := store.InFolder(folders), store.Filter("name", in.Name), store.Is("is_archived", in.IsArchived)
-	ids, err := read.LatestWorkflows(caller.User, shelf, here, store.Filter("source", in.Source), named.If(in.Source == ""))
+	ids, err := read.LatestWorkflows(caller.User, shelf, here, store.Filter("source", in.Source), named.If(in.Source == ""), store.FromAFile().If(in.IsFromFile))
 	if err == nil && in.Source != "" && in.Name != "" && in.Folder != "" {
 		var sourceless []int64
 		sourceless, err = read.LatestWorkflows(caller.User, shelf, here, named, store.Sourceless())

@@ -68,10 +68,12 @@ func (s *Server) readLog(ctx context.Context, in *logInput) (*wire.LogChunk, err
 		return nil, failure(http.StatusForbidden, fmt.Sprintf("the daemon opens no path that %s chose; read %s yourself", w.User, attempt.LogPath(w.OutputDir(), kinds[0])))
 	}
 	chunk := &wire.LogChunk{AttemptID: attempt.AttemptID, IsFinal: attempt.EndedAt > 0, Data: []byte{}}
-	for _, kind := range kinds {
-		chunk.Path = attempt.LogPath(w.OutputDir(), kind)
-		if err := readChunk(chunk, in.Offset); !errors.Is(err, fs.ErrNotExist) {
-			return chunk, err
+	for _, dir := range w.OutputDirs() {
+		for _, kind := range kinds {
+			chunk.Path = attempt.LogPath(dir, kind)
+			if err := readChunk(chunk, in.Offset); !errors.Is(err, fs.ErrNotExist) {
+				return chunk, err
+			}
 		}
 	}
 	chunk.Path = attempt.LogPath(w.OutputDir(), kinds[0])

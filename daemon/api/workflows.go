@@ -81,7 +81,7 @@ func (s *Server) workflowOperations() {
 func (s *Server) submitWorkflow(ctx context.Context, in *submitInput) (*wire.Submitted, error) {
 	caller := auth.From(ctx)
 	submitted, err := s.Planner.SubmitBundle(ctx, caller.User, in.Body.Start, plan.Origin{
-		Bundle: &in.Body.Bundle, Source: in.Body.Source, Folder: in.Body.Folder, Defaults: in.Body.Defaults, IsGuest: caller.IsGuest(),
+		Bundle: &in.Body.Bundle, Source: in.Body.Source, Folder: in.Body.Folder, IsFirst: in.Body.IsFirst, Defaults: in.Body.Defaults, IsGuest: caller.IsGuest(),
 	})
 	if err == nil {
 		submitted.Warnings = append(submitted.Warnings, s.unmet(ctx, submitted.WorkflowID, in.Body.Start)...)

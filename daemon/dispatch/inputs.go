@@ -1,9 +1,11 @@
 package dispatch
 
 import (
+	"fmt"
 	"slices"
 
 	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
 	"github.com/belay-hpc/belay/store"
 )
 
@@ -57,4 +59,16 @@ func (c *change) noteFingerprints(open []store.Attempt, byKey map[int64]string) 
 		}
 	}
 	return nil
+}
+
+// describeOldFiles warns of what an earlier run has left in an output folder. In one that jobs share, it may well be another's.
+func (c *change) describeOldFiles(jobID int64, byFolder map[string]int) (string, error) {
+	own, err := c.Tx.SoleOutputs(jobID)
+	for _, folder := range own {
+		if n := byFolder[folder]; n > 0 {
+			return fmt.Sprintf("%s still holds %s from an earlier run, which the next jobs will see; have the command empty it first, or give it reuses_outputs: true",
+				folder, workflow.Count(n, "file")), err
+		}
+	}
+	return "", err
 }

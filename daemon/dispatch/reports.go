@@ -1,6 +1,7 @@
 package dispatch
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -74,13 +75,20 @@ func (c *change) endReported(worker *store.Worker, open []store.Attempt, byKey m
 			unstarted = append(unstarted, a)
 			continue
 		}
-		if err := c.Tx.AddSightings(&a, report.Sightings); err != nil {
+		if err := cmp.Or(c.Tx.AddSightings(&a, report.Sightings), c.Tx.SetFolderSizes(a.ID, report.FolderSizes)); err != nil {
 			return nil, err
 		}
 		if report.Fingerprint != "" {
 			if err := c.Tx.SetFingerprint(a.WorkflowID, a.ID, report.Fingerprint); err != nil {
 				return nil, err
 			}
+		}
+		if report.Detail == "" && len(report.OldFiles) > 0 {
+			var err error
+			if report.Detail, err = c.describeOldFiles(a.JobID, report.OldFiles); err != nil {
+				return nil, err
+			}
+			report.Warns = report.Detail != ""
 		}
 		a.Outcome = store.Outcome{
 			Cause: report.Cause, ReturnCode: report.Cause.ReturnCode(report.ExitCode), Detail: report.Detail,

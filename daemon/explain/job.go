@@ -36,7 +36,7 @@ func (e *Explainer) Job(id int64) (*wire.Why, error) {
 		why.Attempts = append(why.Attempts, story)
 	}
 	if isFailure(job.Status) {
-		why.Next = []string{e.advice(job.Status, last.Cause, id)}
+		why.Next = []string{e.advice(job.Status, last.Cause, id, job.Name)}
 	} else if err := e.standing(job, why); err != nil {
 		return nil, err
 	}

@@ -5,6 +5,8 @@ package explain
 import (
 	"cmp"
 	"fmt"
+	"regexp"
+	"strconv"
 	"strings"
 	"time"
 
@@ -57,14 +59,21 @@ func ending(cause workflow.Cause, returnCode int) string {
 	}[cause], cause)
 }
 
+// plainName needs no quotes, and cannot be taken for an id or a flag.
+var plainName = regexp.MustCompile(`^[A-Za-z][\w.-]*$`)
+
 // advice says what to do about a job that is left in the status by the cause.
-func (e *Explainer) advice(status workflow.Status, cause workflow.Cause, job int64) string {
-	format := "Read `belay logs %[1]d %[2]d --stderr`, and mend the cause. Then run `belay resume %[3]d` if you have edited the file, or else `belay retry %[3]d`."
+func (e *Explainer) advice(status workflow.Status, cause workflow.Cause, jobID int64, name string) string {
+	job := strconv.FormatInt(jobID, 10)
+	if plainName.MatchString(name) {
+		job = name
+	}
+	format := "Read `belay logs %[1]d %[2]s --stderr`, and mend the cause. Then run `belay resume %[3]d` if you have edited the file, or else `belay retry %[3]d`."
 	switch {
 	case e.Workflow.IsCanceled:
 		return e.resume()
 	case status == workflow.PendingFailed:
-		format = "Decide it with `belay jobs resolve %[1]d %[2]d --retry` or `--fail`, or all of them with `belay triage %[3]d`."
+		format = "Decide it with `belay jobs resolve %[1]d %[2]s --retry` or `--fail`, or all of them with `belay triage %[3]d`."
 	case cause == workflow.CauseOOM:
 		format = "Give it more memory in the file and run `belay resume %[3]d`, or let `belay retry %[3]d --recover` raise it until it is enough."
 	case cause == workflow.CauseWalltime:

@@ -100,7 +100,7 @@ func (e *Explainer) addGroup(group store.EndGroup, why *wire.Why) error {
 		verb, group.Status, list(entry.JobNames, group.Jobs), label, evidence(example, needs))
 	if isFailure(group.Status) {
 		entry.StderrTail = lastLines(example.StderrTail)
-		suggest(why, e.advice(group.Status, group.Cause, example.JobID))
+		suggest(why, e.advice(group.Status, group.Cause, example.JobID, entry.JobNames[0]))
 	}
 	why.Troubles = append(why.Troubles, entry)
 	return nil

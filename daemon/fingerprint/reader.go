@@ -171,24 +171,36 @@ func (l look) folder(name, path string, written []string) Sum {
 	var files []entry
 	var small int64
 	sum := Sum{HasFolder: true}
-	isWhole := declared.Walk(path, MaxEntries, func(each string, info, target fs.FileInfo) {
-		for above := each; len(written) > 0 && above != "."; above = filepath.Dir(above) {
-			if _, isWritten := slices.BinarySearch(written, above); isWritten {
+	// Linked folders count as if they were here. Each is entered once, since links may form a loop.
+	real, _ := filepath.EvalSymlinks(path) // it has just been seen
+	entered, left := map[string]bool{real: true}, MaxEntries
+	for queue := []string{"."}; len(queue) > 0 && sum.Partial == ""; queue = queue[1:] {
+		isWhole := declared.Walk(filepath.Join(path, queue[0]), left, func(each string, info, target fs.FileInfo) {
+			each, left = filepath.Join(queue[0], each), left-1
+			if filepath.Base(filepath.Dir(each)) == "__pycache__" { // Python writes it as it reads the folder
 				return
 			}
-		}
-		if target != nil {
-			if files = append(files, entry{each, target}); target.Size() <= MaxFile {
-				small += target.Size()
+			for above := each; len(written) > 0 && above != "."; above = filepath.Dir(above) {
+				if _, isWritten := slices.BinarySearch(written, above); isWritten {
+					return
+				}
 			}
-		} else if info.Mode()&fs.ModeSymlink != 0 {
-			to, _ := os.Readlink(filepath.Join(path, each)) // one that has just gone leads nowhere
-			link := digestOf(name + "/" + each + "\x00" + to)
-			sum = sum.Plus(Sum{inodes: link, contents: link})
+			if target != nil {
+				if files = append(files, entry{each, target}); target.Size() <= MaxFile {
+					small += target.Size()
+				}
+			} else if info.Mode()&fs.ModeSymlink != 0 {
+				to, _ := os.Readlink(filepath.Join(path, each)) // one that has just gone leads nowhere
+				link := digestOf(name + "/" + each + "\x00" + to)
+				sum = sum.Plus(Sum{inodes: link, contents: link})
+				if to = linkedFolder(filepath.Join(path, each), real); to != "" && !entered[to] {
+					entered[to], queue = true, append(queue, each)
+				}
+			}
+		})
+		if !isWhole {
+			sum.Partial = name
 		}
-	})
-	if !isWhole {
-		sum.Partial = name
 	}
 	for _, each := range files {
 		if l.ctx.Err() == nil {
@@ -196,6 +208,15 @@ func (l look) folder(name, path string, written []string) Sum {
 		}
 	}
 	return sum
+}
+
+// linkedFolder is the real folder that a link leads to. It is empty if there is none, or that is within the top one or above it.
+func linkedFolder(link, top string) string {
+	to, err := filepath.EvalSymlinks(link)
+	if info, statErr := os.Stat(link); err != nil || statErr != nil || !info.IsDir() || to == "/" || strings.HasPrefix(to, top+"/") || strings.HasPrefix(top, to+"/") {
+		return ""
+	}
+	return to
 }
 
 func (l look) file(name, path string, info fs.FileInfo, mayRead bool) Sum {
@@ -250,4 +271,27 @@ func (r *Reader) hash(path string, inode digest, mayKeep bool) (hash digest, isR
 		r.contents[inode] = hash
 	}
 	return hash, true
+}
+
+// HasEntries reports whether a folder is not empty, at a cost that does not grow with it.
+func HasEntries(dir string) bool {
+	folder, err := os.Open(dir)
+	if err != nil {
+		return false
+	}
+	defer folder.Close()
+	names, _ := folder.Readdirnames(1) // it is empty, or cannot be read
+	return len(names) > 0
+}
+
+// CountFiles counts what is in a folder at any depth, other than folders, and how much of that has not changed since a time.
+func CountFiles(dir string, since time.Time) (all, older int) {
+	declared.Walk(dir, MaxEntries, func(_ string, info, _ fs.FileInfo) {
+		if !info.IsDir() {
+			if all++; declared.ChangeTime(info).Before(since) {
+				older++
+			}
+		}
+	})
+	return all, older
 }

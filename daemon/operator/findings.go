@@ -41,7 +41,7 @@ func CheckWork(ctx context.Context, api *client.Client, id int64, request *wire.
 		}
 		ids = append(ids, children...)
 	}
-	if request.Findings = c.findings; c.partial != "" {
+	if request.Findings = append(c.findings, c.thinnedFolders(ctx)...); c.partial != "" {
 		warnings = append(warnings, fmt.Sprintf("only the first %d entries of the folder %s are compared; after a change to others, name its readers to `belay retry`", fingerprint.MaxEntries, c.partial))
 	}
 	return warnings, nil
@@ -87,10 +87,12 @@ type checker struct {
 	mu       sync.Mutex
 	findings []wire.Finding
 	partial  string
+	// folders holds the work that is current so far, by the output folders that it declares.
+	folders map[string][]folderUse
 }
 
 func newChecker(api *client.Client, start wire.Start) *checker {
-	c := &checker{api: api, start: start, sets: map[int64]*fingerprint.Set{}}
+	c := &checker{api: api, start: start, sets: map[int64]*fingerprint.Set{}, folders: map[string][]folderUse{}}
 	c.reader.IsBrief = true
 	return c
 }
@@ -187,13 +189,19 @@ func (c *checker) checkWork(ctx context.Context, dir string, work *wire.Work, re
 		sum = c.reader.Read(ctx, job)
 		if isChanged = !sum.IsSame(work.Fingerprint); !isChanged {
 			renewal = sum.String()
+		} else {
+			finding.WrittenMeanwhile = c.writtenMeanwhile(ctx, job, work, sum)
 		}
 	}
 	var err error
-	if finding.Detail = sum.Latest; !isChanged && !work.IsUnderWay {
-		finding.Reason = wire.RerunOutputMissing
-		finding.Detail, err = lostOutput(job, work)
-		isChanged = finding.Detail != ""
+	if sum.ChangedAt.After(time.UnixMilli(work.StartedAt).Add(-clockSlack)) { // else a file was removed, or a link leads elsewhere
+		finding.Detail = sum.Latest
+	}
+	if (!isChanged || finding.WrittenMeanwhile != nil) && !work.IsUnderWay {
+		var lost string
+		if lost, err = c.lostOutput(job, work); lost != "" {
+			isChanged, finding.Reason, finding.Detail, finding.WrittenMeanwhile = true, wire.RerunOutputMissing, lost, nil
+		}
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -205,11 +213,38 @@ func (c *checker) checkWork(ctx context.Context, dir string, work *wire.Work, re
 	return err
 }
 
+// writtenMeanwhile lists the inputs that a job may itself have changed. It gives nil if any may have changed otherwise.
+func (c *checker) writtenMeanwhile(ctx context.Context, job fingerprint.Job, work *wire.Work, sum fingerprint.Sum) (paths []string) {
+	const tick = 20 * time.Millisecond
+	began := time.UnixMilli(work.StartedAt).Add(-tick)
+	if work.EndedAt != 0 && sum.ChangedAt.After(time.UnixMilli(work.EndedAt).Add(tick)) {
+		return nil
+	}
+	one := job
+	if one.Inputs = nil; c.reader.Glance(ctx, one).ChangedAt.After(began) {
+		return nil
+	}
+	for _, input := range job.Inputs {
+		one.Inputs, one.Sets = []string{input}, nil
+		if seen := c.reader.Glance(ctx, one); seen.HasFolder { // its times do not tell of a removal
+			return nil
+		} else if seen.ChangedAt.After(began) {
+			paths = append(paths, input)
+		}
+	}
+	return paths
+}
+
 // lostOutput names an output that is gone. That of a job which was set aside may also have become another's.
-func lostOutput(job fingerprint.Job, work *wire.Work) (string, error) {
+func (c *checker) lostOutput(job fingerprint.Job, work *wire.Work) (string, error) {
 	for _, output := range work.Outputs {
-		info, err := os.Stat(declared.Path(output, job.Dir, job.Env))
+		path := declared.Path(output, job.Dir, job.Env)
+		info, err := os.Stat(path)
 		switch {
+		case err == nil && info.IsDir():
+			c.mu.Lock()
+			c.folders[path] = append(c.folders[path], folderUse{wire.Finding{JobID: work.JobID, AttemptKey: work.AttemptKey, Detail: output}, work.FolderSizes[output]})
+			c.mu.Unlock()
 		case err == nil && work.IsSetAside && info.Mode().IsRegular() && info.ModTime().After(time.UnixMilli(work.EndedAt+1)):
 			return output, nil
 		case err == nil:
@@ -224,6 +259,34 @@ func lostOutput(job fingerprint.Job, work *wire.Work) (string, error) {
 		}
 	}
 	return "", nil
+}
+
+// folderUse is a job with an output folder, and the files that were in it when the job ended.
+type folderUse struct {
+	wire.Finding
+	files int
+}
+
+// thinnedFolders finds the jobs whose output folders have lost files. Of one that several share, only an emptying tells.
+func (c *checker) thinnedFolders(ctx context.Context) (findings []wire.Finding) {
+	for path, uses := range c.folders {
+		if ctx.Err() != nil || !slices.ContainsFunc(uses, func(use folderUse) bool { return use.files > 0 }) {
+			continue
+		}
+		isThinned := !fingerprint.HasEntries(path)
+		if len(uses) == 1 && uses[0].files > 1 {
+			files, _ := fingerprint.CountFiles(path, time.Time{})
+			isThinned = files < uses[0].files
+		}
+		if !isThinned {
+			continue
+		}
+		for _, use := range uses {
+			use.Reason, use.Detail = wire.RerunOutputMissing, "files in "+use.Detail
+			findings = append(findings, use.Finding)
+		}
+	}
+	return findings
 }
 
 func decodeAll(texts []string) []string {

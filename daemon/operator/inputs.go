@@ -61,7 +61,7 @@ func CheckFileInputs(bundle *spec.Bundle, w *spec.Workflow, start wire.Start, fo
 	bundle.FileTimes = map[string]float64{}
 	envOf := readersEnvironments(graph, start)
 	for _, file := range files {
-		if info, _ := StatFile("", declared.Path(file.Path, "", func() []string { return envOf(file.Name) })); info != nil { // what cannot be looked at is missing to a job too
+		if info, _ := StatFile("", declared.Path(file.Path, workflow.DecodeBytes(start.Dir), func() []string { return envOf(file.Name) })); info != nil { // what cannot be looked at is missing to a job too
 			bundle.FileTimes[file.Path] = wire.Mtime(info)
 		} else {
 			missing = append(missing, fileLabel(file.Name, file.Path))

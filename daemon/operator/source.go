@@ -12,7 +12,8 @@ func SourceOf(path string) string {
 	if info, err := os.Stat(path); path == "-" || err != nil || !info.Mode().IsRegular() {
 		return ""
 	}
-	return realPath(path)
+	dir, name := filepath.Split(path) // a link to the file keeps its name, since pointing it elsewhere is an edit
+	return filepath.Join(realPath(dir+"."), workflow.EncodeBytes(name))
 }
 
 // RealFolder is the current folder, with links resolved. It is empty if the folder is gone.

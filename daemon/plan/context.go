@@ -26,7 +26,7 @@ import (
 func Vet(w *store.Workflow, caller auth.Principal, start *wire.Start) (warnings []string, err error) {
 	if caller.User == w.User && caller.IsUser() {
 		if changed := changedVariables(w, *start); changed != "" {
-			warnings = append(warnings, fmt.Sprintf("workflow %d keeps the environment that it started with, in which %s; `belay run %[1]d --here` replaces it", w.ID, changed))
+			warnings = append(warnings, fmt.Sprintf("workflow %d keeps the environment that it started with, in which %s; to replace it, add --here", w.ID, changed))
 		}
 		return warnings, nil
 	}
@@ -191,7 +191,8 @@ func ChildLaunch(parent *store.Workflow, named string) workflow.Launch {
 func FollowParent(w, parent *store.Workflow, jobExecutor string) {
 	if w.User == parent.User {
 		own := workflow.Or(w.Launch.Recovery, workflow.Recovery{})
-		w.Launch, w.Environment = ChildLaunch(parent, cmp.Or(jobExecutor, w.Settings.Executor)), parent.Environment
+		w.Relaunch(ChildLaunch(parent, cmp.Or(jobExecutor, w.Settings.Executor)))
+		w.Environment = parent.Environment
 		w.Launch.Recovery = new(w.Launch.Recovery.Over(own))
 	}
 }

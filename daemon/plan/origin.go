@@ -16,8 +16,9 @@ import (
 type Origin struct {
 	// Bundle holds its file, and those of its sub-workflows.
 	Bundle *spec.Bundle
-	// Source and Folder are those of a wire.Submission.
+	// Source, Folder and IsFirst are those of a wire.Submission.
 	Source, Folder string
+	IsFirst        bool
 	Parent         *store.Workflow
 	// Settings, if set, take the place of those in the file.
 	Settings *workflow.Settings

@@ -171,7 +171,7 @@ func (r *revision) heedFindings() error {
 	for _, job := range fed {
 		heed(job.JobID, wire.RerunUserDataChanged, job.Detail)
 	}
-	for _, finding := range findings {
+	for _, finding := range r.withoutOwnWrites(findings) {
 		at := r.place(finding.JobID)
 		if r.below = append(r.below, store.Finding{WorkflowID: r.w.ID, Finding: finding}); at == nowhere {
 			continue // it will be found again if the job comes back

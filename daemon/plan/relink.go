@@ -18,6 +18,8 @@ type linkage struct {
 	fileIDs, dataIDs []int64
 	// goneFiles have left the file. They stay stored for as long as a job that is set aside has them.
 	goneFiles []int64
+	// redeclared is the user data whose stored value is about to be the file's.
+	redeclared []int64
 	// staleAside are jobs outside the file whose results are no longer current.
 	staleAside []int64
 }
@@ -144,7 +146,7 @@ func (r *revision) matchFiles(stored []wire.File) (err error) {
 	return err
 }
 
-// matchData also outdates the readers of values that the file has changed. A value that a job writes, or that the file does not give, stays.
+// matchData also outdates the readers of values that the file has changed. Any other stays, whoever has set it.
 func (r *revision) matchData(stored []wire.UserData) (err error) {
 	isWritten, isChanged := map[string]bool{}, map[string]bool{}
 	for _, link := range r.file.Links {
@@ -152,16 +154,30 @@ func (r *revision) matchData(stored []wire.UserData) (err error) {
 			isWritten[r.file.UserData[link.Target].Name] = true
 		}
 	}
+	replaced, err := r.ReplacedData(r.w.ID)
+	if err != nil {
+		return err
+	}
+	declared := make(map[int64][]byte, len(replaced))
+	for _, each := range replaced {
+		declared[each.ID] = each.Data
+	}
 	wanted := make([]wire.UserData, len(r.file.UserData))
 	for i := range wanted {
 		wanted[i] = r.file.dataRow(i)
 	}
 	r.data, err = match(r, stored, wanted, func(d *wire.UserData) (string, *int64) { return d.Name, &d.ID }, func(old, next *wire.UserData) bool {
-		if next.Data == nil || isWritten[next.Name] || isSameJSON(old.Data, next.Data) {
+		was, isReplaced := declared[old.ID]
+		if !isReplaced {
+			was = old.Data
+		}
+		if next.Data == nil || isWritten[next.Name] || isSameJSON(was, next.Data) {
 			next.Data = old.Data
 			return old.IsEphemeral == next.IsEphemeral
 		}
-		isChanged[next.Name] = true
+		if r.redeclared = append(r.redeclared, old.ID); !isSameJSON(old.Data, next.Data) {
+			isChanged[next.Name] = true
+		}
 		return false
 	})
 	for _, row := range wanted {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"path"
 	"slices"
 	"strconv"
@@ -49,6 +50,15 @@ func (p *Planner) Repeat(ctx context.Context, id int64, request wire.Repetition,
 		}
 		resumed = found.report
 		resumed.At = c.Tx.Now
+		if w.ParentID != 0 && len(found.reset) > 0 {
+			top := w
+			for top.ParentID != 0 {
+				if top, err = c.Workflow(top.ParentID); err != nil {
+					return err
+				}
+			}
+			resumed.Warnings = append(resumed.Warnings, fmt.Sprintf("this is a part of workflow %d; afterwards, `belay resume %[1]d` brings the rest up to date", top.ID))
+		}
 		hasWork := len(resumed.Run)+resumed.Running > 0
 		isNewRun := takeUp(w, hasWork)
 		if hasWork {

@@ -35,6 +35,9 @@ func (p *Planner) Resume(ctx context.Context, id int64, request wire.Resumption,
 		if err == nil {
 			err = r.admit(func(needs workflow.Needs) error { return p.Executors.Admit(ctx, r.next.Launch, needs) })
 		}
+		if err == nil && r.runs == 0 {
+			err = p.checkChoice(ctx, r.next, request.Start)
+		}
 		return r, err
 	}
 	if request.DryRun {

@@ -76,6 +76,8 @@ func (r *revision) addAction(a *store.Action, change actionChange) (err error) {
 	if a.TriggerType == wire.OnWorkflowStart && a.ActionType == wire.ActionRunCommands && !a.Persistent && r.keeps+r.underWay+len(r.outdated) > 0 {
 		change.IsSpent = true
 		r.warnings = append(r.warnings, "an on_workflow_start action is new or has changed. It is not run, since it might undo the work that is kept; run its commands yourself, or start over with --fresh")
+	} else if r.runs+r.underWay == 0 {
+		r.warnings = append(r.warnings, fmt.Sprintf("an %s action is new or has changed. It does not fire now, since there is no job to run", a.TriggerType))
 	}
 	a.ID, err = reserve[store.Action](r, 1)
 	change.ID, change.Add = a.ID, a

@@ -110,8 +110,15 @@ func (r *revision) compareChild(j *pairing, id int64, graph *spec.Graph, from Or
 	if err == nil {
 		err = child.compare()
 	}
-	if err != nil || (j.status == workflow.Completed && child.runs == 0) {
+	if err != nil {
 		return err
+	}
+	if j.status == workflow.Completed && child.runs == 0 {
+		last, err := r.LastAttempts([]int64{j.id})
+		if err != nil || len(last) == 0 || (!child.w.Active() && child.w.EndedAt <= last[0].EndedAt) {
+			return err
+		}
+		j.reason, j.detail, j.isReset = wire.RerunSubWorkflow, "jobs of it have run since", true
 	}
 	r.outdated = append(r.outdated, outdatedChild{j.id, id, child.runs > 0})
 	r.below = append(r.below, child.below...)

@@ -40,7 +40,9 @@ func (r *revision) draftStages(options *engine.Options) error {
 	draft(d, r.schedulers, func(page []wire.SlurmScheduler) engine.Stage { return &storing{Schedulers: page} })
 	draft(d, r.files, func(page []wire.File) engine.Stage { return &storing{Files: page} })
 	draft(d, r.data, func(page []wire.UserData) engine.Stage { return &storing{Data: page} })
+	d.each(r.redeclared, func(part engine.IDs) engine.Stage { return &tidying{Data: part} })
 	d.draftJobs()
+	draft(d, r.successions, func(page []store.Succession) engine.Stage { return &succeeding{page} })
 	d.draftLinks()
 	draft(d, r.oldEdges, engine.Unlinking)
 	draft(d, r.newBarriers, engine.AddingBarriers)
@@ -178,7 +180,11 @@ type storing struct {
 func (s *storing) Run(c *engine.Change, _ *store.Workflow) (bool, error) {
 	c.Spend(2 * (len(s.Requirements) + len(s.Handlers) + len(s.Schedulers) + len(s.Files) + len(s.Data) + len(s.FileLinks) + len(s.DataLinks) + len(s.Readers)))
 	return true, errors.Join(
-		store.Upsert(c.Tx, s.Requirements), store.Upsert(c.Tx, s.Handlers), store.Upsert(c.Tx, s.Schedulers), store.Upsert(c.Tx, s.Files), store.Upsert(c.Tx, s.Data),
+		store.Upsert(c.Tx, s.Requirements, func(row *wire.ResourceRequirements) int64 { return row.ID }),
+		store.Upsert(c.Tx, s.Handlers, func(row *wire.FailureHandler) int64 { return row.ID }),
+		store.Upsert(c.Tx, s.Schedulers, func(row *wire.SlurmScheduler) int64 { return row.ID }),
+		store.Upsert(c.Tx, s.Files, func(row *wire.File) int64 { return row.ID }),
+		store.Upsert(c.Tx, s.Data, func(row *wire.UserData) int64 { return row.ID }),
 		c.Tx.AddLinks(store.FileLinks, s.FileLinks), c.Tx.AddLinks(store.DataLinks, s.DataLinks), store.InsertAll(c.Tx, s.Readers),
 	)
 }
@@ -209,12 +215,13 @@ func (s *unlinking) Run(c *engine.Change, _ *store.Workflow) (bool, error) {
 	return len(s.Jobs) == 0, err
 }
 
-// tidying deletes barriers and files that nothing needs, and notes that jobs which are set aside are stale.
+// tidying deletes barriers and files that nothing needs, notes that jobs which are set aside are stale, and that user data is as declared.
 type tidying struct {
-	Barriers, Files, Stale engine.IDs `json:",omitempty"`
+	Barriers, Files, Stale, Data engine.IDs `json:",omitempty"`
 }
 
 func (s *tidying) Run(c *engine.Change, _ *store.Workflow) (bool, error) {
-	err := errors.Join(c.Tx.DeleteBarriers(c.NextPage(&s.Barriers)), c.Tx.DeleteUnlinkedFiles(c.NextPage(&s.Files)), c.Tx.OutdateDropped(c.NextPage(&s.Stale)))
-	return len(s.Barriers)+len(s.Files)+len(s.Stale) == 0, err
+	err := errors.Join(c.Tx.DeleteBarriers(c.NextPage(&s.Barriers)), c.Tx.DeleteUnlinkedFiles(c.NextPage(&s.Files)), c.Tx.OutdateDropped(c.NextPage(&s.Stale)),
+		c.Tx.Redeclare(c.NextPage(&s.Data)))
+	return len(s.Barriers)+len(s.Files)+len(s.Stale)+len(s.Data) == 0, err
 }

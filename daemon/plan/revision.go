@@ -39,7 +39,8 @@ type revision struct {
 	wiring
 	linkage
 	offspring
-	actions []actionChange
+	actions     []actionChange
+	successions []store.Succession
 
 	runs, keeps, underWay int
 	warnings              []string
@@ -74,7 +75,8 @@ func findingsByJob(findings []wire.Finding) map[int64]wire.Finding {
 
 func (r *revision) compare() error {
 	steps := []func() error{
-		r.matchRecords, r.matchJobs, r.compareDefinitions, r.compareLinks, r.heedFindings, r.compareEdges, r.compareChildren, r.decide, r.compareActions,
+		r.matchRecords, r.matchJobs, r.compareDefinitions, r.compareLinks, r.heedFindings, r.heedOverwrites, r.compareEdges, r.compareChildren,
+		r.decide, r.warnOfEdits, r.findSuccessions, r.compareActions,
 	}
 	for _, step := range steps {
 		if err := step(); err != nil {

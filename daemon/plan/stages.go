@@ -13,7 +13,7 @@ func Stages() engine.Stages {
 		"rearm_actions": new(rearmingActions), "rearm_watchers": new(rearmingWatchers), "unstart": new(unstarting), "file_times": new(timingFiles),
 		"clear_outputs": new(clearingOutputs), "forget_changes": new(forgettingChanges), "await_start": new(awaitingStart),
 		"rearm_as_kept": new(rearmingAsKept), "drop_jobs": new(dropping), "restore_jobs": new(restoring), "store_records": new(storing), "revise_jobs": new(revising),
-		"unlink_jobs": new(unlinking), "tidy": new(tidying), "change_action": new(actionChange), "select_jobs": new(selecting),
+		"succeed_jobs": new(succeeding), "unlink_jobs": new(unlinking), "tidy": new(tidying), "change_action": new(actionChange), "select_jobs": new(selecting),
 		"mark_children": new(markingChildren), "leave_findings": new(leavingFindings), "forget_findings": new(forgettingFindings),
 	}
 }

@@ -49,6 +49,7 @@ func (p *Planner) admitStart(ctx context.Context, id int64, start *wire.Start, s
 	if err := p.choose(w, *start); err != nil {
 		return err
 	}
+	isTried := false
 	for _, status := range append(statuses, workflow.Uninitialized, workflow.Blocked, workflow.Ready) {
 		classes, err := read.Classes(id, status)
 		if err != nil {
@@ -58,9 +59,13 @@ func (p *Planner) admitStart(ctx context.Context, id int64, start *wire.Start, s
 			if err := p.Executors.Admit(ctx, w.Launch, class.Needs); err != nil {
 				return engine.Refuse("%s can never run: %w", workflow.Count(class.Jobs, "job"), err)
 			}
+			isTried = true
 		}
 	}
-	return nil
+	if isTried {
+		return nil
+	}
+	return p.checkChoice(ctx, w, *start)
 }
 
 // StartIn is Start as a part of a change. It does not ask the executors whether they can run the jobs.
@@ -85,7 +90,7 @@ func beginChildren(c *engine.Change, w *store.Workflow, hasMoved bool) error {
 			}
 			if hasMoved {
 				FollowParent(child, w, child.Launch.Executor)
-				err = errors.Join(err, store.Update(c.Tx, child, "launch", "environment"))
+				err = errors.Join(err, store.Update(c.Tx, child, "launch", "environment", "former_output_dirs"))
 			}
 			if err = errors.Join(err, beginChildren(c, child, hasMoved)); child.StartedAt == 0 && !child.IsCanceled {
 				err = errors.Join(err, c.Begin(child))
@@ -121,7 +126,7 @@ func (p *Planner) choose(w *store.Workflow, start wire.Start) error {
 		launch.Profile, _ = settings.HPC.Detect(append(os.Environ(), w.Environment...), hostname)
 	}
 	launch.Recovery = new(launch.Recovery.Over(workflow.Or(old.Recovery, workflow.Recovery{})))
-	w.Launch = launch
+	w.Relaunch(launch)
 	return nil
 }
 
@@ -132,6 +137,18 @@ func (p *Planner) CheckStart(ctx context.Context, graph *spec.Graph, start wire.
 	if err := p.choose(w, start); err != nil {
 		return err
 	}
+	return p.checkExecutor(ctx, w)
+}
+
+// checkChoice refuses a start's own executor or profile even if there is no job to try it on, since it is stored for later ones.
+func (p *Planner) checkChoice(ctx context.Context, w *store.Workflow, start wire.Start) error {
+	if start.Executor+start.Profile == "" {
+		return nil
+	}
+	return p.checkExecutor(ctx, w)
+}
+
+func (p *Planner) checkExecutor(ctx context.Context, w *store.Workflow) error {
 	needs, err := engine.NeedsOf(engine.PlaceholderRequirements(0), (&spec.Job{}).Placement())
 	if err == nil {
 		err = p.Executors.Admit(ctx, w.Launch, needs)

@@ -101,6 +101,12 @@ func (s *submission) writeRest(ctx context.Context, start bool) error {
 		}
 	}
 	return s.Write(ctx, func(c *engine.Change) error {
+		if s.IsFirst {
+			earlier, err := c.Tx.LatestWorkflows(s.row.User, store.Is("is_archived", false), store.InFolder([]string{s.Folder}), store.Is("source", s.Source))
+			if err != nil || len(earlier) > 0 {
+				return cmp.Or(err, engine.Refuse("there is a workflow from this source in this folder already"))
+			}
+		}
 		s.row.Published = true
 		c.Adopt(s.row)
 		if s.OnPublish != nil {

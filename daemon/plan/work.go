@@ -2,6 +2,7 @@ package plan
 
 import (
 	"cmp"
+	"encoding/json"
 	"slices"
 
 	"github.com/belay-hpc/belay/daemon/declared"
@@ -47,6 +48,11 @@ func WorkOf(read store.Reader, w *store.Workflow, attempts []store.LastAttempt) 
 		ids[i], all[i] = a.JobID, wire.Work{
 			JobID: a.JobID, AttemptKey: a.Key, StartedAt: a.StartedAt, EndedAt: a.EndedAt, Fingerprint: a.Fingerprint,
 			IsUnderWay: a.Status != workflow.Completed && !isSetAside, IsSetAside: isSetAside,
+		}
+		if a.FolderSizes != "" {
+			if err := json.Unmarshal([]byte(a.FolderSizes), &all[i].FolderSizes); err != nil {
+				return nil, err
+			}
 		}
 	}
 	uses, err := read.FileUsesOf(ids)

@@ -37,13 +37,13 @@ func (s *pass) files(read store.Reader, w *store.Workflow) error {
 	if err != nil {
 		return err
 	}
-	scripts := s.within(s.Home.Path("executors"), w, func(f *folder) error {
+	err = s.within(s.Home.Path("executors"), w, func(f *folder) error {
 		for _, a := range allocations {
 			f.remove(filepath.Join(a.Executor, a.Tag), filepath.Join(a.Executor, a.Tag+".sh"))
 		}
 		return nil
 	})
-	return errors.Join(scripts, s.within(workflow.DecodeBytes(w.OutputDir()), w, func(f *folder) error {
+	removeLogs := func(f *folder) error {
 		for _, a := range allocations {
 			job, _, _ := strings.Cut(a.Handle, ";")
 			slurmLog := fmt.Sprintf("slurm_output_wf%d_sl%s", w.ID, filepath.Base(job))
@@ -56,7 +56,11 @@ func (s *pass) files(read store.Reader, w *store.Workflow) error {
 		return read.EachAttempt(w.ID, func(a workflow.AttemptRef) {
 			f.remove(a.LogPath("", workflow.LogStdout), a.LogPath("", workflow.LogStderr), a.LogPath("", workflow.LogCombined), a.LogPath("", workflow.LogRecovery))
 		})
-	}))
+	}
+	for _, dir := range w.OutputDirs() {
+		err = errors.Join(err, s.within(workflow.DecodeBytes(dir), w, removeLogs))
+	}
+	return err
 }
 
 func (s *pass) within(dir string, w *store.Workflow, clear func(*folder) error) error {

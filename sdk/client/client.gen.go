@@ -1058,6 +1058,9 @@ type FindLatestWorkflowParams struct {
 	// Name Its name. Beside source and folder, this only finds a workflow whose client told no source.
 	Name *string `form:"name,omitempty" json:"name,omitempty"`
 
+	// IsFromFile Pass over one-liners.
+	IsFromFile *bool `form:"is_from_file,omitempty" json:"is_from_file,omitempty"`
+
 	// IsArchived Look among the archived workflows, in place of the others.
 	IsArchived *bool `form:"is_archived,omitempty" json:"is_archived,omitempty"`
 }
@@ -2626,6 +2629,7 @@ func (c *Client) FindLatestWorkflow(ctx context.Context, params FindLatestWorkfl
 	addParam(call.query.Add, "folder", params.Folder)
 	addParam(call.query.Add, "source", params.Source)
 	addParam(call.query.Add, "name", params.Name)
+	addParam(call.query.Add, "is_from_file", params.IsFromFile)
 	addParam(call.query.Add, "is_archived", params.IsArchived)
 	return decode[LatestWorkflow](ctx, c, call)
 }

@@ -51,6 +51,11 @@ func ReadWorkflow(path string) (Bundle, *Workflow, error) {
 	if err != nil {
 		return Bundle{}, nil, inFile(main, err)
 	}
+	return ReadText(main, text)
+}
+
+// ReadText is ReadWorkflow for a text that is at hand under the name main.
+func ReadText(main, text string) (Bundle, *Workflow, error) {
 	return GatherIn(main, text, document.ReadFile, glob.System{})
 }
 

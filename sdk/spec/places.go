@@ -115,6 +115,10 @@ func (p *places) above(key string) iter.Seq[int32] {
 				return
 			}
 		}
+		isInside := key != "." && key != ".." && !strings.HasPrefix(key, "../") && !strings.HasPrefix(key, "/") && !strings.HasPrefix(key, "$")
+		if here, is := p.byKey["."]; is && isInside && p.all[here].writer < 0 { // its writer would seem to make every input
+			yield(here)
+		}
 	}
 }
 

@@ -25,10 +25,11 @@ type Resumption struct {
 
 // Finding is what a client has found of the files of a job's last attempt.
 type Finding struct {
-	JobID      int64  `json:"job_id"`
-	AttemptKey int64  `json:"attempt_key"`
-	Reason     string `json:"reason" enum:"input_changed,output_missing"`
-	Detail     string `json:"detail,omitempty" doc:"The path."`
+	JobID            int64    `json:"job_id"`
+	AttemptKey       int64    `json:"attempt_key"`
+	Reason           string   `json:"reason" enum:"input_changed,output_missing"`
+	Detail           string   `json:"detail,omitempty" doc:"The path."`
+	WrittenMeanwhile []string `json:"written_meanwhile,omitempty" doc:"Set if these files changed while the attempt ran, and no other input has changed."`
 }
 
 // Resumed is the outcome of a resume or a retry.
@@ -74,17 +75,18 @@ type WorkPage struct {
 
 // Work is a job's last attempt, with the files that it declares.
 type Work struct {
-	JobID       int64    `json:"job_id"`
-	AttemptKey  int64    `json:"attempt_key"`
-	StartedAt   int64    `json:"started_at" doc:"Epoch milliseconds."`
-	EndedAt     int64    `json:"ended_at,omitempty"`
-	IsUnderWay  bool     `json:"is_under_way,omitempty" doc:"The job has not completed, so its outputs need not be there."`
-	IsSetAside  bool     `json:"is_set_aside,omitempty"`
-	Fingerprint string   `json:"fingerprint,omitempty" doc:"What it saw of its inputs, if its worker has said."`
-	Inputs      []string `json:"inputs,omitempty"`
-	InputSets   []int64  `json:"input_sets,omitempty"`
-	Outputs     []string `json:"outputs,omitempty"`
-	Variables   []string `json:"variables,omitempty" doc:"NAME=value for those that its paths name."`
+	JobID       int64          `json:"job_id"`
+	AttemptKey  int64          `json:"attempt_key"`
+	StartedAt   int64          `json:"started_at" doc:"Epoch milliseconds."`
+	EndedAt     int64          `json:"ended_at,omitempty"`
+	IsUnderWay  bool           `json:"is_under_way,omitempty" doc:"The job has not completed, so its outputs need not be there."`
+	IsSetAside  bool           `json:"is_set_aside,omitempty"`
+	Fingerprint string         `json:"fingerprint,omitempty" doc:"What it saw of its inputs, if its worker has said."`
+	FolderSizes map[string]int `json:"folder_sizes,omitempty" doc:"How many files it left in each output that is a folder."`
+	Inputs      []string       `json:"inputs,omitempty"`
+	InputSets   []int64        `json:"input_sets,omitempty"`
+	Outputs     []string       `json:"outputs,omitempty"`
+	Variables   []string       `json:"variables,omitempty" doc:"NAME=value for those that its paths name."`
 }
 
 // Fingerprints replace those of attempts whose inputs were only touched or copied, which spares reading them again.

@@ -133,6 +133,8 @@ type Report struct {
 	Remains     map[string]string   `json:"remains,omitempty" doc:"After a failure, for each output by its path: a stamp of what failed attempts have left there, or an empty one."`
 	Sightings   map[string]Sighting `json:"sightings,omitempty" doc:"After a success, for each watched output by its path."`
 	Fingerprint string              `json:"fingerprint,omitempty" maxLength:"100" doc:"After a success, what the job saw of its inputs when it started."`
+	FolderSizes map[string]int      `json:"folder_sizes,omitempty" doc:"After a success, how many files are in each output that is a folder."`
+	OldFiles    map[string]int      `json:"old_files,omitempty" doc:"After the success of a rerun, how many of those it has not written."`
 	Usage
 }
 

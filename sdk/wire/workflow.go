@@ -126,6 +126,7 @@ type Submission struct {
 	Bundle   spec.Bundle        `json:"bundle"`
 	Source   string             `json:"source,omitempty" doc:"What it can be found by later: the absolute path of its file with links resolved, or a text that does not begin with a slash."`
 	Folder   string             `json:"folder,omitempty" doc:"The submitter's folder with links resolved, by which it is found until it starts."`
+	IsFirst  bool               `json:"is_first,omitempty" doc:"Refuse it if the user has a workflow from the same source and folder, other than an archived one."`
 	Start    *Start             `json:"start,omitempty" doc:"If set, the workflow starts at once."`
 	Defaults *workflow.Defaults `json:"defaults,omitempty" doc:"Settings to store with it, in place of the daemon's. Those of a start beat them."`
 }

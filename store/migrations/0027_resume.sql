@@ -1,6 +1,18 @@
 -- What an attempt saw of its input files when it started, or '' if that is not known.
 ALTER TABLE attempts ADD COLUMN fingerprint TEXT NOT NULL DEFAULT '';
 
+-- How many files it left in each output that is a folder, as JSON by the declared path.
+ALTER TABLE attempts ADD COLUMN folder_sizes TEXT NOT NULL DEFAULT '';
+
+-- The value that the workflow's file gave, once that has been replaced by other means.
+ALTER TABLE user_data ADD COLUMN declared BLOB;
+CREATE TRIGGER user_data_replaced AFTER UPDATE OF data ON user_data WHEN old.declared IS NULL AND old.data IS NOT new.data BEGIN
+  UPDATE user_data SET declared = coalesce(old.data, 'null') WHERE id = old.id;
+END;
+
+-- Where its logs went before, the latest first.
+ALTER TABLE workflows ADD COLUMN former_output_dirs TEXT;
+
 -- Set for a sub-workflow whose parent has been resumed, until it has been too.
 ALTER TABLE workflows ADD COLUMN is_outdated INTEGER NOT NULL DEFAULT 0;
 

@@ -62,6 +62,9 @@ func (a *App) SplitWorkflow(ctx context.Context, args []string) (Target, []strin
 		return target, args[first:], err
 	}
 	if named, err := s.named(args[0], s.folder); err != nil || named.ID != 0 {
+		if err == nil && len(args) == 1 && s.hasJob(named.ID, args[0]) {
+			a.Warn("Taking %s for the workflow. To name its job, put the id first: %d %[1]s.", term.Line(args[0]), named.ID)
+		}
 		return s.announce(named), args[1:], err
 	}
 	latest, err := s.latest()

@@ -99,11 +99,13 @@ func (a *Attempt) execute(ctx context.Context) (wire.Report, error) {
 	if report.Cause == workflow.CauseOK && (exit.hadWriters || substitutes(a.Command)) && a.fullDisk(outputs) != "" { // no exit code tells how they have fared
 		report = wire.Report{Cause: workflow.CauseExit, ExitCode: 1, Detail: "what it piped into may not have written all"}
 	}
+	isRerun := a.RunID > 1 || a.AttemptID > 1 || a.IsRepeat
 	if report.Cause == workflow.CauseOK {
-		report = outputs.check(ctx, a.RunID > 1 || a.AttemptID > 1 || a.IsRepeat || exit.note != "")
+		report = outputs.check(ctx, isRerun || exit.note != "")
 	}
 	report.Usage, report.Seconds = measured.Usage, exit.ran.Seconds()
 	if report.Cause == workflow.CauseOK {
+		a.countFolders(outputs, isRerun, &report)
 		logs.discardIfAsked()
 	} else {
 		_, gotNotice := a.noticeFor(exit.stopped)

@@ -1,18 +1,22 @@
 package job
 
 import (
+	"cmp"
 	"context"
+	"os"
 	"sync"
 
 	"github.com/belay-hpc/belay/daemon/fingerprint"
 	"github.com/belay-hpc/belay/sdk/wire"
 )
 
-// inputs is what a workflow's jobs share in taking the fingerprints of their inputs.
+// inputs is what a workflow's jobs share in taking the fingerprints of their files.
 type inputs struct {
 	reader fingerprint.Reader
 	mu     sync.Mutex
 	sets   map[int64]*fingerprint.Set
+	// writers holds the first job to have each folder as its output.
+	writers map[string]int64
 }
 
 // LearnSet keeps a set of inputs for as long as the context lasts.
@@ -73,4 +77,34 @@ func (a *Attempt) fingerprint(ctx context.Context) string {
 		return ""
 	}
 	return sum.String()
+}
+
+// countFolders counts the files in the job's output folders, so that a resume can tell that some are gone.
+// A folder that many jobs share is counted for the first alone, or n jobs would cost n². The others say only that it is not empty.
+func (a *Attempt) countFolders(o outputs, isExpectedToWrite bool, report *wire.Report) {
+	for _, each := range o.all {
+		if info, err := os.Stat(each.path()); each.isParents || err != nil || !info.IsDir() || !fingerprint.HasEntries(each.path()) {
+			continue
+		}
+		if report.FolderSizes == nil {
+			report.FolderSizes, report.OldFiles = map[string]int{}, map[string]int{}
+		}
+		if report.FolderSizes[each.name] = 1; a.Workflow.inputs.isFirstWriter(each.path(), a.JobID) {
+			all, older := fingerprint.CountFiles(each.path(), o.began)
+			if report.FolderSizes[each.name] = all; older > 0 && isExpectedToWrite && !o.mayReuse {
+				report.OldFiles[each.name] = older
+			}
+		}
+	}
+}
+
+func (in *inputs) isFirstWriter(folder string, jobID int64) bool {
+	const remembered = 10_000
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	if in.writers == nil || len(in.writers) >= remembered {
+		in.writers = map[string]int64{}
+	}
+	in.writers[folder] = cmp.Or(in.writers[folder], jobID)
+	return in.writers[folder] == jobID
 }

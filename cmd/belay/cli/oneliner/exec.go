@@ -185,6 +185,8 @@ const sweepFile = "--param.json"
 // inSweepFile is the place in a message about a file that the user never wrote.
 var inSweepFile = regexp.MustCompile(`--param\.json(:\d+)*`)
 
+var globValues = regexp.MustCompile(`^\{\s*glob:\s*["']?(.+?)["']?\s*\}$`)
+
 // sweep fills in the parameters as a workflow file would.
 func (l *execLine) sweep(a *cli.App, commands []spec.Command) ([]spec.Command, error) {
 	entry := spec.Job{Sweep: spec.Sweep{ParameterMode: l.link}}
@@ -196,7 +198,11 @@ func (l *execLine) sweep(a *cli.App, commands []spec.Command) ([]spec.Command, e
 		if slices.ContainsFunc(entry.Parameters, func(p spec.Parameter) bool { return p.Name == name }) {
 			return nil, fmt.Errorf("--param %s is given twice; give its values as one list, such as [1,2]", name)
 		}
-		entry.Parameters = append(entry.Parameters, spec.Parameter{Name: name, Values: values})
+		each := spec.Parameter{Name: name, Values: values}
+		if glob := globValues.FindStringSubmatch(values); glob != nil {
+			each = spec.Parameter{Name: name, Glob: glob[1]}
+		}
+		entry.Parameters = append(entry.Parameters, each)
 		entry.Name += " " + name + "={" + name + ":q}"
 	}
 	w := spec.Workflow{Name: "exec"}
@@ -231,7 +237,7 @@ func expand(w *spec.Workflow) (*spec.Graph, error) {
 	if err != nil {
 		return nil, err
 	}
-	bundle, _, err := spec.Gather(sweepFile, string(text), document.ReadFile)
+	bundle, _, err := spec.ReadText(sweepFile, string(text))
 	if err != nil {
 		return nil, err
 	}

@@ -120,7 +120,7 @@ func (f *follower) prepare(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if f.printer.logs.folder = w.OutputDirectory; f.isResumed {
+	if f.printer.logs.folder, f.printer.logs.runID = w.OutputDirectory, w.RunID; f.isResumed {
 		last, err := f.API.ListEvents(ctx, client.ListEventsParams{WorkflowID: f.id, Limit: new(int64(1)), ReverseSort: new(true)})
 		if err != nil {
 			return err
@@ -206,6 +206,9 @@ func (f *follower) conclude(status *wire.WorkflowStatus) error {
 		return cli.ExitNeedsTriage
 	case status.State != wire.StateCompleted:
 		say("%s. The same line with --resume runs what is left; `belay why %d` has the details.", progress.Describe(status), f.id)
+		return cli.ExitFailure
+	case len(f.printer.position)+f.printer.unfinished > 0:
+		say("%s did not complete, since another command has resumed workflow %d without them.", workflow.Count(len(f.printer.position)+f.printer.unfinished, "job"), f.id)
 		return cli.ExitFailure
 	case f.printer.unread > 0:
 		say("every job completed, but the output of %d is missing. Without --resume they all run again.", f.printer.unread)

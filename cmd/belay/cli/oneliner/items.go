@@ -47,6 +47,8 @@ func (l *mapLine) read(cmd *cobra.Command, args []string) (err error) {
 		l.command, l.items = strings.Join(args[:at], " "), args[at+1:]
 	} else if !strings.Contains(l.command, " ") && slices.ContainsFunc(typed[1:], isPlaceholder) {
 		return fmt.Errorf("the command is only %q, and its other words would be items; put all of it in quotes", l.command)
+	} else if !strings.Contains(l.command, " ") && len(typed) > 1 && shortFlag.MatchString(typed[1]) && !exists(typed[1]) {
+		return fmt.Errorf("%s could be meant for %s or for belay; put it in quotes with the command, or before the command", typed[1], l.command)
 	}
 	if l.items, err = takeFlags(cmd.Flags(), l.items); err == nil && l.isNullSeparated && len(l.items) > 0 {
 		return errors.New("-0 is for items on standard input; leave it out, or put -- before the items if it is one")
@@ -62,7 +64,10 @@ func afterDashes(words []string) []string {
 	return nil
 }
 
-var jobsFlag = regexp.MustCompile(`^-j[-+]?\d+%?$`)
+var (
+	shortFlag = regexp.MustCompile(`^-[A-Za-z0-9]`)
+	jobsFlag  = regexp.MustCompile(`^-j[-+]?\d+%?$`)
+)
 
 // takeFlags parses the flags among the items, since --resume is often added at the end of a line. The name of a file is never a flag.
 func takeFlags(flags *pflag.FlagSet, words []string) (items []string, err error) {

@@ -22,7 +22,9 @@ import (
 // logs reads what attempts wrote. Beside its own daemon it opens the files itself, which is far cheaper than a call for each.
 type logs struct {
 	*cli.App
+	// folder is that of the run with runID.
 	folder string
+	runID  int
 	// mode is the workflow's stdio mode.
 	mode   string
 	buffer [32 << 10]byte
@@ -68,6 +70,9 @@ func (l *logs) open(ctx context.Context, r *wire.Result) (opened openLogs, failu
 		}
 		if !l.IsRemote() || client.StatusCode(err) == http.StatusForbidden { // a daemon opens no file for a guest
 			log, err = openFile(workflow.DecodeBytes(attempt.LogPath(l.folder, kind)))
+		}
+		if !l.IsRemote() && r.RunID < l.runID && errors.Is(err, fs.ErrNotExist) { // that run may have had another folder
+			log, err = openRemote(ctx, l.API, r, kind)
 		}
 		if err != nil {
 			failure = err

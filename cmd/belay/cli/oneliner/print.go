@@ -47,9 +47,9 @@ type printer struct {
 	// due are the jobs to print, as soon as their logs are there.
 	due []*wire.Result
 
-	reports      []jobReport
-	unread, size int
-	hasSaidLate  bool
+	reports                  []jobReport
+	unread, unfinished, size int
+	hasSaidLate              bool
 }
 
 func newPrinter(a *cli.App, jobs []job, stdioMode string, keepOrder bool) *printer {
@@ -69,7 +69,9 @@ func (p *printer) add(result wire.Result) {
 	if !isAwaited {
 		return
 	}
-	delete(p.position, result.JobName)
+	if delete(p.position, result.JobName); result.Cause != workflow.CauseOK {
+		p.unfinished++
+	}
 	if result.StderrTail = ""; p.keepOrder {
 		p.held[i] = &result
 	} else {

@@ -13,11 +13,11 @@ import (
 // Resume is `belay resume`.
 func Resume(a *cli.App) *cobra.Command {
 	cmd := &cobra.Command{
-		Use: "resume [FILE|WORKFLOW]", Short: "Read a workflow's file again, and run only what is new, changed or unfinished", Args: cobra.MaximumNArgs(1),
+		Use: "resume [FILE|WORKFLOW] [FILE]", Short: "Read a workflow's file again, and run only what is new, changed or unfinished", Args: cobra.MaximumNArgs(2),
 		Long: `Read a workflow's file again, and run only what is new, changed or unfinished.
 It continues the latest workflow that came from FILE in this folder, even if that
 is still running. If there is none, it starts one. With no argument, it continues
-this folder's latest workflow.
+this folder's latest workflow. After a rename, give the workflow and its new FILE.
 
 A completed job runs again if its command, env, image or list of files changed, if
 an input changed or an output is gone, or if a job that it waits for runs again.

@@ -88,7 +88,14 @@ func printPlan(a *cli.App, plan *wire.Resumed) error {
 		return a.Print(plan, "")
 	}
 	out := bufio.NewWriter(a.Out)
+	isBrief, shown := term.Terminal(a.Out) != nil, map[string]int{}
 	for _, job := range plan.Run {
+		if shown[job.Reason]++; isBrief && shown[job.Reason] > shownJobs {
+			if shown[job.Reason] == shownJobs+1 {
+				fmt.Fprintf(out, "# … and %d more for that reason; a file or a pipe gets them all\n", plan.Reasons[job.Reason]-shownJobs)
+			}
+			continue
+		}
 		var words string
 		if at := slices.IndexFunc(reasons, func(reason [2]string) bool { return reason[0] == job.Reason }); at >= 0 {
 			words = reasons[at][1]

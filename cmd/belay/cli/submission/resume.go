@@ -1,20 +1,19 @@
 package submission
 
 import (
+	"cmp"
 	"context"
 	"fmt"
-	"net/http"
 	"os"
 	"os/signal"
 	"path/filepath"
-	"slices"
 	"strings"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/belay-hpc/belay/cmd/belay/cli"
 	"github.com/belay-hpc/belay/cmd/belay/cli/term"
 	"github.com/belay-hpc/belay/daemon/operator"
-	"github.com/belay-hpc/belay/sdk/batch"
-	"github.com/belay-hpc/belay/sdk/client"
 	"github.com/belay-hpc/belay/sdk/spec"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
@@ -32,36 +31,37 @@ func wantsResume(a *cli.App, file *spec.Workflow, flags *Flags) bool {
 	return settings.Resume
 }
 
-// findEarlier returns the latest workflow of this folder that has the source, or nil.
-func findEarlier(ctx context.Context, a *cli.App, source, name string) (*wire.WorkflowSummary, error) {
-	params := client.FindLatestWorkflowParams{Folder: new(operator.RealFolder()), Source: &source}
-	if filepath.IsAbs(source) { // that of the first release has no source
-		params.Name = &name
+// resumesByDefault is wantsResume for the file that a stored workflow came from. A file with a mistake counts, so that it is reported.
+func resumesByDefault(ctx context.Context, a *cli.App, id int64) bool {
+	status, err := a.API.GetWorkflowStatus(ctx, id)
+	if err != nil || !filepath.IsAbs(status.Source) {
+		return false
 	}
-	found, err := a.API.FindLatestWorkflow(ctx, params)
-	if err != nil {
-		return nil, explainOldDaemon(a, err)
+	path := workflow.DecodeBytes(status.Source)
+	if _, err := os.Stat(path); err != nil {
+		return false
 	}
-	return found.Workflow, nil
+	_, file, err := spec.ReadWorkflow(path)
+	return err != nil || wantsResume(a, file, new(Flags))
 }
 
-func explainOldDaemon(a *cli.App, err error) error {
-	if !slices.Contains([]int{http.StatusBadRequest, http.StatusUnprocessableEntity}, client.StatusCode(err)) { // it has taken "latest" for an id
-		return err
+// joinOneLiner gives a one-liner the environment that it is typed in. If it is running, it must not lose the items of another command.
+func joinOneLiner(ctx context.Context, a *cli.App, earlier *wire.WorkflowSummary, request *wire.Resumption) error {
+	if earlier.State != wire.StateRunning && earlier.State != wire.StateTriage {
+		request.Start.ReplaceContext = true
+		return nil
 	}
-	return cli.BadInput("this daemon is too old to resume a workflow; %s", a.RestartAdvice())
+	trial := *request
+	trial.DryRun = true
+	plan, err := a.API.ResumeWorkflow(ctx, earlier.ID, trial)
+	if err == nil && plan.SetAside > 0 {
+		return cli.BadInput("this command is still running on other items, as workflow %d; wait for that, leave out --resume, or stop it with `belay cancel %[1]d`", earlier.ID)
+	}
+	return err
 }
 
-// sayCouldResume is for a file that starts afresh.
-func sayCouldResume(ctx context.Context, a *cli.App, bundle spec.Bundle, source, name string) {
-	if earlier, _ := findEarlier(ctx, a, source, name); earlier != nil && earlier.CompletedJobs > 0 && filepath.IsAbs(source) { // it is only advice
-		a.Warn("Starting afresh, although workflow %d has completed %s of this file; next time, `belay run %s --resume` keeps finished work.",
-			earlier.ID, workflow.Count(earlier.CompletedJobs, "job"), term.Line(batch.Quote(bundle.Main)))
-	}
-}
-
-// ResumeStored resumes a workflow from the file that it came from, or as it is stored if it came from none.
-func ResumeStored(ctx context.Context, a *cli.App, id int64, flags *Flags) (*Started, error) {
+// resumeStored resumes a workflow from a file, by default the one that it came from. If it came from none, its jobs stay as they are stored.
+func resumeStored(ctx context.Context, a *cli.App, id int64, path string, flags *Flags) (*Started, error) {
 	status, err := a.API.GetWorkflowStatus(ctx, id)
 	if err != nil {
 		return nil, err
@@ -71,48 +71,74 @@ func ResumeStored(ctx context.Context, a *cli.App, id int64, flags *Flags) (*Sta
 		return nil, err
 	}
 	request := wire.Resumption{Start: start}
-	if !filepath.IsAbs(status.Source) {
-		if status.Source == "" {
-			a.Warn("Workflow %d has no file to read again, so its jobs stay as they are stored.", id)
+	switch {
+	case path != "":
+		if request.Source = operator.SourceOf(path); request.Source == "" {
+			return nil, cli.BadInput("%s is not a file; give the one that workflow %d is to be resumed from", term.Line(path), id)
 		}
-		return resume(ctx, a, id, request, flags)
-	}
-	path := workflow.DecodeBytes(status.Source)
-	if _, err := os.Stat(path); err != nil {
-		return nil, cli.BadInput("cannot read the file of workflow %d: %v; put it back, or run what failed again with `belay retry %[1]d`", id, err)
+	case !filepath.IsAbs(status.Source):
+		if status.Source == "" {
+			a.Warn("Workflow %d has no file to read again, so its jobs stay as they are stored; `belay resume %[1]d FILE` gives it one.", id)
+		}
+		return resume(ctx, a, id, request, nil, start, flags)
+	case flags.Here:
+		if request.Source, err = sourceHere(ctx, a, id, status.Source); err != nil {
+			return nil, err
+		}
 	}
 	where, err := a.API.GetFileContext(ctx, id, start)
 	if err != nil {
 		return nil, err
 	}
-	here, _ := os.Getwd()                                             // flags.Start has found it
-	if err := os.Chdir(workflow.DecodeBytes(where.Dir)); err != nil { // its tables and inputs are found from there
-		return nil, cli.BadInput("cannot enter the folder of workflow %d: %v; resume it from its new folder with --here", id, err)
-	}
-	if inside, isInside := strings.CutPrefix(status.Source, operator.RealFolder()+"/"); isInside {
-		path = workflow.DecodeBytes(inside)
-	}
-	bundle, file, err := spec.ReadWorkflow(path)
+	bundle, file, err := readAsIn(where.Dir, id, cmp.Or(request.Source, status.Source))
 	if err != nil {
-		return nil, cli.AsBadInput(err)
-	}
-	start.Dir = where.Dir
-	if err := operator.CheckFileInputs(&bundle, file, start, flags.Force); err != nil {
 		return nil, err
 	}
-	if err := os.Chdir(here); err != nil {
-		return nil, err
-	}
-	request.Bundle = &bundle
-	return resume(ctx, a, id, request, flags)
+	request.Bundle, start.Dir = &bundle, where.Dir
+	return resume(ctx, a, id, request, file, start, flags)
 }
 
-func resume(ctx context.Context, a *cli.App, id int64, request wire.Resumption, flags *Flags) (*Started, error) {
+// sourceHere is the file that has the same place in this folder as the workflow's has in its own, if there is one.
+func sourceHere(ctx context.Context, a *cli.App, id int64, source string) (string, error) {
+	w, err := a.API.GetWorkflow(ctx, id)
+	if err != nil {
+		return "", err
+	}
+	for _, folder := range []string{w.SubmissionDirectory, filepath.Dir(source)} { // the first may be spelled through a link
+		if inside, isInside := strings.CutPrefix(source, folder+"/"); isInside {
+			return operator.SourceOf(workflow.DecodeBytes(inside)), nil
+		}
+	}
+	return "", nil
+}
+
+// readAsIn reads a workflow's file as a command in its folder would, since tables and globs are found from there.
+func readAsIn(dir string, id int64, source string) (bundle spec.Bundle, file *spec.Workflow, err error) {
+	if _, err := os.Stat(workflow.DecodeBytes(source)); err != nil {
+		return bundle, nil, cli.BadInput("cannot read the file of workflow %d: %v; give it as in `belay resume %[1]d FILE`, with --here if the folder has moved", id, err)
+	}
+	here, _ := os.Getwd() // Flags.Start has found it
+	if err := os.Chdir(workflow.DecodeBytes(dir)); err != nil {
+		return bundle, nil, cli.BadInput("cannot enter the folder of workflow %d: %v; resume it from its new folder with --here", id, err)
+	}
+	bundle, file, err = spec.ReadWorkflow(workflow.DecodeBytes(strings.TrimPrefix(source, operator.RealFolder()+"/")))
+	if err != nil {
+		err = cli.AsBadInput(err)
+	}
+	return bundle, file, cmp.Or(err, os.Chdir(here))
+}
+
+// resume checks the inputs of the file, if there is one, as jobs would find them after the start.
+func resume(ctx context.Context, a *cli.App, id int64, request wire.Resumption, file *spec.Workflow, start wire.Start, flags *Flags) (*Started, error) {
 	request.DryRun = flags.DryRun
 	checking, stop := signal.NotifyContext(context.WithoutCancel(ctx), os.Interrupt)
 	defer stop()
+	var inputs errgroup.Group
+	if bundle := request.Bundle; file != nil {
+		inputs.Go(func() error { return operator.CheckFileInputs(bundle, file, start, flags.Force) })
+	}
 	warnings, err := operator.CheckWork(checking, a.API, id, &request)
-	if checking.Err() != nil {
+	if err = cmp.Or(inputs.Wait(), err); checking.Err() != nil {
 		return nil, cli.ExitInterrupted
 	} else if err != nil {
 		return nil, err

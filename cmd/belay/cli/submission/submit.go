@@ -4,6 +4,7 @@ package submission
 import (
 	"context"
 	"os"
+	"path/filepath"
 	"strings"
 
 	"github.com/belay-hpc/belay/cmd/belay/cli"
@@ -26,16 +27,27 @@ type Started struct {
 }
 
 // Start starts the workflow in a file, or a stored one: that which args name, or this folder's latest.
+// Two args are a stored workflow, and the file to resume it from.
 // With flags.DryRun it only prints, and returns nil.
 func Start(ctx context.Context, a *cli.App, args []string, flags *Flags) (*Started, error) {
+	if len(args) == 2 {
+		target, err := a.FindWorkflow(ctx, args[:1])
+		if err != nil {
+			return nil, err
+		}
+		return resumeStored(ctx, a, target.ID, args[1], flags)
+	}
+	if len(args) == 0 && flags.Resume {
+		args = pastOneLiners(ctx, a)
+	}
 	path, id, err := fileOrStored(ctx, a, args)
 	switch {
 	case err != nil:
 		return nil, err
 	case id != 0 && flags.Fresh:
 		return nil, cli.BadInput("--fresh starts a file anew, and workflow %d is stored; give the file", id)
-	case id != 0 && flags.Resume:
-		return ResumeStored(ctx, a, id, flags)
+	case id != 0 && (flags.Resume || ((len(args) == 0 || !cli.IsNumber(args[0])) && resumesByDefault(ctx, a, id))):
+		return resumeStored(ctx, a, id, "", flags)
 	case id != 0:
 		return startStored(ctx, a, id, flags)
 	}
@@ -71,6 +83,9 @@ func startStored(ctx context.Context, a *cli.App, id int64, flags *Flags) (*Star
 	w, err := a.API.GetWorkflow(ctx, id)
 	if err != nil {
 		return nil, err
+	}
+	if w.State == wire.StateCompleted || w.State == wire.StateFailed {
+		a.Warn("Workflow %d has ended, and this does not read its file again; `belay resume %[1]d` does.", id)
 	}
 	if w.IsCanceled || flags.DryRun {
 		return Repeat(ctx, a, id, wire.Repetition{OnlyCanceled: true}, flags)
@@ -111,6 +126,11 @@ func startParsed(ctx context.Context, a *cli.App, bundle spec.Bundle, file *spec
 		if earlier, err = findEarlier(ctx, a, source, file.Name); err != nil {
 			return nil, err
 		}
+		if earlier == nil {
+			if err := refuseIfMoved(ctx, a, bundle, source, file.Name); err != nil {
+				return nil, err
+			}
+		}
 	}
 	switch {
 	case flags.DryRun && !isResuming:
@@ -122,26 +142,40 @@ func startParsed(ctx context.Context, a *cli.App, bundle spec.Bundle, file *spec
 	if err != nil {
 		return nil, err
 	}
-	if err := operator.CheckFileInputs(&bundle, file, start, flags.Force); err != nil {
-		return nil, err
+	if earlier == nil {
+		if err := operator.CheckFileInputs(&bundle, file, start, flags.Force); err != nil {
+			return nil, err
+		}
+		if source != "" && !isResuming && !flags.Fresh {
+			sayCouldResume(ctx, a, bundle, source, file.Name)
+		}
+		submitted, err := submit(ctx, a, wire.Submission{Bundle: bundle, Source: source, Start: &start, IsFirst: isResuming})
+		if err == nil {
+			return &Started{WorkflowID: submitted.WorkflowID}, nil
+		}
+		if isResuming {
+			earlier, _ = findEarlier(ctx, a, source, file.Name) // the same command may have been quicker elsewhere
+		}
+		if earlier == nil {
+			return nil, err
+		}
 	}
-	if earlier != nil {
-		return resume(ctx, a, earlier.ID, wire.Resumption{Bundle: &bundle, Source: source, Start: start}, flags)
+	request := wire.Resumption{Bundle: &bundle, Source: source, Start: start}
+	if !filepath.IsAbs(source) {
+		if err := joinOneLiner(ctx, a, earlier, &request); err != nil {
+			return nil, err
+		}
 	}
-	if source != "" && !isResuming && !flags.Fresh {
-		sayCouldResume(ctx, a, bundle, source, file.Name)
-	}
-	submitted, err := Bundle(ctx, a, bundle, source, &start)
-	if err != nil {
-		return nil, err
-	}
-	return &Started{WorkflowID: submitted.WorkflowID}, nil
+	return resume(ctx, a, earlier.ID, request, file, start, flags)
 }
 
 // Bundle creates a workflow from a file, and starts it unless start is nil.
 func Bundle(ctx context.Context, a *cli.App, bundle spec.Bundle, source string, start *wire.Start) (*wire.Submitted, error) {
-	submission := wire.Submission{Bundle: bundle, Source: source, Folder: operator.RealFolder(), Start: start}
-	if start == nil {
+	return submit(ctx, a, wire.Submission{Bundle: bundle, Source: source, Start: start})
+}
+
+func submit(ctx context.Context, a *cli.App, submission wire.Submission) (*wire.Submitted, error) {
+	if submission.Folder = operator.RealFolder(); submission.Start == nil {
 		var err error
 		if submission.Defaults, err = a.WorkflowDefaults(ctx); err != nil {
 			return nil, err
