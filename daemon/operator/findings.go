@@ -215,9 +215,9 @@ func (c *checker) checkWork(ctx context.Context, dir string, work *wire.Work, re
 
 // writtenMeanwhile lists the inputs that a job may itself have changed. It gives nil if any may have changed otherwise.
 func (c *checker) writtenMeanwhile(ctx context.Context, job fingerprint.Job, work *wire.Work, sum fingerprint.Sum) (paths []string) {
-	const tick = 20 * time.Millisecond
+	const tick = 20 * time.Millisecond // by which a file's time may lag
 	began := time.UnixMilli(work.StartedAt).Add(-tick)
-	if work.EndedAt != 0 && sum.ChangedAt.After(time.UnixMilli(work.EndedAt).Add(tick)) {
+	if work.EndedAt != 0 && sum.ChangedAt.After(time.UnixMilli(work.EndedAt+1)) {
 		return nil
 	}
 	one := job

@@ -41,6 +41,13 @@ func TestManualLinks(t *testing.T) {
 		}
 		pages = append(pages, found...)
 	}
+	known := map[string][]string{}
+	anchorsOf := func(page string) []string {
+		if known[page] == nil {
+			known[page] = anchors(prose(t, page))
+		}
+		return known[page]
+	}
 	for _, page := range pages {
 		for _, link := range localLink.FindAllStringSubmatch(prose(t, page), -1) {
 			target := page
@@ -49,7 +56,7 @@ func TestManualLinks(t *testing.T) {
 			}
 			if _, err := os.Stat(target); err != nil {
 				t.Errorf("%s: %v", page, err)
-			} else if link[2] != "" && !slices.Contains(anchors(prose(t, target)), link[2]) {
+			} else if link[2] != "" && !slices.Contains(anchorsOf(target), link[2]) {
 				t.Errorf("%s: %s has no heading #%s", page, target, link[2])
 			}
 		}
