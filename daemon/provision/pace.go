@@ -71,6 +71,16 @@ func (p *pace) notePoll(now time.Time, interval time.Duration, failed bool) {
 	}
 }
 
+// throttle keeps passes to a share of the time, since with many classes or workflows each takes long.
+// It has an allowance, or one slow pass, such as the first, would hold up the next start.
+type throttle struct{ repaidAt time.Time }
+
+func (t *throttle) gapAfter(began, now time.Time) time.Duration {
+	const share, allowance, longestGap = 50, 5 * time.Second, 2 * time.Second
+	t.repaidAt = earlier(later(t.repaidAt, began).Add(share*now.Sub(began)), now.Add(allowance+longestGap))
+	return max(t.repaidAt.Sub(now)-allowance, 0)
+}
+
 func earlier(a, b time.Time) time.Time {
 	if b.Before(a) {
 		return b

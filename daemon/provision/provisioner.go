@@ -22,9 +22,8 @@ import (
 )
 
 const (
-	// passGap keeps a stream of short jobs from making the provisioner spin. With many classes or workflows a pass
-	// takes longer, and the gap is passShare times that.
-	passGap, longestGap, passShare = 50 * time.Millisecond, 2 * time.Second, 50
+	// passGap keeps a stream of short jobs from making the provisioner spin.
+	passGap = 50 * time.Millisecond
 	// errorPause is the wait after the store has failed.
 	errorPause = time.Second
 )
@@ -84,6 +83,7 @@ func (p *Provisioner) Run(ctx context.Context) {
 	var loops sync.WaitGroup
 	defer loops.Wait()
 	running := map[string]bool{}
+	var passes throttle
 	for ctx.Err() == nil {
 		began := p.Clock()
 		names, err := p.concerned(ctx)
@@ -100,7 +100,7 @@ func (p *Provisioner) Run(ctx context.Context) {
 				loops.Go(func() { l.run(ctx) })
 			}
 		}
-		if gap := min(passShare*p.Clock().Sub(began), longestGap); len(names) > 0 || gap > passGap {
+		if gap := passes.gapAfter(began, p.Clock()); len(names) > 0 || gap > passGap {
 			pause(ctx, max(gap, passGap))
 		}
 		select {

@@ -49,7 +49,7 @@ func (e *Editor) Spawn(callerID int64, request wire.Spawn) (*wire.Spawned, error
 	limit := cmp.Or(workflow.Or(e.Workflow.Settings.DynamicJobs, workflow.DynamicJobs{}).MaxIterations, defaultMaxIterations)
 	found, err := engine.Look(e.c, e.Workflow, len(request.Jobs), func(l *engine.Looker) (found brood, err error) {
 		s := spawner{l, e.c.Options, caller}
-		if found.ids, err = s.spawnedBefore(request.Jobs); err != nil || len(found.ids) > 0 {
+		if found.ids, found.commands, err = s.spawnedBefore(request.Jobs); err != nil || len(found.ids) > 0 {
 			return found, err
 		}
 		if reply.Iteration >= limit {
@@ -57,6 +57,9 @@ func (e *Editor) Spawn(callerID int64, request wire.Spawn) (*wire.Spawned, error
 		}
 		return s.spawn(lineage, request.Jobs)
 	})
+	for id, command := range found.commands {
+		err = cmp.Or(err, e.ChangeCommand(id, command))
+	}
 	if reply.JobIDs = found.ids; err != nil || found.stages == nil {
 		return reply, err
 	}
@@ -84,6 +87,8 @@ type spawner struct {
 type brood struct {
 	ids    []int64
 	stages []engine.Stage
+	// commands are new ones for jobs that an earlier run spawned.
+	commands map[int64]string
 }
 
 // admitting gives spawned jobs the statuses of their gates.
@@ -111,24 +116,37 @@ func (s spawner) jobNamed(name string) (*store.Job, error) {
 }
 
 // spawnedBefore returns the ids of the jobs if all of them have been spawned, and none if all are new.
-func (s spawner) spawnedBefore(wanted []wire.SpawnedJob) ([]int64, error) {
-	ids := []int64{}
+func (s spawner) spawnedBefore(wanted []wire.SpawnedJob) (ids []int64, commands map[int64]string, _ error) {
+	ids, commands = []int64{}, map[int64]string{}
 	var taken string
 	for _, job := range wanted {
 		switch existing, err := s.jobNamed(job.Name); {
 		case store.IsNotFound(err):
 		case err != nil:
-			return nil, err
+			return nil, nil, err
 		case existing.Options.Origin == wire.OriginSpawn && existing.Command == job.Command:
 			ids, taken = append(ids, existing.ID), job.Name
 		default:
-			return nil, engine.Refuse("workflow %d has another job named %q", s.caller.WorkflowID, job.Name)
+			if isOurs, err := s.isToRunAgain(existing); err != nil || !isOurs {
+				return nil, nil, cmp.Or(err, engine.Refuse("workflow %d has another job named %q", s.caller.WorkflowID, job.Name))
+			}
+			ids, taken, commands[existing.ID] = append(ids, existing.ID), job.Name, job.Command
 		}
 	}
 	if len(ids) > 0 && len(ids) < len(wanted) {
-		return nil, engine.Refuse("job %q was spawned before, but not all of this request's were; repeat a request whole, or use new names", taken)
+		return nil, nil, engine.Refuse("job %q was spawned before, but not all of this request's were; repeat a request whole, or use new names", taken)
 	}
-	return ids, nil
+	return ids, commands, nil
+}
+
+// isToRunAgain reports whether the caller spawned the job in an earlier run, so that an edit of the caller may reach it.
+func (s spawner) isToRunAgain(job *store.Job) (bool, error) {
+	if job.Options.Origin != wire.OriginSpawn || job.Status != workflow.Blocked {
+		return false, nil
+	}
+	past, pastErr := s.LastAttempts([]int64{job.ID})
+	blockers, err := s.Blockers(job.ID)
+	return len(past) > 0 && slices.Contains(blockers, s.caller.ID), cmp.Or(pastErr, err)
 }
 
 func (s spawner) spawn(lineage string, wanted []wire.SpawnedJob) (found brood, err error) {

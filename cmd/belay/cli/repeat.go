@@ -2,6 +2,7 @@ package cli
 
 import (
 	"errors"
+	"fmt"
 	"io"
 	"net/http"
 	"slices"
@@ -18,7 +19,10 @@ func (r repeatReads) RoundTrip(request *http.Request) (*http.Response, error) {
 	for n := 0; ; n++ {
 		response, err := r.RoundTripper.RoundTrip(request)
 		isCut := slices.ContainsFunc([]error{io.EOF, io.ErrUnexpectedEOF, syscall.ECONNRESET, syscall.EPIPE}, func(cut error) bool { return errors.Is(err, cut) })
-		if !isCut || request.Method != http.MethodGet || n == mostRepeats {
+		switch {
+		case isCut && request.Method != http.MethodGet:
+			return nil, fmt.Errorf("the daemon went away before it answered, so the change is either whole or not made; `belay status` shows which: %w", err)
+		case !isCut || n == mostRepeats:
 			return response, err
 		}
 	}

@@ -77,6 +77,8 @@ func (a *Attempt) judge(exit exit, oom meter.OOM) wire.Report {
 		report.Suspect = exit.code == 128+int(syscall.SIGTERM) || exit.code == 128+int(syscall.SIGKILL)
 		if exit.signal != 0 {
 			report.Detail = "killed by " + unix.SignalName(exit.signal)
+		} else if exit.code == 128+int(syscall.SIGPIPE) && workflow.Or(a.Strict, false) {
+			report.Detail = "a pipe's reader, such as head, left early, which strict counts as a failure; give the job strict: false"
 		}
 		return report
 	}
