@@ -72,8 +72,8 @@ func NewWithClock(t testing.TB, clock func() time.Time) *Rig {
 	r := &Rig{T: t, Ctx: t.Context(), clock: clock, Config: config.Default(), Dir: t.TempDir(), Journals: journal.Folder{Dir: t.TempDir(), Boot: "first"}}
 	r.Scheduler = newScheduler(r)
 	path := filepath.Join(t.TempDir(), "belay.db")
-	empty, err := emptyDatabase()
-	r.Check(errors.Join(err, os.WriteFile(path, empty, 0o600)))
+	err := WriteEmptyDatabase(path)
+	r.Check(err)
 	r.DB, err = store.Open(r.Ctx, path, r.Now)
 	r.Check(err)
 	r.Close = sync.OnceFunc(func() {
@@ -86,7 +86,12 @@ func NewWithClock(t testing.TB, clock func() time.Time) *Rig {
 	return r
 }
 
-// emptyDatabase is copied for each rig, since the migrations take longer than most tests.
+// WriteEmptyDatabase copies one to the path, since the migrations take longer than most tests.
+func WriteEmptyDatabase(path string) error {
+	empty, err := emptyDatabase()
+	return errors.Join(err, os.WriteFile(path, empty, 0o600))
+}
+
 var emptyDatabase = sync.OnceValues(func() ([]byte, error) {
 	dir, err := os.MkdirTemp("", "coretest")
 	if err != nil {
