@@ -21,9 +21,11 @@ RACE ?= $(if $(shell command -v cc),-race)
 SPARE_SQLITE := -gcflags='modernc.org/...=-d=checkptr=0' -gcflags='modernc.org/sqlite/lib=-race=false -d=checkptr=0'
 # These make thousands of calls, one at a time. The race detector would only make them four times as slow.
 STEPWISE := ^(TestModel|TestEveryOperation|TestACrashLeaves|TestAllOnAll)
+# Nor has sdk/spec a goroutine for it to check.
 # Most tests wait for processes, so more run at once than there may be cores.
 test:
-	GORACE=atexit_sleep_ms=0 go test -p 4 -parallel 6 $(RACE) $(if $(RACE),$(SPARE_SQLITE)) -skip '$(STEPWISE)' ./...
+	GORACE=atexit_sleep_ms=0 go test -p 4 -parallel 6 $(RACE) $(if $(RACE),$(SPARE_SQLITE)) -skip '$(STEPWISE)' $$(go list ./... | grep -v /sdk/spec)
+	CGO_ENABLED=0 go test ./sdk/spec/...
 	CGO_ENABLED=0 go test -run '$(STEPWISE)' ./daemon/core ./daemon/api
 
 demo: build

@@ -19,10 +19,10 @@ import (
 	"github.com/belay-hpc/belay/cmd/belay/e2e/belaytest"
 	"github.com/belay-hpc/belay/config"
 	"github.com/belay-hpc/belay/daemon"
-	"github.com/belay-hpc/belay/daemon/core/coretest"
 	"github.com/belay-hpc/belay/sdk/client"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/store"
+	"github.com/belay-hpc/belay/store/storetest"
 )
 
 // site is a daemon in this process. It has no executors, so nothing that a test stores is ever run.
@@ -39,7 +39,7 @@ func newSite(t *testing.T, setups ...func(*site)) *site {
 	t.Parallel()
 	s := &site{t: t, home: config.Home(t.TempDir()), config: config.Default()}
 	s.config.DefaultExecutor, s.config.Executors, s.config.Network.Listen = "none", nil, "127.0.0.1"
-	check(coretest.WriteEmptyDatabase(s.home.Database()))
+	check(storetest.WriteEmptyDatabase(s.home.Database()))
 	for _, setup := range setups {
 		setup(s)
 	}

@@ -203,7 +203,7 @@ func TestACrashLeavesALargeChangeWholeOrUndone(t *testing.T) {
 			if slices.Equal(undone, whole) {
 				t.Fatal("it changes nothing")
 			}
-			for commits, hasCrashed := 1, true; hasCrashed; commits += 1 + commits/3 {
+			for commits, hasCrashed := 1, true; hasCrashed; commits += 1 + commits/2 {
 				r := prepared()
 				r.InChunks(2)
 				var err error

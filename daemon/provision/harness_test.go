@@ -24,6 +24,7 @@ import (
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 	"github.com/belay-hpc/belay/store"
+	"github.com/belay-hpc/belay/store/storetest"
 )
 
 // scheduler is an executor whose answers the test sets.
@@ -154,7 +155,9 @@ func newBench(t *testing.T, info sdk.Info) *bench {
 	b.all = schedulers{"slurm": b.scheduler}
 	b.now.Store(time.Now().UnixMilli())
 	clock := func() time.Time { return time.UnixMilli(b.now.Load()) }
-	db, err := store.Open(t.Context(), filepath.Join(t.TempDir(), "db"), clock)
+	path := filepath.Join(t.TempDir(), "db")
+	b.check(storetest.WriteEmptyDatabase(path))
+	db, err := store.Open(t.Context(), path, clock)
 	b.check(err)
 	t.Cleanup(func() { b.check(db.Close()) })
 	b.Provisioner = &Provisioner{DB: db, Clock: clock}

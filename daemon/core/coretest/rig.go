@@ -7,7 +7,6 @@ import (
 	"context"
 	"errors"
 	"log/slog"
-	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -27,6 +26,7 @@ import (
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
 	"github.com/belay-hpc/belay/store"
+	"github.com/belay-hpc/belay/store/storetest"
 	"github.com/belay-hpc/belay/sweeper"
 )
 
@@ -72,7 +72,7 @@ func NewWithClock(t testing.TB, clock func() time.Time) *Rig {
 	r := &Rig{T: t, Ctx: t.Context(), clock: clock, Config: config.Default(), Dir: t.TempDir(), Journals: journal.Folder{Dir: t.TempDir(), Boot: "first"}}
 	r.Scheduler = newScheduler(r)
 	path := filepath.Join(t.TempDir(), "belay.db")
-	err := WriteEmptyDatabase(path)
+	err := storetest.WriteEmptyDatabase(path)
 	r.Check(err)
 	r.DB, err = store.Open(r.Ctx, path, r.Now)
 	r.Check(err)
@@ -85,29 +85,6 @@ func NewWithClock(t testing.TB, clock func() time.Time) *Rig {
 	r.Restart()
 	return r
 }
-
-// WriteEmptyDatabase copies one to the path, since the migrations take longer than most tests.
-func WriteEmptyDatabase(path string) error {
-	empty, err := emptyDatabase()
-	return errors.Join(err, os.WriteFile(path, empty, 0o600))
-}
-
-var emptyDatabase = sync.OnceValues(func() ([]byte, error) {
-	dir, err := os.MkdirTemp("", "coretest")
-	if err != nil {
-		return nil, err
-	}
-	defer os.RemoveAll(dir)
-	path := filepath.Join(dir, "belay.db")
-	db, err := store.Open(context.Background(), path, time.Now)
-	if err != nil {
-		return nil, err
-	}
-	if err := db.Close(); err != nil {
-		return nil, err
-	}
-	return os.ReadFile(path)
-})
 
 // With makes a rig and submits a workflow file to it, for a test that runs beside others.
 func With(t *testing.T, yaml string) *Rig {
