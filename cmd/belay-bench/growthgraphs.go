@@ -99,7 +99,7 @@ func (t *trial) start(keys string) int64 { return t.submit(t.api, t.file(keys)) 
 
 func runs(keys string) func(*trial) { return func(t *trial) { t.complete(t.start(keys)) } }
 
-// runsTwice also records provenance, exports and imports, changes every file and reinitializes, and in the end deletes the workflow.
+// runsTwice also records provenance, exports and imports, changes every file and reinitializes, resumes an edit, retries, and in the end deletes the workflow.
 func runsTwice(keys string) func(*trial) {
 	return func(t *trial) {
 		id := t.start(keys)
@@ -117,6 +117,10 @@ func runsTwice(keys string) func(*trial) {
 		}
 		must(t.api.ReinitializeWorkflow(t.ctx, id, client.ReinitializeWorkflowParams{}, wire.FileStats{Files: stats}))
 		must(t.api.StartWorkflow(t.ctx, id, *t.byHandStart()))
+		t.complete(id)
+		t.resume(id, t.file(strings.ReplaceAll(keys, "command: x", "command: y")))
+		t.complete(id)
+		must(t.api.RepeatJobs(t.ctx, id, wire.Repetition{Jobs: []string{"a_*"}, Start: *t.byHandStart()}))
 		t.complete(id)
 		must(t.api.DeleteWorkflow(t.ctx, id))
 	}

@@ -95,6 +95,14 @@ func (s *site) submit(api *client.Client, text string) int64 {
 	})).WorkflowID
 }
 
+// resume makes a workflow from submit what the text says.
+func (s *site) resume(id int64, text string) {
+	must(s.anotherClient().ResumeWorkflow(s.ctx, id, wire.Resumption{
+		Bundle: &spec.Bundle{Main: "bench.yaml", Files: map[string]string{"bench.yaml": text}},
+		Start:  wire.Start{Launch: workflow.Launch{Dir: s.dir, Executor: workflow.ExecutorNone}},
+	}))
+}
+
 func (s *site) await(done func() bool) {
 	for !done() {
 		check(s.ctx.Err())

@@ -127,6 +127,7 @@ func (m *stallMeter) fan() {
 	})
 	m.measure("initialize", func() { must(m.api.InitializeJobs(m.ctx, id, client.InitializeJobsParams{})) })
 	m.want(id, workflow.Blocked, m.jobs)
+	m.measure("resume with every job edited", func() { m.resume(id, m.fanFile(1, ", env: {EDITED: '1'}")) })
 	m.measure("delete", func() { must(m.api.DeleteWorkflow(m.ctx, id)) })
 }
 
