@@ -47,7 +47,7 @@ linters:
           deny: [*ours, *sqlite, *bun, *huma]
         store:
           list-mode: lax
-          files: ["${base-path}/store/**", "!$test"]
+          files: ["${base-path}/store/**", "!${base-path}/store/storetest/**", "!$test"]
           allow: [*sdk]
           deny: [*ours, *huma]
         sdk-and-config:
