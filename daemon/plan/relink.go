@@ -14,6 +14,8 @@ import (
 
 // linkage is what becomes of a workflow's files and user data, and of the links to them.
 type linkage struct {
+	storedFiles []wire.File
+	storedLinks []store.Link
 	// fileIDs and dataIDs are those of the file's, in its order.
 	fileIDs, dataIDs []int64
 	// goneFiles have left the file. They stay stored for as long as a job that is set aside has them.
@@ -43,13 +45,12 @@ func (r *revision) compareLinks() error {
 	if r.file == nil {
 		return nil
 	}
-	storedFiles, filesErr := r.StoredFiles(r.w.ID)
 	storedData, err := store.Select[wire.UserData](r.Reader, store.OfWorkflow(r.w.ID))
-	if err = cmp.Or(filesErr, err); err != nil {
+	if err != nil {
 		return err
 	}
-	had, err := r.storedUses(storedFiles, storedData)
-	if err = cmp.Or(err, r.matchFiles(storedFiles), r.matchData(storedData)); err != nil {
+	had, err := r.storedUses(r.storedFiles, storedData)
+	if err = cmp.Or(err, r.matchFiles(r.storedFiles), r.matchData(storedData)); err != nil {
 		return err
 	}
 	wanted := make([]use, len(r.jobs))
@@ -84,8 +85,7 @@ func (r *revision) compareLinks() error {
 // storedUses sums up each job's stored links.
 func (r *revision) storedUses(files []wire.File, data []wire.UserData) ([]use, error) {
 	uses, sets := make([]use, len(r.jobs)), map[int64]*use{}
-	add := func(kind store.LinkKind, pathOf func(id int64) string) error {
-		links, err := r.LinksOfWorkflow(kind, r.w.ID)
+	add := func(kind store.LinkKind, links []store.Link, pathOf func(id int64) string) {
 		for _, link := range links {
 			if link.JobID < 0 && sets[link.JobID] == nil {
 				sets[link.JobID] = new(use)
@@ -98,14 +98,14 @@ func (r *revision) storedUses(files []wire.File, data []wire.UserData) ([]use, e
 				u.add(link.TargetID, pathOf(link.TargetID), kind == store.DataLinks, link.IsOutput)
 			}
 		}
-		return err
 	}
 	// No change comes between the reads, so each link's target is there.
-	filesErr := add(store.FileLinks, func(id int64) string {
+	add(store.FileLinks, r.storedLinks, func(id int64) string {
 		at, _ := slices.BinarySearchFunc(files, id, func(f wire.File, id int64) int { return cmp.Compare(f.ID, id) })
 		return at0(files, at).Path
 	})
-	dataErr := add(store.DataLinks, func(id int64) string {
+	dataLinks, dataErr := r.LinksOfWorkflow(store.DataLinks, r.w.ID)
+	add(store.DataLinks, dataLinks, func(id int64) string {
 		at, _ := slices.BinarySearchFunc(data, id, func(d wire.UserData, id int64) int { return cmp.Compare(d.ID, id) })
 		return at0(data, at).Name
 	})
@@ -115,7 +115,7 @@ func (r *revision) storedUses(files []wire.File, data []wire.UserData) ([]use, e
 			uses[at].addAll(*sets[reader.SetID])
 		}
 	}
-	return uses, cmp.Or(filesErr, dataErr, err)
+	return uses, cmp.Or(dataErr, err)
 }
 
 // at0 is the zero T beyond the end, where a dry run finds a row that was added while it read.

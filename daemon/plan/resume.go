@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"math"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/belay-hpc/belay/daemon/engine"
 	"github.com/belay-hpc/belay/sdk/spec"
 	"github.com/belay-hpc/belay/sdk/wire"
@@ -18,14 +20,21 @@ import (
 // It refuses before it changes anything, and a crash leaves the change whole or undone.
 func (p *Planner) Resume(ctx context.Context, id int64, request wire.Resumption, by string) (*wire.Resumed, error) {
 	var graph *spec.Graph
-	var err error
+	var expanding errgroup.Group
+	defer func() { _ = expanding.Wait() }() // survey has reported its error
 	if request.Bundle != nil {
-		if graph, err = request.Bundle.ExpandCompact(); err != nil {
-			return nil, &engine.RefusedError{Reason: err}
-		}
+		expanding.Go(func() (err error) {
+			if graph, err = request.Bundle.ExpandCompact(); err != nil {
+				return &engine.RefusedError{Reason: err}
+			}
+			return nil
+		})
 	}
 	survey := func(l *engine.Looker) (*revision, error) {
-		r, err := newRevision(l, id, graph, Origin{Bundle: request.Bundle}, findingsByJob(request.Findings))
+		r, err := readRevision(l, id, findingsByJob(request.Findings))
+		if err = cmp.Or(err, expanding.Wait()); err == nil {
+			err = r.setFile(graph, Origin{Bundle: request.Bundle})
+		}
 		if err == nil {
 			err = p.chooseAgain(r.w, r.next, request.Start, graph)
 		}
@@ -48,7 +57,7 @@ func (p *Planner) Resume(ctx context.Context, id int64, request wire.Resumption,
 		return r.report(true), nil
 	}
 	var resumed *wire.Resumed
-	err = p.Interrupt(ctx, id, func(c *engine.Change) error {
+	err := p.Interrupt(ctx, id, func(c *engine.Change) error {
 		r, w, err := look(c, id, survey)
 		if err != nil {
 			return err

@@ -49,20 +49,37 @@ type revision struct {
 
 const nowhere = -1
 
-func newRevision(l *engine.Looker, id int64, graph *spec.Graph, from Origin, findings map[int64]wire.Finding) (*revision, error) {
+// readRevision reads the largest of what is stored. That needs no file, which can be expanded meanwhile.
+func readRevision(l *engine.Looker, id int64, findings map[int64]wire.Finding) (*revision, error) {
 	w, err := l.Workflow(id)
 	if err != nil {
 		return nil, err
 	}
 	r := &revision{Looker: l, w: w, next: new(*w), findings: findings}
-	if graph == nil {
-		return r, nil
+	var jobsErr, filesErr error
+	r.stored, jobsErr = l.StoredJobs(id)
+	r.storedFiles, filesErr = l.StoredFiles(id)
+	r.storedLinks, err = l.LinksOfWorkflow(store.FileLinks, id)
+	return r, cmp.Or(jobsErr, filesErr, err)
+}
+
+func newRevision(l *engine.Looker, id int64, graph *spec.Graph, from Origin, findings map[int64]wire.Finding) (*revision, error) {
+	r, err := readRevision(l, id, findings)
+	if err != nil {
+		return nil, err
 	}
-	r.file, r.warnings = newSubmission(graph, w.User, from), slices.Clone(graph.Warnings)
-	r.file.row.ID = id
-	err = r.file.markAutomation()
+	return r, r.setFile(graph, from)
+}
+
+func (r *revision) setFile(graph *spec.Graph, from Origin) error {
+	if graph == nil {
+		return nil
+	}
+	r.file, r.warnings = newSubmission(graph, r.w.User, from), slices.Clone(graph.Warnings)
+	r.file.row.ID = r.w.ID
+	err := r.file.markAutomation()
 	r.setHead(r.next)
-	return r, err
+	return err
 }
 
 func findingsByJob(findings []wire.Finding) map[int64]wire.Finding {
@@ -178,12 +195,12 @@ func (r *revision) matchRecords() error {
 
 // matchJobs pairs the file's jobs with the stored ones.
 func (r *revision) matchJobs() error {
-	aside, asideErr := r.DroppedJobs(r.w.ID)
-	stored, err := r.StoredJobs(r.w.ID)
-	if err = cmp.Or(asideErr, err); err != nil {
+	aside, err := r.DroppedJobs(r.w.ID)
+	if err != nil {
 		return err
 	}
-	r.stored, r.placeOf, r.aside = stored, slices.Repeat([]int32{nowhere}, len(stored)), make(map[int64]store.DroppedJob, len(aside))
+	stored := r.stored
+	r.placeOf, r.aside = slices.Repeat([]int32{nowhere}, len(stored)), make(map[int64]store.DroppedJob, len(aside))
 	for _, job := range aside {
 		r.aside[job.JobID] = job
 	}
