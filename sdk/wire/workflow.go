@@ -124,7 +124,7 @@ type Start struct {
 // Submission creates a workflow from a file.
 type Submission struct {
 	Bundle   spec.Bundle        `json:"bundle"`
-	Source   string             `json:"source,omitempty" doc:"What it can be found by later: the absolute path of its file with links resolved, or a text that does not begin with a slash."`
+	Source   string             `json:"source,omitempty" doc:"What it can be found by later: the absolute path of its file with the links to its folder resolved, or a text that does not begin with a slash."`
 	Folder   string             `json:"folder,omitempty" doc:"The submitter's folder with links resolved, by which it is found until it starts."`
 	IsFirst  bool               `json:"is_first,omitempty" doc:"Refuse it if the user has a workflow from the same source and folder, other than an archived one."`
 	Start    *Start             `json:"start,omitempty" doc:"If set, the workflow starts at once."`
