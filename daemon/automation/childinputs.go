@@ -6,8 +6,6 @@ import (
 	"github.com/belay-hpc/belay/daemon/fingerprint"
 	"github.com/belay-hpc/belay/daemon/plan"
 	"github.com/belay-hpc/belay/daemon/slowfs"
-	"github.com/belay-hpc/belay/daemon/spawn"
-	"github.com/belay-hpc/belay/sdk/workflow"
 	"github.com/belay-hpc/belay/store"
 )
 
@@ -17,15 +15,15 @@ func fingerprintOf(ctx context.Context, read store.Reader, w *store.Workflow, jo
 	if err != nil || !w.RunsAsOwner() || len(all[0].Inputs)+len(all[0].InputSets) == 0 {
 		return "", err
 	}
-	work := all[0]
-	job := fingerprint.Job{Dir: workflow.DecodeBytes(w.Launch.Dir), Env: func() []string { return spawn.DecodeAll(work.Variables) }, Inputs: work.Inputs, Outputs: work.Outputs}
+	work, sets := &all[0], map[int64]*fingerprint.Set{}
 	for _, id := range work.InputSets {
 		paths, err := read.PathsOfSet(w.ID, id)
 		if err != nil {
 			return "", err
 		}
-		job.Sets = append(job.Sets, fingerprint.NewSet(paths))
+		sets[id] = fingerprint.NewSet(paths)
 	}
+	job := fingerprint.JobOf(w.Launch.Dir, work, sets)
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	sum := new(fingerprint.Sum)

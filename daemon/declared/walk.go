@@ -12,6 +12,12 @@ import (
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
+// Two writes within one tick of a file system's clock get the same time. Lustre counts whole seconds.
+const (
+	FineTick   = 20 * time.Millisecond
+	CoarseTick = 2 * time.Second
+)
+
 // ChangeTime is when a file was last written, moved or given other rights. No program can set it.
 func ChangeTime(info fs.FileInfo) time.Time {
 	return time.Unix(info.Sys().(*syscall.Stat_t).Ctim.Unix())

@@ -14,6 +14,8 @@ import (
 	"time"
 
 	"github.com/belay-hpc/belay/daemon/declared"
+	"github.com/belay-hpc/belay/sdk/wire"
+	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
 const (
@@ -23,9 +25,6 @@ const (
 	MaxEntries = 100_000
 	// maxFolder is the most that is read of a folder. If its small files hold more, they all count as large ones do.
 	maxFolder = 1 << 30
-
-	// Two writes within one tick of a file system's clock get the same time. Lustre counts whole seconds.
-	fineTick, coarseTick = 20 * time.Millisecond, 2 * time.Second
 
 	// maxMemory is how many files' contents, or sums, a Reader remembers.
 	maxMemory = 50_000
@@ -42,6 +41,21 @@ type Job struct {
 	// Inputs and Sets are as declared. The job writes Outputs itself, so they do not count.
 	Inputs, Outputs []string
 	Sets            []*Set
+}
+
+// JobOf is the job of some work, in a folder as the API spells it. sets must hold those that it reads.
+func JobOf(dir string, work *wire.Work, sets map[int64]*Set) Job {
+	job := Job{Dir: workflow.DecodeBytes(dir), Inputs: work.Inputs, Outputs: work.Outputs, Env: func() []string {
+		env := make([]string, len(work.Variables))
+		for i, pair := range work.Variables {
+			env[i] = workflow.DecodeBytes(pair)
+		}
+		return env
+	}}
+	for _, id := range work.InputSets {
+		job.Sets = append(job.Sets, sets[id])
+	}
+	return job
 }
 
 // Set is inputs that many jobs read.
@@ -227,14 +241,14 @@ func (l look) file(name, path string, info fs.FileInfo, mayRead bool) Sum {
 	changed, inode := declared.ChangeTime(info), int64(info.Sys().(*syscall.Stat_t).Ino)
 	sum := Sum{
 		inodes: digestOf(name, info.Size(), info.ModTime().UnixNano(), changed.UnixNano(), inode), Latest: name, ChangedAt: changed,
-		isYoung: changed.Nanosecond() == 0 && time.Since(changed) < coarseTick,
+		isYoung: changed.Nanosecond() == 0 && time.Since(changed) < declared.CoarseTick,
 	}
 	if !l.withContents {
 		return sum
 	}
 	sum.contents = digestOf(name, info.Size(), info.ModTime().UnixMicro())
 	if mayRead && info.Size() <= MaxFile {
-		if hash, isRead := l.hash(path, sum.inodes, !sum.isYoung && time.Since(changed) > fineTick); isRead {
+		if hash, isRead := l.hash(path, sum.inodes, !sum.isYoung && time.Since(changed) > declared.FineTick); isRead {
 			sum.contents = digestOf(name, info.Size(), int64(hash[0]), int64(hash[1]))
 		}
 	}

@@ -56,7 +56,7 @@ func untouchedJobs(ctx context.Context, api *client.Client, id int64) (jobs []in
 		}
 		for i := range page.Work {
 			work := &page.Work[i]
-			job := c.jobOf(workflow.DecodeBytes(page.Dir), work)
+			job := fingerprint.JobOf(page.Dir, work, c.sets)
 			sum := c.reader.Glance(ctx, job)
 			isOlder := work.Fingerprint != "" && sum.ChangedAt.Before(time.UnixMilli(work.StartedAt+1))
 			if sum.IsUntouched(work.Fingerprint) || (isOlder && c.reader.Read(ctx, job).IsSame(work.Fingerprint)) {
@@ -71,7 +71,8 @@ func untouchedJobs(ctx context.Context, api *client.Client, id int64) (jobs []in
 	return jobs, err
 }
 
-func inTime[T any](ctx context.Context, call func(context.Context) (T, error)) (T, error) {
+// InTime bounds one call to the daemon, for a command that has no deadline of its own.
+func InTime[T any](ctx context.Context, call func(context.Context) (T, error)) (T, error) {
 	ctx, cancel := context.WithTimeout(ctx, 2*time.Minute)
 	defer cancel()
 	return call(ctx)
@@ -103,7 +104,7 @@ func (c *checker) eachPage(ctx context.Context, id int64, visit func(context.Con
 	pages.SetLimit(1)
 	for after := int64(0); err == nil; {
 		var page *wire.WorkPage
-		page, err = inTime(ctx, func(ctx context.Context) (*wire.WorkPage, error) {
+		page, err = InTime(ctx, func(ctx context.Context) (*wire.WorkPage, error) {
 			return c.api.ListWork(ctx, id, client.ListWorkParams{After: &after}, c.start)
 		})
 		if err != nil {
@@ -121,8 +122,7 @@ func (c *checker) checkPage(ctx context.Context, id int64, page *wire.WorkPage) 
 	if len(page.Work) == 0 {
 		return nil
 	}
-	dir := workflow.DecodeBytes(page.Dir)
-	if _, err := os.Stat(dir); err != nil { // else all its outputs would pass for gone
+	if _, err := os.Stat(workflow.DecodeBytes(page.Dir)); err != nil { // else all its outputs would pass for gone
 		return refuse("cannot see the folder of workflow %d: %v; resume it on a host that does, or from its new folder with --here", id, err)
 	}
 	if err := c.fetchSets(ctx, id, page); err != nil {
@@ -133,7 +133,7 @@ func (c *checker) checkPage(ctx context.Context, id int64, page *wire.WorkPage) 
 	for part := range slices.Chunk(page.Work, len(page.Work)/lookers+1) {
 		parts.Go(func() error {
 			for i := range part {
-				if err := c.checkWork(ctx, dir, &part[i], renewed); err != nil {
+				if err := c.checkWork(ctx, page.Dir, &part[i], renewed); err != nil {
 					return err
 				}
 			}
@@ -143,7 +143,7 @@ func (c *checker) checkPage(ctx context.Context, id int64, page *wire.WorkPage) 
 	if err := parts.Wait(); err != nil || c.isDryRun || len(renewed.ByAttempt) == 0 {
 		return err
 	}
-	_, err := inTime(ctx, func(ctx context.Context) (*wire.Submitted, error) { return c.api.RenewFingerprints(ctx, id, renewed) })
+	_, err := InTime(ctx, func(ctx context.Context) (*wire.Submitted, error) { return c.api.RenewFingerprints(ctx, id, renewed) })
 	return err
 }
 
@@ -151,7 +151,7 @@ func (c *checker) fetchSets(ctx context.Context, id int64, page *wire.WorkPage) 
 	for _, work := range page.Work {
 		for _, setID := range work.InputSets {
 			if c.sets[setID] == nil {
-				set, err := inTime(ctx, func(ctx context.Context) (*wire.InputSet, error) { return c.api.GetInputSet(ctx, id, setID) })
+				set, err := InTime(ctx, func(ctx context.Context) (*wire.InputSet, error) { return c.api.GetInputSet(ctx, id, setID) })
 				if err != nil {
 					return err
 				}
@@ -162,16 +162,8 @@ func (c *checker) fetchSets(ctx context.Context, id int64, page *wire.WorkPage) 
 	return nil
 }
 
-func (c *checker) jobOf(dir string, work *wire.Work) fingerprint.Job {
-	job := fingerprint.Job{Dir: dir, Env: func() []string { return decodeAll(work.Variables) }, Inputs: work.Inputs, Outputs: work.Outputs}
-	for _, id := range work.InputSets {
-		job.Sets = append(job.Sets, c.sets[id])
-	}
-	return job
-}
-
 func (c *checker) checkWork(ctx context.Context, dir string, work *wire.Work, renewed wire.Fingerprints) error {
-	job := c.jobOf(dir, work)
+	job := fingerprint.JobOf(dir, work, c.sets)
 	finding := wire.Finding{JobID: work.JobID, AttemptKey: work.AttemptKey, Reason: wire.RerunInputChanged}
 	sum := c.reader.Glance(ctx, job)
 	var isChanged bool
@@ -215,8 +207,7 @@ func (c *checker) checkWork(ctx context.Context, dir string, work *wire.Work, re
 
 // writtenMeanwhile lists the inputs that a job may itself have changed. It gives nil if any may have changed otherwise.
 func (c *checker) writtenMeanwhile(ctx context.Context, job fingerprint.Job, work *wire.Work, sum fingerprint.Sum) (paths []string) {
-	const tick = 20 * time.Millisecond // by which a file's time may lag
-	began := time.UnixMilli(work.StartedAt).Add(-tick)
+	began := time.UnixMilli(work.StartedAt).Add(-declared.FineTick) // by which a file's time may lag
 	if work.EndedAt != 0 && sum.ChangedAt.After(time.UnixMilli(work.EndedAt+1)) {
 		return nil
 	}
@@ -287,12 +278,4 @@ func (c *checker) thinnedFolders(ctx context.Context) (findings []wire.Finding) 
 		}
 	}
 	return findings
-}
-
-func decodeAll(texts []string) []string {
-	decoded := make([]string, len(texts))
-	for i, text := range texts {
-		decoded[i] = workflow.DecodeBytes(text)
-	}
-	return decoded
 }

@@ -173,11 +173,14 @@ func isEqual[T comparable](old, next *T) bool { return *old == *next }
 
 // matchRecords does the small tables. Those that have left the file stay, since jobs that are set aside name them.
 func (r *revision) matchRecords() error {
+	if r.file == nil {
+		return nil
+	}
 	ours := store.OfWorkflow(r.w.ID)
 	storedRequirements, requirementsErr := store.Select[wire.ResourceRequirements](r.Reader, ours)
 	storedHandlers, handlersErr := store.Select[wire.FailureHandler](r.Reader, ours)
 	storedSchedulers, err := store.Select[wire.SlurmScheduler](r.Reader, ours)
-	if err = cmp.Or(requirementsErr, handlersErr, err); err != nil || r.file == nil {
+	if err = cmp.Or(requirementsErr, handlersErr, err); err != nil {
 		return err
 	}
 	r.storedRequirements = map[int64]*wire.ResourceRequirements{}

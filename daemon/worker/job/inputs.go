@@ -83,14 +83,18 @@ func (a *Attempt) fingerprint(ctx context.Context) string {
 // A folder that many jobs share is counted for the first alone, or n jobs would cost n². The others say only that it is not empty.
 func (a *Attempt) countFolders(o outputs, isExpectedToWrite bool, report *wire.Report) {
 	for _, each := range o.all {
-		if info, err := os.Stat(each.path()); each.isParents || err != nil || !info.IsDir() || !fingerprint.HasEntries(each.path()) {
+		if each.isParents {
+			continue
+		}
+		path := each.path()
+		if info, err := os.Stat(path); err != nil || !info.IsDir() || !fingerprint.HasEntries(path) {
 			continue
 		}
 		if report.FolderSizes == nil {
 			report.FolderSizes, report.OldFiles = map[string]int{}, map[string]int{}
 		}
-		if report.FolderSizes[each.name] = 1; a.Workflow.inputs.isFirstWriter(each.path(), a.JobID) {
-			all, older := fingerprint.CountFiles(each.path(), o.began)
+		if report.FolderSizes[each.name] = 1; a.Workflow.inputs.isFirstWriter(path, a.JobID) {
+			all, older := fingerprint.CountFiles(path, o.began)
 			if report.FolderSizes[each.name] = all; older > 0 && isExpectedToWrite && !o.mayReuse {
 				report.OldFiles[each.name] = older
 			}

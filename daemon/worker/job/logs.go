@@ -116,5 +116,5 @@ func (l *logs) createdAt() time.Time {
 	if info, err := cmp.Or(l.stdout, l.stderr).Stat(); err == nil {
 		return declared.ChangeTime(info)
 	}
-	return time.Now().Add(-fineTick)
+	return time.Now().Add(-declared.FineTick)
 }

@@ -18,9 +18,6 @@ import (
 	"github.com/belay-hpc/belay/sdk/workflow"
 )
 
-// Two writes within one tick of a file system's clock get the same time. Lustre counts whole seconds.
-const fineTick, coarseTick = 20 * time.Millisecond, 2 * time.Second
-
 // output is a declared output, as it was before the attempt.
 type output struct {
 	name, command string
@@ -141,9 +138,9 @@ func (o outputs) paths() (all []string) {
 // tickOf is the step of the clock that gave a file its time.
 func tickOf(at time.Time) time.Duration {
 	if at.Nanosecond() == 0 {
-		return coarseTick
+		return declared.CoarseTick
 	}
-	return fineTick
+	return declared.FineTick
 }
 
 // awaitTick returns once a write would get a later time than the last one did.

@@ -97,7 +97,7 @@ func (o output) findSuspects(past past) (suspects []piece) {
 		}
 	}
 	if !o.isSaved {
-		suspects = append(suspects, o.pick(those(all, func(p piece) bool { return past.mayHaveWritten(p.state) }), past.unseenSince.Add(-fineTick))...)
+		suspects = append(suspects, o.pick(those(all, func(p piece) bool { return past.mayHaveWritten(p.state) }), past.unseenSince.Add(-declared.FineTick))...)
 	}
 	return suspects
 }

@@ -68,14 +68,15 @@ func (f *follower) follow(ctx context.Context) error {
 	return ctx.Err()
 }
 
-// refresh prints what is new. It returns a status once nothing more will come. After an error it can be called again.
+// refresh prints what is new, which has no deadline, since its reader may be a person with a pager.
+// It returns a status once nothing more will come. After an error it can be called again.
 func (f *follower) refresh(ctx context.Context) (*wire.WorkflowStatus, error) {
 	if !f.isReady {
 		if err := f.prepare(ctx); err != nil {
 			return nil, err
 		}
 	}
-	status, err := call(ctx, func(ctx context.Context) (*wire.WorkflowStatus, error) { return f.watch.Wait(ctx, f.API, f.id, f.poll) })
+	status, err := operator.InTime(ctx, func(ctx context.Context) (*wire.WorkflowStatus, error) { return f.watch.Wait(ctx, f.API, f.id, f.poll) })
 	if err != nil {
 		return nil, err
 	}
@@ -103,13 +104,6 @@ func (f *follower) refresh(ctx context.Context) (*wire.WorkflowStatus, error) {
 		return nil, err
 	}
 	return status, nil
-}
-
-// call bounds one call to the daemon. Printing has no bound, since its reader may be a person with a pager.
-func call[T any](ctx context.Context, do func(context.Context) (T, error)) (T, error) {
-	ctx, cancel := context.WithTimeout(ctx, 2*time.Minute)
-	defer cancel()
-	return do(ctx)
 }
 
 // prepare finds the logs. Of a resumed workflow it passes over the past, and takes the jobs that have ended by now.
@@ -145,7 +139,7 @@ func (f *follower) prepare(ctx context.Context) error {
 }
 
 func (f *follower) readEvents(ctx context.Context) (hasMore bool, err error) {
-	page, err := call(ctx, func(ctx context.Context) (*wire.Page[wire.Event], error) {
+	page, err := operator.InTime(ctx, func(ctx context.Context) (*wire.Page[wire.Event], error) {
 		return f.API.ListEvents(ctx, client.ListEventsParams{WorkflowID: f.id, AfterID: &f.lastEvent})
 	})
 	if err != nil {
@@ -174,7 +168,7 @@ func endsAttempt(e wire.Event) bool {
 func (f *follower) readResults(ctx context.Context) error {
 	for len(f.ended) > 0 {
 		ids := f.ended[:min(len(f.ended), resultsPerCall)]
-		page, err := call(ctx, func(ctx context.Context) (*wire.Page[wire.Result], error) {
+		page, err := operator.InTime(ctx, func(ctx context.Context) (*wire.Page[wire.Result], error) {
 			return f.API.ListResults(ctx, client.ListResultsParams{WorkflowID: f.id, Ids: &ids, SortBy: new("completion_time")})
 		})
 		if err != nil {

@@ -14,6 +14,7 @@ import (
 
 	"github.com/belay-hpc/belay/cmd/belay/cli"
 	"github.com/belay-hpc/belay/cmd/belay/cli/progress"
+	"github.com/belay-hpc/belay/daemon/operator"
 	"github.com/belay-hpc/belay/sdk/client"
 	"github.com/belay-hpc/belay/sdk/wire"
 	"github.com/belay-hpc/belay/sdk/workflow"
@@ -121,7 +122,7 @@ func openRemote(ctx context.Context, api *client.Client, r *wire.Result, kind wo
 	log := &remoteLog{fetch: func(offset int64) (*wire.LogChunk, error) {
 		params.Offset = &offset
 		for began := time.Now(); ; time.Sleep(longestPoll) {
-			chunk, err := call(ctx, func(ctx context.Context) (*wire.LogChunk, error) { return api.GetJobLog(ctx, r.JobID, params) })
+			chunk, err := operator.InTime(ctx, func(ctx context.Context) (*wire.LogChunk, error) { return api.GetJobLog(ctx, r.JobID, params) })
 			if client.StatusCode(err) == http.StatusNotFound {
 				return nil, fmt.Errorf("%w: %w", fs.ErrNotExist, err)
 			}

@@ -14,6 +14,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/belay-hpc/belay/cmd/belay/cli"
+	"github.com/belay-hpc/belay/cmd/belay/cli/submission"
 	"github.com/belay-hpc/belay/sdk/batch"
 )
 
@@ -27,7 +28,7 @@ func Init(a *cli.App) *cobra.Command {
 		Long:    "Write a short workflow file with comments, which runs as it is. Its name is\nworkflow.yaml unless you give one. A file that is there is never replaced.",
 		Example: "  belay init\n  belay init align.yaml",
 		RunE: func(_ *cobra.Command, args []string) error {
-			path := append(args, "workflow.yaml")[0]
+			path := append(args, submission.DefaultFile)[0]
 			if !slices.Contains([]string{".yaml", ".yml"}, strings.ToLower(filepath.Ext(path))) {
 				return cli.BadInput("the file is YAML, so its name must end in .yaml, and %s does not", path)
 			}

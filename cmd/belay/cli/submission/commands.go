@@ -40,7 +40,7 @@ func printCommands(a *cli.App, bundle spec.Bundle) error {
 	a.PrintWarnings(graph.Warnings)
 	if here, err := operator.StartHere(); err == nil {
 		if err := operator.CheckFileInputs(&bundle, graph.Workflow, here, false); err != nil { // it would stop a real run
-			a.PrintWarnings([]string{strings.Join(strings.Fields(err.Error()), " ")})
+			a.PrintWarnings([]string{cli.OneLine(err.Error())})
 		}
 	}
 	jobs, err := plannedJobs(bundle, graph, map[string][]plannedJob{})

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"net/http"
 	"os"
 	"path/filepath"
 	"slices"
@@ -30,21 +29,14 @@ func findEarlier(ctx context.Context, a *cli.App, source, name string) (*wire.Wo
 	}
 	found, err := a.API.FindLatestWorkflow(ctx, params)
 	if err != nil {
-		return nil, explainOldDaemon(a, err)
+		return nil, cli.OrTooOld(err, "to resume a workflow; "+a.RestartAdvice())
 	}
 	return found.Workflow, nil
 }
 
-func explainOldDaemon(a *cli.App, err error) error {
-	if !slices.Contains([]int{http.StatusBadRequest, http.StatusUnprocessableEntity}, client.StatusCode(err)) { // it has taken "latest" for an id
-		return err
-	}
-	return cli.BadInput("this daemon is too old to resume a workflow; %s", a.RestartAdvice())
-}
-
 // sayCouldResume is for a file that starts afresh.
 func sayCouldResume(ctx context.Context, a *cli.App, bundle spec.Bundle, source, name string) {
-	if earlier, _ := findEarlier(ctx, a, source, name); earlier != nil && earlier.CompletedJobs > 0 && filepath.IsAbs(source) { // it is only advice
+	if earlier, _ := findEarlier(ctx, a, source, name); earlier != nil && earlier.CompletedJobs > 0 { // it is only advice
 		a.Warn("Starting afresh, although workflow %d has completed %s of this file; next time, `belay run %s --resume` keeps finished work.",
 			earlier.ID, workflow.Count(earlier.CompletedJobs, "job"), term.Line(batch.Quote(bundle.Main)))
 	}
@@ -68,9 +60,9 @@ func pastOneLiners(ctx context.Context, a *cli.App) (args []string) {
 func isOneLiner(source string) bool { return source != "" && !filepath.IsAbs(source) }
 
 // refuseIfMoved keeps a resume from redoing everything because the file has been renamed, or its folder moved.
-func refuseIfMoved(ctx context.Context, a *cli.App, bundle spec.Bundle, source, name string) error {
+func refuseIfMoved(ctx context.Context, a *cli.App, bundle spec.Bundle, name string) error {
 	found, err := a.API.FindLatestWorkflow(ctx, client.FindLatestWorkflowParams{Name: &name})
-	if err != nil || isOneLiner(source) || found.Workflow == nil || found.Workflow.CompletedJobs == 0 || !filepath.IsAbs(found.Workflow.Source) {
+	if err != nil || found.Workflow == nil || found.Workflow.CompletedJobs == 0 || !filepath.IsAbs(found.Workflow.Source) {
 		return err
 	}
 	if _, err := os.Lstat(workflow.DecodeBytes(found.Workflow.Source)); !errors.Is(err, fs.ErrNotExist) {

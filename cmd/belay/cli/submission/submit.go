@@ -58,8 +58,8 @@ func Start(ctx context.Context, a *cli.App, args []string, flags *Flags) (*Start
 	return startParsed(ctx, a, bundle, file, operator.SourceOf(path), flags)
 }
 
-// defaultFile is the one that `belay init` writes.
-const defaultFile = "workflow.yaml"
+// DefaultFile is the one that `belay init` writes.
+const DefaultFile = "workflow.yaml"
 
 func fileOrStored(ctx context.Context, a *cli.App, args []string) (path string, id int64, err error) {
 	if len(args) > 0 && !cli.IsNumber(args[0]) {
@@ -73,8 +73,8 @@ func fileOrStored(ctx context.Context, a *cli.App, args []string) (path string, 
 		return "", target.ID, nil
 	case len(args) > 0 && !cli.IsNumber(args[0]) && strings.ContainsAny(args[0], "./"): // reading it tells what is wrong
 		return args[0], 0, nil
-	case len(args) == 0 && operator.SourceOf(defaultFile) != "":
-		return defaultFile, 0, nil
+	case len(args) == 0 && operator.SourceOf(DefaultFile) != "":
+		return DefaultFile, 0, nil
 	}
 	return "", 0, err
 }
@@ -126,8 +126,8 @@ func startParsed(ctx context.Context, a *cli.App, bundle spec.Bundle, file *spec
 		if earlier, err = findEarlier(ctx, a, source, file.Name); err != nil {
 			return nil, err
 		}
-		if earlier == nil {
-			if err := refuseIfMoved(ctx, a, bundle, source, file.Name); err != nil {
+		if earlier == nil && !isOneLiner(source) {
+			if err := refuseIfMoved(ctx, a, bundle, file.Name); err != nil {
 				return nil, err
 			}
 		}
@@ -146,7 +146,7 @@ func startParsed(ctx context.Context, a *cli.App, bundle spec.Bundle, file *spec
 		if err := operator.CheckFileInputs(&bundle, file, start, flags.Force); err != nil {
 			return nil, err
 		}
-		if source != "" && !isResuming && !flags.Fresh {
+		if filepath.IsAbs(source) && !isResuming && !flags.Fresh {
 			sayCouldResume(ctx, a, bundle, source, file.Name)
 		}
 		submitted, err := submit(ctx, a, wire.Submission{Bundle: bundle, Source: source, Start: &start, IsFirst: isResuming})
@@ -161,7 +161,7 @@ func startParsed(ctx context.Context, a *cli.App, bundle spec.Bundle, file *spec
 		}
 	}
 	request := wire.Resumption{Bundle: &bundle, Source: source, Start: start}
-	if !filepath.IsAbs(source) {
+	if isOneLiner(source) {
 		if err := joinOneLiner(ctx, a, earlier, &request); err != nil {
 			return nil, err
 		}
